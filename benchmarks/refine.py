@@ -14,7 +14,7 @@ from pathlib import Path
 
 from measuring import forecastkit, run, show
 
-RECIPES = Path(__file__).resolve().parents[1] / "recipes"
+ROOT = Path(__file__).resolve().parents[1]
 SIMULATE = """
 import sys
 from forecastkit.data.simulation import simulate
@@ -25,7 +25,7 @@ for name in ("admissions", "searches", "ensemble"):
 COVDS = """
 import sys
 from pathlib import Path
-from refining import ingest_covds
+from recipes.refining.support import ingest_covds
 ingest_covds(Path(sys.argv[1]), Path(sys.argv[2]))
 """
 
@@ -47,7 +47,7 @@ def simulated(folder: Path, locations: int) -> None:
 
 def covds(folder: Path, data: Path) -> None:
     # In a process of its own, since a child's peak memory starts at its parent's.
-    subprocess.run([sys.executable, "-c", COVDS, data, folder], cwd=RECIPES, check=True)
+    subprocess.run([sys.executable, "-c", COVDS, data, folder], cwd=ROOT, check=True)
     for order, name in ("first", "ensemble"), ("second", "GT-DC"):
         candidate = str(data / "covds" / "forecasts" / f"{name}.csv")
         measure(f"CoVDS, the {order} candidate", folder, "refine", "--candidate", candidate)

@@ -15,43 +15,42 @@ from forecastkit.errors import (
     ProjectBusyError,
     StaleDataError,
 )
+from forecastkit.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from forecastkit.workflows.backfill_stats import backfill_stats
-    from forecastkit.workflows.backtest import backtest
     from forecastkit.workflows.calibrate import calibrate
     from forecastkit.workflows.demo import demo
     from forecastkit.workflows.ensemble import ensemble
     from forecastkit.workflows.export import export
-    from forecastkit.workflows.ingest import ingest
+    from forecastkit.workflows.forecasting.backtest import backtest
+    from forecastkit.workflows.forecasting.train import forecast, train
+    from forecastkit.workflows.hub.validate import validate
+    from forecastkit.workflows.ingest.command import ingest
     from forecastkit.workflows.nowcast import nowcast
     from forecastkit.workflows.refine import refine
     from forecastkit.workflows.report import write_report
-    from forecastkit.workflows.score import score
+    from forecastkit.workflows.score.command import score
     from forecastkit.workflows.status import status
-    from forecastkit.workflows.train import forecast, train
     from forecastkit.workflows.undo import undo
-    from forecastkit.workflows.validate import validate
-
-__version__ = "0.1.0"
 
 # Imported on first use, since torch and pandas take seconds and `--help` needs neither.
 _WORKFLOWS = {
     "backfill_stats": "backfill_stats",
-    "backtest": "backtest",
+    "backtest": "forecasting.backtest",
     "calibrate": "calibrate",
     "demo": "demo",
     "ensemble": "ensemble",
     "export": "export",
-    "forecast": "train",
-    "ingest": "ingest",
+    "forecast": "forecasting.train",
+    "ingest": "ingest.command",
     "nowcast": "nowcast",
     "refine": "refine",
-    "score": "score",
+    "score": "score.command",
     "status": "status",
-    "train": "train",
+    "train": "forecasting.train",
     "undo": "undo",
-    "validate": "validate",
+    "validate": "hub.validate",
     "write_report": "report",
 }
 

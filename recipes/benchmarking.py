@@ -15,8 +15,8 @@ import pandas as pd
 
 import forecastkit
 from forecastkit.store.project import Project
-from forecastkit.workflows.publishing import Destination, publish
-from forecastkit.workflows.rounds import Job, Outputs, plan_model
+from forecastkit.workflows.common.publishing import Destination, publish
+from forecastkit.workflows.forecasting.job import Job, Outputs, plan_model
 
 QUICK = {"epochs": 2, "batches": 5, "members": 1}
 """Settings that make any network fit in a moment."""

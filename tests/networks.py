@@ -7,7 +7,7 @@ import pytest
 import safetensors.numpy
 import torch
 
-from forecastkit.models.runtime import load_weights, repeatable, weights_of
+from forecastkit.learning.runtime import load_weights, repeatable, weights_of
 
 DEVICES = [
     "meta",

@@ -1,1 +1,1 @@
-"""Recalibrating and combining forecasts. Private."""
+"""Recalibrating forecasts. Private."""

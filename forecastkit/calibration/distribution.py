@@ -20,8 +20,8 @@ from forecastkit.calibration.method import (
     tempered,
     weighted_quantile,
 )
-from forecastkit.models.runtime import choose_device, repeatable
-from forecastkit.models.trainer import TrainingSettings, train_network
+from forecastkit.learning.runtime import choose_device, repeatable
+from forecastkit.learning.trainer import TrainingSettings, train_network
 from forecastkit.scoring import curves, quantiles
 
 _GRID = np.linspace(-curves.FAR, curves.FAR, 241)

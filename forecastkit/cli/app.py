@@ -14,9 +14,9 @@ from typing import Annotated, Any
 
 import typer
 
-from forecastkit import __version__
 from forecastkit.cli.output import discard, messages, say
 from forecastkit.errors import ForecastkitError, InputError
+from forecastkit.version import __version__
 
 # Plain help: rich's would take longer to import than all the rest of `--help`.
 app = typer.Typer(rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
@@ -84,7 +84,17 @@ def _register(command: Callable[..., None]) -> None:
     app.command(short_help=(command.__doc__ or "").partition("\n")[0])(run)
 
 
-for _module in ("demo", "data", "backfill", "forecasting", "evaluation", "hub", "report"):
+for _module in (
+    "demo",
+    "data",
+    "revisions",
+    "forecasting",
+    "refine",
+    "calibrate",
+    "score",
+    "hub",
+    "report",
+):
     for _command in import_module(f"forecastkit.cli.{_module}").COMMANDS:
         _register(_command)
 

@@ -35,6 +35,14 @@ Target = Annotated[
     str | None,
     Option(metavar="SIGNAL", help="The target. [default: the configured one, or the only signal]"),
 ]
+OnlySignal = Annotated[
+    str | None,
+    Option(
+        "--target",
+        metavar="SIGNAL",
+        help="The signal that is forecast. [default: each target's signal of the same name]",
+    ),
+]
 AsOf = Annotated[
     str | None,
     Option(metavar="DATE", help="Use only what was released by this date. [default: the newest]"),

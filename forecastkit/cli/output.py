@@ -94,7 +94,7 @@ class _Bars:
 
 def print_table(table: "pd.DataFrame", form: TableFormat, title: str | None = None) -> None:
     """Prints a command's result, even with --quiet."""
-    from forecastkit.formats.writing import csv_text, json_text, write_file
+    from forecastkit.formats.tables.writing import csv_text, json_text, write_file
 
     if form is TableFormat.table:
         with suppress(BrokenPipeError):  # The reader has all it wants.

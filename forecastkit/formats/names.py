@@ -2,8 +2,8 @@
 
 import re
 
-from forecastkit.formats.numbers import is_numeric
-from forecastkit.formats.table import Column, Table
+from forecastkit.formats.tables.numbers import is_numeric
+from forecastkit.formats.tables.table import Column, Table
 
 LOCATION = (
     *("location", "geo_value", "location_id", "location_code", "loc", "region", "state"),

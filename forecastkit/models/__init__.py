@@ -1,1 +1,1 @@
-"""The forecasting models, and the trainer, windows and transforms that they share. Private."""
+"""The forecasting models: a folder a paper, and the inputs that they share. Private."""

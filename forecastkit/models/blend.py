@@ -11,7 +11,7 @@ from forecastkit.data.archive import Archive
 from forecastkit.models.base import Forecaster, Prediction, State
 from forecastkit.models.neural import NeuralSettings
 from forecastkit.models.registry import model_type
-from forecastkit.models.runtime import side_by_side
+from forecastkit.parallel import side_by_side
 
 Part = Literal["camul", "mixture", "mtsnet", "dscm"]
 _KEPT_DETAILS = ("view_weights", "source_weights")

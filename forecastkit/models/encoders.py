@@ -11,12 +11,12 @@ from torch import Tensor, nn
 
 from forecastkit.data.archive import Archive
 from forecastkit.data.settings import View
-from forecastkit.models import places
-from forecastkit.models.heads import feed_forward
-from forecastkit.models.layout import Layout
-from forecastkit.models.seasons import DAY_PARTS
-from forecastkit.models.views import OWN_VIEW
-from forecastkit.models.windows import Batch
+from forecastkit.learning.distributions import feed_forward
+from forecastkit.models.inputs import geography
+from forecastkit.models.inputs.layout import Layout
+from forecastkit.models.inputs.seasons import DAY_PARTS
+from forecastkit.models.inputs.views import OWN_VIEW
+from forecastkit.models.inputs.windows import Batch
 
 
 class Encoder(nn.Module):
@@ -95,7 +95,7 @@ class StaticEncoder(LocationEncoder):
 
     def prepare(self, archive: Archive, layout: Layout, references: Batch) -> None:
         super().prepare(archive, layout, references)
-        self.features = places.static_features(archive, layout, self.view)
+        self.features = geography.static_features(archive, layout, self.view)
 
     def forward(self, batch: Batch) -> Tensor:
         return self.latent(self.features[torch.cat([batch.location, self.references])])
@@ -117,7 +117,7 @@ class GraphEncoder(LocationEncoder):
 
     def prepare(self, archive: Archive, layout: Layout, references: Batch) -> None:
         super().prepare(archive, layout, references)
-        self.ends, self.strength = places.graph_edges(archive, layout)
+        self.ends, self.strength = geography.graph_edges(archive, layout)
 
     def forward(self, batch: Batch) -> Tensor:
         nodes = self._convolve(self.second(self._convolve(self.first.weight)))

@@ -16,21 +16,21 @@ from forecastkit.data.archive import Archive
 from forecastkit.data.keys import readable
 from forecastkit.data.panel import Panel, carry_forward
 from forecastkit.errors import listed
-from forecastkit.models import ripples, series
-from forecastkit.models.base import Forecaster, Prediction, State
-from forecastkit.models.baselines import Baseline, BaselineSettings, random_walk
-from forecastkit.models.examples import Examples, ExampleSettings
-from forecastkit.models.layout import InputSettings, Layout
-from forecastkit.models.runtime import (
+from forecastkit.learning.runtime import (
     choose_device,
     load_weights,
     repeatable,
-    side_by_side,
     weights_of,
 )
-from forecastkit.models.spread import best_widening, trust_in, widened
-from forecastkit.models.trainer import TrainingSettings, train_network
-from forecastkit.models.windows import Batch, Windows
+from forecastkit.learning.spread import best_widening, trust_in, widened
+from forecastkit.learning.trainer import TrainingSettings, train_network
+from forecastkit.models.base import Forecaster, Prediction, State
+from forecastkit.models.inputs import holiday_effects, series
+from forecastkit.models.inputs.examples import Examples, ExampleSettings
+from forecastkit.models.inputs.layout import InputSettings, Layout
+from forecastkit.models.inputs.windows import Batch, Windows
+from forecastkit.models.naive.baselines import Baseline, BaselineSettings, random_walk
+from forecastkit.parallel import side_by_side
 
 MIN_EXAMPLES = 40
 MIN_HISTORY = 3
@@ -130,7 +130,9 @@ class NeuralForecaster(Forecaster):
         target = scenarios[len(scenarios) // 2]
         others = [series.pooled(archive[n], target, layout.memory, signal.signed) for n in pool]
         if self.settings.ripples and not signal.signed:
-            layout = layout.model_copy(update={"ripples": ripples.measure([target, *others])})
+            layout = layout.model_copy(
+                update={"ripples": holiday_effects.measure([target, *others])}
+            )
         return Windows(layout, archive, [target, *others], choose_device(self.device))
 
     def untrained(self, archive: Archive, examples: Examples) -> Network:

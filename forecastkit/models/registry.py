@@ -12,19 +12,19 @@ DEFAULT = "blend"
 
 MODELS = {
     "blend": "blend.Blend",
-    "camul": "camul.Camul",
-    "mixture": "mixture.Mixture",
-    "mtsnet": "mtsnet.Mtsnet",
-    "dscm": "dscm.Dscm",
-    "baseline": "baselines.Baseline",
-    "seasonal-naive": "baselines.SeasonalNaive",
-    "ar": "autoregression.Autoregression",
-    "var": "autoregression.VectorAutoregression",
+    "camul": "camul.network.Camul",
+    "mixture": "mixture.forecaster.Mixture",
+    "mtsnet": "mtsnet.network.Mtsnet",
+    "dscm": "dscm.network.Dscm",
+    "baseline": "naive.baselines.Baseline",
+    "seasonal-naive": "naive.baselines.SeasonalNaive",
+    "ar": "linear.autoregression.Autoregression",
+    "var": "linear.autoregression.VectorAutoregression",
 }
 
 
 def model_type(name: str) -> type["Forecaster"]:
     if name not in MODELS:
         raise unknown("model", name, MODELS)
-    module, _, attribute = MODELS[name].partition(".")
+    module, _, attribute = MODELS[name].rpartition(".")
     return getattr(import_module(f"forecastkit.models.{module}"), attribute)

@@ -10,10 +10,10 @@ import torch
 from torch import Tensor, nn
 
 from forecastkit.data.archive import Archive
-from forecastkit.models.examples import Examples
-from forecastkit.models.layout import Layout
+from forecastkit.models.inputs.examples import Examples
+from forecastkit.models.inputs.layout import Layout
+from forecastkit.models.inputs.windows import LIMIT, Batch
 from forecastkit.models.neural import Draws, Network
-from forecastkit.models.windows import LIMIT, Batch
 
 Memory = tuple[Tensor, ...]
 """What recurrent layers carry from one period to the next. The first axis is the sequence's."""

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from forecastkit.backfill.vintages import Scale, usual_delay
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import spell
 from forecastkit.errors import listed
 from forecastkit.report.chart import amount, counted
 from forecastkit.report.fans import last_two
+from forecastkit.revisions.vintages import Scale, usual_delay
 
 LARGE_REVISION = 0.25
 FAR_WITHOUT_INTERVALS = 0.5

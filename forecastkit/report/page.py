@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import jinja2
 import pandas as pd
 
-from forecastkit import __version__
 from forecastkit.data.keys import readable
 from forecastkit.report.attention import Notice
 from forecastkit.report.chart import Gallery
 from forecastkit.report.drawing import inline_svgs
 from forecastkit.report.fans import anchor
+from forecastkit.version import __version__
 
 MOST_PLACES = 6
 MOST_LISTED = 100

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from forecastkit.backfill import summaries
-from forecastkit.backfill.sequences import Sequences
 from forecastkit.report.chart import AMBER, BLUE, GREY, SERIES, Chart, Gallery, Key, clipped
+from forecastkit.revisions import summaries
+from forecastkit.revisions.sequences import Sequences
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,7 +61,7 @@ def _lag_gallery(sequences: Sequences, epsilon: float) -> Gallery:
 
 
 def _pattern_gallery(sequences: Sequences, count: int, seed: int) -> Gallery:
-    from forecastkit.backfill.patterns import patterns  # DTW is slow to import.
+    from forecastkit.revisions.patterns import patterns  # DTW is slow to import.
 
     table = patterns(sequences, count, seed)
     steady = float(table.loc[table["shape"] == "steady", "share"].sum())

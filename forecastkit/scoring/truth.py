@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from forecastkit.backfill.nowcast import estimate
-from forecastkit.backfill.vintages import usual_delay
 from forecastkit.data.archive import Signal
 from forecastkit.data.keys import join_keys
 from forecastkit.data.periods import When, timestamp
 from forecastkit.errors import InputError, listed
+from forecastkit.revisions.nowcast import estimate
+from forecastkit.revisions.vintages import usual_delay
 
 NAMED_TRUTHS = ("first", "rectified", "final")
 _END_OF_TIME = np.datetime64("9999-12-31", "s")

@@ -7,19 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from forecastkit.backfill import summaries
-from forecastkit.backfill.rounds import rounds_of
-from forecastkit.backfill.sequences import Sequences
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.keys import place_of, split_keys
 from forecastkit.data.periods import When, spell, timestamp
 from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
 from forecastkit.progress import track
+from forecastkit.refining.candidate import rounds_of
 from forecastkit.report import revisions
+from forecastkit.revisions import summaries
+from forecastkit.revisions.sequences import Sequences
 from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.arguments import names_in, several
-from forecastkit.workflows.candidates import load_candidates, signals_of
-from forecastkit.workflows.report_plots import Plot
+from forecastkit.workflows.common.arguments import names_in, several
+from forecastkit.workflows.common.candidates import load_candidates, signals_of
+from forecastkit.workflows.common.plots import Plot
 
 log = logging.getLogger(__name__)
 
@@ -154,11 +154,11 @@ def _tabulator(
     by: str, show: str, epsilon: float, count: int, seed: int
 ) -> Callable[[Sequences], pd.DataFrame]:
     if show == "patterns":  # These two load libraries that the other tables do not need.
-        from forecastkit.backfill.patterns import patterns
+        from forecastkit.revisions.patterns import patterns
 
         return lambda each: patterns(each, count, seed)
     if show == "news":
-        from forecastkit.backfill.news import news_or_noise
+        from forecastkit.revisions.news import news_or_noise
 
         return news_or_noise
     tables: dict[str, Callable[[Sequences], pd.DataFrame]] = {

@@ -9,7 +9,7 @@ import pandas as pd
 
 from forecastkit.calibration.method import CalibrationSettings
 from forecastkit.calibration.registry import method_named
-from forecastkit.calibration.rounds import calibrate_rounds
+from forecastkit.calibration.replay import calibrate_rounds
 from forecastkit.data.archive import Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import spell
@@ -18,14 +18,20 @@ from forecastkit.report import figures
 from forecastkit.scoring.leaderboard import Leaderboard
 from forecastkit.scoring.scorecard import Terms, scorecard
 from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.candidates import (
+from forecastkit.workflows.common.candidates import (
     load_candidate,
     remembered,
     required_signals,
 )
-from forecastkit.workflows.publishing import Destination, Result, fingerprinted, publish, run_record
-from forecastkit.workflows.report_plots import Plot
-from forecastkit.workflows.settings import chosen_settings
+from forecastkit.workflows.common.overrides import chosen_settings
+from forecastkit.workflows.common.plots import Plot
+from forecastkit.workflows.common.publishing import (
+    Destination,
+    Result,
+    fingerprinted,
+    publish,
+    run_record,
+)
 
 log = logging.getLogger(__name__)
 

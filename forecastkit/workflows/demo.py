@@ -14,10 +14,10 @@ from forecastkit.data.forecasts import LEVELS
 from forecastkit.data.periods import spell
 from forecastkit.data.simulation import HORIZONS, LAST_WEEK, WEEKS, Simulation, simulate
 from forecastkit.errors import InputError
-from forecastkit.formats.writing import csv_text, write_file
+from forecastkit.formats.tables.writing import csv_text, write_file
 from forecastkit.store import config
 from forecastkit.store.project import PathLike
-from forecastkit.workflows.ingest import Kind
+from forecastkit.workflows.ingest.command import Kind
 
 log = logging.getLogger(__name__)
 

@@ -7,18 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forecastkit.calibration.combining import ROUND, Recipe, combine
-from forecastkit.calibration.pooling import POOLINGS
-from forecastkit.calibration.skill import SkillSettings, skill_weights
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import When
+from forecastkit.ensembles.combining import ROUND, Recipe, combine
+from forecastkit.ensembles.pooling import POOLINGS
+from forecastkit.ensembles.skill import SkillSettings, skill_weights
 from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
 from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.candidates import remembered, signals_of
-from forecastkit.workflows.publishing import Destination, Result, fingerprinted, publish, run_record
-from forecastkit.workflows.score_inputs import Selection, Sources, load_models
-from forecastkit.workflows.settings import chosen_settings
+from forecastkit.workflows.common.candidates import remembered, signals_of
+from forecastkit.workflows.common.overrides import chosen_settings
+from forecastkit.workflows.common.publishing import (
+    Destination,
+    Result,
+    fingerprinted,
+    publish,
+    run_record,
+)
+from forecastkit.workflows.common.selection import Selection, Sources, load_models
 
 log = logging.getLogger(__name__)
 

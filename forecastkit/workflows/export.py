@@ -8,7 +8,7 @@ from forecastkit.data.archive import Signal
 from forecastkit.data.keys import split_keys
 from forecastkit.data.periods import When
 from forecastkit.errors import InputError
-from forecastkit.formats.times import version_of
+from forecastkit.formats.tables.times import version_of
 from forecastkit.store.project import PathLike, Project
 
 

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from forecastkit.backfill.nowcast import estimate
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts, level_id
 from forecastkit.data.periods import TIME, When, spell
 from forecastkit.errors import InputError, NotEnoughDataError
 from forecastkit.progress import track
+from forecastkit.revisions.nowcast import estimate
 from forecastkit.store.config import Config
 from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.publishing import Destination, Result, publish, run_record
-from forecastkit.workflows.targets import choose_as_of, choose_target, released_by
+from forecastkit.workflows.common.publishing import Destination, Result, publish, run_record
+from forecastkit.workflows.common.targets import choose_as_of, choose_target, released_by
 
 log = logging.getLogger(__name__)
 

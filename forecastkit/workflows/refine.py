@@ -7,27 +7,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forecastkit import __version__
-from forecastkit.backfill.examples import digest
-from forecastkit.backfill.refinery import Arrays, Memory, Refinement, Refinery
-from forecastkit.backfill.rounds import rounds_of
-from forecastkit.backfill.settings import METHODS, BackfillSettings, RefineSettings, settings_of
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.periods import TIME, spell
 from forecastkit.errors import unknown
 from forecastkit.progress import track
+from forecastkit.refining.back2future.examples import digest
+from forecastkit.refining.candidate import rounds_of
+from forecastkit.refining.methods import METHODS, BackfillSettings, RefineSettings, settings_of
+from forecastkit.refining.refiner import Arrays, Memory, Refinement, Refiner
 from forecastkit.report import figures
 from forecastkit.store.models import Cache
 from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.arguments import names_in
-from forecastkit.workflows.candidates import (
+from forecastkit.version import __version__
+from forecastkit.workflows.common.arguments import names_in
+from forecastkit.workflows.common.candidates import (
     load_candidate,
     remembered,
     required_signals,
 )
-from forecastkit.workflows.publishing import Destination, Result, fingerprinted, publish, run_record
-from forecastkit.workflows.report_plots import Plot
-from forecastkit.workflows.settings import chosen_settings
+from forecastkit.workflows.common.overrides import chosen_settings
+from forecastkit.workflows.common.plots import Plot
+from forecastkit.workflows.common.publishing import (
+    Destination,
+    Result,
+    fingerprinted,
+    publish,
+    run_record,
+)
 
 log = logging.getLogger(__name__)
 
@@ -83,11 +89,9 @@ def refine(
     memory = _memory(opened.cache, device)
     for label, signal in signals.items():
         rounds = rounds_of(whole, label, signal)
-        refinery = Refinery(
-            inputs, signal.name, rounds, METHODS[model], chosen, seed, device, memory
-        )
+        refiner = Refiner(inputs, signal.name, rounds, METHODS[model], chosen, seed, device, memory)
         positions = [at for at, each in enumerate(rounds) if asked[each.rows].any()]
-        for done in map(refinery.refine, track(positions, "Refining")):
+        for done in map(refiner.refine, track(positions, "Refining")):
             values[done.round.rows] = done.applied(values[done.round.rows])
             handled += len(done.round.rows)
             accounts.append(_account(label, done))
@@ -117,7 +121,7 @@ def refine(
 def _check_device(device: str) -> None:
     """Refuses a missing device even in a round that turns out to need no training."""
     if device not in ("auto", "cpu"):
-        from forecastkit.models.runtime import choose_device
+        from forecastkit.learning.runtime import choose_device
 
         choose_device(device)
 

@@ -10,24 +10,24 @@ from typing import Any
 
 import pandas as pd
 
-from forecastkit.backfill.sequences import Sequences
 from forecastkit.calibration.registry import METHODS as CALIBRATIONS
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import When, spell, timestamp
 from forecastkit.errors import unknown
-from forecastkit.formats.writing import check_destination, write_file
+from forecastkit.formats.tables.writing import check_destination, write_file
 from forecastkit.progress import track
 from forecastkit.report import attention, fans, figures, revisions, scores, weights
 from forecastkit.report.chart import Gallery
 from forecastkit.report.page import Section, page
+from forecastkit.revisions.sequences import Sequences
 from forecastkit.scoring.leaderboard import Leaderboard
 from forecastkit.scoring.scorecard import Terms, scorable_rows, scorecard
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.backfill_stats import followed
-from forecastkit.workflows.candidates import signals_of
-from forecastkit.workflows.score_inputs import obvious_baseline
-from forecastkit.workflows.targets import choose_target, released_by
+from forecastkit.workflows.common.candidates import signals_of
+from forecastkit.workflows.common.selection import obvious_baseline
+from forecastkit.workflows.common.targets import choose_target, released_by
 
 log = logging.getLogger(__name__)
 

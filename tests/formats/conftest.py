@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from forecastkit.workflows import ingest_signals
+from forecastkit.workflows.ingest import signals
 
 
 @pytest.fixture
@@ -26,9 +26,7 @@ def exported(cli):
 @pytest.fixture
 def today(monkeypatch):
     """Sets the clock by which undated values are released."""
-    return lambda when: monkeypatch.setattr(
-        ingest_signals, "now", lambda: datetime.fromisoformat(when)
-    )
+    return lambda when: monkeypatch.setattr(signals, "now", lambda: datetime.fromisoformat(when))
 
 
 @pytest.fixture

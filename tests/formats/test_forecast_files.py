@@ -6,8 +6,8 @@ import pytest
 
 from forecastkit.data.archive import Archive
 from forecastkit.errors import InputError
-from forecastkit.formats.forecasts import forecast_bytes, read_forecasts
-from forecastkit.formats.writing import csv_text
+from forecastkit.formats.forecasts.files import forecast_bytes, read_forecasts
+from forecastkit.formats.tables.writing import csv_text
 from forecastkit.store.project import Project
 
 HUBVERSE = (

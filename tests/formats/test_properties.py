@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import forecastkit
-from forecastkit.formats.writing import csv_text
+from forecastkit.formats.tables.writing import csv_text
 
 NAMES = ["01", "1.0", "NA", "=A1", "'=A1", "-x", "a,b", 'say "hi"', "São", "#1", "a;b", "Total"]
 STEPS = ["min", "h", "D", "W-SAT", "W-SUN", "ME", "QE"]

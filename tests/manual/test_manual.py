@@ -17,7 +17,7 @@ from forecastkit.cli.app import app
 from forecastkit.data.settings import Settings
 from forecastkit.models import registry
 from forecastkit.models.base import Task
-from forecastkit.models.layout import Layout, Standard
+from forecastkit.models.inputs.layout import Layout, Standard
 from forecastkit.store.config import Config
 from tests.models.support import archive_of, predict, waves
 

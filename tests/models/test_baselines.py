@@ -7,10 +7,10 @@ from scipy import stats
 
 from forecastkit.data.archive import Archive
 from forecastkit.data.periods import Frequency
-from forecastkit.models import transforms
-from forecastkit.models.covariates import aligned, lead_of
-from forecastkit.models.heads import Output
-from forecastkit.models.runtime import repeatable
+from forecastkit.learning.distributions import Output
+from forecastkit.learning.runtime import repeatable
+from forecastkit.models.inputs import transforms
+from forecastkit.models.inputs.covariates import aligned, lead_of
 from tests.models.support import archive_of, model_for, predict, signal_of
 
 

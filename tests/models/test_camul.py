@@ -3,9 +3,9 @@ import pytest
 import torch
 
 from forecastkit.data.settings import View
-from forecastkit.models.camul import CorrelationGraph, Gaussian
-from forecastkit.models.examples import Examples
-from forecastkit.models.runtime import repeatable
+from forecastkit.learning.runtime import repeatable
+from forecastkit.models.camul.network import CorrelationGraph, Gaussian
+from forecastkit.models.inputs.examples import Examples
 from tests.models.support import FIRST, archive_of, model_for, waves
 
 

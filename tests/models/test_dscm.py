@@ -3,9 +3,9 @@ import pytest
 import torch
 from scipy import stats
 
-from forecastkit.models.dscm_copula import LowRankNormal, Marginal, untied
-from forecastkit.models.dscm_spectrum import reconstructed
-from forecastkit.models.runtime import repeatable
+from forecastkit.learning.runtime import repeatable
+from forecastkit.models.dscm.copula import LowRankNormal, Marginal, untied
+from forecastkit.models.dscm.spectrum import reconstructed
 from tests.models.support import archive_of, model_for, predict
 
 TRAINED = {"epochs": 4, "batches": 20, "batch_size": 64, "window": 4, "hidden": 8, "samples": 1000}

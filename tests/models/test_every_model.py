@@ -13,11 +13,11 @@ import torch
 from forecastkit.data.archive import Archive
 from forecastkit.data.periods import Frequency
 from forecastkit.data.simulation import simulate
+from forecastkit.learning.runtime import repeatable
 from forecastkit.models import registry
-from forecastkit.models.examples import Examples
+from forecastkit.models.inputs.examples import Examples
+from forecastkit.models.inputs.windows import Windows
 from forecastkit.models.neural import NeuralForecaster
-from forecastkit.models.runtime import repeatable
-from forecastkit.models.windows import Windows
 from tests import networks
 from tests.conftest import Cli
 from tests.models.support import (

@@ -10,9 +10,9 @@ import torch
 from forecastkit.data.archive import Archive
 from forecastkit.data.ledger import Ledger
 from forecastkit.data.periods import Frequency
-from forecastkit.models import ripples
-from forecastkit.models.kin import kin_of
-from forecastkit.models.spread import best_widening
+from forecastkit.learning.spread import best_widening
+from forecastkit.models.inputs import holiday_effects
+from forecastkit.models.inputs.similar_locations import most_similar
 from tests.models.support import (
     FIRST,
     WEEKS,
@@ -36,11 +36,11 @@ def _bumpy(periods):
 
 
 def test_a_yearly_bump_is_found_and_a_smooth_season_is_not():
-    found = np.array(ripples.measure([signal_of("y", _bumpy(YEARS)).panel()]))
+    found = np.array(holiday_effects.measure([signal_of("y", _bumpy(YEARS)).panel()]))
     assert 173 <= found.argmax() <= 180
     height = (found.max() - found[found.argmax() - 9]) / np.log(1.5)
     assert 0.5 < height < 1  # Ten years earn most of it, and never more.
-    smooth = ripples.measure([signal_of("y", 100 + waves(6, YEARS)).panel()])
+    smooth = holiday_effects.measure([signal_of("y", 100 + waves(6, YEARS)).panel()])
     assert np.abs(smooth).max() < found.max() / 3
 
 
@@ -48,7 +48,7 @@ def test_a_yearly_bump_is_found_and_a_smooth_season_is_not():
     "signal", [signal_of("y", waves(2, 40)), signal_of("y", waves(2, 900), Frequency("day"))]
 )
 def test_short_or_daily_data_has_no_ripples(signal):
-    assert ripples.measure([signal.panel()]) == ()
+    assert holiday_effects.measure([signal.panel()]) == ()
 
 
 @pytest.mark.parametrize("name", ["camul", "mixture"])
@@ -62,7 +62,7 @@ def test_kin_are_the_locations_that_share_a_shock():
     random = np.random.default_rng(0)
     region = np.arange(21) % 3
     level = random.normal(size=(3, 200)).cumsum(1)[region] + random.normal(0, 0.5, (21, 200))
-    kin = kin_of(level, np.ones(level.shape, bool))
+    kin = most_similar(level, np.ones(level.shape, bool))
     assert (region[kin] == region[:, None]).all()
     assert (kin != np.arange(21)[:, None]).all()
 

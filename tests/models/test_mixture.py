@@ -6,9 +6,9 @@ from scipy import stats
 
 from forecastkit.data.settings import View
 from forecastkit.errors import InputError
-from forecastkit.models.examples import Examples
-from forecastkit.models.mixture_distribution import Components
-from forecastkit.models.runtime import repeatable
+from forecastkit.learning.runtime import repeatable
+from forecastkit.models.inputs.examples import Examples
+from forecastkit.models.mixture.distribution import Components
 from tests.models.support import (
     FIRST,
     archive_of,

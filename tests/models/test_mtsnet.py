@@ -2,8 +2,8 @@ import numpy as np
 import torch
 
 from forecastkit.data.settings import View
-from forecastkit.models.mtsnet import VariationalLayer
-from forecastkit.models.runtime import repeatable
+from forecastkit.learning.runtime import repeatable
+from forecastkit.models.mtsnet.network import VariationalLayer
 from tests.models.support import archive_of, model_for, predict
 
 

@@ -8,8 +8,8 @@ import torch
 
 from forecastkit.data.archive import Archive
 from forecastkit.data.periods import Frequency
-from forecastkit.models.examples import Examples
-from forecastkit.models.runtime import repeatable
+from forecastkit.learning.runtime import repeatable
+from forecastkit.models.inputs.examples import Examples
 from tests.models.support import (
     FIRST,
     archive_of,

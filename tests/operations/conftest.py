@@ -4,7 +4,7 @@ import pytest
 
 import forecastkit
 from forecastkit.data.simulation import simulate
-from forecastkit.formats.writing import csv_text
+from forecastkit.formats.tables.writing import csv_text
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.operations.hubs import NAME, write_hub
+from tests.hubs.support import NAME, write_hub
 
 SCRIPT = Path(__file__).parents[2] / "recipes/weekly/weekly.sh"
 SUBMISSION = Path("hub/model-output/team-model", NAME)

@@ -12,7 +12,7 @@ import pandas as pd
 
 import forecastkit
 from forecastkit.data.simulation import simulate
-from forecastkit.formats.writing import csv_text
+from forecastkit.formats.tables.writing import csv_text
 
 HERE = Path(__file__).parent.resolve()
 LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]

@@ -1,1 +1,0 @@
-"""Measuring revisions, and correcting data and forecasts for them. Private."""

@@ -1,0 +1,105 @@
+"""The commands that measure revisions, and correct data for them."""
+
+from typing import Annotated, Literal
+
+from typer import Option
+
+import forecastkit
+from forecastkit.cli import options
+from forecastkit.cli.options import TableFormat
+from forecastkit.cli.output import print_summary, print_table
+
+
+def backfill_stats(
+    signal: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A signal to measure. Repeatable. [default: all]"),
+    ] = None,
+    by: Annotated[
+        Literal["signal", "location", "lag", "sequence"], Option(help="What a row stands for.")
+    ] = "signal",
+    show: Annotated[
+        Literal["errors", "patterns", "unusual", "news"],
+        Option(
+            help="The errors of early releases, the usual shapes of revision, unusually large "
+            "revisions, or the tests of bias and of news against noise."
+        ),
+    ] = "errors",
+    candidate: Annotated[
+        str | None,
+        Option(
+            metavar="FORECASTS",
+            help="Show these forecasts' error against first releases and against final values.",
+        ),
+    ] = None,
+    epsilon: Annotated[
+        float, Option(metavar="SHARE", help="How close to its final value a stable value stays.")
+    ] = 0.05,
+    patterns: Annotated[
+        int, Option(min=1, metavar="N", help="How many shapes --show patterns looks for.")
+    ] = 5,
+    start: Annotated[str | None, Option("--from", metavar="DATE", help="The first period.")] = None,
+    end: Annotated[str | None, Option("--to", metavar="DATE", help="The last period.")] = None,
+    exclude_location: Annotated[
+        list[str] | None, Option(metavar="ID", help="Leave out a location. Repeatable.")
+    ] = None,
+    as_of: options.AsOf = None,
+    seed: options.Seed = 0,
+    plot: options.Plot = None,
+    form: options.Format = TableFormat.table,
+    project: options.ProjectDir = None,
+) -> None:
+    """Measure revisions: how far can the newest numbers be trusted?"""
+    table = forecastkit.backfill_stats(
+        signal=signal or (),
+        by=by,
+        show=show,
+        candidate=candidate,
+        epsilon=epsilon,
+        patterns=patterns,
+        start=start,
+        end=end,
+        exclude_location=exclude_location or (),
+        as_of=as_of,
+        seed=seed,
+        plot=plot,
+        project=project,
+    )
+    print_table(table, form)
+
+
+def nowcast(
+    target: options.Target = None,
+    as_of: options.AsOf = None,
+    start: options.Start = None,
+    end: options.End = None,
+    settled_after: Annotated[
+        int | None,
+        Option(
+            min=0,
+            metavar="N",
+            help="A value is settled N periods after its first release. [default: in the end]",
+        ),
+    ] = None,
+    name: Annotated[str, Option(metavar="ID", help="The model id.")] = "nowcast",
+    out: options.Out = None,
+    hub: options.Hub = None,
+    form: options.Format = TableFormat.table,
+    project: options.ProjectDir = None,
+) -> None:
+    """Estimate what the recent values will settle at."""
+    result = forecastkit.nowcast(
+        target=target,
+        as_of=as_of,
+        start=start,
+        end=end,
+        settled_after=settled_after,
+        name=name,
+        out=out,
+        hub=hub,
+        project=project,
+    )
+    print_summary(result.summary, form, out, "The newest round, as means over the locations")
+
+
+COMMANDS = (backfill_stats, nowcast)

@@ -1,0 +1,125 @@
+"""The command that judges forecasts."""
+
+from enum import StrEnum
+from typing import Annotated
+
+from typer import Argument, Option
+
+import forecastkit
+from forecastkit.cli import options
+from forecastkit.cli.options import TableFormat
+from forecastkit.cli.output import print_table
+
+
+class Scale(StrEnum):
+    natural = "natural"
+    log = "log"
+
+
+class Shown(StrEnum):
+    scores = "scores"
+    pairs = "pairs"
+    truths = "truths"
+    coverage = "coverage"
+    pit = "pit"
+    uncertainty = "uncertainty"
+
+
+def score(
+    candidates: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[FORECASTS]...",
+            help="Files, folders, - or stored ids. [default: every stored model]",
+        ),
+    ] = None,
+    baseline: Annotated[
+        str | None,
+        Option(
+            metavar="ID",
+            help="The model that relative scores are over. [default: the one named *-baseline]",
+        ),
+    ] = None,
+    by: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="Split by a task column, such as horizon. Repeatable."),
+    ] = None,
+    start: options.Start = None,
+    end: options.End = None,
+    horizons: options.Horizons = None,
+    exclude_location: Annotated[
+        list[str] | None, Option(metavar="ID", help="Leave out a location. Repeatable.")
+    ] = None,
+    exclude_round: Annotated[
+        list[str] | None, Option(metavar="ROUND", help="Leave out a round. Repeatable.")
+    ] = None,
+    truth: Annotated[
+        str,
+        Option(
+            metavar="final|first|rectified|DATE",
+            help="Score against the newest values, first releases, settled values with a nowcast "
+            "for the rest, or the values as they stood on a date.",
+        ),
+    ] = "final",
+    settled_after: Annotated[
+        int | None,
+        Option(min=0, metavar="N", help="For rectified truth: a value is settled after N periods."),
+    ] = None,
+    as_of: options.AsOf = None,
+    scale: Annotated[Scale, Option(help="Score the values, or their log(x + 1).")] = Scale.natural,
+    metric: Annotated[
+        list[str] | None,
+        Option(
+            "--metric",
+            "--metrics",
+            metavar="NAME",
+            help="Show these metrics, such as wis,bias,coverage_80, or all. Repeatable.",
+        ),
+    ] = None,
+    levels: Annotated[
+        str | None,
+        Option(metavar="LIST", help="Score every model at these levels, such as 0.25,0.5,0.75."),
+    ] = None,
+    bin_radius: Annotated[
+        float, Option(metavar="L", help="How far binned_log_score's bin reaches to each side.")
+    ] = 0.5,
+    show: Annotated[
+        Shown,
+        Option(
+            help="The leaderboard, tests between pairs of models, the ranking under each truth, "
+            "coverage at every level, the PIT histogram, or error by uncertainty."
+        ),
+    ] = Shown.scores,
+    target: options.OnlySignal = None,
+    seed: options.Seed = 0,
+    plot: options.Plot = None,
+    form: options.Format = TableFormat.table,
+    project: options.ProjectDir = None,
+) -> None:
+    """Score point, quantile and sample forecasts against what happened."""
+    table = forecastkit.score(
+        candidates or (),
+        baseline=baseline,
+        by=by or (),
+        start=start,
+        end=end,
+        horizons=horizons,
+        exclude_location=exclude_location or (),
+        exclude_round=exclude_round or (),
+        truth=truth,
+        settled_after=settled_after,
+        as_of=as_of,
+        scale=scale.value,
+        metric=metric or (),
+        levels=levels,
+        bin_radius=bin_radius,
+        show=show.value,
+        target=target,
+        seed=seed,
+        plot=plot,
+        project=project,
+    )
+    print_table(table, form)
+
+
+COMMANDS = (score,)

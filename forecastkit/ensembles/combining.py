@@ -1,0 +1,177 @@
+"""Lining up members' forecasts task by task, and making the ensemble's table of them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.data.forecasts import OUTPUT, Block, Forecasts, level_id
+from forecastkit.ensembles import pooling
+from forecastkit.errors import InputError, listed
+from forecastkit.scoring import curves
+from forecastkit.scoring.cases import spell_levels
+from forecastkit.scoring.history import quantiles_of
+from forecastkit.scoring.scorecard import number_rows
+
+ROUND = ["reference_date", "target"]
+_SPREAD_TYPES = ("sample", "quantile")
+"""The types that become quantiles. Of a member's two for one task, the later counts."""
+
+Levels = tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """How members are to be combined."""
+
+    method: str
+    min_members: int
+    rounds: pd.DataFrame
+    """`ROUND` and `as_of`."""
+    weights: np.ndarray  # (round, member)
+    hub_levels: Callable[[str], Levels | None]
+    """The levels that a target must have, if any."""
+    sample_levels: Levels
+    """The levels of a round in which no member has quantiles."""
+
+    def round_of(self, tasks: pd.DataFrame) -> np.ndarray:
+        index = pd.MultiIndex.from_frame(self.rounds[ROUND])
+        return index.get_indexer(pd.MultiIndex.from_frame(tasks[ROUND].astype({"target": "str"})))
+
+
+def combine(
+    members: Sequence[Forecasts], recipe: Recipe, model_id: str, notes: list[str]
+) -> Forecasts:
+    """The ensemble. What it leaves out or fills in is added to `notes`."""
+    columns = _shared_columns(members)
+    parts = [
+        *_quantile_rows(members, columns, recipe, notes),
+        *_other_rows(members, columns, recipe, notes),
+    ]
+    empty = members[0].table[[*columns, *OUTPUT]].iloc[:0]
+    table = pd.concat(parts or [empty]).sort_values([*columns, "output_type"], kind="stable")
+    as_of = recipe.rounds["as_of"].to_numpy()[recipe.round_of(table)]
+    return Forecasts(model_id, table.assign(as_of=as_of).reset_index(drop=True))
+
+
+def _shared_columns(members: Sequence[Forecasts]) -> list[str]:
+    shared = [name for name in members[0].task_columns if all(name in m.table for m in members)]
+    for member in members:
+        own = [name for name in member.task_columns if name not in shared]
+        if own and member.table.duplicated([*shared, *OUTPUT[:2]]).any():
+            raise InputError(
+                f'"{member.model_id}" splits its tasks by {listed(own)}, which another member '
+                "lacks. Give every member the same task columns."
+            )
+    return shared
+
+
+def _quantile_rows(
+    members: Sequence[Forecasts], columns: list[str], recipe: Recipe, notes: list[str]
+) -> Iterator[pd.DataFrame]:
+    owned = list(_blocks(members, notes))
+    if not owned:
+        return
+    stacked = pd.concat([block.tasks[columns] for _, block in owned], ignore_index=True)
+    task = number_rows(stacked)
+    tasks = stacked.iloc[np.unique(task, return_index=True)[1]]
+    places = np.split(task, np.cumsum([len(block.tasks) for _, block in owned])[:-1])
+    levels_of = _levels_by_round([block for _, block in owned], recipe)
+    round_of = recipe.round_of(tasks)
+    for levels in sorted(set(levels_of)):
+        chosen = np.array([each == levels for each in levels_of])[round_of]
+        values = np.full((len(tasks), len(members), len(levels)), np.nan)
+        for (member, block), rows in zip(owned, places, strict=True):
+            values[rows, member] = quantiles_of(block, np.array(levels))
+            if block.output_type == "quantile" and not set(levels) <= set(block.levels):
+                notes.extend(_filled(members[member], block, chosen[rows].sum()))
+        kept, pooled = _pooled(
+            tasks[chosen], values[chosen], np.array(levels), recipe.method, recipe, notes
+        )
+        yield kept.iloc[np.arange(len(kept)).repeat(len(levels))].assign(
+            output_type="quantile",
+            output_type_id=list(map(level_id, levels)) * len(kept),
+            value=np.sort(pooled, axis=1).ravel(),
+        )
+
+
+def _other_rows(
+    members: Sequence[Forecasts], columns: list[str], recipe: Recipe, notes: list[str]
+) -> Iterator[pd.DataFrame]:
+    """Points and probabilities, each with the members' rows of the same type and id."""
+    tables = [each.table[~each.table["output_type"].isin(_SPREAD_TYPES)] for each in members]
+    stacked = pd.concat([table[[*columns, *OUTPUT]] for table in tables], ignore_index=True)
+    row = number_rows(stacked.drop(columns="value"))
+    rows = stacked.iloc[np.unique(row, return_index=True)[1]]
+    values = np.full((len(rows), len(members), 1), np.nan)
+    values[row, np.repeat(np.arange(len(members)), list(map(len, tables))), 0] = stacked["value"]
+    points = rows["output_type"].isin(["mean", "median"]).to_numpy()
+    # Only the mean keeps probabilities adding up to 1.
+    for chosen, method in ((points, recipe.method.replace("pool", "mean")), (~points, "mean")):
+        if chosen.any():
+            kept, pooled = _pooled(rows[chosen], values[chosen], np.empty(0), method, recipe, notes)
+            yield _whole_probability(kept.assign(value=pooled[:, 0]), columns)
+
+
+def _whole_probability(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """Rescales each pmf, which is off if the members did not all list the same categories."""
+    totals = rows["value"].groupby(number_rows(rows[[*columns, "output_type"]])).transform("sum")
+    scaled = (rows["output_type"] == "pmf").to_numpy() & (totals.to_numpy() > 1 + 1e-6)
+    return rows.assign(value=rows["value"].to_numpy() / np.where(scaled, totals, 1))
+
+
+def _pooled(
+    tasks: pd.DataFrame,
+    values: np.ndarray,
+    levels: np.ndarray,
+    method: str,
+    recipe: Recipe,
+    notes: list[str],
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The tasks that have enough members, and their combined values."""
+    present = ~np.isnan(values[..., 0])
+    counts = present.sum(axis=1)
+    enough = counts >= recipe.min_members
+    what = "tasks" if len(levels) else "point or probability rows"
+    if not enough.all():
+        notes.append(f"Left out {(~enough).sum():,} {what} with too few members")
+    if alone := (counts[enough] == 1).sum():
+        notes.append(f"{alone:,} {what} have just one member; --min-members 2 leaves them out")
+    if not enough.any():
+        return tasks[enough], values[enough, 0]
+    weights = (recipe.weights[recipe.round_of(tasks)] * present)[enough]
+    weights /= weights.sum(axis=1, keepdims=True)
+    return tasks[enough], pooling.POOLINGS[method](values[enough], weights, levels)
+
+
+def _blocks(members: Sequence[Forecasts], notes: list[str]) -> Iterator[tuple[int, Block]]:
+    for index, member in enumerate(members):
+        blocks = member.where(member.table["output_type"].isin(_SPREAD_TYPES)).blocks()
+        for block in sorted(blocks, key=lambda each: _SPREAD_TYPES.index(each.output_type)):
+            if block.output_type == "sample" or curves.traceable(block.levels):
+                yield index, block
+            else:
+                notes.append(
+                    f"{member.model_id}: left out {len(block.tasks):,} tasks whose levels, "
+                    f"{spell_levels(block.levels)}, are not two or more between 0 and 1"
+                )
+
+
+def _levels_by_round(blocks: Sequence[Block], recipe: Recipe) -> list[Levels]:
+    """The hub's levels, else the most that any member gave in the round."""
+    levels = [recipe.sample_levels] * len(recipe.rounds)
+    given = (block for block in blocks if block.output_type == "quantile")
+    for block in sorted(given, key=lambda each: (len(each.levels), tuple(each.levels))):
+        for row in np.unique(recipe.round_of(block.tasks)):
+            levels[row] = tuple(block.levels)
+    targets = recipe.rounds["target"]
+    return [recipe.hub_levels(name) or own for name, own in zip(targets, levels, strict=True)]
+
+
+def _filled(member: Forecasts, block: Block, count: int) -> Iterator[str]:
+    if count:
+        yield (
+            f"{member.model_id}: interpolated {count:,} tasks from their own levels, "
+            f"{spell_levels(block.levels)}"
+        )

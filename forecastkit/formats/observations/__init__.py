@@ -1,0 +1,1 @@
+"""From cells to releases of signals, and to tables about locations. Private."""

@@ -1,0 +1,181 @@
+"""Finding a signal's frequency, and putting its releases on that calendar as one table."""
+
+import calendar
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import union_categoricals
+
+from forecastkit.data.keys import readable
+from forecastkit.data.periods import DAY, TIME, Frequency, Unit, seconds, spell
+from forecastkit.errors import InputError, listed
+from forecastkit.formats import limits
+from forecastkit.formats.duplicates import repeats, row_keys
+from forecastkit.formats.observations.releases import Release
+
+_LONG = ("month", "quarter", "year")
+_DECADES = np.timedelta64(20 * 365, "D")
+
+
+def distinct_times(releases: Sequence[Release], *more: np.ndarray) -> np.ndarray:
+    return np.sort(pd.unique(np.concatenate([*(each.times for each in releases), *more])))
+
+
+def lone_frequency(time: np.datetime64) -> Frequency:
+    """What a single time is taken for, until a second one shows the frequency."""
+    only = pd.Timestamp(time)
+    if only != only.normalize():
+        return Frequency("minute" if only.minute else "hour")
+    weekend = only.weekday() >= calendar.SATURDAY
+    return Frequency.weekly(only.weekday()) if weekend else Frequency("day")
+
+
+def frequency_of(
+    releases: Sequence[Release], unit: Unit | None, *stored: np.ndarray
+) -> Frequency | None:
+    """The frequency that `unit`, the files' spelling or the times show; None for a single time."""
+    times = distinct_times(releases, *stored)
+    unit = unit or next((each.unit for each in releases if each.unit), None)
+    inferred = Frequency.infer(times)
+    if unit == "week":
+        return Frequency.weekly(int(pd.DatetimeIndex(times).day_of_week.value_counts().idxmax()))
+    if unit is not None:
+        return (
+            inferred
+            if inferred and inferred.subdaily and inferred.unit == unit
+            else Frequency(unit)
+        )
+    if inferred is None:
+        return None
+    labelled = all(each.labelled for each in releases)
+    if inferred.unit in _LONG and (inferred.label(inferred.index(times)) != times).any():
+        # Four weeks from a day in February is the same day in March.
+        weekly = not (np.diff(seconds(times)) % (7 * DAY)).any()
+        if weekly or labelled:
+            return (
+                Frequency.weekly(pd.Timestamp(times[0]).weekday()) if weekly else Frequency("day")
+            )
+    if not labelled:
+        inferred = _by_working_days(times, inferred)
+        _refuse_uneven(releases, times, inferred)
+    return inferred
+
+
+def _by_working_days(times: np.ndarray, inferred: Frequency) -> Frequency:
+    """Months or longer, where each time is about the first, or about the last, day of its own."""
+    months, days = Frequency("month"), pd.DatetimeIndex(times).day
+    ends = months.label(months.index(times))
+    at_edges = (days <= 4).all() or (days >= 25).all()
+    if inferred.unit == "day" and len(times) > 2 and at_edges and len(set(ends)) == len(ends):
+        return Frequency.infer(ends) or inferred
+    return inferred
+
+
+def _refuse_uneven(releases: Sequence[Release], times: np.ndarray, inferred: Frequency) -> None:
+    """One mistyped Friday among Saturdays would otherwise make a weekly signal daily."""
+    gaps = np.diff(inferred.index(times))
+    usual = int(np.sort(gaps)[len(gaps) // 2])
+    if len(gaps) >= 3 and usual >= 4 and inferred.unit not in _LONG and (gaps % usual).any():
+        phase = pd.Series(inferred.index(times) % usual)
+        odd = times[(phase != phase.mode()[0]).argmax()]
+        raise InputError(
+            f"{_where(releases, odd)}: {spell(odd)} is out of step, since most times are {usual} "
+            f"periods ({inferred}) apart. Correct it, or pass --frequency."
+        )
+
+
+def check_calendar(releases: Sequence[Release], frequency: Frequency, *stored: np.ndarray) -> None:
+    """Refuses times that are not periods of this frequency."""
+    times, signal = distinct_times(releases, *stored), releases[0].signal
+    periods = frequency.index(times)
+    if frequency.unit in _LONG or frequency.unit == "day":
+        odd = [each.times[1:][np.diff(frequency.index(each.times)) == 0] for each in releases]
+        misfits = np.concatenate(odd)
+    else:
+        exact = times if frequency.subdaily else times.astype("datetime64[D]")
+        misfits = times[frequency.label(periods) != exact]
+    if len(misfits):
+        raise InputError(
+            f'{_where(releases, misfits[0])}: {spell(misfits[0])} does not fit "{signal}", whose '
+            f"period is a {frequency}. Correct it, or pass --resample, --weeks or another --signal."
+        )
+
+
+def check_span(releases: Sequence[Release], frequency: Frequency, stored: np.ndarray) -> None:
+    """Refuses a calendar too long to lay out, as a mistyped year makes beside `stored` times."""
+    times = distinct_times(releases)
+    every = np.concatenate([times, stored])
+    length = int(np.ptp(frequency.index(every))) + 1
+    series = max(len(each.rows["location"].array.categories) for each in releases)
+    if length > limits.MAX_PERIODS or length * series > limits.MAX_GRID:
+        odd = times[np.abs(seconds(times) - np.median(seconds(every))).argmax()]
+        raise InputError(
+            f"{_where(releases, odd)}: {spell(odd)} makes the calendar {length:,} periods long "
+            f"({frequency}), for {series:,} series. The limits are {limits.MAX_PERIODS:,} periods, "
+            f"and {limits.MAX_GRID:,} over all series. Correct the time."
+        )
+
+
+def stray_time(releases: Sequence[Release], stored: np.ndarray) -> tuple[str, str] | None:
+    """Where a time lies decades from all the others, and that time."""
+    own, times = distinct_times(releases), distinct_times(releases, stored)
+    for odd, rest in ((times[-1], times[:-1]), (times[0], times[1:])):
+        far = len(rest) > 1 and np.abs(rest - odd).min() > max(np.ptp(rest), _DECADES)
+        if far and odd in own:
+            return _where(releases, odd), spell(odd)
+    return None
+
+
+def on_calendar(releases: Sequence[Release], frequency: Frequency) -> pd.DataFrame:
+    """`location,time,version,value` of all the releases, with times as labels and no repeats."""
+    rows = pd.DataFrame(
+        {
+            name: np.concatenate([each.rows[name].to_numpy() for each in releases])
+            for name in ("time", "version", "value")
+        },
+        copy=False,
+    )
+    rows["location"] = union_categoricals([each.rows["location"].array for each in releases])
+    codes, times = pd.factorize(rows["time"])
+    rows["time"] = frequency.label(frequency.index(times))[codes]
+    keys = row_keys(rows[name] for name in ("location", "time", "version"))
+    repeated, clashes = repeats(keys, rows["value"].to_numpy())
+    if len(clashes):
+        raise _conflict(releases, rows, clashes)
+    rows = rows[~repeated] if repeated.any() else rows
+    return rows if frequency.subdaily else a_version_a_day(rows)
+
+
+def a_version_a_day(rows: pd.DataFrame) -> pd.DataFrame:
+    """Versions as dates, where the last of a day wins."""
+    stamps = rows["version"].to_numpy(TIME)
+    if not (seconds(pd.unique(stamps[~np.isnat(stamps)])) % DAY).any():
+        return rows
+    rows = rows.sort_values("version", kind="stable")
+    rows["version"] = rows["version"].dt.normalize()
+    return rows.drop_duplicates(["location", "time", "version"], keep="last")
+
+
+def _conflict(releases: Sequence[Release], rows: pd.DataFrame, clashes: np.ndarray) -> InputError:
+    owner = np.repeat(np.arange(len(releases)), [len(each.rows) for each in releases])
+    origin = np.concatenate([each.rows["row"] for each in releases])
+    clashes = clashes[np.argsort(clashes[:, 1])]
+    earlier, later = (releases[owner[at]].where(origin[at]) for at in clashes[0])
+    examples = [
+        f"{readable(rows['location'].iloc[first])} at {spell(rows['time'].iloc[first])} is both "
+        f"{rows['value'].iloc[first]:.10g} and {rows['value'].iloc[second]:.10g}"
+        for first, second in clashes[:3]
+    ]
+    return InputError(
+        f'{later}: this row contradicts {earlier}. "{releases[0].signal}" has {len(clashes):,} '
+        f"conflicting duplicates: {listed(examples)}. Keep one of each, or name what tells them "
+        "apart with --location, --time or --version."
+    )
+
+
+def _where(releases: Sequence[Release], time: np.datetime64) -> str:
+    for release in releases:
+        if time in release.times:
+            return release.where(release.rows.loc[release.rows["time"] == time, "row"].iloc[0])
+    return releases[0].file

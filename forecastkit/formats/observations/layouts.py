@@ -1,0 +1,205 @@
+"""The shapes that observations come in, each turned into records: one value, for one row of
+the file, at one time, in one version."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from forecastkit.errors import InputError, listed
+from forecastkit.formats import names
+from forecastkit.formats.duplicates import row_keys
+from forecastkit.formats.notes import Notes
+from forecastkit.formats.observations import triangles
+from forecastkit.formats.observations.records import Records, Subject
+from forecastkit.formats.observations.roles import is_export, row_times, value_columns
+from forecastkit.formats.tables.numbers import is_numeric, numbers
+from forecastkit.formats.tables.table import Column, Table
+from forecastkit.formats.tables.times import Times, are_times, times
+
+_VINTAGE = re.compile(
+    r"(.*?)[_ ]?((?:19|20)?\d\d[:_]?(?:Q\d|M\d\d?)"
+    r"|(?:19|20)\d\d-?\d\d-?\d\d|\d\d?[/.]\d\d?[/.]\d+)",
+    re.I,
+)
+_DAY = np.timedelta64(1, "D")
+
+DATED_BY_DATA = (
+    "the last period of data, which is usually days before its release, so backtests would "
+    "see it too early. To correct that, run `forecastkit undo` and pass --release-lag DAYS."
+)
+
+
+def records(subject: Subject) -> list[Records]:
+    """The table's values, by whichever layout it has."""
+    table, layout = subject.table, subject.layout
+    if not subject.time:
+        return [_released(subject, _column_a_date(subject))]
+    if not layout.value and triangles.delay_columns(table):
+        return [triangles.wide(subject)]
+    if not layout.value and not layout.version and (vintages := _vintage_columns(subject)):
+        return [_released(subject, _column_a_vintage(subject, *each)) for each in vintages.items()]
+    reported = subject.version is not None and subject.version.key == "report_date"
+    if layout.increments is not None or table.find("delay") or reported:
+        return list(triangles.long(subject))
+    return [_released(subject, stated) for stated in _long(subject)]
+
+
+def _released(subject: Subject, stated: Records) -> Records:
+    """Applies --release-lag where the file's versions are no release dates, but its data's ends."""
+    if stated.version is None or not len(stated.row):
+        return stated
+    file, lag = subject.table.name, subject.layout.release_lag
+    if is_export(subject.table) or not _dated_by_data(stated.time.values, stated.version):
+        if lag:
+            subject.notes.warn(file, "it dates its own values, so --release-lag does not apply.")
+        return stated
+    if lag is None:
+        subject.notes.warn(file, f"each version is {DATED_BY_DATA}")
+    return replace(stated, version=stated.version + (lag or 0) * _DAY)
+
+
+def _dated_by_data(time: np.ndarray, version: np.ndarray) -> bool:
+    if time.max() != version.max() or (time > version).any():
+        return False
+    weekly_or_longer = (np.diff(np.sort(pd.unique(time))) >= 7 * _DAY).all()
+    return bool(weekly_or_longer and np.isin(pd.unique(version), pd.unique(time)).all())
+
+
+def observed_rows(table: Table, notes: Notes) -> Table:
+    """The rows of a hub's oracle output that hold a dated quantity, or any other table whole."""
+    types, dates = table.find("output_type"), table.find("target_end_date")
+    if not (table.find("oracle_value") and types and dates):
+        return table
+    dated = ~dates.missing[dates.codes]
+    amounts = dated & ~np.asarray(types.text(str.lower).isin(["pmf", "cdf"]))
+    if not dated.any():
+        raise InputError(f"{table.name} has no target_end_date on any row. Ingest the time series.")
+    if amounts.any():
+        if not amounts.all():
+            notes.info(table.name, "left out the pmf and cdf rows, and those without a date.")
+        return table.where(amounts)
+    notes.info(table.name, "it holds only categories, so each one becomes a signal of 0 and 1.")
+    return _with_target_a_category(table.where(dated))
+
+
+def _with_target_a_category(table: Table) -> Table:
+    target, category = (pd.Series(table.named(key).text()) for key in ("target", "output_type_id"))
+    signal = target.astype("str") + ": " + category.astype("str")
+    if horizon := table.find("horizon"):
+        signal += ", horizon " + pd.Series(horizon.text()).astype("str")
+    return replace(table, cells=table.cells.add_column(0, "signal", pa.array(signal, pa.string())))
+
+
+def _long(subject: Subject) -> Iterator[Records]:
+    """A row a time, and a column a signal."""
+    table, time, version = subject.table, row_times(subject.time), subject.version
+    versions = None if version is None else times(version).as_versions()
+    rows = _last_issue(subject)
+    unreported = _unreported(subject)
+    for column in value_columns(table, subject.layout, subject.taken, subject.notes):
+        values = np.where(unreported, np.nan, numbers(column))
+        stated = Records(column.name, np.arange(len(table)), time, versions, values)
+        yield _with_withdrawals(subject, stated.take(rows))
+
+
+def _last_issue(subject: Subject) -> np.ndarray | slice:
+    """Of two issues that came out on one day, the rows of the later."""
+    issue, version = subject.table.find("issue"), subject.version
+    if issue is None or version is None or issue is version:
+        return slice(None)
+    issued = pd.Series(times(issue).values)
+    cells = row_keys(each.codes for each in subject.taken)
+    return np.flatnonzero(issued == issued.groupby(cells).transform("max"))
+
+
+def _unreported(subject: Subject) -> np.ndarray:
+    """ILINet writes 0 throughout a week in which nobody reported."""
+    patients = subject.table.find("total_patients", "num_patients")
+    if patients is None:
+        return np.zeros(1, dtype=bool)
+    unreported = numbers(patients) == 0
+    if unreported.any():
+        subject.notes.info(subject.table.name, f'rows where "{patients.name}" is 0 are missing.')
+    return unreported
+
+
+def _with_withdrawals(subject: Subject, stated: Records) -> Records:
+    """Adds a missing value where an ALFRED value's real-time period ends with no successor."""
+    column = subject.table.find(*names.VERSION_END)
+    if column is None or stated.version is None:
+        return stated
+    spelling = replace(subject.table.spelling, missing=("9999-12-31", "12/31/9999"))
+    column = replace(column, table=replace(subject.table, spelling=spelling))
+    after = times(column, required=False).values[stated.row] + _DAY
+    cells = row_keys(each.codes for each in subject.taken if each is not subject.version)[
+        stated.row
+    ]
+    continued = pd.MultiIndex.from_arrays([cells, after]).isin(
+        pd.MultiIndex.from_arrays([cells, stated.version])
+    )
+    # A period that runs past the file's last release ends only because the download did.
+    ended = np.flatnonzero(~continued & (after <= stated.version.max()))
+    both = stated.take(np.concatenate([np.arange(len(after)), ended]))
+    values = np.concatenate([stated.value, np.full(len(ended), np.nan)])
+    return replace(both, version=np.concatenate([stated.version, after[ended]]), value=values)
+
+
+def _vintage_columns(subject: Subject) -> dict[str, list[tuple[Column, str]]]:
+    """Columns named like `GDPC1_19911204` or `ROUTPUT65Q4`, with their vintages, by signal.
+
+    It is none unless most columns are named so: `wind_10m2` among others is no vintage.
+    """
+    spare = [each for each in subject.table.columns if each not in subject.taken]
+    spare = [each for each in spare if not names.counts_rows(each)]
+    found, others = defaultdict(list), []
+    for column in spare:
+        if match := _VINTAGE.fullmatch(column.name):
+            found[match[1]].append((column, match[2]))
+        else:
+            others.append(column)
+    if not found or 2 * sum(map(is_numeric, others)) >= len(spare):
+        return {}
+    if others:
+        subject.notes.info(subject.table.name, f"left out {listed(each.name for each in others)}.")
+    return found
+
+
+def _column_a_vintage(
+    subject: Subject, signal: str, vintages: Sequence[tuple[Column, str]]
+) -> Records:
+    columns, labels = zip(*vintages, strict=True)
+    versions = _header_times(subject.table, labels).as_versions()
+    order = np.argsort(versions, kind="stable")
+    values = np.column_stack([numbers(columns[at]) for at in order])
+    # Before a value's first release a blank says nothing; after it, the value is withdrawn.
+    row, vintage = np.nonzero(np.maximum.accumulate(~np.isnan(values), axis=1))
+    subject.notes.info(subject.table.name, "each further column is a vintage.")
+    time = row_times(subject.time).take(row)
+    return Records(signal, row, time, versions[order][vintage], values[row, vintage])
+
+
+def _column_a_date(subject: Subject) -> Records:
+    table = subject.table
+    dated = are_times(pa.array([column.name for column in table.columns]))
+    columns = [column for column, is_date in zip(table.columns, dated, strict=True) if is_date]
+    if not columns:
+        raise InputError(
+            f"{table.name} has no column of times among {listed(c.name for c in table.columns)}. "
+            "Name it with --time, or pass --kind static, edges or aliases."
+        )
+    values = np.column_stack([numbers(column) for column in columns])
+    row, period = np.indices(values.shape).reshape(2, -1)
+    time = _header_times(table, [column.name for column in columns]).take(period)
+    versions = None if subject.version is None else times(subject.version).as_versions()[row]
+    subject.notes.info(table.name, "each column named by a time is a period.")
+    return Records("", row, time, versions, values.ravel())
+
+
+def _header_times(table: Table, labels: Sequence[str]) -> Times:
+    cells = pa.table({"names": pa.array(labels, pa.string())})
+    return times(replace(table, cells=cells, place=lambda _: "the header").columns[0])

@@ -1,0 +1,132 @@
+"""Text to numbers. The decimal mark is decided for a whole column, never cell by cell."""
+
+import logging
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecastkit.formats.tables.table import PADDING, Column, flags, matches
+
+log = logging.getLogger(__name__)
+
+_GAPS = " '\u2019\xa0\u2009\u202f"
+_EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+"""1.234 and 1,234 are each a little over one, or over a thousand."""
+_DECORATIONS = (
+    ("(?i)^true$", "1"),
+    ("(?i)^false$", "0"),
+    ("\u2212", "-"),
+    (r"^\((.*)\)$", r"-\1"),
+    (r"^(\d.*\d|\d)-$", r"-\1"),
+    (r"^([+-]?)[$€£¥][\s\x{a0}]?", r"\1"),
+    (r"[\s\x{a0}\x{202f}]?[%$€£¥]$", ""),
+)
+_OTHER = {".": ",", ",": "."}
+
+
+def _pattern(decimal: str) -> str:
+    gap = f"[{_OTHER[decimal]}{_GAPS}]"
+    whole = rf"(\d+|[1-9]\d{{0,2}}({gap}\d{{2,3}})*{gap}\d{{3}})"
+    return rf"^[+-]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d+)?$"
+
+
+def numbers(column: Column) -> np.ndarray:
+    """A column as floats, with NaN for what is marked as missing."""
+    values = _plain(column)
+    if values is None:
+        values = _spelled(column)[column.codes]
+    if np.isinf(values).any():
+        raise column.fault(int(np.isinf(values).argmax()), "is infinite. Correct it or blank it.")
+    return values
+
+
+def whole_numbers(column: Column) -> np.ndarray:
+    """A column of few distinct whole numbers, such as horizons, still as floats for NaN's sake."""
+    values = _spelled(column)
+    whole = (values == np.round(values)) & (np.abs(values) < 2**31)
+    column.refuse(~whole & ~np.isnan(values), "is not a whole number. Correct it.")
+    return values[column.codes]
+
+
+def is_numeric(column: Column) -> bool:
+    """Whether most of a column is numbers, so that the rest are faults rather than names."""
+    if _plain(column) is not None:
+        return True
+    texts = _undecorated(column.distinct)
+    numeric = matches(texts, _pattern(".")) | matches(texts, _pattern(","))
+    return 2 * numeric[column.codes].sum() >= (~column.missing)[column.codes].sum()
+
+
+def decimal_mark(column: Column) -> str:
+    """The mark that the user gave, else that the column shows, else that its file shows."""
+    table = column.table
+    if table.spelling.decimal:
+        return table.spelling.decimal
+    texts = _undecorated(column.distinct)
+    shown = _marks_shown(texts)
+    unclear = matches(texts, _EITHER)
+    if not shown and unclear.any():
+        shown = set().union(*(_marks_shown(_undecorated(each.distinct)) for each in table.columns))
+        shown = set() if len(shown) > 1 else shown
+    if shown or not unclear.any():
+        return "," if shown == {","} else "."
+    commas = (unclear & matches(texts, ",")).any()
+    # A program that wrote three decimals would not write 987 beside them.
+    mixed = commas or matches(texts, r"^[+-]?\d{2,3}$").any()
+    if table.delimiter == ";" or (mixed and table.delimiter != ","):
+        column.refuse(unclear, "may have a decimal mark or a thousands separator. Pass --decimal.")
+    if commas:
+        log.info(
+            '%s: commas in "%s" are read as thousands; see --decimal.', table.name, column.name
+        )
+    return "."
+
+
+def _marks_shown(texts: pa.Array) -> set[str]:
+    """The decimal marks that some number cannot be read without."""
+    point, comma = (matches(texts, _pattern(mark)) for mark in ".,")
+    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
+
+def _plain(column: Column) -> np.ndarray | None:
+    """The quick way, for a column that is spelled as programs spell numbers."""
+    spelling = column.table.spelling
+    if spelling.decimal == ",":
+        return None
+    cells = pc.utf8_trim(column.cells, PADDING)
+    absent = pc.is_in(cells, spelling.missing_marks)
+    try:
+        values = flags(pc.if_else(absent, None, cells).cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+    if spelling.decimal or column.table.delimiter is None:
+        return values
+    dotted = cells.filter(pc.match_substring(cells, "."))[:200]
+    return None if len(dotted) and matches(dotted, _EITHER).all() else values
+
+
+def _spelled(column: Column) -> np.ndarray:
+    """The distinct texts as numbers."""
+    mark, texts = decimal_mark(column), _undecorated(column.distinct)
+    bad = ~column.missing & ~matches(texts, _pattern(mark))
+    column.refuse(
+        bad & matches(texts, _pattern(_OTHER[mark])),
+        f'is not a number with the decimal mark "{mark}". Correct it, or pass --decimal.',
+    )
+    column.refuse(bad, "is not a number. Correct it or, if it means no value, pass --missing.")
+    percent = matches(column.distinct, "%$")
+    column.refuse(
+        percent.any() & ~percent & ~column.missing & matches(texts, "[1-9]"),
+        "lacks the % that others in its column have. Write them all one way.",
+    )
+    texts = pc.replace_substring_regex(texts, f"[{_OTHER[mark]}{_GAPS}]", "")
+    texts = pc.replace_substring(texts, ",", ".")
+    return flags(pc.if_else(pa.array(column.missing), None, texts).cast(pa.float64()))
+
+
+def _undecorated(texts: pa.Array) -> pa.Array:
+    if matches(texts, "[\u2212(%$€£¥]|\\d-$|(?i)^(true|false)$").any():
+        for pattern, replacement in _DECORATIONS:
+            texts = pc.replace_substring_regex(texts, pattern, replacement)
+    return texts

@@ -1,0 +1,185 @@
+"""A user's table as text cells, whatever it was saved as. Nothing here guesses what a cell means.
+
+Columns stay in Arrow, and whoever interprets one works on its distinct texts.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecastkit.data.keys import SEPARATOR
+from forecastkit.errors import InputError, unknown
+from forecastkit.formats.tables.writing import FORMULA
+
+PADDING = " \t\r\n\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+
+_ODD_SPACE = re.compile(" *[\t\r\n\xa0\u2007\u2009\u202f]+ *")
+_MISSING = (
+    *("", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "nat", "null", "none", "nil"),
+    *("missing", "x", "?", ".", "..", "...", ":", "-", "--", "\u2013", "\u2014", "\\n"),
+)
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """What the user says about how a file is written. All else is worked out from the file."""
+
+    encoding: str | None = None
+    sheet: str | None = None
+    date_format: str | None = None
+    weeks: str | None = None
+    decimal: str | None = None
+    missing: tuple[str, ...] = ()
+
+    @cached_property
+    def missing_marks(self) -> pa.Array:
+        marks = (*_MISSING, *self.missing)
+        cases = (str, str.lower, str.upper, str.title)
+        return pa.array(sorted({"NaN", "NaT", *(case(mark) for mark in marks for case in cases)}))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    cells: pa.Table
+    """Strings without nulls, under the file's own headers."""
+    spelling: Spelling
+    place: Callable[[int], str]
+    """Where a row stands in the file, such as `line 212`."""
+    delimiter: str | None = None
+    """None where the file had types of its own, so that its numbers are spelled our way."""
+
+    def __len__(self) -> int:
+        return self.cells.num_rows
+
+    @cached_property
+    def columns(self) -> list["Column"]:
+        pairs = zip(self.cells.column_names, self.cells.columns, strict=True)
+        return [Column(self, header, cells) for header, cells in pairs]
+
+    def find(self, *keys: str) -> "Column | None":
+        """The column with the first of these keys that the table has."""
+        return next(self.find_all(keys), None)
+
+    def find_all(self, keys: Iterable[str]) -> Iterator["Column"]:
+        return (column for key in keys for column in self.columns if column.key == key)
+
+    def named(self, name: str) -> "Column":
+        """The column that a user named, in any case."""
+        exact = [column for column in self.columns if column.name == name.strip()]
+        found = exact or list(self.find_all([key_of(name)]))
+        if not found:
+            names = [column.name for column in self.columns]
+            raise InputError(f"{self.name}: {unknown('column', name, names)}")
+        return found[0]
+
+    def where(self, keep: np.ndarray) -> "Table":
+        if keep.all():
+            return self
+        rows = np.flatnonzero(keep)
+        return replace(self, cells=self.cells.take(rows), place=lambda row: self.place(rows[row]))
+
+    def shows(self, pattern: str) -> bool:
+        """Whether any cell or header matches, as evidence of how the whole file is spelled."""
+        texts = (column.distinct for column in self.columns)
+        headers = pa.array([column.name for column in self.columns])
+        return any(matches(each, pattern).any() for each in chain([headers], texts))
+
+    def fault(self, row: int, message: str) -> InputError:
+        return InputError(f"{self.name}, {self.place(int(row))}: {message}")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    table: Table
+    header: str
+    cells: pa.ChunkedArray
+
+    @cached_property
+    def name(self) -> str:
+        return clean(self.header)
+
+    @cached_property
+    def key(self) -> str:
+        return key_of(self.name)
+
+    @cached_property
+    def encoded(self) -> pa.DictionaryArray:
+        return self.cells.dictionary_encode().combine_chunks()
+
+    @cached_property
+    def codes(self) -> np.ndarray:
+        """Each row's position in `distinct`."""
+        return self.encoded.indices.to_numpy()
+
+    @cached_property
+    def distinct(self) -> pa.Array:
+        """The texts in order of appearance, trimmed."""
+        return pc.utf8_trim(self.encoded.dictionary, PADDING)
+
+    @cached_property
+    def missing(self) -> np.ndarray:
+        """Which of the distinct texts mark a missing value."""
+        return flags(pc.is_in(self.distinct, self.table.spelling.missing_marks))
+
+    def text(self, respell: Callable[[str], str] = str) -> pd.Categorical:
+        """The cells as names. No name is missing: `NA` is Namibia."""
+        names = [respell(clean(text)) for text in self.distinct.to_pylist()]
+        return categorical(self.codes, names)
+
+    def ids(self, respell: Callable[[str], str] = str) -> pd.Categorical:
+        """The cells as names that every row must have."""
+        self.refuse(matches(self.distinct, "^$"), "is empty. Fill it in, or delete the row.")
+        self.refuse(matches(self.distinct, f"[\\x00{SEPARATOR}]"), "has a control character.")
+        return self.text(respell)
+
+    def refuse(self, bad: np.ndarray, problem: str) -> None:
+        """Stops at the first row that has one of the `bad` distinct texts."""
+        if bad.any():
+            raise self.fault(int(np.argmax(bad[self.codes])), problem)
+
+    def fault(self, row: int, problem: str) -> InputError:
+        text = self.cells[row].as_py().strip()[:60]
+        subject = f'"{text}" in column "{self.name}"' if text else f'column "{self.name}"'
+        return self.table.fault(row, f"{subject} {problem}")
+
+
+def clean(text: str) -> str:
+    """A name with plain spaces, less padding and what kept a spreadsheet from rewriting it."""
+    text = unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", text.strip(PADDING)))
+    if text.startswith("'") and re.match(FORMULA, text):
+        return text[1:]
+    forced = re.fullmatch(r'="(\d+)"', text)
+    return forced[1] if forced else text
+
+
+def key_of(name: str) -> str:
+    """A header without its case and spacing: `Target End-Date` and `targetEndDate` are one."""
+    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", name.strip())
+    return re.sub(r"[\s._-]+", "_", words).strip("_").casefold()
+
+
+def categorical(codes: np.ndarray, names: Sequence[str] | np.ndarray) -> pd.Categorical:
+    """Coded names, with the categories sorted and any repeats among them merged."""
+    ranks, ordered = pd.factorize(pd.Index(names, dtype="str"), sort=True)
+    return pd.Categorical.from_codes(ranks.astype(np.int32)[codes], ordered, validate=False)
+
+
+def constant(name: str, length: int) -> pd.Categorical:
+    return categorical(np.zeros(length, dtype=np.int8), [name])
+
+
+def matches(texts: pa.Array, pattern: str) -> np.ndarray:
+    return flags(pc.match_substring_regex(texts, pattern))
+
+
+def flags(booleans: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    return booleans.to_numpy(zero_copy_only=False)

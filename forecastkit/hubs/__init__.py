@@ -1,0 +1,1 @@
+"""A hub's configuration, targets, checks and files. Private."""

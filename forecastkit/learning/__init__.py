@@ -1,0 +1,1 @@
+"""What all networks share: devices, the trainer and output distributions. Private."""

@@ -1,0 +1,64 @@
+"""Where torch computes, and making it repeat exactly."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+from torch import nn
+
+from forecastkit.errors import ForecastkitError, InputError, unknown
+
+_GENERATOR = threading.RLock()
+"""A process has one torch generator, so the threads of a Dask worker must take turns with it."""
+
+
+def choose_device(name: str) -> torch.device:
+    available = {
+        "cuda": torch.cuda.is_available(),
+        "mps": torch.backends.mps.is_available(),
+        "cpu": True,
+    }
+    if name == "auto":
+        return torch.device(next(each for each, there in available.items() if there))
+    if name not in available:
+        raise unknown("device", name, ["auto", *available])
+    if not available[name]:
+        raise InputError(f"--device {name}: torch finds no such device here. Use --device cpu.")
+    return torch.device(name)
+
+
+@contextmanager
+def repeatable(*seeds: int) -> Iterator[None]:
+    """Seeds torch for a block, and puts the caller's state back afterwards.
+
+    The block runs on one thread, because the order of a parallel sum, and so its rounding,
+    depends on the number of threads. Cores are used by running whole fits side by side.
+    """
+    entropy = np.random.SeedSequence([int(seed) % 2**64 for seed in seeds])
+    with _GENERATOR, torch.random.fork_rng():
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            torch.manual_seed(int(entropy.generate_state(1)[0]))
+            yield
+        finally:
+            torch.set_num_threads(threads)
+
+
+def weights_of(network: nn.Module) -> dict[str, np.ndarray]:
+    """A network's parameters and buffers, ready to be saved."""
+    weights = {name: each.cpu().numpy().copy() for name, each in network.state_dict().items()}
+    if not all(np.isfinite(each).all() for each in weights.values()):
+        raise ForecastkitError("training diverged, and nothing was saved. Lower learning_rate.")
+    return weights
+
+
+def load_weights(network: nn.Module, weights: dict[str, np.ndarray]) -> None:
+    """The inverse of `weights_of`. Buffers take the shapes that they were saved with."""
+    tensors = {name: torch.tensor(each) for name, each in weights.items()}
+    for name, buffer in network.named_buffers():
+        if name in tensors:
+            buffer.resize_(tensors[name].shape)
+    network.load_state_dict(tensors)

@@ -1,0 +1,1 @@
+"""CAMul: calibrated and accurate multi-view forecasting. Private."""

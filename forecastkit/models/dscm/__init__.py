@@ -1,0 +1,1 @@
+"""DSCM, the deep spectral copula mechanism. Private."""

@@ -1,0 +1,62 @@
+"""The short bumps that come in the same weeks every year, such as those of holidays.
+
+They are divided out of a network's inputs and multiplied back into its forecasts. A network that
+could see the exact week would learn them too, but also the date of every past peak.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import gaussian_filter1d
+
+from forecastkit.data.panel import Panel
+from forecastkit.models.inputs.seasons import YEAR
+
+_SMOOTHING = 2.5
+"""What a Gaussian of this many weeks smooths away is a ripple. Anything slower is the wave's."""
+_SAME_DAY = 2.5
+"""Weeks that end within about this many days of one date count as the same week of the year."""
+_DOUBT = 2
+"""With this many years, a ripple counts half."""
+
+
+def measure(panels: Sequence[Panel]) -> tuple[float, ...]:
+    """For a week that ends on each day of the year, the log of its usual factor.
+
+    Empty unless the panels are weekly, and hold some week of the year twice.
+    """
+    if any(panel.frequency.unit != "week" for panel in panels):
+        return ()
+    days, bumps = (np.concatenate(each) for each in zip(*map(_bumps, panels), strict=True))
+    if len(days) <= YEAR / 7:
+        return ()
+    apart = (np.arange(366)[:, None] - days + YEAR / 2) % YEAR - YEAR / 2
+    weights = np.exp(-((apart / _SAME_DAY) ** 2) / 2) + 1e-9  # (day, week)
+    weights /= weights.sum(1, keepdims=True)
+    mean, years = weights @ bumps, 1 / (weights**2).sum(1)
+    scatter = (weights * (bumps - mean[:, None]) ** 2).sum(1) / np.maximum(years - 1, 1e-9)
+    noise = (scatter + bumps.var() / years) / 2  # The week's own scatter, and that of all weeks.
+    beyond_noise = np.clip(1 - noise / np.maximum(mean**2, 1e-12), 0, 1)
+    return tuple((mean * beyond_noise * years / (years + _DOUBT)).round(4).tolist())
+
+
+def factors(ripples: tuple[float, ...], panel: Panel) -> np.ndarray:
+    """The factor on each of a panel's periods."""
+    return np.exp(np.array(ripples)[_days(panel)]) if ripples else np.ones(len(panel.periods))
+
+
+def _bumps(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
+    """Each week's day of the year, and how far all locations together stood above their trend."""
+    values = np.maximum(panel.values[np.isfinite(panel.values).any(1)], 0)
+    high = np.maximum(np.nanquantile(values, 0.95, axis=1, keepdims=True), 1e-12)
+    changes = np.diff(np.log(np.minimum(values / high, 10) + 0.05), prepend=np.nan)
+    seen = np.isfinite(changes).sum(0)
+    level = (np.nansum(changes, axis=0) / np.maximum(seen, 1)).cumsum()
+    # Near an end or a gap there is no trend to stand above.
+    inside = gaussian_filter1d((seen > 0).astype(float), _SMOOTHING, mode="constant") > 0.97
+    return _days(panel)[inside], (level - gaussian_filter1d(level, _SMOOTHING))[inside]
+
+
+def _days(panel: Panel) -> np.ndarray:
+    return pd.DatetimeIndex(panel.frequency.label(panel.periods)).day_of_year.to_numpy() - 1

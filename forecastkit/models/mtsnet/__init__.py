@@ -1,0 +1,1 @@
+"""MTSNet, the deep probabilistic cross-MTS network. Private."""

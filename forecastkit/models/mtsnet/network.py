@@ -1,0 +1,84 @@
+"""MTSNet, the deep probabilistic cross-MTS network (Yang's thesis, chapter 3)."""
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+from torch.nn.functional import dropout
+
+from forecastkit.learning.distributions import Family, Output, masked_mean, parameter_count
+from forecastkit.models.inputs.layout import Layout
+from forecastkit.models.inputs.windows import Batch
+from forecastkit.models.neural import NeuralForecaster, NeuralSettings
+from forecastkit.models.stepwise import Memory, StepwiseNetwork, resumed
+
+
+class MtsnetSettings(NeuralSettings):
+    hidden: int = Field(32, ge=1)
+    """The width of the three LSTM layers."""
+    distribution: Family = "student-t"
+    """The projection's output: `normal`, `laplace` or `student-t`."""
+    dropout: float = Field(0.1, ge=0, lt=1)
+    """The share of the third layer's input and state that is masked; 0 is the thesis's vMTSNet."""
+    residual: bool = True
+    """Add the second layer's input to its output."""
+    batch_size: int = Field(128, ge=1)
+    """Examples a step."""
+
+
+class VariationalLayer(nn.Module):
+    """An LSTM whose input and state keep one dropout mask for a whole sequence (eq. 3.5-3.6)."""
+
+    def __init__(self, hidden: int, share: float) -> None:
+        super().__init__()
+        self.cell, self.share = nn.LSTMCell(hidden, hidden), share
+
+    def forward(self, inputs: Tensor, memory: Memory | None) -> tuple[Tensor, Memory]:
+        # inputs: (sequence, time, hidden)
+        ones = torch.ones_like(inputs[:, 0])
+        input_mask, state_mask = (dropout(ones, self.share, self.training) for _ in range(2))
+        hidden, cell = memory or (0 * ones, 0 * ones)
+        states = []
+        for each in (inputs * input_mask[:, None]).unbind(1):
+            hidden, cell = self.cell(each, (hidden * state_mask, cell))
+            states.append(hidden)
+        return torch.stack(states, dim=1), (hidden, cell)
+
+
+class MtsnetNetwork(StepwiseNetwork):
+    """Three LSTM layers and a projection (figure 3.1)."""
+
+    def __init__(self, layout: Layout, settings: MtsnetSettings, example: Batch) -> None:
+        super().__init__(layout, example, settings.hidden)
+        self.settings, hidden = settings, settings.hidden
+        self.second = nn.LSTM(hidden, hidden, batch_first=True)
+        self.third = VariationalLayer(hidden, settings.dropout)
+        self.projection = nn.Linear(hidden, parameter_count(settings.distribution))
+        for each in self.projection.parameters():  # The forecast starts as the drift's.
+            nn.init.zeros_(each[:1])
+
+    def read(self, inputs: Tensor, memory: Memory | None) -> tuple[Tensor, Memory]:
+        first, after_first = resumed(self.first, inputs, memory and memory[:2])
+        second, after_second = resumed(self.second, first, memory and memory[2:4])
+        if self.settings.residual:  # Eq. 3.4.
+            second = second + first
+        third, after_third = self.third(second, memory and memory[4:])
+        return third, (*after_first, *after_second, *after_third)
+
+    def loss(self, batch: Batch, epoch: int) -> Tensor:
+        """The negative log-likelihood of the forecast range (eq. 3.14)."""
+        output = self._output(self.taught(batch))
+        return -masked_mean(output.log_density(self.surprises(batch)), batch.known)
+
+    def draw(self, states: Tensor) -> Tensor:
+        return self._output(states).sample()
+
+    def _output(self, states: Tensor) -> Output:
+        """Eq. 3.11-3.13."""
+        return Output.of(self.settings.distribution, self.projection(states))
+
+
+class Mtsnet(NeuralForecaster):
+    """Stacked LSTMs over the target and its external factors, sampled step by step."""
+
+    settings_type = MtsnetSettings
+    network_type = MtsnetNetwork

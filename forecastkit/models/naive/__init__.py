@@ -1,0 +1,1 @@
+"""The naive forecasts that stand beside every result. Private."""

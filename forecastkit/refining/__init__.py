@@ -1,0 +1,1 @@
+"""Correcting anyone's forecasts. Private."""

@@ -1,0 +1,1 @@
+"""Back2Future. Private."""

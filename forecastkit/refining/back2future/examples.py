@@ -1,0 +1,127 @@
+"""A round as the networks see it, built from only what that round knew.
+
+Every input is a change on the target's scale, so that one network serves series of all sizes.
+Each comes twice: the series' own, and pooled over series, which is far less noisy.
+"""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from forecastkit.data.panel import carry_forward
+from forecastkit.refining.candidate import Round
+from forecastkit.refining.information_set import InformationSet
+
+HISTORY = 4
+"""How many of the newest periods ModelPredEnc reads."""
+FORECAST_INPUTS, HISTORY_INPUTS = 3, 11
+_LATEST_ERROR, _GROWTH = 1, 3  # Where these stand, pooled, among the history's inputs.
+_CARRIED = 0.4
+_SMALL = 5  # Ratios are damped for values under a few units, where they are mostly chance.
+_GAIN = 3  # Brings usual changes to a size near 1.
+
+
+def digest(*parts: object) -> str:
+    """A name for some arrays and plain values."""
+    total = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            total.update(repr(part.shape).encode() + part.tobytes())
+        else:
+            total.update(repr(part).encode())
+    return total.hexdigest()[:32]
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    round: Round
+    information: InformationSet
+    forecast: np.ndarray  # (task, input)
+    """The forecast beside the real-time value of the target."""
+    history: np.ndarray  # (task, period, input)
+    """The paper's C: earlier forecasts, real-time values and revised values."""
+
+    @classmethod
+    def of(cls, now: Round, earlier: Sequence[Round], information: InformationSet) -> "Example":
+        inputs = _Inputs(now, information)
+        return cls(now, information, inputs.forecast(), inputs.history(earlier))
+
+    @cached_property
+    def digest(self) -> str:
+        view, tasks = self.information, self.round
+        known = view.first_error, view.scale.additive, view.scale.unit[tasks.codes]
+        starts = expected_correction(tasks, view), self.momentum
+        return digest(self.forecast, self.history, tasks.quantiles, tasks.horizons, *starts, *known)
+
+    @property
+    def momentum(self) -> np.ndarray:
+        """Where the series move together and keep moving, forecasts lag behind them: the gamma
+        that carries on a share of the latest pooled error and growth, once revised."""
+        latest = self.history[:, -1, [_LATEST_ERROR, _GROWTH]].sum(axis=1) / _GAIN
+        ahead = self.round.periods > self.information.newest
+        return _CARRIED * self.information.persistence * latest * ahead
+
+
+def expected_correction(tasks: Round, information: InformationSet) -> np.ndarray:
+    """The gamma that carries the expected revision through to each forecast."""
+    expected = information.expected(tasks.codes, tasks.periods)
+    return np.clip(expected if information.scale.additive else np.expm1(expected), -1, 1)
+
+
+class _Inputs:
+    def __init__(self, now: Round, information: InformationSet) -> None:
+        self._now, self._view = now, information
+        scale = information.scale.at(now.codes)
+        self._scale = scale if scale.additive else replace(scale, unit=_SMALL * scale.unit)
+        self._codes = now.codes[:, None]
+        self._periods = information.newest - np.arange(HISTORY + 2)[::-1]
+        self._seen = information.seen(self._codes, self._periods)
+        sizes = np.nan_to_num(np.abs(carry_forward(self._seen)[:, -1])) + scale.unit
+        self._weights = np.ones_like(sizes) if scale.additive else np.sqrt(sizes)
+
+    def forecast(self) -> np.ndarray:
+        newest = carry_forward(self._seen)[:, -1]
+        gap = self._scale.forward(newest) - self._scale.forward(self._now.medians)
+        lead = np.arcsinh(self._now.periods - self._view.newest) / 2
+        return np.column_stack([lead, self._with_pooled(gap[:, None])]).astype(np.float32)
+
+    def history(self, earlier: Sequence[Round]) -> np.ndarray:
+        forward, view, recent = self._scale.forward, self._view, self._periods[-HISTORY:]
+        revised = forward(view.settled(self._codes, self._periods))
+        growth = np.diff(revised)
+        revised = revised[:, -HISTORY:]
+        lag = int(self._now.periods[0] - self._now.horizons[0]) - view.newest
+        real_time = forward(view.seen_after(lag, self._codes, recent))
+        same_horizon, latest = (forward(each) for each in self._forecasts_of(recent, earlier))
+        errors = [revised - same_horizon, revised - latest]
+        changes = np.stack([*errors, revised - real_time, growth[:, 1:], np.diff(growth)], axis=-1)
+        forecast_made = np.isfinite(same_horizon)[..., None]
+        return np.concatenate([self._with_pooled(changes), forecast_made], -1, dtype=np.float32)
+
+    def _forecasts_of(self, periods: np.ndarray, earlier: Sequence[Round]) -> np.ndarray:
+        """The medians for `periods` at each task's own horizon, and the latest made in advance."""
+        now = self._now
+        horizons, column = np.unique(now.horizons, return_inverse=True)
+        medians = np.full((len(self._view.scale.unit), len(horizons) + 1, len(periods)), np.nan)
+        for past in earlier:
+            wanted = np.isin(past.periods, periods)
+            same, ahead = wanted & np.isin(past.horizons, horizons), wanted & (past.horizons >= 0)
+            for rows, slot in (same, np.searchsorted(horizons, past.horizons[same])), (ahead, -1):
+                medians[past.codes[rows], slot, past.periods[rows] - periods[0]] = past.medians[
+                    rows
+                ]
+        return np.stack([medians[now.codes, column], medians[now.codes, -1]])
+
+    def _with_pooled(self, changes: np.ndarray) -> np.ndarray:
+        """The mean over the series at each horizon, then each one's own departure from it."""
+        known, changes = np.isfinite(changes), np.tanh(np.nan_to_num(changes))
+        weights = known * self._weights.reshape(-1, *[1] * (changes.ndim - 1))
+        horizons, group = np.unique(self._now.horizons, return_inverse=True)
+        totals = np.zeros((2, len(horizons), *changes.shape[1:]))
+        np.add.at(totals[0], group, weights * changes)
+        np.add.at(totals[1], group, weights)
+        pooled = (totals[0] / np.maximum(totals[1], 1e-300))[group]
+        return _GAIN * np.concatenate([pooled, known * (changes - pooled)], axis=-1)

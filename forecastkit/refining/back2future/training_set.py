@@ -1,0 +1,79 @@
+"""All that one round's network learns from, with names under which its results can be kept."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from forecastkit.refining.back2future.examples import Example, digest, expected_correction
+from forecastkit.refining.back2future.nodes import Nodes
+from forecastkit.refining.methods import Method, NetworkSettings
+
+_ROUNDS_OF_DOUBT, _TASKS_OF_DOUBT = 80, 2_000
+"""With this much to learn from, half of what the network finds is believed."""
+_GUARD_SETTINGS = {"guard", "record_rounds", "min_rounds"}
+_ENCODER_SETTINGS = {"hidden", "edges", "rollout", "pretraining_steps", "learning_rate"}
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingSet:
+    examples: Sequence[Example]
+    """Earlier rounds, then the one to be corrected."""
+    outcomes: Sequence[np.ndarray]
+    """The earlier rounds' outcomes, as known in the last."""
+    method: Method
+    settings: NetworkSettings
+    seed: int
+    nodes: Nodes | None
+    """For a method that reads backfill sequences."""
+    locations: Sequence[str]
+    """The series that the examples' codes number."""
+
+    def gamma(self, example: Example, learned: np.ndarray | None = None) -> np.ndarray:
+        """The whole correction of each task, with what the network has `learned` or without.
+
+        The part that all series share has one example a round, however many series there are. So
+        it is believed more slowly than each series' own part, and is bounded by how large the
+        revisions are that could explain it.
+        """
+        tasks, view, settings = example.round, example.information, self.settings
+        shared, own = example.momentum * self.method.history, 0.0
+        if learned is not None:
+            group = np.unique(tasks.horizons, return_inverse=True)[1]
+            means = (np.bincount(group, learned) / np.bincount(group))[group]
+            rounds, seen = len(self.outcomes), sum(np.isfinite(x).sum() for x in self.outcomes)
+            shared = shared + means * rounds / (rounds + _ROUNDS_OF_DOUBT)
+            own = (learned - means) * seen / (seen + _TASKS_OF_DOUBT)
+        bound = min(settings.least_reach + settings.reach * view.first_error, 1)
+        expected = expected_correction(tasks, view) * self.method.backfill
+        return np.clip(expected + bound * np.tanh(shared / bound) + own, -1, 1)
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """What the encoder reads for each example, by (node, example, input)."""
+        dates = np.array([each.round.as_of for each in self.examples])
+        return self.nodes.inputs(dates) if self.nodes else np.empty(0)
+
+    @cached_property
+    def own_nodes(self) -> np.ndarray:
+        """The node of each task's series, through all the examples."""
+        codes = np.concatenate([each.round.codes for each in self.examples])
+        return self.nodes.target.codes(self.locations)[codes] if self.nodes else np.empty(0)
+
+    @cached_property
+    def encoder_key(self) -> str:
+        """Names the pre-trained encoder, which is the same for every candidate."""
+        if not self.nodes:
+            return ""
+        settings = self.settings.model_dump(include=_ENCODER_SETTINGS)
+        sequences = self.nodes.starts, self.nodes.revisions
+        return digest(*sequences, self.method.graph, settings, self.seed)
+
+    @property
+    def key(self) -> str:
+        """Names the correction."""
+        settings = self.settings.model_dump(exclude=_GUARD_SETTINGS)
+        encoded = self.encoder_key, self.starts, self.own_nodes, self.nodes and self.nodes.beside
+        examples = [each.digest for each in self.examples]
+        return digest(*examples, *self.outcomes, *encoded, self.method, settings, self.seed)

@@ -1,0 +1,80 @@
+"""What was known of the target on one date, and what was expected to become of it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from forecastkit.data.archive import Signal
+from forecastkit.revisions import robust
+from forecastkit.revisions.nowcast import Ladder
+from forecastkit.revisions.vintages import Scale, settling_delay
+
+_PERSISTENCE_PERIODS = 104
+
+
+@dataclass(frozen=True, eq=False)
+class InformationSet:
+    """Locations are numbered as in the whole signal, so that information sets can be compared."""
+
+    as_of: np.datetime64
+    newest: int
+    """The newest period with a release."""
+    first_error: float
+    persistence: float
+    """How much of one period's change, pooled over series, has carried into the next."""
+    scale: Scale
+    _signal: Signal
+    _expected: np.ndarray  # (location, age)
+    _settles: int | None
+
+    @classmethod
+    def on(
+        cls, as_of: np.datetime64, signal: Signal, settled_after: int | None
+    ) -> "InformationSet":
+        known = signal.as_of(as_of)
+        ladder, codes = Ladder(known, settled_after), signal.codes(known.locations)
+        unit = np.ones(len(signal.locations))
+        expected = np.zeros((len(unit), ladder.expected.shape[1]))
+        unit[codes], expected[codes] = ladder.scale.unit, ladder.expected
+        settles = settling_delay(known, settled_after)
+        scale = replace(ladder.scale, unit=unit)
+        habits = ladder.first_error(), _persistence(known, ladder.scale)
+        return cls(as_of, known.span[1] - 1, *habits, scale, signal, expected, settles)
+
+    def seen(self, codes: np.ndarray, periods: np.ndarray) -> np.ndarray:
+        return self._signal.lookup(codes, periods, self.as_of)
+
+    def seen_after(self, lag: int, codes: np.ndarray, periods: np.ndarray) -> np.ndarray:
+        """The values `lag` rounds after their periods, or as now if not yet released then."""
+        frequency = self._signal.frequency
+        when = np.minimum(frequency.eve(frequency.label(periods + lag)), self.as_of)
+        then = self._signal.lookup(codes, periods, when)
+        return np.where(np.isnan(then), self.seen(codes, periods), then)
+
+    def settled(self, codes: np.ndarray, periods: np.ndarray) -> np.ndarray:
+        """The best estimate of each settled value, by (task, ...); NaN if none is released."""
+        if self._settles is None:
+            values = self.seen(codes, periods)
+        else:
+            values = self.seen_after(self._settles, codes, periods)
+        return self.scale.at(codes).moved(values, self.expected(codes, periods))
+
+    def expected(self, codes: np.ndarray, periods: np.ndarray) -> np.ndarray:
+        """The revision to come, on `scale`. Periods still ahead take the newest one's."""
+        return self._expected[codes, np.clip(self.newest - periods, 0, self._expected.shape[1] - 1)]
+
+    def corrected(self, values: np.ndarray, codes: np.ndarray, gamma: np.ndarray) -> np.ndarray:
+        """(1 + gamma) times the values, by (task, ...), or gamma units more if they are signed."""
+        shape = (-1, *[1] * (values.ndim - 1))
+        by = self.scale.unit[codes].reshape(shape) if self.scale.additive else values
+        return values + gamma.reshape(shape) * by
+
+
+def _persistence(known: Signal, scale: Scale) -> float:
+    """The autocorrelation of the pooled change, or 0 if changes tend to be undone."""
+    periods = known.span[1] - 1 - np.arange(_PERSISTENCE_PERIODS)[::-1]
+    values = known.lookup(np.arange(len(known.locations))[:, None], periods, known.versions[-1])
+    changes = np.tanh(np.diff(scale.forward(values)))
+    pooled = robust.mean(np.nan_to_num(changes).T, np.isfinite(changes).T)
+    total = (pooled * pooled).sum()
+    return max(float((pooled[1:] * pooled[:-1]).sum() / total), 0.0) if total else 0.0

@@ -1,0 +1,1 @@
+"""Backfill statistics and the nowcast. Private."""

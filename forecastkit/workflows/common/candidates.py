@@ -1,0 +1,102 @@
+"""Finding the forecasts that a command is pointed at."""
+
+import logging
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.forecasts import Forecasts
+from forecastkit.errors import InputError, listed
+from forecastkit.formats.forecasts.files import read_forecasts
+from forecastkit.store.project import PathLike, Project
+
+log = logging.getLogger(__name__)
+
+
+def load_candidates(
+    project: Project, source: PathLike, *, name: str | None = None, target: str | None = None
+) -> list[Forecasts]:
+    """The models in a file, a folder, standard input (`-`) or the project, by id."""
+    text = os.fspath(source)
+    if text != "-" and not Path(text).is_file() and text in project.results:
+        stored = project.results.forecasts(text)
+        return [Forecasts(name or text, stored.table)]
+    if text != "-" and not Path(text).exists():
+        stored_ids = listed(project.results.model_ids()) or "none"
+        raise InputError(
+            f'"{text}" is neither a file, a folder nor a stored forecast (stored: {stored_ids}).'
+        )
+    archive, aliases = project.data.archive(), project.data.aliases()
+    target = target or project.config.target
+    return read_forecasts(text, archive, name=name, target=target, aliases=aliases)
+
+
+def load_candidate(
+    project: Project, source: PathLike, *, name: str | None = None, target: str | None = None
+) -> Forecasts:
+    """As `load_candidates`, for a command that takes one model."""
+    models = load_candidates(project, source, name=name, target=target)
+    if len(models) != 1:
+        ids = listed(model.model_id for model in models)
+        raise InputError(f"{source} holds several models ({ids}). Pass one at a time.")
+    return models[0]
+
+
+def remembered(project: Project, candidate: Forecasts) -> Forecasts:
+    """The candidate's rows, followed by its stored rounds that they do not replace."""
+    given = Forecasts(candidate.model_id, candidate.table)
+    if candidate.model_id not in project.results:
+        return given
+    stored = project.results.forecasts(candidate.model_id)
+    key = ["reference_date", "target"]
+    rounds = pd.MultiIndex.from_frame(candidate.table[key].drop_duplicates())
+    earlier = stored.where(~pd.MultiIndex.from_frame(stored.table[key]).isin(rounds))
+    return Forecasts.concat([given, earlier]) if len(earlier.table) else given
+
+
+def match_targets(
+    forecasts: Forecasts, archive: Archive, target: str | None = None
+) -> dict[str, Signal]:
+    """The signal that each of the forecasts' targets is about, for those that have one.
+
+    A target is the signal of its name. Failing that, forecasts of a single target are about the
+    signal `target`, or about the project's only signal.
+    """
+    numeric = forecasts.table["output_type"].isin(["quantile", "sample", "mean", "median"])
+    dated = forecasts.table.loc[numeric & forecasts.table["target_end_date"].notna(), "target"]
+    names = sorted(map(str, dated.unique()))
+    matched = {name: archive[name] for name in names if name in archive.signals}
+    if target in matched:
+        return {target: matched[target]}
+    if not matched and len(names) == 1 and (target or len(archive.signals) == 1):
+        signal = archive[target or next(iter(archive.signals))]
+        log.info('%s: taking "%s" to be "%s".', forecasts.model_id, names[0], signal.name)
+        return {names[0]: signal}
+    return matched
+
+
+def signals_of(
+    model: Forecasts, archive: Archive, project: Project, target: str | None
+) -> dict[str, Signal]:
+    """The signal of each target. The configured one only stands in for a name that has none."""
+    if target is not None:
+        wanted = archive[target].name
+        matched = match_targets(model, archive, target)
+        return {name: signal for name, signal in matched.items() if signal.name == wanted}
+    return match_targets(model, archive) or match_targets(model, archive, project.config.target)
+
+
+def required_signals(
+    model: Forecasts, archive: Archive, project: Project, target: str | None
+) -> dict[str, Signal]:
+    """As `signals_of`, for a command that can do nothing without one."""
+    signals = signals_of(model, archive, project, target)
+    if not signals:
+        raise InputError(
+            f'no target of "{model.model_id}" ({listed(model.table["target"].unique())}) '
+            f"is a numeric forecast of a signal ({listed(archive.signals) or 'there is none'}). "
+            "Ingest its outcomes, or name the signal with --target."
+        )
+    return signals

@@ -1,0 +1,24 @@
+"""A model's or method's settings: the project's, with those of `--set` over them."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from forecastkit.calibration.registry import METHODS as CALIBRATORS
+from forecastkit.data.settings import Settings
+from forecastkit.errors import InputError, unknown
+from forecastkit.models.registry import MODELS
+from forecastkit.refining.methods import METHODS as REFINERS
+from forecastkit.store.config import FILE_NAME, Config
+
+S = TypeVar("S", bound=Settings)
+
+_SECTIONS = (*MODELS, *REFINERS, *CALIBRATORS, "ensemble")
+
+
+def chosen_settings(config: Config, name: str, kind: type[S], given: Mapping[str, Any] | None) -> S:
+    """A misspelt section is refused, since its settings would silently do nothing."""
+    for section in sorted(set(config.models) - set(_SECTIONS)):
+        raise InputError(f"{FILE_NAME}, models: {unknown('model or method', section, _SECTIONS)}")
+    configured = config.models.get(name, {})
+    kind.checked(configured, f"{FILE_NAME}, models.{name}")
+    return kind.checked({**configured, **(given or {})}, "--set")

@@ -1,0 +1,124 @@
+"""Which models, and which of their tasks, a command scores or combines."""
+
+import logging
+import os
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.data.forecasts import Forecasts
+from forecastkit.data.periods import When, spell, timestamp
+from forecastkit.data.settings import parse_horizons
+from forecastkit.errors import InputError, listed
+from forecastkit.progress import track
+from forecastkit.store.project import PathLike, Project
+from forecastkit.workflows.common.arguments import several
+from forecastkit.workflows.common.candidates import load_candidates
+
+log = logging.getLogger(__name__)
+
+Sources = PathLike | Iterable[PathLike]
+
+
+def load_models(project: Project, sources: Sources, target: str | None) -> list[Forecasts]:
+    """Every model in the sources. Files that hold different rounds of one model are joined."""
+    parts: dict[str, list[Forecasts]] = {}
+    for source in track(list(dict.fromkeys(map(os.fspath, several(sources)))), "Reading"):
+        for model in load_candidates(project, source, target=target):
+            parts.setdefault(model.model_id, []).append(Forecasts(model.model_id, model.table))
+    return [_joined(each) for each in parts.values()]
+
+
+def is_stored(project: Project, source: PathLike) -> bool:
+    """Whether a source means forecasts in the project, and not a file of the same name."""
+    return not Path(source).is_file() and os.fspath(source) in project.results
+
+
+def obvious_baseline(ids: Sequence[str]) -> str | None:
+    """The one model that is named as a baseline, if there is just one."""
+    found = [each for each in ids if each == "baseline" or each.endswith("-baseline")]
+    if len(found) == 1:
+        log.info('Relative scores are over those of "%s".', found[0])
+        return found[0]
+    if len(ids) > 1:
+        log.info("With no --baseline, relative scores are over those of a typical model here.")
+    return None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The tasks that the options ask for."""
+
+    start: pd.Timestamp | None
+    end: pd.Timestamp | None
+    horizons: tuple[int, ...] | None
+    without_locations: tuple[str, ...]
+    without_rounds: tuple[pd.Timestamp, ...]
+
+    @classmethod
+    def of(
+        cls,
+        start: When | None = None,
+        end: When | None = None,
+        horizons: str | int | Iterable[int] | None = None,
+        exclude_location: str | Iterable[str] = (),
+        exclude_round: When | Iterable[When] = (),
+    ) -> "Selection":
+        return cls(
+            None if start is None else timestamp(start, "--from"),
+            None if end is None else timestamp(end, "--to"),
+            None if horizons is None else parse_horizons(horizons),
+            tuple(map(str, several(exclude_location))),
+            tuple(timestamp(each, "--exclude-round") for each in several(exclude_round)),
+        )
+
+    def apply(self, models: Sequence[Forecasts]) -> list[Forecasts]:
+        self._warn_of_idle_exclusions(models)
+        masks = [self._keeps(model.table) for model in models]
+        if not any(mask.any() for mask in masks):
+            rounds = np.concatenate([model.rounds for model in models])
+            raise InputError(
+                f"the options leave no forecast; the rounds run from {spell(rounds.min())} to "
+                f"{spell(rounds.max())}. Widen --from, --to or --horizons."
+            )
+        return [m if keep.all() else m.where(keep) for m, keep in zip(models, masks, strict=True)]
+
+    def _keeps(self, table: pd.DataFrame) -> np.ndarray:
+        keep, rounds = np.ones(len(table), dtype=bool), table["reference_date"]
+        if self.start is not None:
+            keep &= (rounds >= self.start).to_numpy()
+        if self.end is not None:
+            keep &= (rounds <= self.end).to_numpy()
+        if self.horizons is not None:
+            keep &= table["horizon"].isin(self.horizons).to_numpy(bool)
+        if self.without_locations:
+            keep &= ~table["location"].isin(self.without_locations).to_numpy()
+        if self.without_rounds:
+            keep &= ~rounds.isin(self.without_rounds).to_numpy()
+        return keep
+
+    def _warn_of_idle_exclusions(self, models: Sequence[Forecasts]) -> None:
+        for location in self.without_locations:
+            if not any((model.table["location"] == location).any() for model in models):
+                log.warning('--exclude-location: no forecast is of "%s".', location)
+        for when in self.without_rounds:
+            if not any((model.table["reference_date"] == when).any() for model in models):
+                log.warning("--exclude-round: no round is dated %s.", spell(when))
+
+
+def _joined(parts: list[Forecasts]) -> Forecasts:
+    if len(parts) == 1:
+        return parts[0]
+    key = ["reference_date", "target"]
+    rounds = (part.table[key].drop_duplicates().itertuples(index=False) for part in parts)
+    counts = Counter(each for part in rounds for each in part)
+    if twice := sorted({spell(when) for (when, _), count in counts.items() if count > 1}):
+        raise InputError(
+            f'"{parts[0].model_id}" is given twice for {listed(twice, 3)}. Pass it once, or '
+            "give one file another name or a model_id column."
+        )
+    return Forecasts.concat(parts)

@@ -1,0 +1,1 @@
+"""`train`, `forecast` and `backtest`. Private."""

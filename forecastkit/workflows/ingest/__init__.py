@@ -1,0 +1,1 @@
+"""`forecastkit ingest`. Private."""

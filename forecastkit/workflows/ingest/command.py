@@ -1,0 +1,176 @@
+"""`forecastkit ingest`."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Literal, get_args
+
+import pandas as pd
+
+from forecastkit.data.periods import Unit, When
+from forecastkit.errors import InputError, listed, unknown
+from forecastkit.formats.notes import Notes
+from forecastkit.formats.observations.derivation import Derive, parse_resample
+from forecastkit.formats.observations.roles import Layout
+from forecastkit.formats.tables.sources import visible
+from forecastkit.formats.tables.table import Spelling
+from forecastkit.formats.tables.times import version_of
+from forecastkit.store.project import PathLike, Project
+from forecastkit.workflows.ingest import signals, tables
+from forecastkit.workflows.status import Change, summary_table
+
+log = logging.getLogger(__name__)
+
+Kind = Literal["observations", "static", "edges", "aliases", "forecasts"]
+Columns = str | Sequence[str]
+
+_MAX_LAG = 3_660
+
+
+def ingest(
+    files: PathLike | Iterable[PathLike],
+    *,
+    kind: Kind = "observations",
+    signal: str | None = None,
+    value: Columns = (),
+    time: Columns = (),
+    location: Columns = (),
+    version: str | None = None,
+    as_of: When | None = None,
+    release_lag: int | None = None,
+    git_history: bool = False,
+    full_snapshot: bool = False,
+    replace: bool = False,
+    increments: bool | None = None,
+    frequency: Unit | None = None,
+    resample: str | None = None,
+    derive: Derive | None = None,
+    name: str | None = None,
+    date_format: str | None = None,
+    weeks: Literal["mmwr", "iso"] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    missing: Columns = (),
+    encoding: str | None = None,
+    sheet: str | None = None,
+    strict: bool = False,
+    dry_run: bool = False,
+    project: PathLike | None = None,
+) -> pd.DataFrame:
+    """Adds files to a project, which is created if need be: all of them, or none.
+
+    Returns the rows of `status` for what the files touched, with the number of rows `added`.
+    """
+    paths = [
+        os.fspath(each) for each in ([files] if isinstance(files, str | os.PathLike) else files)
+    ]
+    _check_choice("kind", kind, get_args(Kind))
+    _check_choice("frequency", frequency, get_args(Unit))
+    _check_choice("derivation", derive, get_args(Derive))
+    _check_choice("week numbering", weeks, ("mmwr", "iso"))
+    _check_choice("decimal mark", decimal, (".", ","))
+    _check_dating(paths, version, as_of, release_lag, git_history)
+    spelling = Spelling(encoding, sheet, date_format, weeks, decimal, _several(missing))
+    layout = Layout(
+        _name(signal),
+        _several(value),
+        _split(time),
+        _split(location),
+        version,
+        release_lag,
+        increments,
+    )
+    options = signals.Options(
+        as_of=None if as_of is None else version_of(as_of, "--as-of"),
+        release_lag=release_lag,
+        git_history=git_history,
+        full_snapshot=full_snapshot,
+        replace=replace,
+        frequency=frequency,
+        resample=None if resample is None else parse_resample(resample),
+        derive=derive,
+        weeks=weeks,
+        strict=strict,
+    )
+    _check_kind(kind, layout, options, name)
+    store, notes = Project(project, create=True), Notes()
+    plan: Callable[[], Change]
+    if kind == "observations":
+        releases = signals.read(_opened(paths), spelling, layout, options, notes)
+        plan = partial(signals.add, store, releases, options, notes)
+    elif kind == "forecasts":
+        plan = tables.forecasts(store, paths, spelling, _name(name), layout.signal)
+    else:
+        plan = tables.about_locations(store, kind, paths, spelling, layout, replace, notes)
+    notes.emit()
+    change = plan() if dry_run else _commit(store, plan, f"ingest of {listed(paths, 3)}")
+    notes.emit()
+    if dry_run:
+        log.info("This was a dry run: nothing was stored.")
+    return summary_table(change.summary)
+
+
+def _opened(paths: Sequence[str]) -> list[str]:
+    """The paths, with each folder's tables in its place."""
+    files: list[str] = []
+    for path in paths:
+        inside: Sequence[PathLike] = visible(Path(path)) if path and Path(path).is_dir() else [path]
+        if not inside:
+            raise InputError(f"{path} holds no CSV, Parquet or workbook file. Check the path.")
+        files += map(str, inside)
+    return files
+
+
+def _commit(store: Project, plan: Callable[[], Change], label: str) -> Change:
+    # A first ingest is planned before the lock is made, so that a bad file leaves no directory.
+    change = None if store.exists else plan()
+    with store.locked():
+        if change is None or store.exists:
+            change = plan()
+        store.commit(store.data.undoable(change.files, label))
+    return change
+
+
+def _check_choice(what: str, given: str | None, choices: Sequence[str]) -> None:
+    if given is not None and given not in choices:
+        raise unknown(what, given, choices)
+
+
+def _check_dating(
+    paths: Sequence[str], version: str | None, as_of: When | None, lag: int | None, git: bool
+) -> None:
+    if not paths:
+        raise InputError("there is no file to ingest. Name at least one.")
+    if (version is not None) + (as_of is not None) + git > 1:
+        raise InputError("--version, --as-of and --git-history each date a file. Pass only one.")
+    if lag is not None and (as_of is not None or git or not 0 <= lag <= _MAX_LAG):
+        raise InputError(
+            f"--release-lag takes 0 to {_MAX_LAG:,} days, for values with no release date. It does "
+            "not go with --as-of or --git-history."
+        )
+
+
+def _check_kind(kind: Kind, layout: Layout, options: signals.Options, name: str | None) -> None:
+    """Refuses a flag that this kind of file would ignore."""
+    given = {key for key, each in (vars(layout) | vars(options)).items() if each} - {"weeks"}
+    allowed = {"forecasts": {"signal", "replace"}, "observations": given}
+    unused = sorted(given - allowed.get(kind, {"location", "value", "replace"}))
+    unused += ["name"] if name is not None and kind != "forecasts" else []
+    if unused:
+        flag = "--" + unused[0].replace("_", "-")
+        raise InputError(f"{flag} does not apply to --kind {kind}. Leave it out.")
+
+
+def _name(name: str | None) -> str | None:
+    if name is not None and not name.strip():
+        raise InputError("a name cannot be empty. Check --signal and --name.")
+    return name and name.strip()
+
+
+def _several(names: Columns) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)
+
+
+def _split(names: Columns) -> tuple[str, ...]:
+    return tuple(names.split(",")) if isinstance(names, str) else tuple(names)

@@ -1,0 +1,149 @@
+import json
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import forecastkit
+from tests.hubs.support import NAME, counts_task, submission, tasks, write_hub
+
+
+@pytest.fixture(autouse=True)
+def hub(cli):
+    write_hub()
+
+
+def problems(cli, table, name=NAME):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    Path(name).write_bytes(
+        table if isinstance(table, bytes) else table.to_csv(index=False).encode()
+    )
+    return json.loads(cli("validate --hub hub --format json", name, code=2).stdout)
+
+
+def changed(row, **cells):
+    table = submission()
+    table.loc[row, list(cells)] = list(cells.values())
+    return table
+
+
+def test_any_order_and_any_spelling_of_numbers_is_valid(cli):
+    table = submission().iloc[::-1, ::-1].replace({"horizon": {"1": "1.0"}})
+    table = table.replace({"output_type_id": {"0.15": "0.15000000000000002", "0.5": "0.50"}})
+    table.to_csv(NAME, index=False)
+    result = cli(f"validate {NAME} --hub hub")
+    assert (result.stdout, result.stderr) == ("", f"{NAME} is valid.\n")
+    assert (
+        cli("validate - --hub hub --format json", stdin=table.to_csv(index=False)).stdout == "[]\n"
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "check", "line", "words"),
+    [
+        (changed(1, value="5"), "order", 3, "below the one before"),
+        (changed(1, value=""), "value", 3, "missing"),
+        (changed(1, value="many"), "value", 3, "not a number"),
+        (changed(2, value="inf"), "value", 4, "not a number"),
+        (changed(0, value="-1"), "range", 2, "below 0"),
+        (changed(4, value="40.5"), "integer", 6, "whole number"),
+        (changed(6, value="0.6"), "sum", 8, "add up to 1"),
+        (changed(3, location="1"), "location", 5, 'no location "1"'),
+        (changed(3, horizon="2"), "horizon", 5, 'no horizon "2"'),
+        (changed(3, target="deaths"), "target", 5, '"deaths"'),
+        (changed(3, output_type="mode"), "output_type", 5, '"mode"'),
+        (changed(3, output_type="quantile", output_type_id="0.2"), "output_type_id", 5, "0.2"),
+        (changed(3, target="trend"), "combination", 5, "not together"),
+        (changed(3, reference_date="2025-01-11 00:00:00"), "reference_date", 5, "time of day"),
+        (changed(slice(None), reference_date="2025-01-04"), "round", 2, "not 2025-01-11"),
+        (changed(3, target_end_date="2025-01-18"), "target_end_date", 5, "plus the horizon"),
+        (changed(12, output_type_id="c"), "samples", 6, "span all tasks"),
+        (changed([4, 12], output_type_id="long"), "samples", 6, "over 3 characters"),
+        (submission().drop([4, 12]), "samples", 6, "needs 2 samples"),
+        (submission().iloc[[*range(32), 0]], "duplicate", 34, "given again"),
+        (submission().drop(1), "required", 2, "output_type_id 0.5"),
+        (submission().drop([8, 9, 10]), "required", 10, "output_type quantile"),
+        (submission().drop([6, 7]), "required", 14, "horizon 0"),
+        (submission().drop(columns="horizon"), "columns", None, "no column horizon"),
+        (submission().assign(model_id="x"), "columns", None, 'Remove "model_id"'),
+        (submission().iloc[:0], "empty", None, "no forecasts"),
+        (submission().to_csv(sep=";").encode(), "format", None, "commas"),
+        (submission().to_csv().encode("utf-16"), "format", None, "UTF-8"),
+        (submission().to_csv(index=False).encode()[:-20], "format", None, "line 33"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_each_defect_is_the_only_problem_found(cli, table, check, line, words):
+    [problem] = problems(cli, table)
+    assert (problem["check"], problem["line"]) == (check, line)
+    assert words in problem["message"]
+
+
+@pytest.mark.parametrize(
+    ("name", "check"),
+    [
+        ("forecast.csv", "name"),
+        ("2025-01-11-my-team-model.csv", "name"),
+        ("2025-01-11-team-model.parquet", "name"),
+        (f"model-output/other-model/{NAME}", "name"),
+        ("2025-01-12-team-model.csv", "round"),
+    ],
+)
+def test_a_file_must_be_named_for_its_round_model_and_format(cli, name, check):
+    assert [each["check"] for each in problems(cli, submission(), name)] == [check]
+
+
+def test_a_target_that_is_required_throughout_cannot_be_left_out(cli):
+    config = tasks()
+    counts_task(config)["task_ids"] |= {
+        "target": {"required": ["admissions"]},
+        "location": {"required": ["01"]},
+    }
+    write_hub(config)
+    [problem] = problems(cli, submission().query("target == 'trend'"))
+    assert problem["message"] == "The hub requires forecasts of admissions."
+
+
+def test_parquet_must_have_the_hubs_types(cli):
+    table = pa.Table.from_pandas(submission(), preserve_index=False)
+    types = {"reference_date": pa.date32(), "target_end_date": pa.date32(), "value": pa.float64()}
+    name = NAME.replace(".csv", ".parquet")
+    for horizon, found in (
+        (pa.int32(), []),
+        (pa.int64(), ["horizon is int64. Write it as int32."]),
+    ):
+        schema = dict.fromkeys(table.column_names, pa.string()) | types | {"horizon": horizon}
+        pq.write_table(table.cast(pa.schema(schema)), name)
+        assert list(forecastkit.validate(name, hub="hub")["message"]) == found
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("{", "Invalid JSON"), ('{"rounds": [{}]}', "rounds.0.round_id"), (None, "--hub")],
+)
+def test_a_broken_hub_is_named(cli, text, words):
+    path = Path("hub/hub-config/tasks.json")
+    path.unlink() if text is None else path.write_text(text)
+    message = cli(f"validate {NAME} --hub hub", code=2).stderr
+    assert str(path) in message
+    assert words in message
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=25)
+@given(st.integers(0, 400), st.integers(0, 12), st.binary(min_size=1, max_size=4))
+def test_mangled_bytes_are_judged_without_a_crash(at, length, junk):
+    clean = submission().to_csv(index=False).encode()
+    Path(NAME).write_bytes(clean[:at] + junk + clean[at + length :])
+    found = forecastkit.validate(NAME, hub="hub")
+    assert found["message"].str.endswith(".").all()
+
+
+def test_real_submissions_are_valid(cli, real_data):
+    hub = real_data / "flusight"
+    files = sorted(hub.glob("model-output/*/202[45]-01-1[13]-*"))
+    assert len(files) >= 11
+    for file in files:
+        cli("validate --hub", hub, file)
