@@ -1,7 +1,6 @@
 """The `forecastkit` command."""
 
 import atexit
-import functools
 import gc
 import inspect
 import io
@@ -14,7 +13,9 @@ from typing import Annotated, Any
 
 import typer
 
+from forecastkit.cli.help import Command, split_example
 from forecastkit.cli.output import discard, messages, say
+from forecastkit.cli.signatures import call, options_of
 from forecastkit.errors import ForecastkitError, InputError
 from forecastkit.version import __version__
 
@@ -25,7 +26,9 @@ _QUIET = inspect.Parameter(
     "quiet",
     inspect.Parameter.KEYWORD_ONLY,
     default=False,
-    annotation=Annotated[bool, typer.Option("--quiet", help="Print no messages or progress.")],
+    annotation=Annotated[
+        bool, typer.Option("--quiet", help="Print no progress, and no messages but doubts.")
+    ],
 )
 
 
@@ -59,11 +62,10 @@ def _let_go_of_stdout() -> None:
 def _register(command: Callable[..., None]) -> None:
     """Adds a command, with --quiet and with errors turned into a message and an exit code."""
 
-    @functools.wraps(command)
     def run(quiet: bool, **options: Any) -> None:
         try:
             with messages(quiet):
-                command(**options)
+                call(command, options)
             with suppress(BrokenPipeError):
                 sys.stdout.flush()
         except ForecastkitError as error:
@@ -76,12 +78,17 @@ def _register(command: Callable[..., None]) -> None:
         finally:
             _let_go_of_stdout()
 
-    signature = inspect.signature(command)
-    parameters = [*signature.parameters.values(), _QUIET]
-    run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {**command.__annotations__, "quiet": _QUIET.annotation}
-    # Left to itself, the list of commands would cut each one's first line short.
-    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(run)
+    parameters = [*options_of(command), _QUIET]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    description, example = split_example(command.__doc__)
+    app.command(
+        command.__name__.replace("_", "-"),
+        cls=Command,
+        help=description,
+        short_help=description.partition("\n")[0],  # Or the list of commands would cut it short.
+        epilog=example,
+    )(run)
 
 
 for _module in (

@@ -1,11 +1,12 @@
-"""The options that several commands share."""
+"""The options, and lists of options, that several commands share."""
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
+from forecastkit.cli.signatures import Shared
 from forecastkit.errors import InputError
 
 
@@ -52,6 +53,9 @@ End = Annotated[str | None, Option("--to", metavar="ROUND", help="The last round
 Horizons = Annotated[
     str | None, Option(metavar="RANGE", help="Periods from the round, such as 0..3 or 0,2.")
 ]
+ExcludeLocation = Annotated[
+    list[str] | None, Option(metavar="ID", help="Leave out a location. Repeatable.")
+]
 Name = Annotated[str | None, Option(metavar="ID", help="The model id.")]
 Candidate = Annotated[
     str,
@@ -91,3 +95,41 @@ def assigned(assignments: list[str] | None) -> dict[str, str]:
             raise InputError(f'--set "{assignment}": write it as KEY=VALUE.')
         settings[key.strip().replace("-", "_")] = value.strip()
     return settings
+
+
+# A list of options reaches a command as keyword arguments for its workflow.
+Keywords = dict[str, Any]
+
+
+def _fitting(
+    assignments: Assignments = None, seed: Seed = 0, device: Device = DeviceName.auto
+) -> Keywords:
+    return {"settings": assigned(assignments), "seed": seed, "device": device.value}
+
+
+def _rounds(start: Start = None, end: End = None) -> Keywords:
+    return {"start": start, "end": end}
+
+
+def _writing(out: Out = None, hub: Hub = None, project: ProjectDir = None) -> Keywords:
+    return {"out": out, "hub": hub, "project": project}
+
+
+Fitting = Annotated[Keywords, Shared(_fitting)]
+Rounds = Annotated[Keywords, Shared(_rounds)]
+Writing = Annotated[Keywords, Shared(_writing)]
+
+
+def _correcting(
+    candidate: Candidate,
+    fitting: Fitting,
+    writing: Writing,
+    replay: Replay = False,
+    target: OnlySignal = None,
+    plot: Plot = None,
+) -> Keywords:
+    own = {"candidate": candidate, "replay": replay, "target": target, "plot": plot}
+    return own | fitting | writing
+
+
+Correcting = Annotated[Keywords, Shared(_correcting)]

@@ -40,16 +40,17 @@ def backfill_stats(
     ] = 5,
     start: Annotated[str | None, Option("--from", metavar="DATE", help="The first period.")] = None,
     end: Annotated[str | None, Option("--to", metavar="DATE", help="The last period.")] = None,
-    exclude_location: Annotated[
-        list[str] | None, Option(metavar="ID", help="Leave out a location. Repeatable.")
-    ] = None,
+    exclude_location: options.ExcludeLocation = None,
     as_of: options.AsOf = None,
     seed: options.Seed = 0,
     plot: options.Plot = None,
     form: options.Format = TableFormat.table,
     project: options.ProjectDir = None,
 ) -> None:
-    """Measure revisions: how far can the newest numbers be trusted?"""
+    """Measure revisions: how far can the newest numbers be trusted?
+
+    Example: forecastkit backfill-stats --signal admissions --by lag
+    """
     table = forecastkit.backfill_stats(
         signal=signal or (),
         by=by,
@@ -69,10 +70,10 @@ def backfill_stats(
 
 
 def nowcast(
+    rounds: options.Rounds,
+    writing: options.Writing,
     target: options.Target = None,
     as_of: options.AsOf = None,
-    start: options.Start = None,
-    end: options.End = None,
     settled_after: Annotated[
         int | None,
         Option(
@@ -82,24 +83,18 @@ def nowcast(
         ),
     ] = None,
     name: Annotated[str, Option(metavar="ID", help="The model id.")] = "nowcast",
-    out: options.Out = None,
-    hub: options.Hub = None,
     form: options.Format = TableFormat.table,
-    project: options.ProjectDir = None,
 ) -> None:
-    """Estimate what the recent values will settle at."""
+    """Estimate what the recent values will settle at.
+
+    Example: forecastkit nowcast --target admissions --out nowcast.csv
+    """
     result = forecastkit.nowcast(
-        target=target,
-        as_of=as_of,
-        start=start,
-        end=end,
-        settled_after=settled_after,
-        name=name,
-        out=out,
-        hub=hub,
-        project=project,
+        target=target, as_of=as_of, settled_after=settled_after, name=name, **rounds, **writing
     )
-    print_summary(result.summary, form, out, "The newest round, as means over the locations")
+    print_summary(
+        result.summary, form, writing["out"], "The newest round, as means over the locations"
+    )
 
 
 COMMANDS = (backfill_stats, nowcast)
