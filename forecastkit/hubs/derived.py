@@ -1,0 +1,63 @@
+"""The definitions of derived targets, and what a hub adds to them."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.data.derived import POPULATION, Definition
+from forecastkit.data.settings import Settings
+from forecastkit.formats import names
+from forecastkit.formats.tables.numbers import numbers
+from forecastkit.formats.tables.reading import read_table
+from forecastkit.formats.tables.sources import Source
+from forecastkit.hubs.config import DATE, Hub
+
+
+class _Preset(Settings):
+    derived: dict[str, Definition]
+
+
+def definitions(configured: Mapping[str, Definition]) -> dict[str, Definition]:
+    """The shipped definitions by target, with a project's own laid over them."""
+    return _presets() | dict(configured)
+
+
+def listed_ids(hub: Hub | None, target: str, output_type: str) -> list[str]:
+    """The categories or levels that a hub takes for a target, in its order."""
+    tasks = [] if hub is None else hub.model_tasks
+    outputs = (task.output_type.get(output_type) for task in tasks if target in task.targets)
+    ids = (each for output in outputs if output for each in output.ids.allowed if each)
+    return list(dict.fromkeys(ids))
+
+
+def peak_dates(hub: Hub | None, defined: Mapping[str, Definition], of: str) -> tuple[str, ...]:
+    """The periods among which a hub seeks the peak of the target `of`."""
+    weeks = (name for name, each in defined.items() if (each.kind, each.of) == ("peak_week", of))
+    ids = (each for name in weeks for each in listed_ids(hub, name, "pmf"))
+    return tuple(sorted({each for each in ids if re.fullmatch(DATE, each)}))
+
+
+def populations(hub: Hub | None, static: pd.DataFrame) -> pd.Series:
+    """By location: the hub's own figures, which define its rates, and then the project's."""
+    found = static[POPULATION] if POPULATION in static else pd.Series(dtype=float)
+    for path in [] if hub is None else sorted(hub.root.glob("*/locations.csv")):
+        table = read_table(Source.read(str(path)), None)
+        ids, sizes = table.find(*names.LOCATION), table.find(POPULATION)
+        if ids and sizes:
+            theirs = pd.Series(numbers(sizes), np.asarray(ids.ids()))
+            return theirs[~theirs.index.duplicated()].combine_first(found)
+    return found
+
+
+@cache
+def _presets() -> dict[str, Definition]:
+    found: dict[str, Definition] = {}
+    for path in sorted((files(__package__) / "presets").iterdir(), key=str):
+        if path.name.endswith(".toml"):
+            found |= _Preset.checked(tomllib.loads(path.read_text("utf-8")), path.name).derived
+    return found

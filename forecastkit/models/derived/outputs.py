@@ -1,0 +1,68 @@
+"""The distributions of derived targets, counted from paths."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from forecastkit.data.archive import Signal
+from forecastkit.data.derived import Change
+from forecastkit.data.periods import When
+from forecastkit.models.derived.curves import Year
+from forecastkit.models.derived.paths import Paths, past_seasons, through_season
+from forecastkit.models.derived.prior import Prior
+
+
+class Peaks(NamedTuple):
+    """NaN for a location with no forecast."""
+
+    periods: np.ndarray  # (location, season's period): the probability of holding the peak
+    sizes: np.ndarray  # (location, sample)
+
+
+def changes(
+    paths: Paths,
+    target: Change,
+    reference: int,
+    horizons: Sequence[int],
+    populations: np.ndarray,
+    random: np.random.Generator,
+) -> np.ndarray:
+    """Probabilities by (location, horizon, category); NaN where there is no forecast."""
+    count, start = len(target.categories), reference + target.base_horizon
+    found = np.full((len(populations), len(horizons), count), np.nan)
+    for row in paths.rows:
+        whole = paths.between(row, start, reference + max(horizons) + 1, random)
+        whole = whole.round() if paths.counts else whole
+        for step, horizon in enumerate(horizons):
+            value = whole[:, horizon - target.base_horizon]
+            drawn = target.category(whole[:, 0], value, horizon, populations[row])
+            if np.isfinite(drawn).all():
+                found[row, step] = _probabilities(drawn[:, None] == np.arange(count))
+    return found
+
+
+def peaks(
+    paths: Paths,
+    season: np.ndarray,
+    pool: Sequence[Signal],
+    prior: str | None,
+    reference_date: When,
+    random: np.random.Generator,
+) -> Peaks:
+    """When, among the numbered periods of `season`, each location peaks, and how high."""
+    locations, _, samples = paths.values.shape
+    found = Peaks(np.full((locations, len(season)), np.nan), np.full((locations, samples), np.nan))
+    year = Year.around(paths.signal.frequency, season)
+    sources = past_seasons(paths.panel, pool, Prior.named(prior, reference_date), year)
+    for row, whole in through_season(paths, season, sources, random):
+        found.sizes[row] = whole.max(axis=1)
+        found.periods[row] = _probabilities(whole == found.sizes[row, :, None])
+    return found
+
+
+def _probabilities(hits: np.ndarray) -> np.ndarray:
+    """From hits by (sample, category); a tie is shared. One more path is spread over all the
+    categories, since so many paths cannot show that any is impossible."""
+    counts = (hits / hits.sum(axis=1, keepdims=True)).sum(axis=0)
+    return (counts + 1 / len(counts)) / (len(hits) + 1)

@@ -1,0 +1,125 @@
+"""Whole paths: what has been released, then a model's own paths, then their continuation."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from forecastkit.data.archive import Signal
+from forecastkit.data.panel import Panel
+from forecastkit.errors import NotEnoughDataError
+from forecastkit.models.base import Prediction
+from forecastkit.models.derived.continuation import Continuation
+from forecastkit.models.derived.curves import Scale, Seasons, Year
+from forecastkit.models.derived.prior import Prior
+from forecastkit.revisions.nowcast import Nowcast, estimate
+
+_SCENARIOS = (np.arange(25) + 0.5) / 25
+_LATE_REVISION = 0.02
+"""The share by which a value of a revised signal may move beyond what the nowcast expects."""
+_OWN_WEIGHT = 2.0
+"""One of the target's own seasons counts for so many of a pool's or the prior's."""
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """One round's sample paths, and the data that they start from."""
+
+    signal: Signal
+    """As known in the round."""
+    periods: np.ndarray
+    """The numbered periods that the model forecast, in order."""
+    values: np.ndarray  # (location, period, sample), for the signal's locations
+
+    @classmethod
+    def of(cls, signal: Signal, prediction: Prediction, periods: np.ndarray) -> Self:
+        values = np.full((len(signal.locations), *prediction.paths.shape[1:]), np.nan)
+        values[signal.codes(prediction.locations)] = prediction.paths
+        return cls(signal, periods, values)
+
+    @cached_property
+    def panel(self) -> Panel:
+        return self.signal.panel()
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """The locations that have both data and a forecast."""
+        forecast = np.isfinite(self.values).all(axis=-1).any(axis=-1)
+        return np.flatnonzero(forecast & np.isfinite(self.panel.values).any(axis=-1))
+
+    @cached_property
+    def counts(self) -> bool:
+        return bool((np.nan_to_num(self.panel.values) % 1 == 0).all())
+
+    def between(self, row: int, start: int, stop: int, random: np.random.Generator) -> np.ndarray:
+        """One location's paths by (sample, period): the model's where it gave them, else draws of
+        what the released values will settle at, and straight lines across any gap."""
+        first = min(start, self.panel.last_seen[row])
+        paths = self._released(row, np.arange(first, max(stop, self.periods[-1] + 1)), random)
+        own = (self.periods >= first) & np.isfinite(self.values[row]).all(axis=-1)
+        paths[:, self.periods[own] - first] = self.values[row, own].T
+        return _across_gaps(paths)[:, start - first : stop - first]
+
+    def _released(self, row: int, periods: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        paths = np.full((self.values.shape[-1], len(periods)), np.nan)
+        released = (periods >= self.panel.start) & (periods < self.panel.stop)
+        paths[:, released] = self.panel.values[row, periods[released] - self.panel.start]
+        if (nowcast := self._nowcast) is not None:
+            unsettled = np.isin(periods, nowcast.periods)
+            columns = periods[unsettled] - nowcast.periods[0]
+            draws = random.integers(len(_SCENARIOS), size=(len(paths), len(columns)))
+            paths[:, unsettled] = nowcast.values[row, columns, draws]
+            paths *= np.exp(random.normal(0, _LATE_REVISION, paths.shape))
+        return paths
+
+    @cached_property
+    def _nowcast(self) -> Nowcast | None:
+        revised = len(self.signal.first()) < len(self.signal.changes)
+        return estimate(self.signal, _SCENARIOS.tolist()) if revised else None
+
+
+def past_seasons(
+    target: Panel, pool: Sequence[Signal], prior: Prior | None, year: Year
+) -> list[Seasons]:
+    """All that there is to learn a season's shape from."""
+    sources = [Seasons.of(year.past(target), _OWN_WEIGHT)]
+    sources += [Seasons.of(year.past(s.panel(target.frequency))) for s in pool if not s.signed]
+    sources += [prior.seasons(year)] if prior else []
+    return [each for each in sources if each.curves]
+
+
+def through_season(
+    paths: Paths, season: np.ndarray, sources: Sequence[Seasons], random: np.random.Generator
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Each of `paths.rows`, with its paths by (sample, season's period)."""
+    panel, year = paths.panel, Year.around(paths.signal.frequency, season)
+    stop = min(max(int(paths.periods[-1]) + 1, panel.stop), year.start + year.length)
+    seen = stop - year.start
+    start = year.start + min(seen - year.length // 2, 0)
+    highest = np.fmax.reduce(panel.values, axis=1, initial=0)
+    scale = Scale.of(year.past(panel), np.where(highest > 0, highest, 1))
+    unfinished = stop <= season[-1]
+    if unfinished and not sources:
+        raise NotEnoughDataError(
+            "there is no past season to learn from. Ingest a year more, or pass a --pool"
+        )
+    continuations = {
+        years: Continuation.fit(sources, year, seen, years, random)
+        for years in (np.unique(scale.years) if unfinished else ())
+    }
+    for row in paths.rows:
+        whole = paths.between(row, start, stop, random)
+        if unfinished:
+            rest = continuations[scale.years[row]].draw(scale.forward(whole, row), random)
+            whole = np.hstack([whole, scale.inverse(rest, row)])
+        yield row, whole[:, season - start]
+
+
+def _across_gaps(paths: np.ndarray) -> np.ndarray:
+    """Paths by (sample, period), which all lack the same periods."""
+    known = np.flatnonzero(np.isfinite(paths[0]))
+    position = np.interp(np.arange(paths.shape[1]), known, np.arange(len(known)))
+    before, after = known[np.floor(position).astype(int)], known[np.ceil(position).astype(int)]
+    return paths[:, before] + (paths[:, after] - paths[:, before]) * (position % 1)
