@@ -22,9 +22,11 @@ if TYPE_CHECKING:
     from forecastkit.workflows.calibrate import calibrate
     from forecastkit.workflows.demo import demo
     from forecastkit.workflows.ensemble import ensemble
+    from forecastkit.workflows.explain.command import explain
     from forecastkit.workflows.export import export
     from forecastkit.workflows.forecasting.backtest import backtest
     from forecastkit.workflows.forecasting.train import forecast, train
+    from forecastkit.workflows.hub.submit import submit
     from forecastkit.workflows.hub.validate import validate
     from forecastkit.workflows.ingest.command import ingest
     from forecastkit.workflows.nowcast import nowcast
@@ -41,6 +43,7 @@ _WORKFLOWS = {
     "calibrate": "calibrate",
     "demo": "demo",
     "ensemble": "ensemble",
+    "explain": "explain.command",
     "export": "export",
     "forecast": "forecasting.train",
     "ingest": "ingest.command",
@@ -48,6 +51,7 @@ _WORKFLOWS = {
     "refine": "refine",
     "score": "score.command",
     "status": "status",
+    "submit": "hub.submit",
     "train": "forecasting.train",
     "undo": "undo",
     "validate": "hub.validate",
@@ -66,6 +70,7 @@ __all__ = [
     "calibrate",
     "demo",
     "ensemble",
+    "explain",
     "export",
     "forecast",
     "ingest",
@@ -73,6 +78,7 @@ __all__ = [
     "refine",
     "score",
     "status",
+    "submit",
     "train",
     "undo",
     "validate",

@@ -7,9 +7,10 @@ from typer import Option
 
 import forecastkit
 from forecastkit.cli import options
-from forecastkit.cli.options import DeviceName, TableFormat
+from forecastkit.cli.options import DeviceName, Keywords, TableFormat
 from forecastkit.cli.output import print_summary
-from forecastkit.models.registry import DEFAULT, MODELS
+from forecastkit.cli.signatures import Shared
+from forecastkit.models.registry import MODELS
 
 
 class OutputType(StrEnum):
@@ -19,144 +20,140 @@ class OutputType(StrEnum):
     median = "median"
 
 
-Model = Annotated[str, Option(metavar="NAME", help=f"One of: {', '.join(MODELS)}.")]
-Pool = Annotated[
-    list[str] | None,
-    Option(metavar="SIGNAL", help="Train on this signal's series too. Repeatable."),
+class Step(StrEnum):
+    day = "day"
+    week = "week"
+    month = "month"
+
+
+Strict = Annotated[
+    bool, Option("--strict", help="Write no hub's file, and exit with 2, on any doubt.")
 ]
-OutputTypes = Annotated[
-    list[OutputType] | None,
-    Option("--output-type", help="What to write. Repeatable. [default: quantile]"),
-]
-Paths = Annotated[int, Option(min=1, help="How many paths --output-type sample writes.")]
-Jobs = Annotated[
-    int | None, Option(min=1, help="Processes to work in. [default: one a core, up to 8]")
-]
+RefitEvery = Annotated[int, Option(min=1, help="Rounds that share one fit.")]
+
+
+def _modelling(
+    fitting: options.Fitting,
+    model: Annotated[
+        str | None,
+        Option(metavar="NAME", help=f"One of: {', '.join(MODELS)}. [default: by the data]"),
+    ] = None,
+    pool: Annotated[
+        list[str] | None,
+        Option(metavar="SIGNAL", help="Train on this signal's series too. Repeatable."),
+    ] = None,
+    jobs: Annotated[
+        int | None, Option(min=1, help="Processes to work in. [default: one a core, up to 8]")
+    ] = None,
+) -> Keywords:
+    return {"model": model, "pool": pool or (), "jobs": jobs} | fitting
+
+
+def _forecasting(
+    writing: options.Writing,
+    horizons: options.Horizons = None,
+    output_types: Annotated[
+        list[OutputType] | None,
+        Option("--output-type", help="What to write. Repeatable. [default: quantile]"),
+    ] = None,
+    paths: Annotated[
+        int | None,
+        Option(min=1, help="Paths that --output-type sample writes. [default: the hub's, or 100]"),
+    ] = None,
+    strict: Strict = False,
+) -> Keywords:
+    types = [each.value for each in output_types or [OutputType.quantile]]
+    own = {"horizons": horizons, "output_types": types, "paths": paths, "strict": strict}
+    return own | writing
+
+
+def _one_round(
+    as_of: options.AsOf = None,
+    reference_date: Annotated[
+        str | None,
+        Option(metavar="DATE", help="Date the round this day, and use what was released before."),
+    ] = None,
+) -> Keywords:
+    return {"as_of": as_of, "reference_date": reference_date}
+
+
+Modelling = Annotated[Keywords, Shared(_modelling)]
+Forecasting = Annotated[Keywords, Shared(_forecasting)]
+OneRound = Annotated[Keywords, Shared(_one_round)]
 
 
 def train(
-    model: Model = DEFAULT,
+    modelling: Modelling,
+    dates: OneRound,
+    forecasting: Forecasting,
     target: options.Target = None,
-    pool: Pool = None,
-    as_of: options.AsOf = None,
-    horizons: options.Horizons = None,
     name: options.Name = None,
-    output_types: OutputTypes = None,
-    paths: Paths = 100,
-    assignments: options.Assignments = None,
-    seed: options.Seed = 0,
-    device: options.Device = DeviceName.auto,
-    jobs: Jobs = None,
-    out: options.Out = None,
-    hub: options.Hub = None,
     plot: options.Plot = None,
     form: options.Format = TableFormat.table,
-    project: options.ProjectDir = None,
 ) -> None:
-    """Fit a model, save it, and forecast one round."""
+    """Fit a model, save it, and forecast one round.
+
+    Example: forecastkit train --model camul --as-of 2025-01-08 --out forecast.csv
+    """
     result = forecastkit.train(
-        model=model,
-        target=target,
-        pool=pool or (),
-        as_of=as_of,
-        horizons=horizons,
-        name=name,
-        output_types=_names(output_types),
-        paths=paths,
-        settings=options.assigned(assignments),
-        seed=seed,
-        device=device.value,
-        jobs=jobs,
-        out=out,
-        hub=hub,
-        plot=plot,
-        project=project,
+        target=target, name=name, plot=plot, **modelling, **dates, **forecasting
     )
-    print_summary(result.summary, form, out)
+    print_summary(result.summary, form, forecasting["out"])
 
 
 def forecast(
+    dates: OneRound,
+    forecasting: Forecasting,
     name: Annotated[
         str | None, Option(metavar="ID", help="The saved model. [default: the only one]")
     ] = None,
-    as_of: options.AsOf = None,
-    horizons: options.Horizons = None,
-    output_types: OutputTypes = None,
-    paths: Paths = 100,
     seed: Annotated[
         int | None, Option(min=0, help="The seed for sampling. [default: the model's]")
     ] = None,
     device: options.Device = DeviceName.auto,
-    out: options.Out = None,
-    hub: options.Hub = None,
     form: options.Format = TableFormat.table,
-    project: options.ProjectDir = None,
 ) -> None:
-    """Forecast one round with a saved model."""
-    result = forecastkit.forecast(
-        name=name,
-        as_of=as_of,
-        horizons=horizons,
-        output_types=_names(output_types),
-        paths=paths,
-        seed=seed,
-        device=device.value,
-        out=out,
-        hub=hub,
-        project=project,
-    )
-    print_summary(result.summary, form, out)
+    """Forecast one round with a saved model.
+
+    Example: forecastkit forecast --name camul --out forecast.csv
+    """
+    result = forecastkit.forecast(name=name, seed=seed, device=device.value, **dates, **forecasting)
+    print_summary(result.summary, form, forecasting["out"])
 
 
 def backtest(
     start: Annotated[str, Option("--from", metavar="ROUND", help="The first round.")],
     end: Annotated[str, Option("--to", metavar="ROUND", help="The last round.")],
-    model: Model = DEFAULT,
+    modelling: Modelling,
+    forecasting: Forecasting,
+    every: Annotated[
+        Step | None,
+        Option(help="A round at --from and each step after. [default: each period's end]"),
+    ] = None,
     target: options.Target = None,
-    pool: Pool = None,
-    horizons: options.Horizons = None,
     name: options.Name = None,
-    output_types: OutputTypes = None,
-    paths: Paths = 100,
-    assignments: options.Assignments = None,
-    seed: options.Seed = 0,
-    device: options.Device = DeviceName.auto,
-    refit_every: Annotated[int, Option(min=1, help="Rounds that share one fit.")] = 4,
-    jobs: Jobs = None,
+    refit_every: RefitEvery = 4,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
-    out: options.Out = None,
-    hub: options.Hub = None,
     form: options.Format = TableFormat.table,
-    project: options.ProjectDir = None,
 ) -> None:
-    """Forecast past rounds, each with only what was known then."""
+    """Forecast past rounds, each with only what was known then.
+
+    Example: forecastkit backtest --model baseline --from 2024-11-23 --to 2025-01-04
+    """
     result = forecastkit.backtest(
         start=start,
         end=end,
-        model=model,
+        every=every and every.value,
         target=target,
-        pool=pool or (),
-        horizons=horizons,
         name=name,
-        output_types=_names(output_types),
-        paths=paths,
-        settings=options.assigned(assignments),
-        seed=seed,
-        device=device.value,
         refit_every=refit_every,
-        jobs=jobs,
         scheduler=scheduler,
-        out=out,
-        hub=hub,
-        project=project,
+        **modelling,
+        **forecasting,
     )
-    print_summary(result.summary, form, out)
-
-
-def _names(output_types: list[OutputType] | None) -> list[str]:
-    return [each.value for each in output_types or [OutputType.quantile]]
+    print_summary(result.summary, form, forecasting["out"])
 
 
 COMMANDS = (train, forecast, backtest)

@@ -43,7 +43,8 @@ class Forecasts:
     """`reference_date,target,horizon,target_end_date,location`, any further task columns,
     `OUTPUT`, and `as_of`: the latest version that the round could see. Dates are `datetime64[s]`
     and `horizon` is `Int64`; both are missing for a target such as a season's peak. `value` is a
-    float, and all else is text, perhaps categorical.
+    float, and all else is text, perhaps categorical. The dates say which period is meant:
+    `horizon` is a label, since a hub may number its horizons its own way.
     `output_type_id` is empty for a mean or a median."""
     source: pd.DataFrame | None = None
     """The same rows in their file's own columns and spelling, to be handed back that way."""
@@ -105,6 +106,12 @@ class Forecasts:
     def with_values(self, values: np.ndarray, model_id: str) -> "Forecasts":
         """The same rows and columns with new values, as another model's."""
         return replace(self, model_id=model_id, table=self.table.assign(value=values))
+
+    def dated(self, reference_date: When, horizon_offset: int = 0) -> "Forecasts":
+        """One round's rows under another day of the same period, and in a hub's horizons."""
+        dates = np.full(len(self.table), np.asarray(reference_date, dtype=TIME))
+        horizons = self.table["horizon"] + horizon_offset
+        return Forecasts(self.model_id, self.table.assign(reference_date=dates, horizon=horizons))
 
     def blocks(self) -> Iterator[Block]:
         """Every row, as dense arrays. The order of the table's rows makes no difference."""

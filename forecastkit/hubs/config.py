@@ -1,7 +1,9 @@
 """What a hubverse hub accepts, as its `hub-config/tasks.json` and `admin.json` say."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, TypeVar
@@ -12,9 +14,11 @@ from forecastkit.data.forecasts import level_id
 from forecastkit.errors import InputError, unknown
 
 DATE = r"\d{4}-\d{2}-\d{2}"
-MODEL_ID = r"[A-Za-z0-9_+]+-[A-Za-z0-9_+]+"
+MODEL_ID = r"[A-Za-z0-9_]+-[A-Za-z0-9_]+"
 END_DATES = ("target_end_date", "target_date")
 """Hubs' names for the date that follows from the round and the horizon."""
+FORMATS = ("csv", "parquet", "arrow")
+ROUND_DATES = ("reference_date", "origin_date", "forecast_date")
 
 Scalar = bool | int | float | str | None
 Kind = Literal["Date", "integer", "double", "logical", "character"]
@@ -91,7 +95,11 @@ class OutputType(BaseModel):
 
 class TargetMetadata(BaseModel):
     target_id: str
+    target_keys: dict[str, Scalar] | None = None
+    """The cells that stand for the target. A hub with a single target need have none."""
+    target_units: str = ""
     time_unit: str | None = None
+    is_step_ahead: bool = True
 
 
 class ModelTask(BaseModel):
@@ -104,12 +112,45 @@ class ModelTask(BaseModel):
     def choices(self, column: str) -> Choices:
         return self.task_ids.get(column, Choices())
 
+    @cached_property
+    def target_keys(self) -> dict[str, dict[str, str]]:
+        """The cells of each target, by its name: the text of its one cell, or else its id."""
+        found = {}
+        for each in self.target_metadata:
+            keys = {name: spelled(value) for name, value in (each.target_keys or {}).items()}
+            found[next(iter(keys.values())) if len(keys) == 1 else each.target_id] = keys
+        if "target" in self.task_ids and all(set(keys) <= {"target"} for keys in found.values()):
+            return {name: {"target": name} for name in self.task_ids["target"].allowed}
+        return found
+
     @property
     def targets(self) -> list[str]:
-        """A hub with a single target need have no column for it."""
-        if "target" in self.task_ids:
-            return self.task_ids["target"].allowed
-        return [each.target_id for each in self.target_metadata]
+        return list(self.target_keys)
+
+    def takes(self, target: str) -> bool:
+        """Where no column names the target, a signal of any name may be it."""
+        return target in self.target_keys or not any(self.target_keys.values())
+
+    @property
+    def horizons(self) -> list[int]:
+        numbers = (each for each in self.choices("horizon").allowed if re.fullmatch(r"-?\d+", each))
+        return sorted(map(int, numbers))
+
+    @property
+    def end_column(self) -> str | None:
+        return next((name for name in END_DATES if name in self.task_ids), None)
+
+    @property
+    def end_dates(self) -> list[str]:
+        return _dates_among(self.choices(self.end_column or "").allowed)
+
+
+class Window(BaseModel):
+    """When submissions are taken: two dates, or days from the date in a column."""
+
+    start: int | date
+    end: int | date
+    relative_to: str | None = None
 
 
 class Round(BaseModel):
@@ -119,6 +160,9 @@ class Round(BaseModel):
     round_id: str
     model_tasks: list[ModelTask] = Field(min_length=1)
     file_format: list[str] | None = None
+    submissions_due: Window | None = None
+    derived_task_ids: list[str] | None = None
+    """Columns that follow from the others."""
 
     @cached_property
     def task_columns(self) -> list[str]:
@@ -128,6 +172,34 @@ class Round(BaseModel):
     def ids(self) -> set[str]:
         return self.allowed(self.round_id) if self.round_id_from_variable else {self.round_id}
 
+    @cached_property
+    def date_column(self) -> str | None:
+        """The column that holds a round's date, which need not be its id."""
+        others = (name for name in self.task_columns if name not in END_DATES)
+        names = (self.round_id, *ROUND_DATES, *others)
+        return next((name for name in names if _dates_among(self.allowed(name))), None)
+
+    @cached_property
+    def dates(self) -> dict[str, str]:
+        """Each round's date, by id. A named round with no date is dated the day after it is due."""
+        if self.date_column == self.round_id:
+            return {each: each for each in _dates_among(self.ids)}
+        found = _dates_among(self.allowed(self.date_column or "")) or _dates_among(self.ids)
+        if not found and self.submissions_due and isinstance(self.submissions_due.end, date):
+            found = [str(self.submissions_due.end + timedelta(1))]
+        return {each: each if each in found else found[-1] for each in self.ids} if found else {}
+
+    def window(self, round_id: str) -> tuple[date, date] | None:
+        """The first and the last day on which the hub takes a round's submissions."""
+        if self.submissions_due is None or round_id not in self.dates:
+            return None
+        origin = date.fromisoformat(self.dates[round_id])
+        start, end = (
+            origin + timedelta(each) if isinstance(each, int) else each
+            for each in (self.submissions_due.start, self.submissions_due.end)
+        )
+        return start, end
+
     def allowed(self, column: str) -> set[str]:
         return {each for task in self.model_tasks for each in task.choices(column).allowed}
 
@@ -135,14 +207,16 @@ class Round(BaseModel):
 class _Tasks(BaseModel):
     rounds: list[Round] = Field(min_length=1)
     output_type_id_datatype: Kind | Literal["auto"] = "auto"
+    derived_task_ids: list[str] | None = None
 
 
 class _Admin(BaseModel):
     file_format: list[str] = ["csv", "parquet"]
     model_output_dir: str = Field(default="model-output", pattern=r"^\w[\w.-]*(/\w[\w.-]*)*/?$")
+    timezone: str = "UTC"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Hub:
     root: Path
     _tasks: _Tasks
@@ -153,56 +227,78 @@ class Hub:
         tasks, admin = root / "hub-config/tasks.json", root / "hub-config/admin.json"
         if not tasks.is_file():
             raise InputError(f"there is no {tasks}. Pass the top folder of a hub's clone as --hub.")
-        return cls(
-            root, _parse(_Tasks, tasks), _parse(_Admin, admin) if admin.exists() else _Admin()
-        )
+        parsed = _parse(_Tasks, tasks)
+        for rules in parsed.rounds:
+            rules.derived_task_ids = rules.derived_task_ids or parsed.derived_task_ids
+        return cls(root, parsed, _parse(_Admin, admin) if admin.exists() else _Admin())
 
     @property
     def output_folder(self) -> Path:
         return self.root / self._admin.model_output_dir
 
     @property
-    def model_tasks(self) -> list[ModelTask]:
-        return [task for each in self._tasks.rounds for task in each.model_tasks]
+    def timezone(self) -> str:
+        return self._admin.timezone
 
     @property
-    def round_columns(self) -> list[str]:
-        return [each.round_id for each in self._tasks.rounds if each.round_id_from_variable]
+    def rounds(self) -> list[Round]:
+        return self._tasks.rounds
+
+    @property
+    def model_tasks(self) -> list[ModelTask]:
+        return [task for each in self.rounds for task in each.model_tasks]
+
+    @property
+    def targets(self) -> list[str]:
+        return list(dict.fromkeys(name for task in self.model_tasks for name in task.targets))
 
     def round(self, round_id: str) -> Round | None:
-        return next((each for each in self._tasks.rounds if round_id in each.ids), None)
+        return next((each for each in self.rounds if round_id in each.ids), None)
+
+    def rounds_on(self, day: str) -> list[tuple[str, Round]]:
+        """The id and the rules of each round with that date."""
+        return [(name, r) for r in self.rounds for name, each in r.dates.items() if each == day]
+
+    def round_dates(self, target: str | None = None) -> list[str]:
+        """The dates of all rounds, or of those that take a target, in order."""
+        dates = {
+            day
+            for rules in self.rounds
+            for task in rules.model_tasks
+            if target is None or task.takes(target)
+            for name, day in rules.dates.items()
+            if not rules.round_id_from_variable or name in task.choices(rules.round_id).allowed
+        }
+        return sorted(dates)
 
     def not_a_round(self, round_id: str) -> str:
-        """The words for a date that is no round, with the rounds either side of it."""
-        ids = sorted(name for each in self._tasks.rounds for name in each.ids)
+        """The words for a date or a name that is no round, with the rounds either side of it."""
+        names = (name for each in self.rounds for name in each.ids)
+        ids = (re.fullmatch(DATE, round_id) and self.round_dates()) or sorted(names)
         near = [name for name in ids if name < round_id][-1:]
         near += [name for name in ids if name > round_id][:1]
         return f"{round_id} is not one of the hub's rounds (nearest: {', '.join(near)})"
 
-    def require_a_round(self, round_ids: list[str]) -> None:
-        if round_ids and not any(map(self.round, round_ids)):
+    def require_a_round(self, days: list[str]) -> None:
+        if days and not set(days) & set(self.round_dates()):
             raise InputError(
-                f"{self.not_a_round(round_ids[-1])}. Choose another date, or update {self.root}."
+                f"{self.not_a_round(days[-1])}. Choose another date, or update {self.root}."
             )
 
     def tasks_for(self, target: str) -> list[ModelTask]:
-        """The model tasks that take a target. Where there is no target column, all do."""
-        tasks = [
-            task
-            for task in self.model_tasks
-            if "target" not in task.task_ids or target in task.targets
-        ]
+        """The model tasks that take a target."""
+        tasks = [task for task in self.model_tasks if task.takes(target)]
         if not tasks:
-            names = dict.fromkeys(name for task in self.model_tasks for name in task.targets)
             raise InputError(
-                f"{self.root}: {unknown('target', target, names)} Ingest the data under the "
-                "hub's name for it, with --signal."
+                f"{self.root}: {unknown('target', target, self.targets)} Ingest the data under "
+                "the hub's name for it, with --signal."
             )
         return tasks
 
     def file_name(self, round_id: str, model_id: str) -> str:
         rules = self.round(round_id)
-        suffix = "parquet" if rules and "csv" not in self.file_formats(rules) else "csv"
+        formats = self.file_formats(rules) if rules else []
+        suffix = next((each for each in FORMATS if each in formats), "csv")
         return f"{round_id}-{model_id}.{suffix}"
 
     def file_formats(self, rules: Round) -> list[str]:
@@ -220,6 +316,10 @@ class Hub:
         examples: dict[str, Scalar] = {"character": "a", "integer": 1}
         samples = [examples.get(each.samples.type) for each in outputs if each.samples]
         return kind_of([*samples, *(value for each in outputs for value in each.ids.values)])
+
+
+def _dates_among(texts: Iterable[str]) -> list[str]:
+    return sorted(each for each in texts if re.fullmatch(DATE, each))
 
 
 def _parse(part: type[Part], path: Path) -> Part:

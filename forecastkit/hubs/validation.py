@@ -64,7 +64,8 @@ def _check_types(schema: pa.Schema, hub: Hub) -> Iterator[Problem]:
 def _stated_round(cells: pd.DataFrame, hub: Hub) -> str:
     """The round that the first row is in, for a file whose name does not say."""
     first = dict(zip(cells.columns, cells.iloc[0], strict=True)) if len(cells) else {}
-    return next((first[name][:10] for name in hub.round_columns if name in first), "")
+    stated = [first[each.round_id] for each in hub.rounds if each.round_id in first]
+    return stated[0][:10] if stated else ""
 
 
 def _csv(content: bytes) -> pd.DataFrame:

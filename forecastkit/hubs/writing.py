@@ -13,6 +13,7 @@ from forecastkit.errors import InputError, listed
 from forecastkit.formats.tables.writing import csv_text
 from forecastkit.hubs.checks import accepted_by, canonical, check_rows, outputs
 from forecastkit.hubs.config import END_DATES, Hub, Kind, Round
+from forecastkit.hubs.horizons import numbering
 
 log = logging.getLogger(__name__)
 
@@ -29,11 +30,10 @@ def submissions(forecasts: Forecasts, hub: Hub) -> dict[str, pd.DataFrame]:
     """By round, the rows that the hub takes, in its columns, checked."""
     tables, skipped = {}, []
     for date, rows in forecasts.table.groupby("reference_date"):
-        round_id = spell(date)
-        if rules := hub.round(round_id):
-            tables[round_id] = _submission(rows.reset_index(drop=True), rules, round_id)
-        else:
-            skipped.append(round_id)
+        rounds = hub.rounds_on(spell(date))
+        for round_id, rules in rounds:
+            tables[round_id] = _submission(_renumbered(rows, hub), rules, round_id)
+        skipped += [] if rounds else [spell(date)]
     if skipped:
         log.warning("The hub has no round on %s, so none is written.", listed(skipped))
     return tables
@@ -50,6 +50,16 @@ def submission_bytes(table: pd.DataFrame, hub: Hub, file_name: str) -> bytes:
     sink = pa.BufferOutputStream()
     pq.write_table(pa.table(columns), sink)
     return sink.getvalue().to_pybytes()
+
+
+def _renumbered(rows: pd.DataFrame, hub: Hub) -> pd.DataFrame:
+    """The rows with the hub's horizons, which follow from their dates."""
+    rows = rows.reset_index(drop=True)
+    for target, own in rows.dropna(subset="target_end_date").groupby("target", observed=True):
+        if found := numbering(hub, str(target)):
+            horizons = found.horizons(own["reference_date"], own["target_end_date"])
+            rows.loc[own.index, "horizon"] = horizons
+    return rows
 
 
 def _submission(rows: pd.DataFrame, rules: Round, round_id: str) -> pd.DataFrame:

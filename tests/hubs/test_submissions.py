@@ -88,7 +88,10 @@ def test_a_tail_is_pulled_inside_the_hubs_bounds_but_wrong_units_are_refused(cli
     [
         ("", "--name team-model"),
         ("--name ../team-model", "--name team-model"),
-        ("--name team-model --as-of 2024-12-18", "2024-12-21 is not one of the hub's rounds"),
+        (
+            "--name team-model --reference-date 2024-12-21",
+            "2024-12-21 is not one of the hub's rounds",
+        ),
         ("--name team-model --horizons 1", "required horizon 0 is missing"),
         ("--name team-model --horizons 3", "takes none"),
     ],

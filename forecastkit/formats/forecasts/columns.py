@@ -3,7 +3,8 @@
 import logging
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from forecastkit.formats import names
 from forecastkit.formats.duplicates import repeats, row_keys
 from forecastkit.formats.forecasts.dating import placed
 from forecastkit.formats.tables.numbers import decimal_mark, numbers, whole_numbers
-from forecastkit.formats.tables.table import Column, Table, categorical, constant
+from forecastkit.formats.tables.table import Column, Table, categorical, constant, key_of
 from forecastkit.formats.tables.times import times
 
 log = logging.getLogger(__name__)
@@ -37,7 +38,24 @@ ROLES = {
 _LABELS = ("location_name", "abbreviation", "population", "as_of", *names.REMARKS)
 """Columns that describe a task without telling it from another."""
 _TYPES = ("quantile", "sample", "mean", "median", "pmf", "cdf")
+_MEANS_MISSING = re.compile(r"Correct it[^.]*(blank it|--missing)[^.]*\.")
 _AHEAD = re.compile(r"(-?\d{1,4}) (wk|day) ahead (.+)")
+
+
+@dataclass(frozen=True)
+class HubColumns:
+    """How a hub's files state their round and target, where the usual names would not do."""
+
+    round_dates: tuple[str, ...] = ()
+    """The columns that may hold a round's date."""
+    named_rounds: Mapping[str, str] = field(default_factory=dict)
+    """The date of each round that has a name."""
+    target_keys: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """The cells that stand for each target."""
+
+    def keys_in(self, table: Table) -> list[Column]:
+        names = dict.fromkeys(name for keys in self.target_keys.values() for name in keys)
+        return list(table.find_all(map(key_of, names)))
 
 
 @dataclass(frozen=True)
@@ -47,6 +65,7 @@ class Context:
     archive: Archive
     target: str | None
     aliases: Mapping[str, str]
+    hub: HubColumns = field(default_factory=HubColumns)
 
     @property
     def default_target(self) -> str | None:
@@ -62,6 +81,7 @@ class Context:
 
 def forecasts_in(table: Table, model_id: str, context: Context) -> list[Forecasts]:
     """A `Forecasts` for each entry of the table's model column or, without one, for `model_id`."""
+    source, table = table, _in_usual_columns(table, context.hub)
     roles = _roles(table)
     targets, ahead = _targets(table, roles.get("target"), context)
     dates = _dates(table, roles, targets, ahead, context)
@@ -79,12 +99,33 @@ def forecasts_in(table: Table, model_id: str, context: Context) -> list[Forecast
         copy=False,
     )
     models = roles["model_id"].ids() if "model_id" in roles else constant(model_id, len(table))
-    whole = Forecasts(model_id, rows, _source(table, roles["value"]))
+    whole = Forecasts(model_id, rows, _source(source, source.named(roles["value"].name)))
     keep = _unrepeated(table, whole, models)
     if len(models.categories) == 1 and keep.all():
         return [Forecasts(models[0], whole.table, whole.source)]
     parts = {name: whole.where(keep & (models == name)) for name in models.categories}
     return [Forecasts(name, part.table, part.source) for name, part in parts.items()]
+
+
+def _in_usual_columns(table: Table, hub: HubColumns) -> Table:
+    """The table with a hub's own columns for the round and the target put under our names."""
+    cells = table.cells
+    if dates := table.find(*map(key_of, hub.round_dates)):
+        cells = cells.drop_columns([dates.header]).append_column("reference_date", dates.cells)
+    elif not table.find(*ROLES["reference_date"]):
+        day = hub.named_rounds.get(Path(table.name).name.rsplit("-", 2)[0])
+        cells = cells.append_column("reference_date", pa.repeat(day, len(table))) if day else cells
+    keys = hub.keys_in(table)
+    if keys and [each.key for each in keys] != ["target"]:
+        targets = np.full(len(table), "", dtype=object)
+        for name, own in hub.target_keys.items():
+            own = {key_of(column): text for column, text in own.items()}
+            targets[np.all([k.text() == own[k.key] for k in keys if k.key in own], axis=0)] = name
+        if (unknown := targets == "").any():
+            raise keys[0].fault(int(unknown.argmax()), "is no target of the hub. Correct it.")
+        cells = cells.drop_columns([each.header for each in keys])
+        cells = cells.append_column("target", pa.array(targets, pa.string()))
+    return table if cells is table.cells else replace(table, cells=cells)
 
 
 def _roles(table: Table) -> dict[str, Column]:
@@ -164,15 +205,23 @@ def _starts_late(issued: pd.Series, targets: pd.Categorical) -> np.ndarray:
 
 def _outputs(table: Table, roles: Mapping[str, Column]) -> dict[str, object]:
     types = _types(table, roles)
-    values = numbers(roles["value"])
-    if np.isnan(values).any():
-        row = int(np.isnan(values).argmax())
-        raise roles["value"].fault(row, "holds no value. Fill it in, or delete the row.")
     return {
         "output_type": types,
         "output_type_id": _ids(table, roles.get("output_type_id"), types),
-        "value": values,
+        "value": _values(roles["value"]),
     }
+
+
+def _values(column: Column) -> np.ndarray:
+    """A forecast cannot be missing, so what mends an observation is no advice here."""
+    remedy = "Correct it, or delete the row."
+    try:
+        values = numbers(column)
+    except InputError as error:
+        raise InputError(_MEANS_MISSING.sub(remedy, str(error))) from None
+    if np.isnan(values).any():
+        raise column.fault(int(np.isnan(values).argmax()), f"holds no value. {remedy}")
+    return values
 
 
 def _types(table: Table, roles: Mapping[str, Column]) -> pd.Categorical:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,10 @@ def placed(given: pd.DataFrame, expected: Frequency | None, where: str) -> pd.Da
     if frequency.unit in ("month", "quarter", "year"):
         end = np.where(dated, frequency.label(frequency.index(end)), end)
     horizon = np.where(dated, frequency.index(end) - frequency.index(reference), np.nan)
+    # A hub may number its horizons its own way, but then a whole round is off by as much.
+    offsets = pd.Series(np.where(derived, np.nan, stated - horizon)).groupby(reference)
+    consistent = (offsets.transform("nunique") == 1).to_numpy()
+    horizon = horizon + np.where(consistent, offsets.transform("max"), 0)
     _note_other_horizons(given[~derived & dated & ~np.isnan(stated) & (horizon != stated)], where)
     return pd.DataFrame(
         {
@@ -51,11 +56,14 @@ def _frequency(given: pd.DataFrame, expected: Frequency | None) -> Frequency:
     options = list(_likely(dated, expected))
     fitting = [each for each in options if _labels(each, dated["target_end_date"].to_numpy())]
     stated = dated.dropna(subset=["reference_date", "horizon"])
-    for each in fitting:
-        steps = each.index(stated["target_end_date"]) - each.index(stated["reference_date"])
-        if (steps == stated["horizon"]).all():
-            return each
-    return (fitting or options)[0]
+    starts = stated["reference_date"]
+    offsets = {
+        each: set(stated["horizon"] - each.index(stated["target_end_date"]) + each.index(starts))
+        for each in fitting
+    }
+    exact = (each for each in fitting if offsets[each] <= {0})
+    steady = (each for each in fitting if len(offsets[each]) == 1)
+    return next(chain(exact, steady, fitting, options))
 
 
 def _likely(dated: pd.DataFrame, expected: Frequency | None) -> Iterator[Frequency]:

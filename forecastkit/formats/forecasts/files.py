@@ -19,7 +19,7 @@ from forecastkit.data.forecasts import OUTPUT, Forecasts
 from forecastkit.data.periods import spell
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.duplicates import repeats, row_keys
-from forecastkit.formats.forecasts.columns import ROLES, Context, forecasts_in
+from forecastkit.formats.forecasts.columns import ROLES, Context, HubColumns, forecasts_in
 from forecastkit.formats.tables.numbers import numbers
 from forecastkit.formats.tables.reading import read_table
 from forecastkit.formats.tables.sources import Source, stem, visible
@@ -38,15 +38,16 @@ def read_forecasts(
     target: str | None = None,
     aliases: Mapping[str, str] | None = None,
     spelling: Spelling | None = None,
+    hub_columns: HubColumns | None = None,
 ) -> list[Forecasts]:
     """The models in a file, in standard input (`-`), in a folder of one model's rounds, or in a
     folder of such folders. `target` is what a file without a target column is about."""
-    context = Context(archive, target, aliases or {})
+    context = Context(archive, target, aliases or {}, hub_columns or HubColumns())
     parts: dict[str, list[Forecasts]] = defaultdict(list)
-    for model_id, paths in _files_by_model(source).items():
+    for model_id, paths in files_by_model(source).items():
         try:
             tables = [read_table(Source.read(path), spelling) for path in paths]
-            for forecasts in _together(tables, model_id, context):
+            for forecasts in read_together(tables, model_id, context):
                 parts[forecasts.model_id].append(forecasts)
         except InputError as error:
             if spelling is None and _INGEST_FLAG.search(str(error)):
@@ -96,7 +97,7 @@ def forecast_bytes(forecasts: Forecasts, file_name: str) -> bytes:
     return _as_written(forecasts.source, forecasts.table["value"].to_numpy()).encode()
 
 
-def _files_by_model(source: str) -> dict[str, list[str]]:
+def files_by_model(source: str) -> dict[str, list[str]]:
     if source == "-":
         return {"candidate": [source]}
     if not Path(source).is_dir():
@@ -117,7 +118,7 @@ def _model_id(path: Path) -> str:
     return _DATE.sub("-", stem(path.name)).strip("-") or path.resolve().parent.name
 
 
-def _together(tables: Sequence[Table], model_id: str, context: Context) -> Iterator[Forecasts]:
+def read_together(tables: Sequence[Table], model_id: str, context: Context) -> Iterator[Forecasts]:
     """Reads files with the same columns as one, which is far quicker than one by one."""
     groups = defaultdict(list)
     for table in tables:

@@ -9,14 +9,21 @@ import pandas as pd
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.errors import InputError, listed
+from forecastkit.formats.forecasts.columns import HubColumns
 from forecastkit.formats.forecasts.files import read_forecasts
+from forecastkit.hubs.config import Hub
 from forecastkit.store.project import PathLike, Project
 
 log = logging.getLogger(__name__)
 
 
 def load_candidates(
-    project: Project, source: PathLike, *, name: str | None = None, target: str | None = None
+    project: Project,
+    source: PathLike,
+    *,
+    name: str | None = None,
+    target: str | None = None,
+    hub: Hub | None = None,
 ) -> list[Forecasts]:
     """The models in a file, a folder, standard input (`-`) or the project, by id."""
     text = os.fspath(source)
@@ -30,14 +37,32 @@ def load_candidates(
         )
     archive, aliases = project.data.archive(), project.data.aliases()
     target = target or project.config.target
-    return read_forecasts(text, archive, name=name, target=target, aliases=aliases)
+    return read_forecasts(
+        text, archive, name=name, target=target, aliases=aliases, hub_columns=columns_of(hub)
+    )
+
+
+def columns_of(hub: Hub | None) -> HubColumns:
+    """What reading a file of the hub's needs to know of it."""
+    if hub is None:
+        return HubColumns()
+    return HubColumns(
+        tuple(filter(None, (rules.date_column for rules in hub.rounds))),
+        {name: day for rules in hub.rounds for name, day in rules.dates.items() if name != day},
+        {name: keys for task in hub.model_tasks for name, keys in task.target_keys.items()},
+    )
 
 
 def load_candidate(
-    project: Project, source: PathLike, *, name: str | None = None, target: str | None = None
+    project: Project,
+    source: PathLike,
+    *,
+    name: str | None = None,
+    target: str | None = None,
+    hub: Hub | None = None,
 ) -> Forecasts:
     """As `load_candidates`, for a command that takes one model."""
-    models = load_candidates(project, source, name=name, target=target)
+    models = load_candidates(project, source, name=name, target=target, hub=hub)
     if len(models) != 1:
         ids = listed(model.model_id for model in models)
         raise InputError(f"{source} holds several models ({ids}). Pass one at a time.")
@@ -78,7 +103,7 @@ def match_targets(
 
 
 def signals_of(
-    model: Forecasts, archive: Archive, project: Project, target: str | None
+    model: Forecasts, archive: Archive, project: Project, target: str | None, hub: Hub | None = None
 ) -> dict[str, Signal]:
     """The signal of each target. The configured one only stands in for a name that has none."""
     if target is not None:
@@ -89,10 +114,10 @@ def signals_of(
 
 
 def required_signals(
-    model: Forecasts, archive: Archive, project: Project, target: str | None
+    model: Forecasts, archive: Archive, project: Project, target: str | None, hub: Hub | None = None
 ) -> dict[str, Signal]:
     """As `signals_of`, for a command that can do nothing without one."""
-    signals = signals_of(model, archive, project, target)
+    signals = signals_of(model, archive, project, target, hub)
     if not signals:
         raise InputError(
             f'no target of "{model.model_id}" ({listed(model.table["target"].unique())}) '

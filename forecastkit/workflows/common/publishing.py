@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from forecastkit.data.archive import Archive, Signal
@@ -19,11 +20,14 @@ from forecastkit.errors import InputError
 from forecastkit.formats.forecasts.files import forecast_bytes
 from forecastkit.formats.tables.writing import check_destination, staged
 from forecastkit.hubs.config import MODEL_ID, Hub, ModelTask
+from forecastkit.hubs.horizons import numbering
 from forecastkit.hubs.writing import submission_bytes, submissions
 from forecastkit.store.project import Files, PathLike, Project
 from forecastkit.version import __version__
 
 log = logging.getLogger(__name__)
+
+USUAL_PATHS = 100
 
 
 @dataclass(frozen=True)
@@ -43,10 +47,13 @@ class Result:
 class Destination:
     """Where forecasts go besides the project. Made first, so that a bad path fails at once."""
 
-    def __init__(self, out: PathLike | None = None, hub: PathLike | None = None) -> None:
-        self._hub = None if hub is None else Hub.read(Path(hub))
+    def __init__(
+        self, out: PathLike | None = None, hub: PathLike | None = None, *, strict: bool = False
+    ) -> None:
+        self.strict = strict
+        self.hub = None if hub is None else Hub.read(Path(hub))
         self._out = None if out is None else os.fspath(out)
-        self._one_a_round = self._hub is not None and (
+        self._one_a_round = self.hub is not None and (
             self._out is None or self._out.endswith("/") or Path(self._out).is_dir()
         )
         self._submitted_as: str | None = None
@@ -55,8 +62,30 @@ class Destination:
 
     def horizons(self, target: str) -> tuple[int, ...] | None:
         """The horizons that the hub takes for a target, if there is a hub."""
-        values = [each for task in self._tasks(target) for each in task.choices("horizon").values]
-        return tuple(sorted({each for each in values if isinstance(each, int)})) or None
+        return tuple(sorted({n for task in self._tasks(target) for n in task.horizons})) or None
+
+    def horizon_offset(self, target: str) -> int:
+        """The hub's number for the period that holds a round's date."""
+        found = self.hub and numbering(self.hub, target)
+        return found.offset if found else 0
+
+    def rounds(self, target: str) -> np.ndarray:
+        """The dates of the hub's rounds for a target; none without a hub."""
+        return np.array(self.hub.round_dates(target) if self.hub else [], dtype=TIME)
+
+    def round_after(self, as_of: pd.Timestamp, target: str) -> np.datetime64 | None:
+        """The hub's first round for a target after a date, if it has one."""
+        return next((each for each in self.rounds(target) if each > as_of), None)
+
+    def paths(self, target: str) -> int | None:
+        """As near the usual number of samples as the hub allows, if it takes any."""
+        outputs = (task.output_type.get("sample") for task in reversed(self._tasks(target)))
+        rules = next((each.samples for each in outputs if each), None)
+        if rules is None:
+            return None
+        return min(
+            max(USUAL_PATHS, rules.min_samples_per_task), rules.max_samples_per_task or 10**9
+        )
 
     def levels(self, target: str) -> tuple[float, ...] | None:
         """The quantile levels that the hub takes for a target, if there is a hub."""
@@ -71,8 +100,8 @@ class Destination:
                 f'a hub names its files for a team and a model, which "{model_id}" does not give. '
                 "Pass --name team-model, with one hyphen and otherwise letters, digits or _."
             )
-        if self._hub:
-            self._hub.require_a_round([spell(each) for each in rounds])
+        if self.hub:
+            self.hub.require_a_round([spell(each) for each in rounds])
 
     def submit_as(self, model_id: str) -> None:
         """Names the hub's files for another id than the one the forecasts are stored under."""
@@ -81,7 +110,7 @@ class Destination:
 
     def files(self, forecasts: Forecasts) -> dict[str, bytes]:
         """The contents to write, by path. Folders for a hub's files are made here."""
-        hub, out = self._hub, self._out
+        hub, out = self.hub, self._out
         if hub is None:
             return {} if out is None else {out: forecast_bytes(forecasts, out)}
         model_id = self._submitted_as or forecasts.model_id
@@ -95,7 +124,7 @@ class Destination:
         return {path: submission_bytes(tables[each], hub, path) for path, each in paths.items()}
 
     def _tasks(self, target: str) -> list[ModelTask]:
-        return self._hub.tasks_for(target) if self._hub else []
+        return self.hub.tasks_for(target) if self.hub else []
 
 
 def run_record(

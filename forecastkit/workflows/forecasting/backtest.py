@@ -3,43 +3,48 @@
 import hashlib
 import json
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from forecastkit.data.archive import Archive
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import When, spell
 from forecastkit.errors import InputError
-from forecastkit.models import registry
 from forecastkit.progress import track
 from forecastkit.store.models import Cache
 from forecastkit.store.project import PathLike, Project
 from forecastkit.version import __version__
+from forecastkit.workflows.common.arguments import several
 from forecastkit.workflows.common.publishing import Destination, Result, publish
-from forecastkit.workflows.common.targets import released_by
-from forecastkit.workflows.forecasting.job import Horizons, Job, Outputs, plan_model, report_notes
+from forecastkit.workflows.forecasting.job import Job, Outputs, report_notes
+from forecastkit.workflows.forecasting.planning import (
+    Horizons,
+    ModelOptions,
+    OutputOptions,
+    plan_job,
+)
+from forecastkit.workflows.forecasting.schedule import Schedule, first_date, past_rounds
 from forecastkit.workflows.forecasting.workers import choose_jobs, completed
 
 log = logging.getLogger(__name__)
 
-MOST_ROUNDS = 100_000
-
 
 def backtest(
     *,
-    start: When,
-    end: When,
-    model: str = registry.DEFAULT,
+    start: When | None = None,
+    end: When | None = None,
+    every: Literal["day", "week", "month"] | None = None,
+    rounds: Iterable[When] | None = None,
+    model: str | None = None,
     target: str | None = None,
     pool: Sequence[str] = (),
     horizons: Horizons | None = None,
     name: str | None = None,
     output_types: Sequence[str] = ("quantile",),
-    paths: int = 100,
+    paths: int | None = None,
     settings: Mapping[str, Any] | None = None,
     seed: int = 0,
     device: str = "auto",
@@ -48,52 +53,64 @@ def backtest(
     scheduler: str | None = None,
     out: PathLike | None = None,
     hub: PathLike | None = None,
+    strict: bool = False,
     project: PathLike | None = None,
 ) -> Result:
-    """Forecasts every round from `start` to `end`. If interrupted, the same call resumes."""
-    store, destination = Project(project), Destination(out, hub)
-    archive = store.data.archive()
-    forecaster = plan_model(
-        model,
-        archive,
-        store.config,
-        destination,
-        target=target,
-        pool=pool,
-        horizons=horizons,
-        settings=settings,
-        seed=seed,
-        device=device,
-    )
-    job = Job(model if name is None else name, model, forecaster, tuple(output_types), paths)
-    signal = archive[forecaster.task.target]
-    rounds = signal.frequency.label(signal.frequency.rounds(start, end))
-    if refit_every < 1 or len(rounds) > MOST_ROUNDS:
-        raise InputError(f"--refit-every must be at least 1, and rounds at most {MOST_ROUNDS:,}.")
-    destination.check(job.model_id, rounds)
-    dates = signal.frequency.eve(rounds)
-    released_by(signal, dates[0])
-    log.info(
-        'Forecasting "%s" in %d rounds, from %s to %s.',
-        *(signal.name, len(rounds), spell(rounds[0]), spell(rounds[-1])),
-    )
+    """Forecasts past rounds, each from what was released before it. If interrupted, the same
+    call resumes.
 
-    archive = forecaster.inputs(archive).as_of(dates[-1])
-    signature = json.dumps(
-        [job.description, job.output_types, paths, device, __version__, archive.fingerprint()]
-    )
-    stretches = [
-        _Stretch(job, archive, dates[first : first + refit_every], signature)
-        for first in range(0, len(dates), refit_every)
-    ]
-    group = f"backtest {job.model_id}"
-    outputs = _run(stretches, store.cache, group, choose_jobs(jobs, forecaster), scheduler)
+    The rounds are the periods' ends from `start` to `end`, or `start` and `every` step after it,
+    or the dates listed as `rounds`.
+    """
+    store, destination = Project(project), Destination(out, hub, strict=strict)
+    archive = store.data.archive()
+    options = ModelOptions(model, target, pool, settings, seed, device)
+    any_day = every is not None or rounds is not None
+    wanted = OutputOptions(horizons, output_types, paths, any_day=any_day)
+    rounds = None if rounds is None else several(rounds)
+    first = first_date(start=start, rounds=rounds)
+    job = plan_job(name, options, wanted, archive, store.config, destination, first)
+    schedule = past_rounds(archive[job.model.task.target], destination, start, end, every, rounds)
+    destination.check(job.model_id, schedule.reference_dates)
+    outputs = replay(job, archive, schedule, store.cache, refit_every, jobs, scheduler)
     report_notes(outputs)
     result = publish(
         store, outputs.forecasts, destination, summary=_summary(outputs), details=outputs.details
     )
-    store.cache.clear(group)
+    forget_progress(store.cache, job.model_id)
     return result
+
+
+def replay(
+    job: Job,
+    archive: Archive,
+    schedule: Schedule,
+    cache: Cache,
+    refit_every: int,
+    jobs: int | None,
+    scheduler: str | None = None,
+) -> Outputs:
+    """All the schedule's rounds. Finished fits stay in the cache until `forget_progress`."""
+    if refit_every < 1:
+        raise InputError("--refit-every must be at least 1.")
+    first, last = map(spell, schedule.reference_dates[[0, -1]])
+    target = job.model.task.target
+    log.info('Forecasting "%s" in %d rounds, from %s to %s.', target, len(schedule), first, last)
+    archive = job.inputs(archive).as_of(schedule.as_of[-1])
+    signature = json.dumps([job.signature, __version__, archive.fingerprint()])
+    stretches = [
+        _Stretch(job, archive, schedule[at : at + refit_every], signature)
+        for at in range(0, len(schedule), refit_every)
+    ]
+    return _run(stretches, cache, _group(job.model_id), choose_jobs(jobs, job.model), scheduler)
+
+
+def forget_progress(cache: Cache, model_id: str) -> None:
+    cache.clear(_group(model_id))
+
+
+def _group(model_id: str) -> str:
+    return f"backtest {model_id}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,17 +119,19 @@ class _Stretch:
 
     job: Job
     archive: Archive
-    dates: np.ndarray
+    schedule: Schedule
     signature: str
 
     @property
     def key(self) -> str:
-        return hashlib.sha256(self.signature.encode() + self.dates.tobytes()).hexdigest()[:32]
+        dates = self.schedule.as_of.tobytes()
+        return hashlib.sha256(self.signature.encode() + dates).hexdigest()[:32]
 
     def __call__(self) -> tuple[str, Outputs]:
-        state = self.job.fit(self.archive, self.dates[0])
-        rounds = [self.job.forecast(state, self.archive, date) for date in self.dates]
-        return self.key, Outputs.concat(rounds)
+        dates = list(zip(self.schedule.as_of, self.schedule.reference_dates, strict=True))
+        state = self.job.fit(self.archive, *dates[0])
+        rounds = [self.job.forecast(state, self.archive, *each) for each in dates]
+        return self.key, Outputs.concat(rounds).fitted(dates[0][0])
 
 
 def _run(

@@ -1,7 +1,7 @@
 """Setting a model up, and turning its prediction for one round into tables."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,22 +11,16 @@ import pandas as pd
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts, level_id
 from forecastkit.data.keys import readable, split_keys
-from forecastkit.data.periods import When
-from forecastkit.data.settings import parse_horizons
+from forecastkit.data.periods import TIME, When
 from forecastkit.errors import InputError, listed, unknown
-from forecastkit.models import registry
-from forecastkit.models.base import Forecaster, Prediction, State, Task
-from forecastkit.models.inputs.views import check_views
-from forecastkit.store.config import Config
-from forecastkit.workflows.common.arguments import several
-from forecastkit.workflows.common.overrides import chosen_settings
-from forecastkit.workflows.common.publishing import Destination, run_record
-from forecastkit.workflows.common.targets import choose_target, released_by
+from forecastkit.models.base import Forecaster, Prediction, State
+from forecastkit.workflows.common.publishing import USUAL_PATHS, run_record
+from forecastkit.workflows.common.targets import released_by
 
 log = logging.getLogger(__name__)
 
 OUTPUT_TYPES = ("quantile", "sample", "mean", "median")
-Horizons = str | int | Iterable[int]
+_MOST_UNRELEASED = 3
 
 
 @dataclass(frozen=True)
@@ -36,6 +30,11 @@ class Outputs:
     forecasts: Forecasts
     details: dict[str, pd.DataFrame]
     notes: tuple[str, ...]
+
+    def fitted(self, as_of: When) -> "Outputs":
+        """With a record of the date of the fit that they came from."""
+        runs = self.details["runs"].assign(fitted=pd.Timestamp(as_of)).astype({"fitted": TIME})
+        return replace(self, details=self.details | {"runs": runs})
 
     @classmethod
     def concat(cls, parts: Sequence["Outputs"]) -> "Outputs":
@@ -58,7 +57,11 @@ class Job:
     method: str
     model: Forecaster
     output_types: tuple[str, ...] = ("quantile",)
-    paths: int = 100
+    paths: int = USUAL_PATHS
+    horizon_offset: int = 0
+    """What a hub adds to our horizons."""
+    unreleased_too: bool = False
+    """Whether each round also forecasts the periods that have ended but are not yet released."""
 
     def __post_init__(self) -> None:
         for name in set(self.output_types) - set(OUTPUT_TYPES):
@@ -76,37 +79,56 @@ class Job:
             "seed": self.model.seed,
         }
 
-    def known(self, archive: Archive, as_of: When) -> tuple[Archive, int]:
-        """All that the model may see on a date, and the number of that date's round."""
-        target = released_by(archive[self.model.task.target], as_of)
-        return archive.as_of(as_of), int(target.frequency.round_after(as_of))
+    @property
+    def signature(self) -> list[Any]:
+        """All that its forecasts depend on, but for the data."""
+        shape = [self.output_types, self.paths, self.horizon_offset, self.unreleased_too]
+        return [self.description, self.model.device, *shape]
 
-    def fit(self, archive: Archive, as_of: When) -> State:
-        return self.model.fit(*self.known(archive, as_of))
+    def inputs(self, archive: Archive) -> Archive:
+        """The part of an archive that the job reads."""
+        return self.model.inputs(archive)
 
-    def forecast(self, state: State, archive: Archive, as_of: When) -> Outputs:
-        known, reference = self.known(archive, as_of)
-        signal, prediction = (
-            known[self.model.task.target],
-            self.model.predict(state, known, reference),
+    def known(
+        self, archive: Archive, as_of: When, reference_date: When | None = None
+    ) -> tuple[Archive, int]:
+        """All that the model may see on a date, and the number of the period that holds the
+        round's date. By default that is the first period to end after `as_of`."""
+        frequency = released_by(archive[self.model.task.target], as_of).frequency
+        if reference_date is None:
+            return archive.as_of(as_of), int(frequency.round_after(as_of))
+        return archive.as_of(as_of), int(frequency.index(np.asarray(reference_date, dtype=TIME)))
+
+    def fit(self, archive: Archive, as_of: When, reference_date: When | None = None) -> State:
+        return self.model.fit(*self.known(archive, as_of, reference_date))
+
+    def forecast(
+        self, state: State, archive: Archive, as_of: When, reference_date: When | None = None
+    ) -> Outputs:
+        known, reference = self.known(archive, as_of, reference_date)
+        signal = known[self.model.task.target]
+        date = signal.frequency.label(reference) if reference_date is None else reference_date
+        model = (
+            _with_unreleased(self.model, signal, reference) if self.unreleased_too else self.model
         )
-        forecasts = Forecasts.concat(
-            [
-                Forecasts.from_array(
-                    self.model_id,
-                    signal,
-                    reference=reference,
-                    as_of=as_of,
-                    locations=prediction.locations,
-                    horizons=self.model.task.horizons,
-                    output_type=output_type,
-                    **self._values(prediction, output_type),
-                )
-                for output_type in dict.fromkeys(self.output_types)
-            ]
-        )
+        prediction = model.predict(state, known, reference)
+        parts = [
+            Forecasts.from_array(
+                self.model_id,
+                signal,
+                reference=reference,
+                as_of=as_of,
+                locations=prediction.locations,
+                horizons=model.task.horizons,
+                output_type=output_type,
+                **self._values(prediction, output_type),
+            )
+            for output_type in dict.fromkeys(self.output_types)
+        ]
+        forecasts = Forecasts.concat(parts).dated(date, self.horizon_offset)
         details = {
-            kind: _labelled(rows, signal, reference) for kind, rows in prediction.details.items()
+            kind: _labelled(rows, signal, date, self.horizon_offset)
+            for kind, rows in prediction.details.items()
         }
         details["runs"] = run_record(
             forecasts,
@@ -138,53 +160,6 @@ class Job:
         return {"ids": [""], "values": point[..., None]}
 
 
-def plan_model(
-    method: str,
-    archive: Archive,
-    config: Config,
-    destination: Destination,
-    *,
-    target: str | None,
-    pool: str | Sequence[str],
-    horizons: Horizons | None,
-    settings: Mapping[str, Any] | None,
-    seed: int,
-    device: str,
-) -> Forecaster:
-    """A model from a command's options, then the hub's, then the project's settings."""
-    kind = registry.model_type(method)
-    pool = tuple(dict.fromkeys(several(pool) or config.pool))
-    name = choose_target(archive, config, target, besides=(*pool, *config.known_ahead)).name
-    for each in (*pool, *config.known_ahead):
-        if archive[each].name == name:
-            raise InputError(f'"{name}" is the target, so it cannot also be pooled or known ahead.')
-    check_views(config.views, archive)
-    task = Task(
-        target=name,
-        horizons=config.horizons,
-        levels=config.levels,
-        pool=pool,
-        views=config.views or None,
-        known_ahead=config.known_ahead,
-    )
-    chosen = chosen_settings(config, method, kind.settings_type, settings)
-    return shaped_for(kind(task, chosen, seed, device), destination, horizons)
-
-
-def shaped_for(
-    model: Forecaster, destination: Destination, horizons: Horizons | None
-) -> Forecaster:
-    """The model with the horizons asked for, and the hub's horizons and levels if there is one."""
-    task = model.task
-    if horizons is None:
-        horizons = destination.horizons(task.target) or task.horizons
-    shape = {
-        "horizons": parse_horizons(horizons),
-        "levels": destination.levels(task.target) or task.levels,
-    }
-    return replace(model, task=task.model_copy(update=shape))
-
-
 def report_notes(outputs: Outputs) -> None:
     for note in outputs.notes[:5]:
         log.warning("%s", note)
@@ -192,10 +167,18 @@ def report_notes(outputs: Outputs) -> None:
         log.warning("And %d more such notes.", len(outputs.notes) - 5)
 
 
-def _labelled(rows: pd.DataFrame, signal: Signal, reference: int) -> pd.DataFrame:
+def _with_unreleased(model: Forecaster, target: Signal, reference: int) -> Forecaster:
+    waiting = range(max(target.panel().stop - reference, -_MOST_UNRELEASED), 0)
+    horizons = tuple(sorted({*waiting, *model.task.horizons}))
+    return replace(model, task=model.task.model_copy(update={"horizons": horizons}))
+
+
+def _labelled(rows: pd.DataFrame, signal: Signal, date: When, horizon_offset: int) -> pd.DataFrame:
     rows = split_keys(rows, signal.keys).copy()
     rows.insert(0, "target", signal.name)
-    rows.insert(0, "reference_date", signal.frequency.label(np.full(len(rows), reference)))
+    rows.insert(0, "reference_date", np.full(len(rows), np.asarray(date, dtype=TIME)))
+    if "horizon" in rows:
+        rows["horizon"] += horizon_offset
     return rows
 
 

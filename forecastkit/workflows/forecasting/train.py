@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from forecastkit.data.archive import Archive
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import When, spell, timestamp
 from forecastkit.errors import InputError, listed
@@ -16,15 +17,15 @@ from forecastkit.report import figures
 from forecastkit.store.project import Files, PathLike, Project
 from forecastkit.workflows.common.plots import Plot
 from forecastkit.workflows.common.publishing import Destination, Result, publish
-from forecastkit.workflows.common.targets import choose_as_of
-from forecastkit.workflows.forecasting.job import (
+from forecastkit.workflows.forecasting.job import Job, Outputs, report_notes
+from forecastkit.workflows.forecasting.planning import (
     Horizons,
-    Job,
-    Outputs,
-    plan_model,
-    report_notes,
-    shaped_for,
+    ModelOptions,
+    OutputOptions,
+    plan_job,
+    shaped,
 )
+from forecastkit.workflows.forecasting.schedule import Schedule, first_date, one_round
 from forecastkit.workflows.forecasting.workers import choose_jobs
 
 log = logging.getLogger(__name__)
@@ -32,53 +33,39 @@ log = logging.getLogger(__name__)
 
 def train(
     *,
-    model: str = registry.DEFAULT,
+    model: str | None = None,
     target: str | None = None,
     pool: Sequence[str] = (),
     as_of: When | None = None,
+    reference_date: When | None = None,
     horizons: Horizons | None = None,
     name: str | None = None,
     output_types: Sequence[str] = ("quantile",),
-    paths: int = 100,
+    paths: int | None = None,
     settings: Mapping[str, Any] | None = None,
     seed: int = 0,
     device: str = "auto",
     jobs: int | None = None,
     out: PathLike | None = None,
     hub: PathLike | None = None,
+    strict: bool = False,
     plot: PathLike | None = None,
     project: PathLike | None = None,
 ) -> Result:
-    """Fits a model to what was known on `as_of`, saves it, and forecasts that date's round."""
-    store, destination, figure = Project(project), Destination(out, hub), Plot(plot)
+    """Fits a model, saves it, and forecasts one round: the first after `as_of`, from what was
+    known on that date, or the round `reference_date`, from what was released before it."""
+    store, destination, figure = Project(project), Destination(out, hub, strict=strict), Plot(plot)
     archive = store.data.archive()
-    forecaster = plan_model(
-        model,
-        archive,
-        store.config,
-        destination,
-        target=target,
-        pool=pool,
-        horizons=horizons,
-        settings=settings,
-        seed=seed,
-        device=device,
-    )
-    forecaster = replace(forecaster, jobs=choose_jobs(jobs, forecaster))
-    job = Job(model if name is None else name, model, forecaster, tuple(output_types), paths)
-    when, archive = _date(store, job, as_of, destination), forecaster.inputs(archive)
-    state = job.fit(archive, when)
-    outputs = job.forecast(state, archive, when)
-    description = {
-        **job.description,
-        "as_of": spell(when),
-        "fingerprint": outputs.details["runs"]["fingerprint"].max(),
-        "state": state.description,
-    }
-    saved = store.models.files(job.model_id, state.tensors, description)
-    result = _publish(store, outputs, destination, saved)
-    target_then = archive[forecaster.task.target].as_of(when)
-    figure.save(figures.forecast, outputs.forecasts, target_then, outputs.details)
+    options = ModelOptions(model, target, pool, settings, seed, device)
+    wanted = OutputOptions(horizons, output_types, paths, any_day=as_of is None)
+    first = first_date(as_of=as_of, reference_date=reference_date)
+    job = plan_job(name, options, wanted, archive, store.config, destination, first)
+    schedule = _round(job, archive, store, destination, as_of, reference_date)
+    outputs, saved = fit_and_forecast(job, archive, schedule, jobs)
+    files = store.models.files(job.model_id, saved.tensors, saved.description)
+    result = _publish(store, outputs, destination, files)
+    known = archive[job.model.task.target].as_of(schedule.as_of[0])
+    figure.save(figures.forecast, outputs.forecasts, known, outputs.details)
     return result
 
 
@@ -86,17 +73,19 @@ def forecast(
     *,
     name: str | None = None,
     as_of: When | None = None,
+    reference_date: When | None = None,
     horizons: Horizons | None = None,
     output_types: Sequence[str] = ("quantile",),
-    paths: int = 100,
+    paths: int | None = None,
     seed: int | None = None,
     device: str = "auto",
     out: PathLike | None = None,
     hub: PathLike | None = None,
+    strict: bool = False,
     project: PathLike | None = None,
 ) -> Result:
-    """Forecasts the round of `as_of` with a saved model, without fitting it again."""
-    store, destination = Project(project), Destination(out, hub)
+    """Forecasts one round, chosen as for `train`, with a saved model that is not fitted again."""
+    store, destination = Project(project), Destination(out, hub, strict=strict)
     name = name or _only_model(store)
     tensors, saved = store.models.load(name)
     kind, where = registry.model_type(saved["model"]), f'the saved model "{name}"'
@@ -106,16 +95,36 @@ def forecast(
         saved["seed"] if seed is None else seed,
         device,
     )
-    forecaster = shaped_for(forecaster, destination, horizons)
-    job = Job(name, saved["model"], forecaster, tuple(output_types), paths)
-    when = _date(store, job, as_of, destination)
+    archive = store.data.archive()
+    wanted = OutputOptions(horizons, output_types, paths, any_day=as_of is None)
+    job = shaped(Job(name, saved["model"], forecaster), wanted, archive, store.config, destination)
+    schedule = _round(job, archive, store, destination, as_of, reference_date)
+    when, date = schedule.as_of[0], schedule.reference_dates[0]
     if when < timestamp(saved["as_of"]):
         raise InputError(
             f'"{name}" was trained as of {saved["as_of"]}, so it has seen past {spell(when)}. '
-            "Choose a later --as-of, or train as of that date."
+            "Choose a later --as-of or --reference-date, or train as of that date."
         )
-    archive = forecaster.inputs(store.data.archive())
-    return _publish(store, job.forecast(State(tensors, saved["state"]), archive, when), destination)
+    outputs = job.forecast(State(tensors, saved["state"]), job.inputs(archive), when, date)
+    outputs = outputs.fitted(timestamp(saved["as_of"]))
+    return _publish(store, outputs, destination)
+
+
+def fit_and_forecast(
+    job: Job, archive: Archive, schedule: Schedule, jobs: int | None
+) -> tuple[Outputs, State]:
+    """The schedule's only round, and the fitted model as it is saved."""
+    job = replace(job, model=replace(job.model, jobs=choose_jobs(jobs, job.model)))
+    inputs, when, date = job.inputs(archive), schedule.as_of[0], schedule.reference_dates[0]
+    state = job.fit(inputs, when, date)
+    outputs = job.forecast(state, inputs, when, date).fitted(when)
+    description = {
+        **job.description,
+        "as_of": spell(when),
+        "fingerprint": outputs.details["runs"]["fingerprint"].max(),
+        "state": state.description,
+    }
+    return outputs, State(state.tensors, description)
 
 
 def _only_model(store: Project) -> str:
@@ -127,15 +136,37 @@ def _only_model(store: Project) -> str:
     return names[0]
 
 
-def _date(store: Project, job: Job, as_of: When | None, destination: Destination) -> pd.Timestamp:
-    signal = store.data.archive()[job.model.task.target]
-    when = choose_as_of(signal, store.config, as_of)
-    reference = signal.frequency.label(signal.frequency.round_after(when))
-    destination.check(job.model_id, [reference])
+def _round(
+    job: Job,
+    archive: Archive,
+    store: Project,
+    destination: Destination,
+    as_of: When | None,
+    reference_date: When | None,
+) -> Schedule:
+    target = archive[job.model.task.target]
+    if as_of is None and reference_date is None:
+        as_of = _newer_indicator(job, archive)
+    schedule = one_round(target, store.config, destination, as_of, reference_date)
+    destination.check(job.model_id, schedule.reference_dates)
     log.info(
-        'Forecasting "%s" as of %s, for the round %s.', signal.name, spell(when), spell(reference)
+        'Forecasting "%s" as of %s, for the round %s.',
+        *(target.name, spell(schedule.as_of[0]), spell(schedule.reference_dates[0])),
     )
-    return when
+    return schedule
+
+
+def _newer_indicator(job: Job, archive: Archive) -> When | None:
+    """A monthly or coarser target is nowcast anew whenever one of its inputs comes out."""
+    task = job.model.task
+    target = archive[task.target]
+    inputs = [
+        s
+        for n, s in job.inputs(archive).signals.items()
+        if n not in (*task.pool, *task.known_ahead)
+    ]
+    newest = max(each.versions[-1] for each in inputs if not each.empty)
+    return newest if target.frequency.days > 7 and newest > target.versions[-1] else None
 
 
 def _publish(

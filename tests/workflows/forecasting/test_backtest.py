@@ -31,11 +31,11 @@ def test_two_jobs_give_the_same_file_as_one(weekly):
 def test_an_interrupted_backtest_resumes(weekly, monkeypatch):
     expected, fit, fitted = weekly(f"{BACKTEST} --jobs 1").stdout, Job.fit, []
 
-    def failing_third(job, archive, as_of):
+    def failing_third(job, archive, as_of, reference_date):
         fitted.append(str(as_of)[:10])
         if len(fitted) == 3:
             raise MemoryError
-        return fit(job, archive, as_of)
+        return fit(job, archive, as_of, reference_date)
 
     monkeypatch.setattr(Job, "fit", failing_third)
     with pytest.raises(MemoryError):

@@ -1,0 +1,145 @@
+"""Setting a model up from a command's options, then the hub's, then the project's settings."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from forecastkit.data.archive import Archive
+from forecastkit.data.periods import When, timestamp
+from forecastkit.data.settings import parse_horizons
+from forecastkit.errors import InputError
+from forecastkit.models import registry
+from forecastkit.models.base import Forecaster, Task
+from forecastkit.models.inputs.views import check_views
+from forecastkit.store.config import Config
+from forecastkit.workflows.common.arguments import several
+from forecastkit.workflows.common.overrides import chosen_settings
+from forecastkit.workflows.common.publishing import USUAL_PATHS, Destination
+from forecastkit.workflows.common.targets import choose_target
+from forecastkit.workflows.forecasting.job import Job
+
+Horizons = str | int | Iterable[int]
+
+_MOST_VALUES = 100_000_000
+"""In one round's paths, which are copied a few times on their way to quantiles."""
+_MOST_ROWS = 5_000_000
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """Which model to fit, and to what. None leaves the choice to the data or the settings."""
+
+    model: str | None = None
+    target: str | None = None
+    pool: str | Sequence[str] = ()
+    settings: Mapping[str, Any] | None = None
+    seed: int = 0
+    device: str = "auto"
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    """Which forecasts to make with it."""
+
+    horizons: Horizons | None = None
+    """In the hub's numbers, if there is a hub."""
+    output_types: Sequence[str] = ("quantile",)
+    paths: int | None = None
+    any_day: bool = False
+    """False where the options tie the rounds to the periods' ends."""
+
+
+def plan_job(
+    name: str | None,
+    options: ModelOptions,
+    outputs: OutputOptions,
+    archive: Archive,
+    config: Config,
+    destination: Destination,
+    first: When | None = None,
+) -> Job:
+    """A job for a new model, whose id is `name` or else the model's own. Signals that came out
+    after the date `first` have no say in the choice of a model."""
+    pool = tuple(dict.fromkeys(several(options.pool) or config.pool))
+    others = (*pool, *config.known_ahead)
+    target = choose_target(archive, config, options.target, besides=others).name
+    for each in others:
+        if archive[each].name == target:
+            raise InputError(
+                f'"{target}" is the target, so it cannot also be pooled or known ahead.'
+            )
+    check_views(config.views, archive)
+    task = Task(
+        target=target,
+        horizons=config.horizons,
+        levels=config.levels,
+        pool=pool,
+        views=config.views or None,
+        known_ahead=config.known_ahead,
+    )
+    method = options.model
+    if method is None:
+        known = archive if first is None else archive.as_of(timestamp(first))
+        names = [target, *(each for each in known.signals if each not in pool)]
+        method = registry.default_for(archive.only(names), target)
+    kind = registry.model_type(method)
+    settings = chosen_settings(config, method, kind.settings_type, options.settings)
+    model = kind(task, settings, options.seed, options.device)
+    job = Job(method if name is None else name, method, model)
+    return shaped(job, outputs, archive, config, destination)
+
+
+def shaped(
+    job: Job, outputs: OutputOptions, archive: Archive, config: Config, destination: Destination
+) -> Job:
+    """The job with the forecasts asked for, in the hub's horizons and levels if there is one."""
+    task = job.model.task
+    asked = destination.horizons(task.target) if outputs.horizons is None else outputs.horizons
+    offset = destination.horizon_offset(task.target)
+    horizons = task.horizons if asked is None else [n - offset for n in parse_horizons(asked)]
+    levels = destination.levels(task.target) or task.levels
+    task = task.model_copy(update={"horizons": tuple(horizons), "levels": levels})
+    paths = outputs.paths
+    if paths is None:
+        paths = destination.paths(task.target) or USUAL_PATHS
+    # Figures by the month or the quarter take weeks to come out, and are wanted meanwhile.
+    slow = archive[task.target].frequency.days > 7
+    chosen = asked is not None or "horizons" in config.model_fields_set
+    job = replace(
+        job,
+        model=replace(job.model, task=task),
+        output_types=tuple(several(outputs.output_types)),
+        paths=paths,
+        horizon_offset=offset,
+        unreleased_too=outputs.any_day and slow and not chosen,
+    )
+    return _within_memory(_with_enough_samples(job, outputs), archive)
+
+
+def _with_enough_samples(job: Job, outputs: OutputOptions) -> Job:
+    """A hub's number of samples is drawn without being asked for. A wrong --paths fails here,
+    before any fitting."""
+    settings = job.model.settings
+    drawn = getattr(settings, "samples", job.paths)
+    if "sample" not in job.output_types or 1 <= job.paths <= drawn:
+        return job
+    if outputs.paths is not None:
+        raise InputError(f"--paths must be from 1 to {drawn}. For more, add --set samples=N.")
+    more = settings.model_copy(update={"samples": job.paths})
+    return replace(job, model=replace(job.model, settings=more))
+
+
+def _within_memory(job: Job, archive: Archive) -> Job:
+    model: Forecaster = job.model
+    series, horizons = len(archive[model.task.target].locations), model.task.horizons
+    # A model steps through the periods between those that are asked for.
+    span = max(horizons[-1], 0) - min(horizons[0], 0) + 1
+    samples = getattr(model.settings, "samples", 1)
+    ids = {"quantile": len(model.task.levels), "sample": job.paths}
+    rows = series * len(horizons) * sum(ids.get(each, 1) for each in job.output_types)
+    if series * span * samples > _MOST_VALUES or rows > _MOST_ROWS:
+        raise InputError(
+            f"{samples:,} paths of {series:,} series over {span:,} periods, and {rows:,} rows, "
+            "would take too much memory. Ask for fewer --horizons, or lower --set samples=N."
+        )
+    return job

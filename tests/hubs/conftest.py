@@ -1,0 +1,3 @@
+from tests.operations.conftest import loaded, simulated
+
+__all__ = ["loaded", "simulated"]
