@@ -60,11 +60,15 @@ def _forecasting(
         int | None,
         Option(min=1, help="Paths that --output-type sample writes. [default: the hub's, or 100]"),
     ] = None,
+    derive: Annotated[
+        list[str] | None,
+        Option(metavar="TARGET", help="Also forecast this derived target, or all. Repeatable."),
+    ] = None,
     strict: Strict = False,
 ) -> Keywords:
     types = [each.value for each in output_types or [OutputType.quantile]]
-    own = {"horizons": horizons, "output_types": types, "paths": paths, "strict": strict}
-    return own | writing
+    own = {"horizons": horizons, "output_types": types, "paths": paths, "derive": derive or ()}
+    return own | {"strict": strict} | writing
 
 
 def _one_round(

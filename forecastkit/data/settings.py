@@ -27,7 +27,10 @@ class Settings(BaseModel):
             first = error.errors()[0]
             key = ".".join(map(str, first["loc"]))
             if first["type"] == "extra_forbidden":
-                known = cls.model_fields if len(first["loc"]) == 1 else View.model_fields
+                nested = len(first["loc"]) > 1
+                if nested and first["loc"][0] != "views":
+                    raise InputError(f'{where}: unknown setting "{key}". Remove it.') from None
+                known = View.model_fields if nested else cls.model_fields
                 raise InputError(f"{where}: {unknown('setting', key, known)}") from None
             reason = first["msg"].removeprefix("Value error, ")
             raise InputError(f"{where}: {key} = {first['input']!r}: {reason}.") from None

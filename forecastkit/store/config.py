@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
+from forecastkit.data.derived import Definition
 from forecastkit.data.forecasts import LEVELS
 from forecastkit.data.settings import Settings, View, parse_horizons
 from forecastkit.errors import InputError
@@ -42,6 +43,12 @@ TEMPLATE = """\
 # [views.neighbours]
 # kind = "graph"
 
+# Targets that follow from the target's paths: see docs/derived-targets.md.
+# [derived."peak week"]
+# kind = "peak_week"
+# of = "admissions"
+# season = ["11-20", "05-31"]
+
 # Settings for one model or method, as with --set.
 # [models.camul]
 # hidden = 60
@@ -69,6 +76,8 @@ class Config(Settings):
     """How long to wait for another job to release the project."""
     views: dict[str, View] = Field(default_factory=dict)
     """The groups of inputs, by name."""
+    derived: dict[str, Definition] = Field(default_factory=dict)
+    """Targets that follow from another's paths, by name."""
     models: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Settings by model or method."""
 

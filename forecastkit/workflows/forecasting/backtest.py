@@ -45,6 +45,7 @@ def backtest(
     name: str | None = None,
     output_types: Sequence[str] = ("quantile",),
     paths: int | None = None,
+    derive: Sequence[str] = (),
     settings: Mapping[str, Any] | None = None,
     seed: int = 0,
     device: str = "auto",
@@ -66,7 +67,7 @@ def backtest(
     archive = store.data.archive()
     options = ModelOptions(model, target, pool, settings, seed, device)
     any_day = every is not None or rounds is not None
-    wanted = OutputOptions(horizons, output_types, paths, any_day=any_day)
+    wanted = OutputOptions(horizons, output_types, paths, derive, any_day=any_day)
     rounds = None if rounds is None else several(rounds)
     first = first_date(start=start, rounds=rounds)
     job = plan_job(name, options, wanted, archive, store.config, destination, first)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from forecastkit.errors import InputError, listed, unknown
 from forecastkit.models.base import Forecaster, Prediction, State
 from forecastkit.workflows.common.publishing import USUAL_PATHS, run_record
 from forecastkit.workflows.common.targets import released_by
+from forecastkit.workflows.forecasting.derived import Derivation
 
 log = logging.getLogger(__name__)
 
@@ -62,6 +63,7 @@ class Job:
     """What a hub adds to our horizons."""
     unreleased_too: bool = False
     """Whether each round also forecasts the periods that have ended but are not yet released."""
+    derived: Derivation = field(default_factory=Derivation)
 
     def __post_init__(self) -> None:
         for name in set(self.output_types) - set(OUTPUT_TYPES):
@@ -83,7 +85,7 @@ class Job:
     def signature(self) -> list[Any]:
         """All that its forecasts depend on, but for the data."""
         shape = [self.output_types, self.paths, self.horizon_offset, self.unreleased_too]
-        return [self.description, self.model.device, *shape]
+        return [self.description, self.model.device, *shape, self.derived.description]
 
     def inputs(self, archive: Archive) -> Archive:
         """The part of an archive that the job reads."""
@@ -125,7 +127,10 @@ class Job:
             )
             for output_type in dict.fromkeys(self.output_types)
         ]
-        forecasts = Forecasts.concat(parts).dated(date, self.horizon_offset)
+        derived, notes = self.derived.forecast(
+            model, prediction, known, reference, as_of, self.model_id
+        )
+        forecasts = Forecasts.concat([*parts, *derived]).dated(date, self.horizon_offset)
         details = {
             kind: _labelled(rows, signal, date, self.horizon_offset)
             for kind, rows in prediction.details.items()
@@ -137,7 +142,7 @@ class Job:
             seed=self.model.seed,
             fingerprint=known.fingerprint(),
         )
-        return Outputs(forecasts, details, (*prediction.notes, *_late(signal)))
+        return Outputs(forecasts, details, (*prediction.notes, *notes, *_late(signal)))
 
     def _values(self, prediction: Prediction, output_type: str) -> dict[str, Any]:
         if output_type == "quantile":

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from forecastkit.data.archive import Archive
+from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.periods import When, timestamp
 from forecastkit.data.settings import parse_horizons
 from forecastkit.errors import InputError
+from forecastkit.hubs.config import Hub
 from forecastkit.models import registry
 from forecastkit.models.base import Forecaster, Task
 from forecastkit.models.inputs.views import check_views
@@ -16,9 +17,12 @@ from forecastkit.workflows.common.arguments import several
 from forecastkit.workflows.common.overrides import chosen_settings
 from forecastkit.workflows.common.publishing import USUAL_PATHS, Destination
 from forecastkit.workflows.common.targets import choose_target
+from forecastkit.workflows.forecasting.derived import Derivation, plan_derived
 from forecastkit.workflows.forecasting.job import Job
 
 Horizons = str | int | Iterable[int]
+
+ALL = "all"
 
 _MOST_VALUES = 100_000_000
 """In one round's paths, which are copied a few times on their way to quantiles."""
@@ -45,6 +49,8 @@ class OutputOptions:
     """In the hub's numbers, if there is a hub."""
     output_types: Sequence[str] = ("quantile",)
     paths: int | None = None
+    derive: str | Sequence[str] = ()
+    """Targets to derive from the paths, or `all` for all that the hub takes."""
     any_day: bool = False
     """False where the options tie the rounds to the periods' ends."""
 
@@ -112,8 +118,23 @@ def shaped(
         paths=paths,
         horizon_offset=offset,
         unreleased_too=outputs.any_day and slow and not chosen,
+        derived=_derivation(archive[task.target], outputs, archive, config, destination.hub),
     )
     return _within_memory(_with_enough_samples(job, outputs), archive)
+
+
+def _derivation(
+    target: Signal, outputs: OutputOptions, archive: Archive, config: Config, hub: Hub | None
+) -> Derivation:
+    """Those named, else the project's own. A hub's file gains no others unless it is asked to."""
+    names = several(outputs.derive)
+    if names == [ALL]:
+        return plan_derived(target, archive, config, hub)
+    if not names and hub is not None:
+        own = (name for name, each in config.derived.items() if each.of == target.name)
+        if not (names := [name for name in own if name in hub.targets]):
+            return Derivation()
+    return plan_derived(target, archive, config, hub, names)
 
 
 def _with_enough_samples(job: Job, outputs: OutputOptions) -> Job:

@@ -42,6 +42,7 @@ def train(
     name: str | None = None,
     output_types: Sequence[str] = ("quantile",),
     paths: int | None = None,
+    derive: Sequence[str] = (),
     settings: Mapping[str, Any] | None = None,
     seed: int = 0,
     device: str = "auto",
@@ -57,7 +58,7 @@ def train(
     store, destination, figure = Project(project), Destination(out, hub, strict=strict), Plot(plot)
     archive = store.data.archive()
     options = ModelOptions(model, target, pool, settings, seed, device)
-    wanted = OutputOptions(horizons, output_types, paths, any_day=as_of is None)
+    wanted = OutputOptions(horizons, output_types, paths, derive, any_day=as_of is None)
     first = first_date(as_of=as_of, reference_date=reference_date)
     job = plan_job(name, options, wanted, archive, store.config, destination, first)
     schedule = _round(job, archive, store, destination, as_of, reference_date)
@@ -77,6 +78,7 @@ def forecast(
     horizons: Horizons | None = None,
     output_types: Sequence[str] = ("quantile",),
     paths: int | None = None,
+    derive: Sequence[str] = (),
     seed: int | None = None,
     device: str = "auto",
     out: PathLike | None = None,
@@ -96,7 +98,7 @@ def forecast(
         device,
     )
     archive = store.data.archive()
-    wanted = OutputOptions(horizons, output_types, paths, any_day=as_of is None)
+    wanted = OutputOptions(horizons, output_types, paths, derive, any_day=as_of is None)
     job = shaped(Job(name, saved["model"], forecaster), wanted, archive, store.config, destination)
     schedule = _round(job, archive, store, destination, as_of, reference_date)
     when, date = schedule.as_of[0], schedule.reference_dates[0]
@@ -195,7 +197,9 @@ def _publish(
 
 def _summary(forecasts: Forecasts) -> pd.DataFrame:
     """By horizon: how many series were forecast, and the mean of their central values."""
-    block = min(forecasts.blocks(), key=lambda each: each.output_type == "sample")
+    table = forecasts.table
+    blocks = forecasts.where(table["target"] == table["target"].iloc[0]).blocks()
+    block = min(blocks, key=lambda each: each.output_type == "sample")
     if block.output_type == "quantile":
         centre = block.values[:, abs(block.levels - 0.5).argmin()]
     else:
