@@ -24,6 +24,9 @@ day it was loaded, and it counts as released `lag` days after its period's end."
 class ConflictError(InputError):
     """A release disagrees with a stored release of the same date."""
 
+    earliest: pd.Timestamp
+    """The first version at which they disagree."""
+
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
@@ -137,7 +140,7 @@ class Ledger:
         clashes = np.flatnonzero(both.repeats() & _differs(both.value))
         if len(clashes):
             at = clashes[0]
-            raise ConflictError(
+            error = ConflictError(
                 f'{len(clashes):,} values of "{self.signal.name}" differ from those stored under '
                 f"the same version, such as {readable(both.names[both.code[at]])} at "
                 f"{spell(both.time[at].astype(TIME))}, version "
@@ -145,6 +148,8 @@ class Ledger:
                 f"{both.value[at]:.10g} is new. Give the file its own date with --as-of, or pass "
                 "--replace to correct that version."
             )
+            error.earliest = pd.Timestamp(both.version[clashes].min().astype(TIME))
+            raise error
 
 
 def _differs(values: np.ndarray) -> np.ndarray:

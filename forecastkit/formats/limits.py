@@ -12,8 +12,13 @@ MAX_LINE = 4_000_000
 """Characters in each of the lines from which the header and the delimiter are worked out."""
 MAX_COLUMNS = 20_000
 MAX_CELLS = 500_000_000
-"""Rows times columns of a Parquet file, which can be tiny on disk."""
-MAX_SHEET_CELLS = 50_000_000
+MAX_CELLS_A_BYTE = 10
+"""Of a file as stored, if it has more than `ANY_CELLS`. A Parquet file can be tiny on disk."""
+ANY_CELLS = 50_000_000
+MAX_PIECE = 2**28
+"""Bytes of text in one piece of a Parquet or Arrow file."""
+MAX_SHEET_CELLS = 20_000_000
+"""From a sheet's first cell to its farthest filled one."""
 MAX_SIGNALS = 2_000
 """In one ingest."""
 MAX_PERIODS = 20_000_000
@@ -25,3 +30,20 @@ MAX_GRID = 500_000_000
 def check(amount: int, limit: int, where: str, what: str) -> None:
     if amount > limit:
         raise InputError(f"{where} holds more than {limit:,} {what}, the limit. Split it.")
+
+
+def check_expansion(size: int, packed: int, where: str) -> None:
+    if size > max(ANY_EXPANSION, MAX_EXPANSION * packed):
+        raise InputError(
+            f"{where} unpacks to more than {MAX_EXPANSION} times its size, the limit. If it is a "
+            "real table, decompress it first."
+        )
+
+
+def check_cells(cells: int, packed: int, where: str) -> None:
+    check(cells, MAX_CELLS, where, "cells")
+    if cells > max(ANY_CELLS, MAX_CELLS_A_BYTE * packed):
+        raise InputError(
+            f"{where} holds more than {ANY_CELLS:,} cells in only {packed:,} bytes, and the limit "
+            f"is {MAX_CELLS_A_BYTE} cells a byte. If it is a real table, split it."
+        )

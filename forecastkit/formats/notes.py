@@ -3,6 +3,8 @@
 import logging
 from collections import defaultdict
 
+from forecastkit.doubts import DOUBT
+
 log = logging.getLogger(__name__)
 
 _REMEDY = "If the file is wrong, `forecastkit undo` takes it back."
@@ -19,6 +21,10 @@ class Notes:
     def warn(self, subject: str, text: str) -> None:
         self._subjects[logging.WARNING, text][subject] = None
 
+    def alert(self, subject: str, text: str) -> None:
+        """A warning that even a quiet job passes on."""
+        self._subjects[DOUBT, text][subject] = None
+
     def doubt(self, doubt: str, signal: str, reason: str) -> None:
         """Notes what may be wrong with a release. One signal's reason speaks for the others."""
         self._doubts[doubt].append((signal, reason))
@@ -29,6 +35,6 @@ class Notes:
             log.log(level, "%s%s: %s", first, more, text)
         for doubt, ((signal, reason), *alike) in sorted(self._doubts.items()):
             more = f" (and in {len(alike):,} more)" if alike else ""
-            log.warning("%s: in %s, %s%s. %s", doubt, signal, reason, more, _REMEDY)
+            log.log(DOUBT, "%s: in %s, %s%s. %s", doubt, signal, reason, more, _REMEDY)
         self._subjects.clear()
         self._doubts.clear()

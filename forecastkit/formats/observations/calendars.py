@@ -141,10 +141,23 @@ def on_calendar(releases: Sequence[Release], frequency: Frequency) -> pd.DataFra
     rows["time"] = frequency.label(frequency.index(times))[codes]
     keys = row_keys(rows[name] for name in ("location", "time", "version"))
     repeated, clashes = repeats(keys, rows["value"].to_numpy())
+    if len(clashes) and any(each.superseded for each in releases):
+        old = np.repeat([each.superseded for each in releases], [len(e.rows) for e in releases])
+        repeated = pd.Index(keys).duplicated(keep="last")
+        clashes = clashes[~old[clashes[:, 0]]]
     if len(clashes):
         raise _conflict(releases, rows, clashes)
     rows = rows[~repeated] if repeated.any() else rows
     return rows if frequency.subdaily else a_version_a_day(rows)
+
+
+def check_duplicates(release: Release) -> None:
+    """Refuses rows that contradict each other, whatever the calendar."""
+    rows = release.rows
+    keys = row_keys(rows[name] for name in ("location", "time", "version"))
+    _, clashes = repeats(keys, rows["value"].to_numpy())
+    if len(clashes):
+        raise _conflict([release], rows, clashes)
 
 
 def a_version_a_day(rows: pd.DataFrame) -> pd.DataFrame:

@@ -18,8 +18,9 @@ from forecastkit.formats.observations import triangles
 from forecastkit.formats.observations.records import Records, Subject
 from forecastkit.formats.observations.roles import is_export, row_times, value_columns
 from forecastkit.formats.tables.numbers import is_numeric, numbers
+from forecastkit.formats.tables.spellings import are_times
 from forecastkit.formats.tables.table import Column, Table
-from forecastkit.formats.tables.times import Times, are_times, times
+from forecastkit.formats.tables.times import Times, times
 
 _VINTAGE = re.compile(
     r"(.*?)[_ ]?((?:19|20)?\d\d[:_]?(?:Q\d|M\d\d?)"

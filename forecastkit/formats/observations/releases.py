@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +18,10 @@ from forecastkit.formats.observations.layouts import DATED_BY_DATA, observed_row
 from forecastkit.formats.observations.records import Records, Subject
 from forecastkit.formats.observations.roles import Layout, is_export, series_ids
 from forecastkit.formats.tables.reading import read_table
-from forecastkit.formats.tables.sources import STDIN, Source, stem
-from forecastkit.formats.tables.table import Spelling, Table, categorical, key_of
-from forecastkit.formats.tables.times import PERIOD, times
+from forecastkit.formats.tables.sources import STDIN, Source, partitions, title
+from forecastkit.formats.tables.spellings import PERIOD
+from forecastkit.formats.tables.table import Spelling, Table, categorical, coded_cells, key_of
+from forecastkit.formats.tables.times import times
 
 _DATE = r"(?:19|20)\d\d(?P<gap>[-_.]?)[01]\d(?P=gap)[0-3]\d"
 _STAMP = re.compile(rf"(?:(?<![a-z])v)?(?<!\d)({_DATE}|{PERIOD})(?!\d)", re.I)
@@ -45,6 +46,10 @@ class Release:
     """Whether the times are known to be labels already."""
     file: str
     place: Callable[[int], str]
+    labels: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """What the file's other columns of names say of each series, which are its index."""
+    superseded: bool = False
+    """Whether it comes from an older commit, which later ones correct."""
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -65,7 +70,7 @@ class Release:
 def read_observations(
     source: Source, spelling: Spelling, layout: Layout, as_of: pd.Timestamp | None, notes: Notes
 ) -> list[Release]:
-    table = read_table(source, spelling)
+    table = _with_partitions(read_table(source, spelling, coded=True))
     if table.find("forecast_date") or (table.find("output_type") and table.find("value")):
         raise InputError(f"{table.name} holds forecasts. Pass --kind forecasts.")
     subject = Subject.of(observed_rows(table, notes), layout, notes)
@@ -94,6 +99,16 @@ def read_observations(
         )
         releases.append(_without_unused_keys(release))
     return [release for release in releases if len(release.rows)]
+
+
+def _with_partitions(table: Table) -> Table:
+    first = np.zeros(len(table), dtype=np.int8)
+    added = [
+        (name, coded_cells(first, pa.array([text])))
+        for name, text in partitions(table.name).items()
+        if not table.find(key_of(name))
+    ]
+    return table.with_columns([*table.but(), *added]) if added else table
 
 
 def _by_signal(subject: Subject, columns: Sequence[Records]) -> Iterator[tuple[str, Records]]:
@@ -130,7 +145,7 @@ def _named(subject: Subject, columns: Sequence[Records]) -> Iterator[tuple[str, 
 
 def _column_signal(name: str, table: Table, alone: bool) -> str:
     """A column's own name or, if that is only `value`, the file's without its date."""
-    file = "value" if table.name == STDIN else _STAMP.sub("", stem(table.name)).strip("-_. ")
+    file = "value" if table.name == STDIN else _STAMP.sub("", title(table.name)).strip("-_. ")
     generic = not name or (alone and key_of(name) in _UNNAMED)
     return (file or "value") if generic or name.casefold() == file.casefold() else name
 
@@ -152,7 +167,7 @@ def _file_version(
 
 def _date_in_name(table: Table, frequency: Frequency | None) -> np.datetime64:
     """The one date in a file's name. Two are the span of its data."""
-    stamps = [match[1] for match in _STAMP.finditer(stem(table.name))]
+    stamps = [match[1] for match in _STAMP.finditer(title(table.name))]
     if len(stamps) != 1:
         return np.datetime64("NaT", "s")
     # Six digits are a week beside weekly data and a month beside monthly, by their column's name.

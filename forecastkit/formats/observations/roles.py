@@ -15,11 +15,12 @@ from forecastkit.formats import limits, names
 from forecastkit.formats.duplicates import row_keys
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.tables.numbers import is_numeric
+from forecastkit.formats.tables.sources import partitions
+from forecastkit.formats.tables.spellings import are_times
 from forecastkit.formats.tables.table import Column, Table, categorical, constant, matches
 from forecastkit.formats.tables.times import (
     AmbiguousDateError,
     Times,
-    are_times,
     times,
     times_in_parts,
 )
@@ -192,6 +193,7 @@ def value_columns(
     if layout.value:
         return list(dict.fromkeys(map(table.named, layout.value)))
     spare = [each for each in table.columns if each not in taken and not _has_role(each)]
+    spare = [each for each in spare if each.name not in partitions(table.name)]
     chosen = [each for each in spare if each.key in names.VALUE][:1]
     chosen = chosen or [each for each in spare if each.name == layout.signal]
     if not chosen:

@@ -1,90 +1,93 @@
-"""Delimited text: finding the delimiter and the header, and the line that a row came from."""
+"""Delimited text: finding the delimiter, reading it in pieces, and the line that a row is on."""
 
 import csv
 import io
 import logging
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import islice
-from statistics import median_low
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain, islice
 
 import pyarrow as pa
 import pyarrow.csv
 
 from forecastkit.errors import InputError
 from forecastkit.formats import limits
-from forecastkit.formats.tables.sources import Source, utf8
-from forecastkit.formats.tables.table import PADDING, Spelling, Table
+from forecastkit.formats.tables import margins
+from forecastkit.formats.tables.encodings import utf8_chunks
+from forecastkit.formats.tables.margins import Head, Row, filled
+from forecastkit.formats.tables.sources import Source
+from forecastkit.formats.tables.spellings import is_time
+from forecastkit.formats.tables.table import Spelling, Table
 
 log = logging.getLogger(__name__)
 
-SAMPLE_ROWS = 60
 _DELIMITERS = "\t;|,"  # On a tie the first wins, since commas also turn up inside numbers.
-_MONTH_FIRST = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W+\d"
-
-Row = Sequence[str]
-
-
-def read_delimited(source: Source, spelling: Spelling) -> Table:
-    content = utf8(source, spelling.encoding).rstrip(b"\x1a")  # DOS marks the end of a file so.
-    lines = _first_lines(content, source.name)
-    delimiter = _delimiter(lines, source.name)
-    sample = list(_records(lines, delimiter, source.name))
-    at = header_row([row for _, row in sample])
-    skipped = sample[at + 1][0] - 1 if at + 1 < len(sample) else len(lines)
-    body = _Body(
-        source.name, content, delimiter, skipped, sum(len(s.encode()) for s in lines[:skipped])
-    )
-    header = _fitted(sample[at][1], [row for _, row in sample[at + 1 :]])
-    cells = body.cells(len(header)).rename_columns(header)
-    return Table(source.name, cells, spelling, lambda row: body.place(row, len(header)), delimiter)
+_DELIMITER_LINES = 60
+PACKED_KEYS = re.compile(r"(\w+(?:,\w+)*)\\\w+")
+"""A first column that holds several keys, as SDMX tables have: `unit,geo\\TIME_PERIOD`."""
 
 
-def header_row(rows: Sequence[Row]) -> int:
-    """The first row that is as full as the table's rows are: titles above it are emptier."""
-    filled = [_filled(row) for row in rows]
-    usual = median_low([count for count in filled[len(rows) // 2 :] if count > 1] or [1])
-    for at, row in enumerate(rows):
-        # A header may leave the column of row numbers unnamed, or out.
-        unnamed = filled[at] > 1 and (not row[0].strip() or _lacks_row_names(row, rows[at + 1 :]))
-        if filled[at] + unnamed >= usual and not _is_comment(row, rows[at + 1 : at + 2]):
-            return at
+def delimited_pieces(source: Source, spelling: Spelling) -> Iterator[Table]:
+    name, blocks = source.name, _blocks(source, spelling.encoding)
+    first = next(blocks, b"")
+    lines = _first_lines(first, name)
+    delimiter = _delimiter(lines[:_DELIMITER_LINES], name)
+    starts, rows = zip(*_records(lines, delimiter, name), strict=True)
+    head = Head.of(rows)
+    above = starts[head.start] - 1 if head.start < len(rows) else len(lines)
+    offset = sum(len(line.encode()) for line in lines[:above])
+    header = _fitted(rows[head.header], rows[head.start :])
+    metadata = margins.labelled([rows[at] for at in head.metadata], header)
+
+    def reread(number: int) -> bytes:
+        block = next(islice(_blocks(source, spelling.encoding, quiet=True), number, None), b"")
+        return block if number else block[offset:]
+
+    for number, block in enumerate(chain([first[offset:]], blocks)):
+        body = _Body(name, delimiter, len(header), above)
+        cells = body.cells(block).rename_columns(header)
+        place = partial(body.place, partial(reread, number))
+        table = Table(name, cells, spelling, place, delimiter, metadata)
+        yield table if block.endswith((b"\n", b"\r")) else replace(table, unterminated=True)
+        above += block.count(b"\n") or block.count(b"\r")
+
+
+def _blocks(source: Source, encoding: str | None, *, quiet: bool = False) -> Iterator[bytes]:
+    """The text in pieces that end with a row."""
+    held: list[bytes] = []
+    quotes = 0
+    for chunk in filter(None, utf8_chunks(source, encoding, quiet=quiet)):
+        end = _row_end(chunk, quotes) if held else 0
+        if end:
+            yield b"".join([*held, chunk[:end]])
+            held, quotes = [], 0
+        held.append(chunk[end:])
+        quotes += held[-1].count(b'"')
+    if rest := b"".join(held).rstrip(b"\x1a"):  # DOS marks the end of a file so.
+        yield rest
+
+
+def _row_end(chunk: bytes, quotes: int) -> int:
+    """Just past the first line end that is outside quotation marks, or 0 if none comes soon."""
+    start = 0
+    for match in islice(re.finditer(rb"\r?\n|\r(?=.)", chunk), 1_000):
+        quotes, start = quotes + chunk.count(b'"', start, match.end()), match.end()
+        if quotes % 2 == 0:
+            return start
     return 0
-
-
-def is_note(text: str) -> bool:
-    """Whether a cell is a remark rather than the start of a row."""
-    text = text.strip(PADDING)
-    wordy = re.search(r"[^\W\d]{3}", text) and re.search(r"[\s:]", text)
-    return text.startswith(("#", "```")) or bool(
-        wordy and not re.match(rf"\d|{_MONTH_FIRST}", text, re.I)
-    )
-
-
-def _is_comment(row: Row, following: Sequence[Row]) -> bool:
-    """A header may start with `#` too, but then numbers follow it."""
-    worded = not any(re.match(r"\s*-?\d", cell) for each in following for cell in each)
-    return row[0].startswith("#") and worded
-
-
-def _filled(row: Row) -> int:
-    return sum(1 for cell in row if cell.strip(PADDING))
-
-
-def _lacks_row_names(header: Row, rows: Sequence[Row]) -> bool:
-    numbered = all(row[0] == str(number) for number, row in enumerate(rows[:3], 1))
-    return bool(rows) and numbered and len(rows[0]) == len(header) + 1
 
 
 def _fitted(header: Row, rows: Sequence[Row]) -> list[str]:
     """The header at the rows' width, where they differ only by a cell that says nothing."""
-    if _lacks_row_names(header, rows):
+    if margins.lacks_row_names(header, rows):
         return ["", *header]
-    rows = [row for row in rows if _filled(row) > 1]
+    rows = [row for row in rows if filled(row) > 1]
     width = len(rows[0]) if rows else len(header)
     shared = min(width, len(header))
-    if any(_filled(row[shared:]) for row in (header, *rows)):
+    if any(filled(row[shared:]) for row in (header, *rows[:_DELIMITER_LINES])):
         return list(header)
     return [*header[:shared], *[""] * (width - shared)]
 
@@ -92,7 +95,7 @@ def _fitted(header: Row, rows: Sequence[Row]) -> list[str]:
 def _first_lines(content: bytes, name: str) -> list[str]:
     stream = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
     lines = []
-    for line in islice(iter(lambda: stream.readline(limits.MAX_LINE + 1), ""), SAMPLE_ROWS):
+    for line in islice(iter(lambda: stream.readline(limits.MAX_LINE + 1), ""), margins.SAMPLE_ROWS):
         limits.check(len(line), limits.MAX_LINE, name, "characters on a line")
         limits.check(max(map(line.count, _DELIMITERS)) + 1, limits.MAX_COLUMNS, name, "columns")
         lines.append(line)
@@ -119,19 +122,25 @@ def _delimiter(lines: Sequence[str], name: str) -> str:
         raise InputError(
             f"{name} has a single column. Separate columns by commas, semicolons or tabs."
         )
-    return present[0] if len(present) == 1 else max(present, key=evenness)
+    if len(present) == 1 or PACKED_KEYS.fullmatch(lines[0].partition("\t")[0]):
+        return present[0]
+    return max(present, key=evenness)
 
 
 def _records(
-    lines: Iterator[str] | Sequence[str], delimiter: str, name: str, strict: bool = False
+    lines: Iterator[str] | Sequence[str],
+    delimiter: str,
+    name: str,
+    strict: bool = False,
+    above: int = 0,
 ) -> Iterator[tuple[int, Row]]:
     """Each row that is not an empty line, with the number of the line on which it starts."""
-    reader, line = csv.reader(lines, delimiter=delimiter, strict=strict), 1
+    reader, line = csv.reader(lines, delimiter=delimiter, strict=strict), above + 1
     try:
         for row in reader:
             if row:
                 yield line, row
-            line = reader.line_num + 1
+            line = above + reader.line_num + 1
     except csv.Error:
         raise InputError(
             f"{name}, line {line}: a quotation mark is not closed, or a cell is far too long. "
@@ -139,66 +148,81 @@ def _records(
         ) from None
 
 
+@dataclass(frozen=True)
 class _Body:
-    """The lines under the header. Arrow reads them; Python goes over them only to place a fault."""
+    """Some lines under the header. Arrow reads them; Python goes over them only to find a fault."""
 
-    def __init__(self, name: str, content: bytes, delimiter: str, lines: int, offset: int) -> None:
-        self._name, self._content, self._delimiter = name, content, delimiter
-        self._lines_above, self._offset = lines, offset
+    name: str
+    delimiter: str
+    width: int
+    lines_above: int
 
-    def cells(self, width: int) -> pa.Table:
-        names = [str(number) for number in range(width)]
+    def cells(self, block: bytes) -> pa.Table:
+        names = [str(number) for number in range(self.width)]
         strings = pa.schema([(name, pa.string()) for name in names])
-        if not self._content[self._offset : self._offset + 2**16].strip():
+        if not block or block.isspace():
             return strings.empty_table()
-        quoted = b'"' in self._content
+        quoted = b'"' in block
         try:
             cells = pyarrow.csv.read_csv(
-                pa.BufferReader(pa.py_buffer(self._content)[self._offset :]),
-                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**23),
-                pyarrow.csv.ParseOptions(delimiter=self._delimiter, newlines_in_values=quoted),
+                pa.BufferReader(block),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
+                pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=quoted),
                 pyarrow.csv.ConvertOptions(column_types=strings, check_utf8=False),
             )
         except pa.ArrowInvalid:
-            return self._ragged(strings)
+            return self._ragged(block, strings)
         # An open quotation mark swallows the rows after it, and Arrow does not mind.
-        if quoted and self._content.count(b"\n", self._offset) > cells.num_rows:
-            sum(1 for _ in self._rows(strict=True))
+        if quoted and block.count(b"\n") > cells.num_rows:
+            sum(1 for _ in self._rows(block, strict=True))
         return cells
 
-    def place(self, row: int, width: int) -> str:
-        lines = (line for line, cells in self._rows() if len(cells) == width)
+    def place(self, block: Callable[[], bytes], row: int) -> str:
+        lines = (line for line, cells in self._rows(block()) if len(cells) == self.width)
         return f"line {next(islice(lines, row, None), '?')}"
 
-    def _ragged(self, strings: pa.Schema) -> pa.Table:
-        """Reads past blank lines and remarks. Any other row of the wrong width is a fault."""
+    def _ragged(self, block: bytes, strings: pa.Schema) -> pa.Table:
+        """Reads past blank lines and a footer. Any other row of the wrong width is a fault."""
         rows: list[Row] = []
-        remarks: list[tuple[int, Row]] = []
-        for line, row in self._rows(strict=True):
-            if len(row) == len(strings):
-                if remarks and _filled(row) > 1:
-                    raise self._wrong_width(*remarks[0], len(strings))
+        footer: tuple[int, Row] | None = None
+        for line, row in self._rows(block, strict=True):
+            fits = len(row) == self.width
+            if footer is not None:
+                if fits and (
+                    margins.holds_number(row[1:]) or filled(row) > 2 or row[0] == rows[-1][0]
+                ):
+                    raise self._wrong_width(*footer)
+            elif fits:
                 rows.append(row)
-            elif _filled(row) and not row[0].startswith("#"):
-                if not is_note(row[0]) or re.fullmatch(r"[\d\s./:-]+", "".join(row[1:2])):
-                    raise self._wrong_width(line, row, len(strings))
-                remarks.append((line, row))
-        if remarks:
-            log.info("%s: left out the notes from line %d on.", self._name, remarks[0][0])
+            elif filled(row) and not row[0].startswith("#"):
+                if not (rows and _starts_footer(row, rows[-1])):
+                    raise self._wrong_width(line, row)
+                footer = line, row
+        if footer:
+            log.info("%s: left out the notes from line %d on.", self.name, footer[0])
         columns = [pa.array(cells, pa.string()) for cells in zip(*rows, strict=True)]
         return pa.table(columns, schema=strings) if rows else strings.empty_table()
 
-    def _wrong_width(self, line: int, row: Row, width: int) -> InputError:
+    def _wrong_width(self, line: int, row: Row) -> InputError:
         remedy = (
-            f'Put quotation marks around cells that hold "{self._delimiter}".'
-            if len(row) > width
+            f'Put quotation marks around cells that hold "{self.delimiter}".'
+            if len(row) > self.width
             else "The file may be cut short: fetch it again, or complete the line."
         )
         return InputError(
-            f"{self._name}, line {line}: it has {len(row)} cells, and the header {width}. {remedy}"
+            f"{self.name}, line {line}: it has {len(row)} cells, and the header {self.width}. "
+            + remedy
         )
 
-    def _rows(self, strict: bool = False) -> Iterator[tuple[int, Row]]:
-        lines = io.TextIOWrapper(io.BytesIO(self._content), encoding="utf-8", newline="")
-        blanked = ("\n" if at < self._lines_above else line for at, line in enumerate(lines))
-        return _records(blanked, self._delimiter, self._name, strict)
+    def _rows(self, block: bytes, strict: bool = False) -> Iterator[tuple[int, Row]]:
+        lines = io.TextIOWrapper(io.BytesIO(block), encoding="utf-8", newline="")
+        return _records(lines, self.delimiter, self.name, strict, self.lines_above)
+
+
+def _starts_footer(row: Row, last: Row) -> bool:
+    """Whether a row of the wrong width is a remark, rather than one like `last` that is broken."""
+    if row[0].rstrip().endswith(":") or margins.heads_notes(row[0]):
+        return True
+    if is_time(last[0].strip()) and re.match(r"[^\W\d]{3}", row[0]):
+        return not (is_time(row[0]) or last[0].startswith(row[0]) or margins.holds_number(row[1:]))
+    return margins.is_note(row[0]) and not re.fullmatch(r"[\d\s./:-]+", "".join(row[1:2]))

@@ -36,6 +36,8 @@ def numbers(column: Column) -> np.ndarray:
     values = _plain(column)
     if values is None:
         values = _spelled(column)[column.codes]
+    elif column.is_coded:
+        values = values[column.codes]
     if np.isinf(values).any():
         raise column.fault(int(np.isinf(values).argmax()), "is infinite. Correct it or blank it.")
     return values
@@ -90,11 +92,12 @@ def _marks_shown(texts: pa.Array) -> set[str]:
 
 
 def _plain(column: Column) -> np.ndarray | None:
-    """The quick way, for a column that is spelled as programs spell numbers."""
+    """The quick way, for a column that is spelled as programs spell numbers. Of a coded column it
+    gives the distinct texts' values."""
     spelling = column.table.spelling
     if spelling.decimal == ",":
         return None
-    cells = pc.utf8_trim(column.cells, PADDING)
+    cells = column.distinct if column.is_coded else pc.utf8_trim(column.cells, PADDING)
     absent = pc.is_in(cells, spelling.missing_marks)
     try:
         values = flags(pc.if_else(absent, None, cells).cast(pa.float64()))

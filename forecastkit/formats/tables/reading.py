@@ -1,61 +1,172 @@
-"""The one reader: delimited text, Parquet or a workbook, to a table of text cells."""
+"""The one reader: delimited text, Parquet, Arrow or a workbook, to a table of text cells."""
 
 import logging
 import re
+from bisect import bisect_right
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from forecastkit.errors import InputError
-from forecastkit.formats.tables.delimited import is_note, read_delimited
+from forecastkit.errors import InputError, listed
+from forecastkit.formats import limits
+from forecastkit.formats.tables import margins
+from forecastkit.formats.tables.delimited import PACKED_KEYS, delimited_pieces
 from forecastkit.formats.tables.sources import Source
-from forecastkit.formats.tables.table import PADDING, Spelling, Table, clean, flags, matches
-from forecastkit.formats.tables.typed import read_parquet, read_workbook
+from forecastkit.formats.tables.spellings import is_time
+from forecastkit.formats.tables.table import (
+    PADDING,
+    Spelling,
+    Table,
+    clean,
+    code_type,
+    coded_cells,
+    flags,
+    matches,
+)
+from forecastkit.formats.tables.typed import ARROW, PARQUET, arrow_pieces, parquet_pieces
+from forecastkit.formats.tables.workbooks import WORKBOOKS, read_workbook
 
 log = logging.getLogger(__name__)
 
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_MOST_NOTES = 30
 _UNITS = re.compile(r"|-|units?|[(\[].*[)\]]|[ymd]{2,4}([-/.][ymd]{2,4}){2}", re.I)
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt):?", re.I)
 
 
-def read_table(source: Source, spelling: Spelling | None = None) -> Table:
-    """The rows under a file's header, less blank rows, repeated headers, totals and notes."""
-    spelling = spelling or Spelling()
-    if source.content.startswith(b"PAR1"):
-        table = read_parquet(source, spelling)
-    elif source.content.startswith(_WORKBOOKS):
-        table = read_workbook(source, spelling)
-    else:
-        table = read_delimited(source, spelling)
-    table = _without_notes(_without_filler(_with_distinct_headers(table)))
-    if not len(table):
+def read_table(source: Source, spelling: Spelling | None = None, *, coded: bool = False) -> Table:
+    """The rows under a file's header, less blank rows, repeated headers, totals and notes.
+
+    If it is `coded`, a large file's texts are each held once, which takes far less memory.
+    """
+    pieces = _trimmed(source, spelling or Spelling())
+    first, second = next(pieces), next(pieces, None)
+    if second is None:
+        return _without_blank_columns(first)
+    held = [_coded(each) if coded else each for each in chain([first, second], pieces)]
+    del first, second
+    return _without_blank_columns(_joined(held))
+
+
+def read_pieces(source: Source, spelling: Spelling | None = None) -> Iterator[Table]:
+    """What `read_table` gives, in order, in pieces of a few megabytes with the same columns."""
+    pieces = _trimmed(source, spelling or Spelling())
+    piece = next(pieces)
+    used = _used_columns(piece)
+    for piece in chain([piece], pieces):  # noqa: B020
+        yield replace(piece, cells=piece.cells.select(used))
+
+
+def _trimmed(source: Source, spelling: Spelling) -> Iterator[Table]:
+    """At least one piece, and none empty. The last is held back, since it may end in notes."""
+    held, cells, is_first = None, 0, True
+    for piece in map(_without_filler, _pieces(source, spelling)):
+        cells += len(piece) * piece.cells.num_columns
+        limits.check_cells(cells, source.size, source.name)
+        if held is None:
+            _check_headers(held := piece)
+        elif len(piece) <= margins.MOST_NOTES or len(held) <= margins.MOST_NOTES:
+            held = _joined([held, piece])
+        else:
+            yield _with_keys_apart(_without_units(held) if is_first else held)
+            held, is_first = piece, False
+    if held is None or not len(held):
         raise InputError(f"{source.name} has a header but no rows. Check that it is complete.")
-    return _without_total(_without_units(table)) if len(table) > 2 else table
+    held = _without_notes(held)
+    if len(held) > 2:
+        held = _without_total(_without_units(held) if is_first else held)
+    yield _with_keys_apart(held)
 
 
-def _with_distinct_headers(table: Table) -> Table:
-    """Leaves out columns without a name or contents, and refuses a name that is used twice."""
-    cells = table.cells
-    names = [clean(header) for header in cells.column_names]
-    used = [at for at, name in enumerate(names) if name or not _says(cells[at], "").all()]
+def _pieces(source: Source, spelling: Spelling) -> Iterator[Table]:
+    start = source.start()
+    if start.startswith(PARQUET):
+        return parquet_pieces(source, spelling)
+    if start.startswith(ARROW):
+        return arrow_pieces(source, spelling)
+    if start.startswith(WORKBOOKS):
+        return iter([read_workbook(source, spelling)])
+    return delimited_pieces(source, spelling)
+
+
+def _coded(piece: Table) -> Table:
+    columns = (
+        (each.header, coded_cells(each.codes, each.encoded.dictionary)) for each in piece.columns
+    )
+    return piece.with_columns(columns)
+
+
+def _joined(pieces: list[Table]) -> Table:
+    starts = np.cumsum([0, *map(len, pieces[:-1])]).tolist()
+    places = [each.place for each in pieces]
+
+    def place(row: int) -> str:
+        at = bisect_right(starts, row) - 1
+        return places[at](row - starts[at])
+
+    columns = [
+        (header, _stacked([chunk for each in pieces for chunk in each.cells[at].chunks]))
+        for at, header in enumerate(pieces[0].cells.column_names)
+    ]
+    return replace(pieces[-1].with_columns(columns), place=place)
+
+
+def _stacked(chunks: Sequence[pa.Array]) -> pa.Array | pa.ChunkedArray:
+    if not chunks or not pa.types.is_dictionary(chunks[0].type):
+        return pa.chunked_array(chunks, pa.string())
+    merged = pa.chunked_array([each.dictionary for each in chunks]).dictionary_encode()
+    texts = merged.chunk(0).dictionary
+    codes = [
+        new.indices.to_numpy().astype(code_type(len(texts)))[old.indices.to_numpy()]
+        for new, old in zip(merged.chunks, chunks, strict=True)
+    ]
+    return coded_cells(np.concatenate(codes), texts)
+
+
+def _check_headers(table: Table) -> None:
+    names = [clean(header) for header in table.cells.column_names]
     counts = Counter(name.casefold() for name in names if name)
     repeated = [name for name, count in Counter(names).items() if name and count > 1]
     repeated += [name for name in ("value", "date", "location") if counts[name] > 1]
     if repeated:
         raise InputError(f'{table.name}: two columns are named "{repeated[0]}". Rename one.')
+    if table.metadata:
+        labels = listed(each or "no label" for each in table.metadata)
+        log.info("%s: left out the rows that describe the columns (%s).", table.name, labels)
+
+
+def _used_columns(table: Table) -> list[int]:
+    """Those with a name or contents."""
+    columns = enumerate(table.columns)
+    used = [at for at, each in columns if each.name or matches(each.distinct, ".").any()]
     if not used:
         raise InputError(f"{table.name} has no columns. Check that it is complete.")
-    return table if len(used) == len(names) else replace(table, cells=cells.select(used))
+    return used
+
+
+def _without_blank_columns(table: Table) -> Table:
+    used = _used_columns(table)
+    whole = len(used) == len(table.columns)
+    return table if whole else replace(table, cells=table.cells.select(used))
+
+
+def _with_keys_apart(table: Table) -> Table:
+    first = table.columns[0]
+    if not (packed := PACKED_KEYS.fullmatch(first.name)):
+        return table
+    keys, parts = packed[1].split(","), pc.split_pattern(first.cells, ",")
+    if (flags(pc.list_value_length(parts)) != len(keys)).any():
+        return table
+    columns = [(key, pc.list_element(parts, at)) for at, key in enumerate(keys)]
+    return table.with_columns([*columns, *table.but(first)])
 
 
 def _without_filler(table: Table) -> Table:
     """Drops blank rows, and the headers that joining files end to end leaves in the middle."""
-    if not len(table):
+    if not len(table) or not table.columns:
         return table
     headers = [header.strip(PADDING) for header in table.cells.column_names]
     first = table.columns[0]
@@ -73,10 +184,12 @@ def _without_filler(table: Table) -> Table:
 
 
 def _without_notes(table: Table) -> Table:
-    """Drops the closing rows that hold only a sentence, such as the data's source."""
-    end = len(table)
-    while end > max(len(table) - _MOST_NOTES, 1) and _holds_note(table, end - 1):
-        end -= 1
+    """Drops the closing rows that hold only words, such as the data's source."""
+    if margins.holds_number(_row(table, len(table) - 1)[1:]):
+        return table
+    start = max(len(table) - margins.MOST_NOTES, 1)
+    rows = [_row(table, row) for row in range(start, len(table))]
+    end = start + margins.footer_start(rows, dated=is_time(_row(table, 0)[0]))
     if end < len(table):
         log.info("%s: left out the notes from %s on.", table.name, table.place(end))
     return table.where(np.arange(len(table)) < end)
@@ -109,11 +222,6 @@ def _without_total(table: Table) -> Table:
 
 def _row(table: Table, row: int) -> list[str]:
     return [cells[row].as_py().strip(PADDING) for cells in table.cells.columns]
-
-
-def _holds_note(table: Table, row: int) -> bool:
-    first, *others = _row(table, row)
-    return is_note(first) and not any(others)
 
 
 def _says(cells: pa.ChunkedArray, text: str) -> np.ndarray:

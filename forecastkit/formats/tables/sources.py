@@ -1,48 +1,47 @@
-"""A user's file as bytes, and those bytes as UTF-8."""
+"""Finding a user's files, and reading their bytes a piece at a time."""
 
 import bz2
-import codecs
 import gzip
 import io
-import logging
 import lzma
-import os
 import re
 import sys
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any
+from urllib.parse import unquote
 
 import pandas as pd
 
 from forecastkit.errors import InputError, listed
 from forecastkit.formats import limits
 
-log = logging.getLogger(__name__)
-
 STDIN = "standard input"
-SUFFIXES = re.compile(r"(\.(csv|tsv|txt|parquet|pq|xls[xmb]?|ods|gz|bz2|xz|zip))+$", re.I)
+SUFFIXES = re.compile(
+    r"(\.(csv|tsv|txt|parquet|pq|arrow|feather|xls[xmb]?|ods|gz|bz2|xz|zip))+$", re.I
+)
+CHUNK = 2**23
+"""Bytes read at a time."""
 
-_CHUNK = 2**26
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _DAMAGED = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+_PARTITION = re.compile(r"([A-Za-z_][\w .-]*)=(.*)")
+_PART = re.compile(r"part-\d[-\w.]*|data_\d+|[0-9a-f]{32}(-\d+)?|\d{8}")
+"""What Arrow, Spark, DuckDB and Polars call the files of a data set."""
 
 
 @dataclass(frozen=True)
 class Source:
-    """The decompressed contents of one file."""
+    """One file, which may be compressed."""
 
     name: str
-    content: bytes
+    stored: bytes | Path
+    """Its bytes or, for a large file, where they are."""
     committed: pd.Timestamp | None = None
     """When git recorded these contents, if they come from there."""
 
@@ -50,14 +49,57 @@ class Source:
     def read(cls, path: str) -> "Source":
         """A file, or standard input for `-`."""
         if path == "-":
-            return cls(STDIN, unpacked(_bounded(sys.stdin.buffer, STDIN), STDIN))
+            return cls(STDIN, _whole(sys.stdin.buffer, STDIN))
         try:
             with Path(path).open("rb") as file:
-                limits.check(os.fstat(file.fileno()).st_size, limits.MAX_BYTES, path, "bytes")
-                return cls(path, unpacked(_bounded(file, path), path))
+                size = Path(path).stat().st_size
+                limits.check(size, limits.MAX_BYTES, path, "bytes")
+                return cls(path, Path(path) if size > CHUNK else _whole(file, path))
         except (OSError, ValueError) as error:
             reason = getattr(error, "strerror", error)
             raise InputError(f"{path}: {reason}. Check the path.") from None
+
+    @property
+    def size(self) -> int:
+        """Of the file as it is stored."""
+        return len(self.stored) if isinstance(self.stored, bytes) else self.stored.stat().st_size
+
+    @property
+    def content(self) -> bytes:
+        """All of it, decompressed."""
+        return b"".join(self.chunks())
+
+    def start(self) -> bytes:
+        """The first bytes, decompressed, which show the format."""
+        with self._opened() as (file, _):
+            return file.read(8)
+
+    def chunks(self) -> Iterator[bytes]:
+        with self._opened() as (file, raw):
+            size = 0
+            while chunk := file.read(CHUNK):
+                size += len(chunk)
+                limits.check(size, limits.MAX_BYTES, self.name, "bytes")
+                if file is not raw:
+                    limits.check_expansion(size, raw.tell(), self.name)
+                yield chunk
+
+    @contextmanager
+    def _opened(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
+        """The decompressed stream and the stored one. Compression is known by the first bytes."""
+        stored = self.stored
+        try:
+            with io.BytesIO(stored) if isinstance(stored, bytes) else stored.open("rb") as raw:
+                magic = raw.read(8)
+                raw.seek(0)
+                modules = (each for mark, each in _COMPRESSED.items() if magic.startswith(mark))
+                file = module.open(raw) if (module := next(modules, None)) else raw
+                with closing(_unzipped(raw, self.name) if magic[:4] == b"PK\3\4" else file) as file:
+                    yield file, raw
+        except (*_DAMAGED, zipfile.BadZipFile) as error:
+            raise InputError(
+                f"{self.name} is cut short or damaged ({error}). Fetch it again."
+            ) from None
 
 
 def visible(folder: Path, *, folders: bool = False) -> list[Path]:
@@ -69,87 +111,54 @@ def visible(folder: Path, *, folders: bool = False) -> list[Path]:
     return [path for path in paths if not path.is_dir() and SUFFIXES.search(path.name)]
 
 
+def tables_in(folder: Path) -> list[Path]:
+    """A folder's tables, with those of its hive partitions, such as `target=flu/part-0.arrow`."""
+    inner = (each for each in visible(folder, folders=True) if _PARTITION.fullmatch(each.name))
+    return visible(folder) + [path for each in inner for path in tables_in(each)]
+
+
+def partitions(name: str) -> dict[str, str]:
+    """The columns that a file's folders stand for, and their values."""
+    found = takewhile(bool, (_PARTITION.fullmatch(each.name) for each in Path(name).parents))
+    pairs = [(each[1], unquote(each[2])) for each in found if each]
+    return {key: text.replace("__HIVE_DEFAULT_PARTITION__", "") for key, text in reversed(pairs)}
+
+
 def stem(name: str) -> str:
     """A file's name without its folder and extensions."""
     return SUFFIXES.sub("", Path(name).name)
 
 
-def unpacked(content: bytes, name: str) -> bytes:
-    """The contents of a compressed file, known by its first bytes rather than its name."""
-    try:
-        for magic, module in _COMPRESSED.items():
-            if content.startswith(magic):
-                return _bounded(module.open(io.BytesIO(content)), name, len(content))
-        return _unzipped(content, name) if content.startswith(b"PK\x03\x04") else content
-    except (*_DAMAGED, zipfile.BadZipFile) as error:
-        raise InputError(f"{name} is cut short or damaged ({error}). Fetch it again.") from None
+def title(name: str) -> str:
+    """A file's stem or, for a part of a data set, the name of that data set's folder."""
+    own = stem(name)
+    is_part = _PART.fullmatch(own) and (partitions(name) or not own.isdecimal())
+    folders = (each.name for each in Path(name).absolute().parents)
+    return next(each for each in folders if not _PARTITION.fullmatch(each)) if is_part else own
 
 
-def utf8(source: Source, encoding: str | None) -> bytes:
-    """The text in UTF-8, without a byte-order mark."""
-    content = source.content
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(content)
-    if encoding is None and content.isascii():
-        return content
-    try:
-        return content.decode(encoding or "utf-8").encode()
-    except LookupError:
-        raise InputError(f'--encoding: "{encoding}" is unknown. Try cp1252 or utf-16.') from None
-    except UnicodeError as error:
-        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-    if encoding is None and _passes_for_western(content):
-        log.warning(
-            "%s, line %d, is not UTF-8, so the file is read as Windows-1252. If names look "
-            "wrong, pass --encoding.",
-            *(source.name, line),
-        )
-        return content.decode("cp1252").encode()
-    raise InputError(
-        f"{source.name}, line {line}: this is not {encoding or 'UTF-8'} text. Save it as UTF-8, "
-        "or pass --encoding."
-    )
-
-
-def _passes_for_western(content: bytes) -> bool:
-    """Western text has its accents in ones and twos; longer runs are another script, or UTF-8."""
-    foreign = rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]"
-    return re.search(foreign, content) is None
-
-
-def _unmarked_utf16(content: bytes) -> str | None:
-    head = content[:200]
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if head[offset::2].count(0) > len(head) / 4:
-            return encoding
-    return None
-
-
-def _unzipped(content: bytes, name: str) -> bytes:
+def _unzipped(file: IO[bytes], name: str) -> IO[bytes]:
     """The one table in a zip file. A workbook, which is a zip file too, stays as it is."""
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    limits.check(
-        sum(each.file_size for each in archive.infolist()), limits.MAX_BYTES, name, "bytes"
-    )
+    archive = zipfile.ZipFile(file)
+    size = sum(each.file_size for each in archive.infolist())
+    limits.check(size, limits.MAX_BYTES, name, "bytes")
+    limits.check_expansion(size, sum(each.compress_size for each in archive.infolist()), name)
     members = archive.namelist()
     if {"[Content_Types].xml", "mimetype"} & set(members):
-        return content
+        file.seek(0)
+        return file
     tables = [each for each in members if SUFFIXES.search(each) and "__MACOSX" not in each]
+    # Agencies pack a file of metadata beside the data.
+    tables = [each for each in tables if not re.search("meta_?data|readme", each, re.I)] or tables
     if len(tables) != 1:
         raise InputError(f"{name} does not hold exactly one table ({listed(members)}). Unzip it.")
-    return _bounded(archive.open(tables[0]), name, len(content))
+    return archive.open(tables[0])
 
 
-def _bounded(file: IO[bytes], name: str, packed: int = limits.MAX_BYTES) -> bytes:
-    """All of a file, which took up `packed` bytes if it was compressed."""
+def _whole(file: IO[bytes], name: str) -> bytes:
     chunks, size = [], 0
-    while chunk := file.read(_CHUNK):
+    while chunk := file.read(CHUNK):
         size += len(chunk)
         limits.check(size, limits.MAX_BYTES, name, "bytes")
-        if size > max(limits.ANY_EXPANSION, limits.MAX_EXPANSION * packed):
-            raise InputError(
-                f"{name} unpacks to more than {limits.MAX_EXPANSION} times its size, the limit. "
-                "If it is a real table, decompress it first."
-            )
         chunks.append(chunk)
     return b"".join(chunks)

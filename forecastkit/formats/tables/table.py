@@ -5,8 +5,8 @@ Columns stay in Arrow, and whoever interprets one works on its distinct texts.
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 
@@ -50,12 +50,16 @@ class Spelling:
 class Table:
     name: str
     cells: pa.Table
-    """Strings without nulls, under the file's own headers."""
+    """Strings without nulls, under the file's own headers. A large table's may be coded."""
     spelling: Spelling
     place: Callable[[int], str]
     """Where a row stands in the file, such as `line 212`."""
     delimiter: str | None = None
     """None where the file had types of its own, so that its numbers are spelled our way."""
+    metadata: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """The rows beside the header that describe each column, by label and then by column."""
+    unterminated: bool = False
+    """Whether the last line has no line end, as in a download that was cut short."""
 
     def __len__(self) -> int:
         return self.cells.num_rows
@@ -84,8 +88,21 @@ class Table:
     def where(self, keep: np.ndarray) -> "Table":
         if keep.all():
             return self
-        rows = np.flatnonzero(keep)
-        return replace(self, cells=self.cells.take(rows), place=lambda row: self.place(rows[row]))
+        return replace(self.take(np.flatnonzero(keep)), unterminated=self.unterminated and keep[-1])
+
+    def take(self, rows: np.ndarray) -> "Table":
+        columns = [_only_used(cells) for cells in self.cells.take(rows).columns]
+        cells, place = pa.table(columns, names=self.cells.column_names), self.place
+        return replace(self, cells=cells, place=lambda row: place(rows[row]))
+
+    def with_columns(self, columns: Iterable[tuple[str, pa.Array | pa.ChunkedArray]]) -> "Table":
+        """The same rows with these columns instead, given as headers and cells."""
+        headers, cells = zip(*columns, strict=True)
+        return replace(self, cells=pa.table(list(cells), names=list(headers)))
+
+    def but(self, *columns: "Column") -> list[tuple[str, pa.ChunkedArray]]:
+        """The headers and cells of the other columns."""
+        return [(each.header, each.cells) for each in self.columns if each not in columns]
 
     def shows(self, pattern: str) -> bool:
         """Whether any cell or header matches, as evidence of how the whole file is spelled."""
@@ -113,7 +130,12 @@ class Column:
 
     @cached_property
     def encoded(self) -> pa.DictionaryArray:
-        return self.cells.dictionary_encode().combine_chunks()
+        coded = self.cells if self.is_coded else self.cells.dictionary_encode()
+        return coded.chunk(0) if coded.num_chunks == 1 else coded.combine_chunks()
+
+    @property
+    def is_coded(self) -> bool:
+        return bool(pa.types.is_dictionary(self.cells.type))
 
     @cached_property
     def codes(self) -> np.ndarray:
@@ -152,6 +174,27 @@ class Column:
         return self.table.fault(row, f"{subject} {problem}")
 
 
+def _only_used(cells: pa.ChunkedArray) -> pa.ChunkedArray | pa.Array:
+    if not pa.types.is_dictionary(cells.type):
+        return cells
+    coded = cells.combine_chunks()
+    codes, used = pd.factorize(coded.indices.to_numpy())
+    return coded_cells(codes, coded.dictionary.take(used))
+
+
+def coded_cells(codes: np.ndarray, texts: pa.Array) -> pa.DictionaryArray:
+    """Cells that hold each text once, and take as few bytes a row as they can."""
+    return pa.DictionaryArray.from_arrays(codes.astype(code_type(len(texts))), texts, safe=False)
+
+
+def code_type(count: int) -> np.dtype:
+    return np.min_scalar_type(-count - 2)
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in _MISSING
+
+
 def clean(text: str) -> str:
     """A name with plain spaces, less padding and what kept a spreadsheet from rewriting it."""
     text = unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", text.strip(PADDING)))
@@ -170,7 +213,9 @@ def key_of(name: str) -> str:
 def categorical(codes: np.ndarray, names: Sequence[str] | np.ndarray) -> pd.Categorical:
     """Coded names, with the categories sorted and any repeats among them merged."""
     ranks, ordered = pd.factorize(pd.Index(names, dtype="str"), sort=True)
-    return pd.Categorical.from_codes(ranks.astype(np.int32)[codes], ordered, validate=False)
+    return pd.Categorical.from_codes(
+        ranks.astype(code_type(len(ordered)))[codes], ordered, validate=False
+    )
 
 
 def constant(name: str, length: int) -> pd.Categorical:

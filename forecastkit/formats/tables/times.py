@@ -14,57 +14,13 @@ from epiweeks import Week
 from forecastkit.data.periods import DAY, TIME, Frequency, Unit, When, timestamp
 from forecastkit.errors import InputError
 from forecastkit.formats.tables.numbers import whole_numbers
+from forecastkit.formats.tables.spellings import CLOCK, MONTH_NAME, MONTHS, PERIOD, SPELLINGS
 from forecastkit.formats.tables.table import Column, Spelling, Table, flags, matches
 
 Fields = dict[str, np.ndarray]
 
-CLOCK = (
-    r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?\s?(?P<half>[ap]m)?"
-    r"\s?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
-)
-PERIOD = r"(?:ew)?(?:19|20)\d{4}|(?:19|20)\d\d[-_]?e?w\d\d?|(?:19|20)?\d\d[-_:]?(?:q\d|m\d\d?)"
-"""How a week, a month or a quarter is written as a version."""
-_AT = rf"(?:(?:t|,?\s+){CLOCK})?"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
-_YEAR, _SHORT_YEAR = r"(?P<year>\d{4})", r"(?P<year>\d{4}|\d\d)"
-_MONTH, _NAME = r"(?P<month>\d\d?)", r"(?P<name>[a-zä]{3,9})\.?"
-_DAY, _WEEK = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<week>\d\d?)"
-_SPELLINGS = (
-    rf"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}{_AT}",
-    rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d){_AT}",
-    rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)t?(?P<hour>[0-2]\d)(?P<minute>\d\d)(?P<second>\d\d)?z?",
-    rf"{_YEAR}年{_MONTH}月{_DAY}日{_AT}",
-    rf"{_DAY}\. ?{_MONTH}\. ?{_SHORT_YEAR}{_AT}",
-    rf"(?P<left>\d\d?)[-/](?P<right>\d\d?)[-/]{_SHORT_YEAR}{_AT}",
-    rf"{_WEEKDAY}{_DAY}\.?[-/ ]?{_NAME},?[-/ ]?{_SHORT_YEAR}{_AT}",
-    rf"{_WEEKDAY}{_NAME}[-/ ]{_DAY},?[-/ ]{_SHORT_YEAR}{_AT}",
-    rf"{_YEAR}[-/ ]{_NAME}[-/ ]{_DAY}{_AT}",
-    rf"{_YEAR}[-_ ]?(?P<system>w|kw|ew|wk|week)[- ]?{_WEEK}",
-    rf"(?P<system>w|kw|ew|wk|week)[- ]?{_WEEK}[-/, ]+{_YEAR}",
-    rf"(?P<system>ew){_YEAR}{_WEEK}",
-    rf"{_SHORT_YEAR}[-:_/ ]?q(?P<quarter>\d)",
-    rf"q(?P<quarter>\d)[-:_/ ]?{_SHORT_YEAR}",
-    rf"(?P<quarter>\d)q[- ]?{_SHORT_YEAR}",
-    rf"{_SHORT_YEAR}[-:_ ]?m{_MONTH}",
-    rf"{_YEAR}[-:/.](?P<part>\d\d?)",
-    rf"{_YEAR}(?P<packed>\d\d)",
-    rf"{_MONTH}[-/.]{_YEAR}",
-    rf"{_NAME}[-/ ]?{_SHORT_YEAR}",
-    rf"{_YEAR}[-/ ]{_NAME}",
-    _YEAR,
-    r"(?P<serial>[2-6]\d{4}(?:\.\d+)?)",
-    r"(?P<unix>[12]\d{9})(?:000)?",
-)
-_ENGLISH = "january february march april may june july august september october november december"
-_GERMAN = "januar februar märz april mai juni juli august september oktober november dezember"
-_MONTHS = {
-    name[:length]: number
-    for names in (_ENGLISH, _GERMAN)
-    for number, name in enumerate(names.split(), 1)
-    for length in (3, 4, 9)
-}
 _WORDS: dict[str, Mapping[str, int]] = {
-    "name": _MONTHS,
+    "name": MONTHS,
     "half": {"am": 1, "pm": 2},
     "system": {"w": 1, "kw": 1},
 }
@@ -144,17 +100,12 @@ def version_of(when: When, option: str) -> pd.Timestamp:
         raise InputError(f'{option}: "{when}" is not in the calendar. Write 2024-01-10.') from None
 
 
-def are_times(texts: pa.Array) -> np.ndarray:
-    """Which texts are spelled as some time is."""
-    return np.any([matches(pc.utf8_lower(texts), f"^{each}$") for each in _SPELLINGS], axis=0)
-
-
 def _part(role: str, column: Column) -> np.ndarray:
     column.refuse(column.missing, f"is not a {role}. Correct it, or delete the row.")
     if not matches(column.distinct, "^[A-Za-z]").all():
         return whole_numbers(column).astype(np.int64)
     if role == "month" and not matches(column.distinct, r"\d").any():
-        return _extracted(column, _NAME)["name"][column.codes]
+        return _extracted(column, MONTH_NAME)["name"][column.codes]
     return _extracted(column, r"[a-z]+ ?(?P<number>\d\d?)")["number"][column.codes]
 
 
@@ -179,7 +130,7 @@ def _by_format(column: Column) -> Times | None:
 def _fields(column: Column) -> Fields:
     """The parts of each distinct text, by the spelling of the column's first time."""
     first = column.distinct[int(column.missing.argmin())].as_py().lower()
-    for spelling in _SPELLINGS:
+    for spelling in SPELLINGS:
         if re.fullmatch(spelling, first, re.ASCII):
             return _extracted(column, spelling)
     row = int((~column.missing)[column.codes].argmax())

@@ -1,94 +1,103 @@
-"""Parquet files and workbooks, whose cells have types, as the same text cells as CSV."""
+"""Parquet and Arrow files, whose cells have types, as the same text cells as CSV."""
 
-import io
-import logging
-import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from forecastkit.errors import InputError, listed, unknown
+from forecastkit.errors import InputError
 from forecastkit.formats import limits
-from forecastkit.formats.tables.delimited import SAMPLE_ROWS, header_row
 from forecastkit.formats.tables.sources import Source
 from forecastkit.formats.tables.table import Spelling, Table
 
-log = logging.getLogger(__name__)
+PARQUET = b"PAR1"
+ARROW = (b"ARROW1", b"\xff\xff\xff\xff")
+"""How an Arrow file starts, and an Arrow stream."""
+PIECE_CELLS = 2**20
 
 
-def read_parquet(source: Source, spelling: Spelling) -> Table:
-    with _decoding(source, "Parquet"):
-        file = pq.ParquetFile(pa.BufferReader(source.content))
+def parquet_pieces(source: Source, spelling: Spelling) -> Iterator[Table]:
+    with decoding(source, "Parquet"), _seekable(source, PARQUET) as stream:
+        file = pq.ParquetFile(stream)
         meta = file.metadata
         size = sum(meta.row_group(at).total_byte_size for at in range(meta.num_row_groups))
         limits.check(meta.num_columns, limits.MAX_COLUMNS, source.name, "columns")
-        limits.check(meta.num_columns * meta.num_rows, limits.MAX_CELLS, source.name, "cells")
+        limits.check_cells(meta.num_columns * meta.num_rows, source.size, source.name)
         limits.check(size, limits.MAX_BYTES, source.name, "bytes")
-        flat = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
-        typed = file.read(flat)
-        texts = [column.cast(pa.string()).fill_null("") for column in typed.columns]
-        cells = pa.table(texts, names=typed.column_names)
-        cells.validate(full=True)
-    return Table(source.name, cells, spelling, lambda row: f"row {row + 1}")
+        flat = _flat(file.schema_arrow)
+        # Texts stay coded until their size is known.
+        file = pq.ParquetFile(stream, metadata=meta, read_dictionary=flat, pre_buffer=False)
+        batches = file.iter_batches(_piece_rows(flat), columns=flat, use_threads=False)
+        yield from _pieces(source, spelling, batches)
 
 
-def read_workbook(source: Source, spelling: Spelling) -> Table:
-    """The chosen sheet or, without a choice, the first one that holds a table."""
-    from python_calamine import CalamineWorkbook
-
-    with _decoding(source, "a workbook"):
-        _check_extent(source)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
-        if spelling.sheet is not None and spelling.sheet not in book.sheet_names:
-            raise InputError(f"{source.name}: {unknown('sheet', spelling.sheet, book.sheet_names)}")
-        for name in [spelling.sheet] if spelling.sheet else book.sheet_names:
-            sheet = book.get_sheet_by_name(name)
-            if sheet.width > 1 and sheet.height > 1:
-                break
+def arrow_pieces(source: Source, spelling: Spelling) -> Iterator[Table]:
+    with decoding(source, "Arrow"), _seekable(source, ARROW) as stream:
+        if source.start().startswith(ARROW[0]):
+            file = pa.ipc.open_file(stream)
+            batches = map(file.get_batch, range(file.num_record_batches))
         else:
-            raise InputError(f"{source.name} holds no table. Check the file, and --sheet.")
-        rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
-    if len(book.sheet_names) > 1 and not spelling.sheet:
-        sheets = listed(book.sheet_names)
-        log.info('%s: read the sheet "%s" of %s. --sheet picks another.', source.name, name, sheets)
-    at = header_row(rows[:SAMPLE_ROWS])
-    columns = [pa.array(cells[1:], pa.string()) for cells in zip(*rows[at:], strict=True)]
-    cells = pa.table(columns, names=rows[at])
-    return Table(source.name, cells, spelling, lambda row: f'sheet "{name}", row {at + row + 2}')
+            file = batches = pa.ipc.open_stream(stream)
+        limits.check(len(file.schema), limits.MAX_COLUMNS, source.name, "columns")
+        flat = _flat(file.schema)
+        rows = _piece_rows(flat)
+        slices = (
+            batch.select(flat).slice(start, rows)
+            for batch in batches
+            for start in range(0, len(batch), rows)
+        )
+        yield from _pieces(source, spelling, slices)
 
 
-def _text(cell: Any) -> str:
-    if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
-    return str(cell)
+def _pieces(source: Source, spelling: Spelling, typed: Iterator[pa.RecordBatch]) -> Iterator[Table]:
+    above = 0
+    for batch in typed:
+        batch.validate(full=True)
+        limits.check(sum(map(_size, batch.columns)), limits.MAX_PIECE, source.name, "bytes of text")
+        texts = [column.cast(pa.string()).fill_null("") for column in batch.columns]
+        cells = pa.table(texts, names=batch.schema.names)
+        yield Table(source.name, cells, spelling, partial(_place, above))
+        above += len(batch)
 
 
-def _check_extent(source: Source) -> None:
-    """A sheet is laid out in full, so one stray cell in its far corner would take all memory."""
-    if not zipfile.is_zipfile(io.BytesIO(source.content)):
-        return
-    archive = zipfile.ZipFile(io.BytesIO(source.content))
-    for member in archive.namelist():
-        if member.startswith("xl/worksheets/"):
-            filled = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(member))
-            height = max((int(row) for _, row in filled), default=0)
-            width = max(map(_column_number, {letters for letters, _ in filled}), default=0)
-            limits.check(height * width, limits.MAX_SHEET_CELLS, source.name, "cells in a sheet")
+def _place(above: int, row: int) -> str:
+    return f"row {above + row + 1}"
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+def _size(column: pa.Array) -> int:
+    """The bytes that a coded column of texts would take in full."""
+    if not pa.types.is_dictionary(column.type):
+        return 0
+    lengths = pc.binary_length(column.dictionary.cast(pa.string()))
+    return int(pc.sum(lengths.take(column.indices)).as_py() or 0)
+
+
+def _flat(schema: pa.Schema) -> list[str]:
+    return [field.name for field in schema if not pa.types.is_nested(field.type)]
+
+
+def _piece_rows(columns: list[str]) -> int:
+    return max(PIECE_CELLS // max(len(columns), 1), 1_000)
+
+
+def _seekable(source: Source, magic: bytes | tuple[bytes, ...]) -> pa.NativeFile:
+    """The file on disk, unless it has to be decompressed first."""
+    if isinstance(source.stored, Path):
+        with source.stored.open("rb") as file:
+            if file.read(8).startswith(magic):
+                return pa.OSFile(str(source.stored))
+    return pa.BufferReader(source.content)
 
 
 @contextmanager
-def _decoding(source: Source, kind: str) -> Iterator[None]:
+def decoding(source: Source, kind: str) -> Iterator[None]:
     try:
         yield
-    except (InputError, KeyboardInterrupt, SystemExit):
+    except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
     except BaseException as error:  # Damage raises anything, and a Rust panic is no Exception.
         reason = str(error).partition("\n")[0][:100]

@@ -14,7 +14,7 @@ from forecastkit.errors import InputError, listed, unknown
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations.derivation import Derive, parse_resample
 from forecastkit.formats.observations.roles import Layout
-from forecastkit.formats.tables.sources import visible
+from forecastkit.formats.tables.sources import tables_in
 from forecastkit.formats.tables.table import Spelling
 from forecastkit.formats.tables.times import version_of
 from forecastkit.store.project import PathLike, Project
@@ -115,7 +115,9 @@ def _opened(paths: Sequence[str]) -> list[str]:
     """The paths, with each folder's tables in its place."""
     files: list[str] = []
     for path in paths:
-        inside: Sequence[PathLike] = visible(Path(path)) if path and Path(path).is_dir() else [path]
+        inside: Sequence[PathLike] = (
+            tables_in(Path(path)) if path and Path(path).is_dir() else [path]
+        )
         if not inside:
             raise InputError(f"{path} holds no CSV, Parquet or workbook file. Check the path.")
         files += map(str, inside)

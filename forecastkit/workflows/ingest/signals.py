@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from forecastkit.data.ledger import DATED, Ledger
+from forecastkit.data.ledger import DATED, ConflictError, Ledger
 from forecastkit.data.periods import TIME, Frequency, Unit, spell
 from forecastkit.errors import InputError, listed
 from forecastkit.formats import limits
@@ -19,12 +19,12 @@ from forecastkit.formats.observations import calendars
 from forecastkit.formats.observations.derivation import Derive, Vintages, derived, resampled
 from forecastkit.formats.observations.releases import Release, read_observations
 from forecastkit.formats.observations.roles import Layout
-from forecastkit.formats.tables.git_history import committed_sources
 from forecastkit.formats.tables.sources import Source
 from forecastkit.formats.tables.table import Spelling, key_of
 from forecastkit.progress import track
 from forecastkit.store.project import Project
 from forecastkit.workflows.ingest.checks import respelled, suspicions
+from forecastkit.workflows.ingest.commits import committed_releases
 from forecastkit.workflows.status import Change, signal_row
 
 
@@ -50,30 +50,16 @@ def read(
     paths: Sequence[str], spelling: Spelling, layout: Layout, options: Options, notes: Notes
 ) -> list[Release]:
     releases: list[Release] = []
+    one = partial(
+        read_observations, spelling=spelling, layout=layout, as_of=options.as_of, notes=notes
+    )
     for path in track(paths, "Reading"):
-        if options.git_history:
-            releases += _read_commits(path, spelling, layout, notes)
-        else:
-            releases += read_observations(Source.read(path), spelling, layout, options.as_of, notes)
+        git = options.git_history
+        releases += committed_releases(path, one, notes) if git else one(Source.read(path))
     limits.check(
         len({each.signal for each in releases}), limits.MAX_SIGNALS, listed(paths, 1), "signals"
     )
     return releases
-
-
-def _read_commits(path: str, spelling: Spelling, layout: Layout, notes: Notes) -> Iterator[Release]:
-    """A broken commit cannot be mended, so only the newest has to be readable."""
-    fault = None
-    for source in committed_sources(path):
-        if fault:
-            notes.warn(path, f"skipped a commit. {fault}")
-        try:
-            yield from read_observations(source, spelling, layout, None, notes)
-            fault = None
-        except InputError as error:
-            fault = InputError(f"as committed at {source.committed}: {error}")
-    if fault:
-        raise fault
 
 
 def add(store: Project, releases: Sequence[Release], options: Options, notes: Notes) -> Change:
@@ -226,10 +212,35 @@ class _Addition:
     def _add_dated(self, ledger: Ledger, rows: pd.DataFrame, frequency: Frequency) -> Ledger:
         rows = self._transformed(rows, frequency, ledger.signal.frequency)
         overwrite = self.options.replace or self.options.git_history
-        after = ledger.add(rows, full_snapshot=self.options.full_snapshot, overwrite=overwrite)
-        newest = {each.rows["version"].max(): each.file for each in self.releases}
+        add = partial(ledger.add, rows, full_snapshot=self.options.full_snapshot)
+        try:
+            after = add(overwrite=overwrite)
+        except ConflictError as conflict:
+            if not self._is_retry(ledger, rows, conflict.earliest):
+                raise
+            after = add(overwrite=True)
+            self.notes.warn(
+                self.subject,
+                f"this replaces the earlier release of {spell(conflict.earliest)}, since the last "
+                "of a day counts. `forecastkit undo` brings that one back.",
+            )
+        current = (each for each in self.releases if not each.superseded)
+        newest = {each.rows["version"].max(): each.file for each in current}
         self._check(ledger, after, rows, newest)
         return after
+
+    def _is_retry(self, ledger: Ledger, rows: pd.DataFrame, version: pd.Timestamp) -> bool:
+        """Whether the rows are a later release of the newest day, rather than a misdated one: the
+        day is today, or its first release said nothing new, or this one reaches a later period."""
+        if version != ledger.coverage["version"].max():
+            return False
+        known = ledger.signal.changes.dropna()
+        stated = rows[rows["version"] == version].dropna()
+        return bool(
+            version.date() == now().date()
+            or version.to_datetime64() not in ledger.signal.versions
+            or stated["time"].max() > known["time"].max()
+        )
 
     def _add_undated(self, ledger: Ledger, rows: pd.DataFrame, frequency: Frequency) -> Ledger:
         loaded = pd.Timestamp(now()).floor("s" if frequency.subdaily else "D").as_unit("s")

@@ -1,0 +1,160 @@
+"""What surrounds a table's rows: titles, the header, metadata, footers and totals."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median_low
+
+from forecastkit.formats.tables.spellings import is_time
+from forecastkit.formats.tables.table import PADDING, clean, is_missing, key_of
+
+Row = Sequence[str]
+
+SAMPLE_ROWS = 150
+"""In which the header is looked for."""
+MOST_NOTES = 60
+_TITLED_ROWS = 60
+_MONTH_FIRST = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W+\d"
+_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d., ]*(e[-+]?\d+)?%?", re.I)
+_NOTES = re.compile(r"((foot)?notes?|sources?|legend|symbols?|quelle|fußnoten?):?", re.I)
+_NAMES_TIME = re.compile(r"(\w*date|time|time_period|period|year|quarter|month|week|day|datum)")
+_NAMES_NUMBERS = re.compile(r".*:|.*(transform|code|factor|unit|multipl|de[cz]imal|scale|group).*")
+
+
+@dataclass(frozen=True)
+class Head:
+    """Which of a file's first rows is the header, and which the first of the data."""
+
+    header: int
+    start: int
+    metadata: Sequence[int] = ()
+    """Other rows that say something of each column, such as its unit."""
+
+    @classmethod
+    def of(cls, rows: Sequence[Row]) -> "Head":
+        rows = [[cell.strip(PADDING) for cell in row] for row in rows]
+        at = _first_full_row(rows[:_TITLED_ROWS])
+        start = _first_dated_row(rows)
+        if start is None or start <= at + 1:
+            return cls(at, at + 1)
+        block = [number for number in range(at, start) if filled(rows[number])]
+        naming = [number for number in block if _names_columns(rows[number], rows[start:])]
+        timed = [number for number in naming if _NAMES_TIME.fullmatch(key_of(rows[number][0]))]
+        header = timed[-1] if timed else naming[0] if naming else at
+        below = [rows[number] for number in block if number > header]
+        if not _are_metadata(below, rows[start:]):
+            return cls(header, header + 1)
+        return cls(header, start, [number for number in block if number != header])
+
+
+def footer_start(rows: Sequence[Row], dated: bool) -> int:
+    """Where the notes begin among a table's last rows. `dated` rows start with their time."""
+    start = len(rows)
+    for at in reversed(range(len(rows))):
+        first, *others = rows[at]
+        if is_time(first) or holds_number(others):
+            break
+        words = [cell for cell in others if cell]
+        sentences = words and all(len(cell.split()) > 2 for cell in words)
+        worded = dated and words and re.match(r"[^\W\d]", first) and not all(map(is_missing, words))
+        if (
+            ((is_note(first) or heads_notes(first)) and not words)
+            or worded
+            or (sentences and not first)
+        ):
+            start = at
+        elif len(words) > 1:
+            break
+    return start
+
+
+def is_note(text: str) -> bool:
+    """Whether a cell is a remark rather than the start of a row."""
+    text = text.strip(PADDING)
+    wordy = re.search(r"[^\W\d]{3}", text) and re.search(r"[\s:]", text)
+    numbered = re.match(rf"\d(?!\d?[.)]? [^\W\d]+ \w+ \w)|{_MONTH_FIRST}", text, re.I)
+    return bool(re.match(r"#|```|©|[_=*-]{4,}$", text) or (wordy and not numbered))
+
+
+def heads_notes(text: str) -> bool:
+    return bool(_NOTES.fullmatch(text.strip(PADDING)))
+
+
+def filled(row: Row) -> int:
+    return sum(1 for cell in row if cell.strip(PADDING))
+
+
+def holds_number(row: Row) -> bool:
+    return any(_is_number(cell.strip(PADDING)) for cell in row)
+
+
+def lacks_row_names(header: Row, rows: Sequence[Row]) -> bool:
+    numbered = all(row[0] == str(number) for number, row in enumerate(rows[:3], 1))
+    return bool(rows) and numbered and len(rows[0]) == len(header) + 1
+
+
+def labelled(rows: Sequence[Row], header: Row) -> dict[str, dict[str, str]]:
+    """Rows of metadata by their labels' keys, each with its cells by column name."""
+    return {
+        key_of(row[0].strip(PADDING).rstrip(":")): dict(
+            zip(map(clean, header[1:]), map(clean, row[1:]), strict=False)
+        )
+        for row in rows
+    }
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell)) and not re.fullmatch(r"\d+\.\d\d?\.\d+", cell)
+
+
+def _first_full_row(rows: Sequence[Row]) -> int:
+    """The first row that is as full as the table's rows are: titles above it are emptier."""
+    counts = [filled(row) for row in rows]
+    usual = median_low([count for count in counts[len(rows) // 2 :] if count > 1] or [1])
+    for at, row in enumerate(rows):
+        # A header may leave the row numbers or the time's parts unnamed, or the numbers out.
+        blanks = next((number for number, cell in enumerate(row) if cell), 0)
+        if blanks and _first_dated_row(rows[at + 1 :]) is not None:
+            unnamed = min(blanks, 2)
+        else:
+            unnamed = counts[at] > 1 and (blanks > 0 or lacks_row_names(row, rows[at + 1 :]))
+        if counts[at] + unnamed >= usual and not _is_comment(row, rows[at + 1 : at + 2]):
+            return at
+    return 0
+
+
+def _is_comment(row: Row, following: Sequence[Row]) -> bool:
+    """A header may start with `#` too, but then numbers follow it."""
+    worded = not any(re.match(r"\s*-?\d", cell) for each in following for cell in each)
+    return row[0].startswith("#") and worded
+
+
+def _first_dated_row(rows: Sequence[Row]) -> int | None:
+    """Where rows that start with a time begin, if the table is of that kind."""
+    for at, row in enumerate(rows):
+        if len(row) > 1 and is_time(row[0]):
+            following = [each for each in rows[at : at + 4] if holds_number(each[1:])]
+            if following and all(is_time(each[0]) for each in following):
+                return at
+    return None
+
+
+def _names_columns(row: Row, body: Sequence[Row]) -> bool:
+    """Whether it has a word of its own over each column of numbers."""
+    numeric = {at for each in body[:5] for at, cell in enumerate(each) if at and _is_number(cell)}
+    names = [row[at] if at < len(row) else "" for at in numeric]
+    worded = not any(is_missing(name) or _is_number(name) or is_time(name) for name in names)
+    return worded and len(set(names)) == len(names) and filled(row[len(body[0]) :]) == 0
+
+
+def _are_metadata(rows: Sequence[Row], body: Sequence[Row]) -> bool:
+    """Whether none of these rows is data whose time is mistyped or missing."""
+    names = {cell for row in body for cell in row[1:] if not (_is_number(cell) or is_missing(cell))}
+    described = any(filled(row[1:]) and not holds_number(row[1:]) for row in rows)
+    for label, *cells in rows:
+        if re.match(r"\d", label) or (holds_number(cells) and names.intersection(cells)):
+            return False
+        named = not is_missing(label) and (described or _NAMES_NUMBERS.fullmatch(label.lower()))
+        if holds_number(cells) and not named:
+            return False
+    return True
