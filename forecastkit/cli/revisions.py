@@ -8,6 +8,7 @@ import forecastkit
 from forecastkit.cli import options
 from forecastkit.cli.options import TableFormat
 from forecastkit.cli.output import print_summary, print_table
+from forecastkit.errors import InputError
 
 
 def backfill_stats(
@@ -82,6 +83,15 @@ def nowcast(
             help="A value is settled N periods after its first release. [default: in the end]",
         ),
     ] = None,
+    side: Annotated[
+        list[str] | None,
+        Option(
+            metavar="SIGNAL",
+            help="A signal that informs the nowcast. Repeatable. "
+            "[default: those of the configured views, or else all]",
+        ),
+    ] = None,
+    no_side: Annotated[bool, Option("--no-side", help="Use the target alone.")] = False,
     name: Annotated[str, Option(metavar="ID", help="The model id.")] = "nowcast",
     form: options.Format = TableFormat.table,
 ) -> None:
@@ -89,8 +99,16 @@ def nowcast(
 
     Example: forecastkit nowcast --target admissions --out nowcast.csv
     """
+    if side and no_side:
+        raise InputError("pass either --side or --no-side.")
     result = forecastkit.nowcast(
-        target=target, as_of=as_of, settled_after=settled_after, name=name, **rounds, **writing
+        target=target,
+        as_of=as_of,
+        settled_after=settled_after,
+        side=() if no_side else side or None,
+        name=name,
+        **rounds,
+        **writing,
     )
     print_summary(
         result.summary, form, writing["out"], "The newest round, as means over the locations"

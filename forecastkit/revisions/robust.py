@@ -32,3 +32,13 @@ def clipped_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     median = quantiles(values, weights, [0.5])
     reach = 4 * quantiles(np.abs(values - median), weights, [0.5])
     return mean(np.clip(values, median - reach, median + reach), weights)
+
+
+def smooth_quantiles(values: np.ndarray, weights: np.ndarray, levels: ArrayLike) -> np.ndarray:
+    """Quantiles of one list of values that pass evenly from each value to the next."""
+    order = np.argsort(values)
+    order = order[weights[order] > 0]
+    if not len(order):
+        return np.zeros(np.shape(levels))
+    middles = weights[order].cumsum() - weights[order] / 2
+    return np.interp(np.asarray(levels, dtype=float), middles / weights.sum(), values[order])

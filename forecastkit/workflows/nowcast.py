@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ import pandas as pd
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts, level_id
 from forecastkit.data.periods import TIME, When, spell
-from forecastkit.errors import InputError, NotEnoughDataError
+from forecastkit.errors import InputError, NotEnoughDataError, listed
 from forecastkit.progress import track
-from forecastkit.revisions.nowcast import estimate
+from forecastkit.revisions.indicators import informing
+from forecastkit.revisions.nowcast import Nowcast, estimate
 from forecastkit.store.config import Config
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.publishing import Destination, Result, publish, run_record
@@ -29,6 +31,7 @@ def nowcast(
     start: When | None = None,
     end: When | None = None,
     settled_after: int | None = None,
+    side: str | Sequence[str] | None = None,
     name: str = "nowcast",
     out: PathLike | None = None,
     hub: PathLike | None = None,
@@ -36,22 +39,27 @@ def nowcast(
 ) -> Result:
     """Estimates what the recent values will settle at, as quantiles at horizons -1, -2 and so on.
 
-    It does the round of `as_of`, or every round from `start` to `end`.
+    It does the round of `as_of`, or every round from `start` to `end`. The `side` signals inform
+    it: by default those of the configured views, or else all the others.
     """
     if not name.strip():
         raise InputError("--name is blank. Give the nowcast an id.")
     opened, destination = Project(project), Destination(out, hub)
-    signal = choose_target(opened.data.archive(), opened.config, target)
+    archive = opened.data.archive()
+    signal = choose_target(archive, opened.config, target)
+    beside = archive.only(_side_names(archive, signal, opened.config, side))
     dates = _dates(signal, opened.config, as_of, start, end)
     destination.check(name, signal.frequency.label(signal.frequency.round_after(dates)))
     levels = destination.levels(signal.name) or opened.config.levels
-    settings = {"settled_after": settled_after}
+    settings = {"settled_after": settled_after, "side": list(beside.signals)}
 
     rounds, runs = [], []
     for when in track(dates, "Nowcasting"):
         known = released_by(signal, when)
-        rounds.append(_round(name, known, when, levels, settled_after))
-        digest = Archive({known.name: known}).fingerprint()
+        others = beside.as_of(when).signals
+        at_levels = partial(estimate, known, settled_after=settled_after, side=[*others.values()])
+        rounds.append(_round(name, known, when, levels, at_levels(levels)))
+        digest = Archive({known.name: known, **others}).fingerprint()
         runs.append(
             run_record(
                 rounds[-1], method="nowcast", settings=settings, seed=None, fingerprint=digest
@@ -72,9 +80,25 @@ def nowcast(
         opened,
         Forecasts.concat(rounds),
         destination,
-        summary=_summary(known, dates[-1], settled_after),
+        summary=_summary(known, dates[-1], at_levels([0.025, 0.5, 0.975])),
         details={"runs": pd.concat(runs, ignore_index=True)},
     )
+
+
+def _side_names(
+    archive: Archive, signal: Signal, config: Config, side: str | Sequence[str] | None
+) -> list[str]:
+    usable = [each.name for each in informing(signal, [*archive.signals.values()])]
+    if side is None:
+        viewed = {name for view in config.views.values() for name in view.signals}
+        return [name for name in usable if name in viewed or not config.views]
+    names = [archive[name].name for name in ([side] if isinstance(side, str) else side)]
+    if unusable := [name for name in names if name not in usable]:
+        raise InputError(
+            f'--side: {listed(unusable)} cannot inform "{signal.name}". Name another signal that '
+            f"is by {signal.frequency} and shares a location with it."
+        )
+    return names
 
 
 def _dates(
@@ -92,12 +116,9 @@ def _dates(
 
 
 def _round(
-    name: str, known: Signal, when: np.datetime64, levels: Sequence[float], settled: int | None
+    name: str, known: Signal, when: np.datetime64, levels: Sequence[float], found: Nowcast
 ) -> Forecasts:
-    found, reference = (
-        estimate(known, levels, settled_after=settled),
-        known.frequency.round_after(when),
-    )
+    reference = known.frequency.round_after(when)
     ended = found.periods < reference
     return Forecasts.from_array(
         name,
@@ -112,9 +133,8 @@ def _round(
     )
 
 
-def _summary(known: Signal, when: np.datetime64, settled_after: int | None) -> pd.DataFrame:
+def _summary(known: Signal, when: np.datetime64, found: Nowcast) -> pd.DataFrame:
     """The last round, newest period first, as means over the locations."""
-    found = estimate(known, [0.025, 0.5, 0.975], settled_after=settled_after)
     reported = known.lookup(np.arange(len(found.locations))[:, None], found.periods, when)
     means = np.ma.masked_invalid(np.dstack([reported, found.values])).mean(axis=0).filled(np.nan)
     table = pd.DataFrame(means, columns=["reported", "lower_95", "nowcast", "upper_95"]).assign(

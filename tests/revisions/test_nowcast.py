@@ -54,6 +54,20 @@ def test_later_releases_change_no_earlier_round(cli):
     assert cli(line).stdout == before
 
 
+def test_side_signals_are_used_as_released_unless_turned_off(cli):
+    rows, line = releases(), f"nowcast --target cases --as-of {WEEKS[30].date()} --out -"
+    first = rows["version"] == rows["time"] + worlds.DELAY
+    rows.loc[first, "value"] *= np.random.default_rng(1).lognormal(0, 0.1, first.sum())
+    ingest(cli, rows)
+    alone = cli(line).stdout
+    visits = releases(shares=(0.01, 0.02))
+    ingest(cli, visits[visits["version"] < WEEKS[30]], "visits")
+    informed = cli(line).stdout
+    ingest(cli, visits[visits["version"] > WEEKS[30]], "visits")
+    assert alone != informed == cli(f"{line} --side visits").stdout
+    assert cli(f"{line} --no-side").stdout == alone
+
+
 def test_late_data_keeps_its_labels(cli):
     ingest(cli, releases())
     table = cli.csv(f"nowcast --as-of {(WEEKS[-1] + 2 * worlds.WEEK).date()} --out -")
@@ -77,6 +91,9 @@ def test_zeros_and_short_series_give_ordered_quantiles(cli, values):
         ("--as-of 2020-01-01", 3, "Choose a later date"),
         (f"--settled-after {10**20}", 2, "0 to 10,000 periods"),
         ("--name ''", 2, "blank"),
+        ("--side vists", 2, "unknown signal"),
+        ("--side cases", 2, "Name another signal"),
+        ("--side cases --no-side", 2, "either --side"),
     ],
 )
 def test_bad_options_are_explained(cli, options, code, message):
