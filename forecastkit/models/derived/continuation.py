@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forecastkit.models.derived.curves import Seasons, Year
+from forecastkit.models.derived.curves import USUAL_SWING, Seasons, Year
 
 _ANALOGUES = 4_000
-_RIVALS = 30
+_RIVALS = 5
 """Each path takes the nearest of so many analogues, drawn at random."""
-_SHIFT_WEEKS = 6.0
+_SHIFT_WEEKS = 7.0
 """How far the timing of a season varies. A source with more seasons shows more of that itself."""
-_PEAK_SPREAD = 0.17
+_PEAK_SPREAD = 0.15
 """How far the height of a season varies, on the curves' scale."""
 _RIDGE = 0.01
 _CEILING = 0.6
@@ -86,12 +86,14 @@ def _analogues(
 
 
 def _summary(past: np.ndarray, week: int) -> np.ndarray:
-    """The level, its rise over a short and a longer span, and how far it is below the highest."""
+    """The level, three rises, and how the highest value and the burden so far compare with it."""
 
     def level(first: int, last: int) -> np.ndarray:
-        return past[
-            :, np.maximum(past.shape[1] - 1 - np.arange(first * week, last * week), 0)
-        ].mean(1)
+        back = np.minimum(np.arange(first * week, last * week) + 1, past.shape[1])
+        return past[:, -back].mean(axis=1)
 
-    now = level(0, 1)
-    return np.column_stack([now, now - level(1, 3), now - level(3, 7), past.max(axis=1) - now])
+    now = level(0, 2)
+    rises = [level(0, 1) - level(1, 2), now - level(2, 5), now - level(5, 10)]
+    # Those who have been ill are immune, so a season that has had much is nearer its end.
+    burden = np.log(np.exp(USUAL_SWING * past[:, -20 * week :]).sum(axis=1)) / USUAL_SWING
+    return np.column_stack([now, *rises, past.max(axis=1) - now, burden - now])

@@ -12,9 +12,9 @@ from forecastkit.data.periods import Frequency
 YEAR = 365.2425
 _LEAST_KNOWN = 0.75
 """The share of a year's periods that a curve must have."""
-_OFFSET = 0.02
+_OFFSET = 0.04
 """Added before the logarithm, as a share of a usual peak, to quieten the noise of small counts."""
-_USUAL_SWING = 3.0
+USUAL_SWING = 3.0
 """The log ratio of peak to trough that is assumed until a whole year has been seen."""
 
 
@@ -72,7 +72,7 @@ class Scale:
         offset = _OFFSET * usual
         logs = np.log(np.maximum(past, 0) + offset[:, None])[known]
         swings = logs.max(axis=-1) - np.quantile(logs, 0.1, axis=-1)
-        swing = max(float(np.median(swings)), 1e-6) if len(logs) else _USUAL_SWING
+        swing = max(float(np.median(swings)), 1e-6) if len(logs) else USUAL_SWING
         return cls(offset, np.log(usual + offset), swing, years)
 
     def forward(self, values: np.ndarray, rows: int | slice = slice(None)) -> np.ndarray:

@@ -19,7 +19,7 @@ from forecastkit.revisions.nowcast import Nowcast, estimate
 _SCENARIOS = (np.arange(25) + 0.5) / 25
 _LATE_REVISION = 0.02
 """The share by which a value of a revised signal may move beyond what the nowcast expects."""
-_OWN_WEIGHT = 2.0
+_OWN_WEIGHT = 3.0
 """One of the target's own seasons counts for so many of a pool's or the prior's."""
 
 
