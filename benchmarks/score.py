@@ -2,7 +2,8 @@
 
 speed:   the six FluSight models in DATA/flusight, beside pandas reading the same files.
 crps:    10,000 forecasts of 1,000 samples, as an array and through the command.
-scaling: one simulated model's 25 rounds, at 530 and at 3,200 locations.
+tenfold: two seasons of FluSight's ensemble in one file, with each location ten times.
+hub:     all 64 models of DATA/flusight/teams.parquet, as a file for each model and round.
 
 Times are CPU seconds, user and system, and include starting Python.
 """
@@ -12,8 +13,12 @@ import multiprocessing
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from measuring import forecastkit, run, show
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 READ_WITH_PANDAS = """
 import pathlib, sys, pandas
@@ -27,6 +32,7 @@ draws = numpy.random.default_rng(0).normal(size=(int(sys.argv[1]), 1_000))
 crps(draws, numpy.zeros(len(draws)))
 """
 SAMPLES = 1_000
+TARGET = "wk inc flu hosp"
 
 
 def apart(function: Callable[..., None], *arguments: object) -> None:
@@ -38,7 +44,7 @@ def apart(function: Callable[..., None], *arguments: object) -> None:
 
 def speed(data: Path, work: Path, quick: bool) -> None:
     final, models = data / "flusight/admissions-final.csv.gz", data / "flusight/model-output"
-    forecastkit(work, "ingest", final, "--signal", "wk inc flu hosp", "--value", "value")
+    forecastkit(work, "ingest", final, "--signal", TARGET, "--value", "value")
     pairs = [
         (run(work, "-c", READ_WITH_PANDAS, models), forecastkit(work, "score", models))
         for _ in range(1 if quick else 3)
@@ -81,27 +87,62 @@ def crps(data: Path, work: Path, quick: bool) -> None:
     show(f"score, the same as {forecasts * SAMPLES:,} rows of Parquet", cost)
 
 
-def write_simulation(work: Path, locations: int) -> None:
-    from forecastkit.data.simulation import simulate
+def team_rows(teams: "pd.DataFrame") -> "pd.DataFrame":
+    """Rows of `teams.parquet`, which has a column a level, as a hubverse table."""
+    tasks = ["reference_date", "location", "horizon", "target_end_date"]
+    rows = teams.drop(columns="model").set_index(tasks).rename_axis(columns="output_type_id")
+    rows = rows.stack().dropna().astype(float).round(1).rename("value").reset_index()
+    return rows.assign(target=TARGET, output_type="quantile")
 
-    world = simulate(locations)
-    world.admissions.to_parquet(work / "admissions.parquet")
-    world.ensemble.to_parquet(work / "ensemble.parquet")
+
+def write_tenfold(data: Path, work: Path, copies: int) -> None:
+    import pandas as pd
+
+    teams = pd.read_parquet(data / "flusight/teams.parquet")
+    tables = {
+        "ensemble": team_rows(teams[teams["model"] == "FluSight-ensemble"]),
+        "final": pd.read_csv(data / "flusight/admissions-final.csv.gz", dtype=str),
+    }
+    for name, rows in tables.items():
+        rows = rows.drop(columns="location_name", errors="ignore")
+        copied = (rows.assign(location=rows["location"] + f"-{n}") for n in range(copies))
+        write_csv(pd.concat(copied), work / f"{name}.csv")
 
 
-def scaling(data: Path, work: Path, quick: bool) -> None:
-    for locations in (8, 16) if quick else (530, 3_200):
-        (project := work / str(locations)).mkdir()
-        apart(write_simulation, work, locations)
-        forecastkit(project, "ingest", work / "admissions.parquet")
-        show(
-            f"score, {locations:,} locations",
-            forecastkit(project, "score", work / "ensemble.parquet"),
-        )
+def tenfold(data: Path, work: Path, quick: bool) -> None:
+    apart(write_tenfold, data, work, 1 if quick else 10)
+    forecastkit(work, "ingest", "final.csv", "--signal", TARGET, "--value", "value")
+    show("score, ten times FluSight's locations", forecastkit(work, "score", "ensemble.csv"))
+
+
+def write_hub(data: Path, work: Path, models: int | None) -> None:
+    import pandas as pd
+
+    for model, own in list(pd.read_parquet(data / "flusight/teams.parquet").groupby("model"))[
+        :models
+    ]:
+        (folder := work / "model-output" / str(model)).mkdir(parents=True)
+        for day, rows in team_rows(own).groupby("reference_date"):
+            write_csv(rows, folder / f"{day}-{model}.csv")
+
+
+def write_csv(rows: "pd.DataFrame", path: Path) -> None:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    options = csv.WriteOptions(quoting_style="none")
+    csv.write_csv(pa.Table.from_pandas(rows, preserve_index=False), path, options)
+
+
+def hub(data: Path, work: Path, quick: bool) -> None:
+    apart(write_hub, data, work, 2 if quick else None)
+    final = data / "flusight/admissions-final.csv.gz"
+    forecastkit(work, "ingest", final, "--signal", TARGET, "--value", "value")
+    show("score, a hub's folder of 64 models", forecastkit(work, "score", "model-output"))
 
 
 def main() -> None:
-    parts = {each.__name__: each for each in (speed, crps, scaling)}
+    parts = {each.__name__: each for each in (speed, crps, tenfold, hub)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

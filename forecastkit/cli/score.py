@@ -1,6 +1,7 @@
 """The command that judges forecasts."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -42,23 +43,25 @@ def score(
     ] = None,
     by: Annotated[
         list[str] | None,
-        Option(metavar="COLUMN", help="Split by a task column, such as horizon. Repeatable."),
+        Option(
+            metavar="COLUMN",
+            help="Split by a task column, such as horizon, or by days_before_release or "
+            "weeks_before_release. Repeatable.",
+        ),
     ] = None,
     start: options.Start = None,
     end: options.End = None,
     horizons: options.Horizons = None,
-    exclude_location: Annotated[
-        list[str] | None, Option(metavar="ID", help="Leave out a location. Repeatable.")
-    ] = None,
+    exclude_location: options.ExcludeLocation = None,
     exclude_round: Annotated[
         list[str] | None, Option(metavar="ROUND", help="Leave out a round. Repeatable.")
     ] = None,
     truth: Annotated[
         str,
         Option(
-            metavar="final|first|rectified|DATE",
+            metavar="final|first|rectified|oracle|DATE",
             help="Score against the newest values, first releases, settled values with a nowcast "
-            "for the rest, or the values as they stood on a date.",
+            "for the rest, the hub's oracle output, or the values as they stood on a date.",
         ),
     ] = "final",
     settled_after: Annotated[
@@ -91,12 +94,19 @@ def score(
         ),
     ] = Shown.scores,
     target: options.OnlySignal = None,
+    hub: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Take populations, seasons and oracle output from this hub."),
+    ] = None,
     seed: options.Seed = 0,
     plot: options.Plot = None,
     form: options.Format = TableFormat.table,
     project: options.ProjectDir = None,
 ) -> None:
-    """Score point, quantile and sample forecasts against what happened."""
+    """Score point, quantile, sample and categorical forecasts against what happened.
+
+    Example: forecastkit score ours.csv ensemble.csv --by horizon --exclude-location US
+    """
     table = forecastkit.score(
         candidates or (),
         baseline=baseline,
@@ -115,6 +125,7 @@ def score(
         bin_radius=bin_radius,
         show=show.value,
         target=target,
+        hub=hub,
         seed=seed,
         plot=plot,
         project=project,

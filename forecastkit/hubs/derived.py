@@ -35,6 +35,15 @@ def listed_ids(hub: Hub | None, target: str, output_type: str) -> list[str]:
     return list(dict.fromkeys(ids))
 
 
+def nominal_targets(hub: Hub) -> set[str]:
+    """The targets whose categories have no order."""
+    tasks = hub.model_tasks
+    kinds = (zip(task.targets, task.target_metadata, strict=False) for task in tasks)
+    return {
+        n for pairs in kinds for n, about in pairs if getattr(about, "target_type", "") == "nominal"
+    }
+
+
 def peak_dates(hub: Hub | None, defined: Mapping[str, Definition], of: str) -> tuple[str, ...]:
     """The periods among which a hub seeks the peak of the target `of`."""
     weeks = (name for name, each in defined.items() if (each.kind, each.of) == ("peak_week", of))

@@ -10,7 +10,7 @@ from forecastkit.scoring import curves, quantiles, samples
 from forecastkit.scoring.quantiles import WisParts
 
 _LEAST_LOG_PROBABILITY = -10
-"""Where the FluSight challenges cut a binned log score, so that one miss is not infinite."""
+"""Where the FluSight challenges cut a log score, so that one miss is not infinite."""
 
 
 class NotApplicableError(Exception):
@@ -57,6 +57,19 @@ class Cases:
     def crps(self) -> np.ndarray:
         raise NotApplicableError("it needs samples; WIS stands in for it on quantiles")
 
+    def rps(self) -> np.ndarray:
+        raise self._no_categories()
+
+    def log_score(self) -> np.ndarray:
+        raise self._no_categories()
+
+    def brier(self) -> np.ndarray:
+        raise self._no_categories()
+
+    def size(self) -> np.ndarray:
+        """The outcome's distance from 0."""
+        return np.abs(self.observed)
+
     def interval(self, nominal: float) -> tuple[np.ndarray, np.ndarray]:
         return self.quantile((1 - nominal) / 2), self.quantile((1 + nominal) / 2)
 
@@ -72,8 +85,7 @@ class Cases:
 
     def binned_log_score(self, radius: float) -> np.ndarray:
         """Minus the log of the probability within `radius` of the outcome: CAMul's "IS"."""
-        probability = self._probability_between(self.observed - radius, self.observed + radius)
-        return -np.log(np.maximum(probability, np.exp(_LEAST_LOG_PROBABILITY)))
+        return _surprise(self._probability_between(self.observed - radius, self.observed + radius))
 
     def spread(self) -> np.ndarray:
         """How uncertain each forecast is, as a standard deviation."""
@@ -84,6 +96,9 @@ class Cases:
 
     def _no_spread(self) -> NotApplicableError:
         return NotApplicableError("a point forecast has no spread")
+
+    def _no_categories(self) -> NotApplicableError:
+        return NotApplicableError("it needs a pmf")
 
 
 class QuantileCases(Cases):
@@ -157,3 +172,39 @@ class SampleCases(Cases):
 
     def _probability_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         return ((low[:, None] <= self.values) & (self.values <= high[:, None])).mean(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class PmfCases(Cases):
+    """`values` is by (task, category), with no category skipped; `observed` is a column of it."""
+
+    ordered: bool
+
+    def median(self) -> np.ndarray:
+        raise self._no_spread()
+
+    def size(self) -> np.ndarray:
+        raise self._no_spread()
+
+    def rps(self) -> np.ndarray:
+        """The ranked probability score, summed over the categories."""
+        if not self.ordered:
+            raise NotApplicableError("the categories have no order")
+        return (self._errors.cumsum(axis=1) ** 2).sum(axis=1)
+
+    def log_score(self) -> np.ndarray:
+        return _surprise(self.values[np.arange(len(self.values)), self.observed.astype(int)])
+
+    def brier(self) -> np.ndarray:
+        return (self._errors**2).sum(axis=1)
+
+    @property
+    def _errors(self) -> np.ndarray:
+        return self.values - (np.arange(self.values.shape[1]) == self.observed[:, None])
+
+    def _no_spread(self) -> NotApplicableError:
+        return NotApplicableError("a pmf is of categories, not of values")
+
+
+def _surprise(probability: np.ndarray) -> np.ndarray:
+    return -np.log(np.maximum(probability, np.exp(_LEAST_LOG_PROBABILITY))) + 0.0  # Not -0.

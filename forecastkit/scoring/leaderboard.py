@@ -52,7 +52,7 @@ class Leaderboard:
             table = table.fillna({"n": 0}).astype({"n": int}).reset_index()
         ranking = [name for name in relative if table[name].notna().any()]
         ranking.sort(key=lambda name: table[name].isna().sum())
-        return table.sort_values([*self.by, *ranking[:1], "model_id"], ignore_index=True)
+        return table.sort_values([*self.by, *ranking, "model_id"], ignore_index=True)
 
     def tabulate(self, rows: Callable[[Groups], Iterator[dict]]) -> pd.DataFrame:
         """Stacks each model's `rows`, whose entries are constants or have a number a group."""
@@ -115,10 +115,12 @@ class Leaderboard:
         """A number that is the same for the same task in every model.
 
         A column that only some models have, such as a location's name, does not keep their tasks
-        apart unless it is needed to tell one model's own tasks apart.
+        apart unless it is needed to tell one model's own tasks apart. Nor does `horizon`, which
+        a hub may number its own way.
         """
         columns = self._tasks.columns.drop("observed")
-        common = [c for c in columns if c in self.by or all(c in k.tasks for k in self.cards)]
+        shared = {c for c in columns if all(c in card.tasks for card in self.cards)} - {"horizon"}
+        common = [c for c in columns if c in self.by or c in shared]
         task = number_rows(self._tasks[common])
         if pd.Index(task * len(self.cards) + self._model).is_unique:
             return task

@@ -1,6 +1,7 @@
 """Every metric by name: a score for each task, and how a group of tasks sums it up."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -48,7 +49,7 @@ def absolute_error(cases: Cases) -> np.ndarray:
 
 def squared_errors(name: str, card: Scorecard) -> np.ndarray:
     """Squared error is least at the mean, so a forecast's mean is taken where it has one."""
-    order = ("mean", "sample", "median", "quantile")
+    order = ("mean", "sample", "median", "quantile", "pmf")
     return card.per_task(name, lambda cases: (cases.mean() - cases.observed) ** 2, order)
 
 
@@ -60,6 +61,9 @@ LOSSES: dict[str, Rule] = {
     "wis": lambda cases: cases.wis(),
     "ae_median": absolute_error,
     "crps": lambda cases: cases.crps(),
+    "rps": lambda cases: cases.rps(),
+    "log_score": lambda cases: cases.log_score(),
+    "brier": lambda cases: cases.brier(),
 }
 """The scores that models are compared by, each as `relative_<name>`."""
 
@@ -70,7 +74,7 @@ def _mean(rule: Rule) -> Metric:
 
 def _share_of_outcomes(rule: Rule) -> Metric:
     def metric(name: str, groups: Groups) -> np.ndarray:
-        sizes = groups.card.per_task(name, lambda cases: np.abs(cases.observed))
+        sizes = groups.card.per_task(name, lambda cases: cases.size())
         if not sizes.any():
             groups.card.record(name, "every outcome is 0", len(sizes))
         return groups.ratio(groups.card.per_task(name, rule), sizes)
@@ -95,7 +99,7 @@ def _interval_score(nominal: float) -> Metric:
 
 
 def _mape(name: str, groups: Groups) -> np.ndarray:
-    sizes = groups.card.per_task(name, lambda cases: np.abs(cases.observed))
+    sizes = groups.card.per_task(name, lambda cases: cases.size())
     groups.card.record(name, "the outcome is 0", (sizes == 0).sum())
     errors = groups.card.per_task(name, absolute_error)
     return 100 * groups.mean(errors / np.where(sizes == 0, np.nan, sizes))
@@ -135,16 +139,23 @@ def _nll(name: str, groups: Groups) -> np.ndarray:
 
 def _energy(name: str, groups: Groups) -> np.ndarray:
     """The mean over rounds. Each set of joint paths is scored once, at its first task."""
-    rounds = number_rows(groups.card.tasks[["reference_date", "target"]])
+    card = groups.card
+    rounds = number_rows(card.tasks[["reference_date", "target"]])
+    joint = defaultdict(list)
+    for cases in (each for each in card.cases if isinstance(each, SampleCases)):
+        keys = [groups.labels[cases.rows], rounds[cases.rows], cases.paths]
+        for key, members in pd.Series(cases.rows).groupby(keys).indices.items():
+            joint[key].append((cases, members))
+    scores = np.full(len(card.tasks), np.nan)
+    for parts in joint.values():
+        taken = [(c.rows[at], c.values[at], c.observed[at]) for c, at in parts]
+        rows, values, observed = map(np.concatenate, zip(*taken, strict=True))
+        scores[rows[0]] = energy_score(values, observed)
 
     def rule(cases: Cases) -> np.ndarray:
         if not isinstance(cases, SampleCases):
             raise NotApplicableError("it needs samples")
-        keys = [groups.labels[cases.rows], rounds[cases.rows], cases.paths]
-        scores = np.full(len(cases.rows), np.nan)
-        for joint in pd.Series(scores).groupby(keys).indices.values():
-            scores[joint[0]] = energy_score(cases.values[joint], cases.observed[joint])
-        return scores
+        return scores[cases.rows]
 
     return groups.mean_of(name, rule)
 
@@ -187,17 +198,22 @@ def metric_named(name: str) -> Callable[[Groups], np.ndarray]:
 
 
 def default_metrics(cards: Sequence[Scorecard]) -> list[str]:
-    """The hubs' usual columns, and a few more that suit samples or points if there are any."""
+    """The hubs' usual columns, and a few more that suit any samples, points or pmfs."""
     names = ["wis", "ae_median", "coverage_50", "coverage_95", "relative_wis"]
-    if any(isinstance(cases, SampleCases) for card in cards for cases in card.cases):
+    types = {cases.output_type for card in cards for cases in card.cases}
+    if "sample" in types:
         names.append("crps")
-    if main_loss(cards) != "wis":
+    if main_loss(cards) == "ae_median":
         names += ["rmse", "mape", "relative_ae_median"]
+    if "pmf" in types:
+        names += ["rps", "log_score", "brier", "relative_rps"]
     return names
 
 
 def main_loss(cards: Sequence[Scorecard]) -> str:
-    """WIS, unless a model has only points."""
-    scored = (card for card in cards if card.cases)
-    spread = all(any(len(cases.levels) for cases in card.cases) for card in scored)
+    """WIS, unless a model has only points, or there are only pmfs."""
+    numeric = [[each for each in card.cases if each.output_type != "pmf"] for card in cards]
+    if not any(numeric) and any(card.cases for card in cards):
+        return "rps"
+    spread = all(any(len(each.levels) for each in cases) for cases in numeric if cases)
     return "wis" if spread else "ae_median"

@@ -1,29 +1,26 @@
 """One model's tasks that have an outcome, ready for any metric."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from forecastkit.data.archive import Signal
-from forecastkit.data.forecasts import LEVELS, Block, Forecasts
-from forecastkit.data.keys import join_keys, readable
-from forecastkit.errors import InputError, listed
-from forecastkit.scoring.cases import (
-    Cases,
-    NotApplicableError,
-    QuantileCases,
-    SampleCases,
-    spell_levels,
-)
+from forecastkit.data.forecasts import LEVELS, Forecasts
+from forecastkit.errors import InputError
+from forecastkit.scoring.cases import Cases, NotApplicableError
 from forecastkit.scoring.density import negative_log_likelihood
-from forecastkit.scoring.quantiles import position_of
-from forecastkit.scoring.truth import Cells, Truth, final
+from forecastkit.scoring.gathering import gather
+from forecastkit.scoring.outcomes import NUMERIC_TYPES, Observed, Outcomes
+from forecastkit.scoring.truth import Cells, Truth, days_before_release, final
 
-OUTPUT_TYPES = ("quantile", "sample", "median", "mean")
-"""The types that can be scored. Of a task's several, the first that can give a score does."""
+OUTPUT_TYPES = NUMERIC_TYPES
+"""The types of a value's forecast. Of a task's several, the first that can give a score does."""
+_ALL_TYPES = (*OUTPUT_TYPES, "pmf")
+LEADS = {"days_before_release": 1, "weeks_before_release": 7}
+"""Columns for the time from a round to its outcome's first release, and the days in each unit."""
 
 Rule = Callable[[Cases], np.ndarray]
 """Gives a number for each task, or raises `NotApplicableError`."""
@@ -39,6 +36,8 @@ class Terms:
     """Score quantiles at just these levels, and not each forecast at its own."""
     sample_levels: tuple[float, ...] = LEVELS
     bin_radius: float = 0.5
+    leads: tuple[str, ...] = ()
+    """Which of `LEADS` to add to the task columns."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +53,7 @@ class Scorecard:
     unscored: dict[tuple[str, str], int] = field(default_factory=dict)
     """How many tasks a score did not apply to, by its name and the reason. Scoring fills it."""
 
-    def per_task(self, name: str, rule: Rule, order: Sequence[str] = OUTPUT_TYPES) -> np.ndarray:
+    def per_task(self, name: str, rule: Rule, order: Sequence[str] = _ALL_TYPES) -> np.ndarray:
         """A score for each task, from the first of its types in `order` that can give one."""
         scores = np.full(len(self.tasks), np.nan)
         reasons = np.full(len(self.tasks), "", dtype=object)
@@ -82,37 +81,32 @@ class Scorecard:
 
 
 def scorecard(
-    forecasts: Forecasts,
-    signals: Mapping[str, Signal],
+    forecasts: Forecasts | Iterable[Forecasts],
+    signals: Mapping[str, Signal | Outcomes],
     terms: Terms,
     density: pd.DataFrame | None = None,
 ) -> Scorecard:
-    """Joins the forecasts to the outcomes in `signals`, which are by the forecasts' targets."""
-    notes: list[str] = []
-    forecasts = _scorable(forecasts, signals, notes)
-    blocks = list(_at_levels(forecasts.blocks(), terms.levels, notes))
-    none = forecasts.table[forecasts.task_columns].iloc[:0]
-    stacked = pd.concat([none, *(block.tasks[none.columns] for block in blocks)], ignore_index=True)
-    task = number_rows(stacked)
-    tasks = stacked.iloc[np.unique(task, return_index=True)[1]].reset_index(drop=True)
-    tasks = _with_outcomes(tasks, signals, terms, notes)
+    """Joins the forecasts to the outcomes in `signals`, which are by the forecasts' targets.
 
+    One model's forecasts may come in several pieces, as long as each holds whole tasks.
+    """
+    sources = {
+        target: Observed(each.name, each) if isinstance(each, Signal) else each
+        for target, each in signals.items()
+    }
+    pieces = [forecasts] if isinstance(forecasts, Forecasts) else forecasts
+    gathered = gather(pieces, sources, terms.levels, terms.sample_levels)
+    notes, task = list(gathered.notes), number_rows(gathered.tasks)
+    tasks = gathered.tasks.iloc[np.unique(task, return_index=True)[1]].reset_index(drop=True)
+    tasks = _with_outcomes(tasks, sources, terms, notes)
     known = tasks["observed"].notna().to_numpy()
-    row_of = np.where(known, np.cumsum(known) - 1, -1)[task]
-    rows = np.split(row_of, np.cumsum([len(block.tasks) for block in blocks]))
     tasks = tasks[known].reset_index(drop=True)
-    observed = tasks["observed"].to_numpy()
-    cases = [
-        _cases(forecasts, block, at, observed, terms)
-        for block, at in zip(blocks, rows, strict=False)
-        if (at >= 0).any()
-    ]
-    falling = (np.diff(each.values) < 0 for each in cases if each.output_type == "quantile")
-    if crossed := sum(each.any(axis=1).sum() for each in falling):
-        notes.append(f"{crossed:,} tasks have quantiles that fall, and are scored as they stand")
+    row_of = np.where(known, np.cumsum(known) - 1, -1)[task]
+    cases = list(gathered.cases(row_of, tasks["observed"].to_numpy()))
+    notes += _oddities(cases)
     if terms.log_scale:
         cases = _on_log_scale(cases, notes)
-    return Scorecard(forecasts.model_id, tasks, cases, terms, density, notes)
+    return Scorecard(gathered.model_id, tasks, cases, terms, density, notes)
 
 
 def number_rows(table: pd.DataFrame) -> np.ndarray:
@@ -129,93 +123,45 @@ def scorable_rows(table: pd.DataFrame, signals: Mapping[str, Signal]) -> np.ndar
     return (matched & table["output_type"].isin(OUTPUT_TYPES)).to_numpy()
 
 
-def _scorable(forecasts: Forecasts, signals: Mapping[str, Signal], notes: list[str]) -> Forecasts:
-    keep = scorable_rows(forecasts.table, signals)
-    if keep.all():
-        return forecasts
-    kinds = forecasts.table.loc[~keep, ["target", "output_type"]].drop_duplicates()
-    names = sorted(f'"{target}" ({kind})' for target, kind in kinds.itertuples(index=False))
-    notes.append(
-        f"left out {(~keep).sum():,} rows that are not numeric forecasts of a period of a "
-        f"scored signal: {listed(names)}"
-    )
-    return Forecasts(forecasts.model_id, forecasts.table).where(keep)
-
-
-def _at_levels(
-    blocks: Iterator[Block], levels: tuple[float, ...] | None, notes: list[str]
-) -> Iterator[Block]:
-    for block in blocks:
-        if levels is None or block.output_type != "quantile":
-            yield block
-            continue
-        columns = [position_of(level, block.levels) for level in levels]
-        found = [column for column in columns if column is not None]
-        if len(found) == len(levels):
-            yield replace(block, levels=block.levels[found], values=block.values[:, found])
-        else:
-            notes.append(
-                f"left out the quantiles of {len(block.tasks):,} tasks that lack some of "
-                f"--levels; theirs are {spell_levels(block.levels)}"
-            )
-
-
 def _with_outcomes(
-    tasks: pd.DataFrame, signals: Mapping[str, Signal], terms: Terms, notes: list[str]
+    tasks: pd.DataFrame, sources: Mapping[str, Outcomes], terms: Terms, notes: list[str]
 ) -> pd.DataFrame:
     tasks = tasks.astype(dict.fromkeys(tasks.select_dtypes("category").columns, "str"))
-    observed = np.full(len(tasks), np.nan)
+    observed, days = np.full((2, len(tasks)), np.nan)
     for target, rows in tasks.groupby("target").indices.items():
-        signal = signals[target]
-        if terms.log_scale and signal.signed:
+        source, own = sources[target], tasks.iloc[rows]
+        signal = source.signal
+        if terms.log_scale and signal and signal.signed and "pmf" not in source.output_types:
             raise InputError(
                 f'--scale log: "{signal.name}" runs either side of zero. Use --scale natural.'
             )
-        cells = Cells.of(tasks.iloc[rows], signal)
-        observed[rows] = terms.truth(cells)
-        notes.extend(_join_notes(tasks.iloc[rows], cells, observed[rows]))
-    names = {target: signal.name for target, signal in signals.items()}
-    return tasks.assign(target=tasks["target"].map(names).astype("str"), observed=observed)
+        observed[rows] = source.observe(own, terms.truth, notes)
+        if terms.leads and signal and own["target_end_date"].notna().all():
+            days[rows] = days_before_release(Cells.of(own, signal), own["reference_date"])
+    names = {target: source.name for target, source in sources.items()}
+    leads = {name: pd.array(days // LEADS[name], dtype="Int64") for name in terms.leads}
+    return tasks.assign(target=tasks["target"].map(names).astype("str"), observed=observed, **leads)
 
 
-def _join_notes(tasks: pd.DataFrame, cells: Cells, observed: np.ndarray) -> Iterator[str]:
-    signal, strangers = cells.signal, cells.codes < 0
-    if strangers.any():
-        ids = sorted(map(readable, map(str, join_keys(tasks[strangers], signal.keys).unique())))
-        yield (
-            f"left out {strangers.sum():,} tasks of {len(ids):,} ids that are not in "
-            f'"{signal.name}": {listed(ids)}'
-        )
-    if waiting := (np.isnan(observed) & ~strangers).sum():
-        yield f"left out {waiting:,} tasks with no outcome yet"
-    if astray := (signal.frequency.label(cells.periods) != tasks["target_end_date"]).sum():
-        yield (
-            f'{astray:,} tasks do not end when a period of "{signal.name}" does '
-            f"({signal.frequency}), and are scored against the period that holds their date"
-        )
-
-
-def _cases(
-    forecasts: Forecasts, block: Block, rows: np.ndarray, observed: np.ndarray, terms: Terms
-) -> Cases:
-    known = rows >= 0
-    common = (block.output_type, rows[known], block.values[known], observed[rows[known]])
-    if block.output_type == "quantile":
-        return QuantileCases(*common, block.levels)
-    if block.output_type != "sample":
-        return Cases(*common, block.levels)
-    ids = pd.factorize(forecasts.table["output_type_id"])[0][block.rows[known]]
-    paths = pd.factorize(np.array([each.tobytes() for each in ids], dtype=object))[0]
-    return SampleCases(*common, np.array(terms.levels or terms.sample_levels), paths)
+def _oddities(cases: Sequence[Cases]) -> list[str]:
+    falling = (np.diff(each.values) < 0 for each in cases if each.output_type == "quantile")
+    pmfs = (each.values for each in cases if each.output_type == "pmf")
+    improper = ((np.abs(each.sum(axis=1) - 1) > 1e-3) | (each < 0).any(axis=1) for each in pmfs)
+    counts = {
+        "quantiles that fall": sum(each.any(axis=1).sum() for each in falling),
+        "probabilities that are negative or do not add up to 1": sum(map(np.sum, improper)),
+    }
+    return [f"{n:,} tasks have {s}, and are scored as they stand" for s, n in counts.items() if n]
 
 
 def _on_log_scale(cases: list[Cases], notes: list[str]) -> list[Cases]:
-    negative = sum((each.values < 0).sum() + (each.observed < 0).sum() for each in cases)
+    numeric = [each for each in cases if each.output_type != "pmf"]
+    negative = sum((each.values < 0).sum() + (each.observed < 0).sum() for each in numeric)
     if negative:
         notes.append(f"took {negative:,} negative values as 0 for the log scale")
     return [
-        replace(each, values=_logged(each.values), observed=_logged(each.observed))
-        for each in cases
+        *(replace(c, values=_logged(c.values), observed=_logged(c.observed)) for c in numeric),
+        *(each for each in cases if each.output_type == "pmf"),
     ]
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from forecastkit.data.archive import Signal
 from forecastkit.data.keys import join_keys
-from forecastkit.data.periods import When, timestamp
+from forecastkit.data.periods import DAY, When, seconds, timestamp
 from forecastkit.errors import InputError, listed
 from forecastkit.revisions.nowcast import estimate
 from forecastkit.revisions.vintages import usual_delay
@@ -87,6 +87,11 @@ def first_released(cells: Cells) -> np.ndarray:
     wanted = pd.MultiIndex.from_arrays([cells.codes, cells.periods])
     found = pd.MultiIndex.from_arrays(index).get_indexer(wanted)
     return np.append(rows["version"].to_numpy(), _END_OF_TIME)[found]
+
+
+def days_before_release(cells: Cells, rounds: ArrayLike) -> np.ndarray:
+    """Whole days from each round to its cell's first release: 0 for the last that cannot see it."""
+    return np.floor((seconds(first_released(cells)) - seconds(rounds)) / DAY)
 
 
 def rectified(cells: Cells, settled_after: int | None = None) -> np.ndarray:

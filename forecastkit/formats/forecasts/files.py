@@ -4,9 +4,10 @@ import csv
 import io
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -20,8 +21,9 @@ from forecastkit.data.periods import spell
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.duplicates import repeats, row_keys
 from forecastkit.formats.forecasts.columns import ROLES, Context, HubColumns, forecasts_in
+from forecastkit.formats.forecasts.packed import PIECE_ROWS, Packed
 from forecastkit.formats.tables.numbers import numbers
-from forecastkit.formats.tables.reading import read_table
+from forecastkit.formats.tables.reading import read_pieces, read_table
 from forecastkit.formats.tables.sources import Source, stem, visible
 from forecastkit.formats.tables.table import Spelling, Table, clean, key_of
 from forecastkit.formats.tables.writing import csv_text, defused, number_text
@@ -45,21 +47,24 @@ def read_forecasts(
     context = Context(archive, target, aliases or {}, hub_columns or HubColumns())
     parts: dict[str, list[Forecasts]] = defaultdict(list)
     for model_id, paths in files_by_model(source).items():
-        try:
+        with _spelled_by_ingest(spelling):
             tables = [read_table(Source.read(path), spelling) for path in paths]
             for forecasts in read_together(tables, model_id, context):
                 parts[forecasts.model_id].append(forecasts)
-        except InputError as error:
-            if spelling is None and _INGEST_FLAG.search(str(error)):
-                raise InputError(
-                    f"{error} That flag belongs to `forecastkit ingest FILE --kind forecasts`, "
-                    "which stores the forecasts under an id that other commands take."
-                ) from None
-            raise
     models = [joined(each, source) for _, each in sorted(parts.items())]
     if name is not None and len(models) > 1:
         raise InputError(f"{source} holds several models ({listed(parts)}). Leave out --name.")
     return models if name is None else [replace(models[0], model_id=name)]
+
+
+def read_packed(source: str, context: Context) -> list[Packed]:
+    """As `read_forecasts`, with only a piece of the files in memory as text at any time."""
+    parts: dict[str, list[Packed]] = defaultdict(list)
+    for model_id, paths in files_by_model(source).items():
+        with _spelled_by_ingest(None):
+            for packed in _packed(paths, model_id, context):
+                parts[packed.model_id].append(packed)
+    return [Packed.joined(each, source) for _, each in sorted(parts.items())]
 
 
 def joined(parts: Sequence[Forecasts], where: str) -> Forecasts:
@@ -112,6 +117,50 @@ def files_by_model(source: str) -> dict[str, list[str]]:
     if not files:
         raise InputError(f"{source} holds no CSV or Parquet file. Check the path.")
     return files
+
+
+@contextmanager
+def _spelled_by_ingest(spelling: Spelling | None) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if spelling is None and _INGEST_FLAG.search(str(error)):
+            raise InputError(
+                f"{error} That flag belongs to `forecastkit ingest FILE --kind forecasts`, "
+                "which stores the forecasts under an id that other commands take."
+            ) from None
+        raise
+
+
+def _packed(paths: Sequence[str], model_id: str, context: Context) -> list[Packed]:
+    """A piece may lack what tells how its file is spelled, or which columns matter. Then, and
+    only then, each file is read whole."""
+    piped = [Source.read("-")] if paths == ["-"] else []
+
+    def read(pieces: Callable[[Source], Iterable[Table]]) -> list[Packed]:
+        tables = (table for each in piped or map(Source.read, paths) for table in pieces(each))
+        found = (read_together(batch, model_id, context) for batch in _batches(tables))
+        return list(map(Packed.of, chain.from_iterable(found)))
+
+    try:
+        parts = read(read_pieces)
+        if len({frozenset(each.table) for each in parts}) == 1:
+            return parts
+    except InputError as error:
+        if not _INGEST_FLAG.search(str(error)):
+            raise
+    return read(lambda source: [read_table(source)])
+
+
+def _batches(tables: Iterable[Table]) -> Iterator[list[Table]]:
+    batch: list[Table] = []
+    for table in tables:
+        batch.append(table)
+        if sum(map(len, batch)) >= PIECE_ROWS:
+            yield batch
+            batch = []
+    if batch:
+        yield batch
 
 
 def _model_id(path: Path) -> str:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,23 +15,47 @@ from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import When, spell, timestamp
 from forecastkit.data.settings import parse_horizons
 from forecastkit.errors import InputError, listed
+from forecastkit.formats.forecasts.columns import Context
+from forecastkit.formats.forecasts.files import read_packed
+from forecastkit.formats.forecasts.packed import Packed
+from forecastkit.hubs.config import Hub
 from forecastkit.progress import track
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.arguments import several
-from forecastkit.workflows.common.candidates import load_candidates
+from forecastkit.workflows.common.candidates import columns_of, load_candidates
 
 log = logging.getLogger(__name__)
 
 Sources = PathLike | Iterable[PathLike]
+Model = TypeVar("Model", Forecasts, Packed)
 
 
-def load_models(project: Project, sources: Sources, target: str | None) -> list[Forecasts]:
+def load_models(
+    project: Project, sources: Sources, target: str | None, hub: Hub | None = None
+) -> list[Forecasts]:
     """Every model in the sources. Files that hold different rounds of one model are joined."""
     parts: dict[str, list[Forecasts]] = {}
-    for source in track(list(dict.fromkeys(map(os.fspath, several(sources)))), "Reading"):
-        for model in load_candidates(project, source, target=target):
+    for source in _reading(sources):
+        for model in load_candidates(project, source, target=target, hub=hub):
             parts.setdefault(model.model_id, []).append(Forecasts(model.model_id, model.table))
-    return [_joined(each) for each in parts.values()]
+    return [Forecasts.concat(_distinct_rounds(each)) for each in parts.values()]
+
+
+def load_packed(
+    project: Project, sources: Sources, target: str | None, hub: Hub | None = None
+) -> list[Packed]:
+    """As `load_models`, in a fraction of the memory."""
+    named = target or project.config.target
+    context = Context(project.data.archive(), named, project.data.aliases(), columns_of(hub))
+    parts: dict[str, list[Packed]] = {}
+    for source in _reading(sources):
+        if source == "-" or (Path(source).exists() and not is_stored(project, source)):
+            models = read_packed(source, context)
+        else:
+            models = list(map(Packed.of, load_candidates(project, source)))
+        for model in models:
+            parts.setdefault(model.model_id, []).append(model)
+    return [Packed.joined(_distinct_rounds(each), name) for name, each in parts.items()]
 
 
 def is_stored(project: Project, source: PathLike) -> bool:
@@ -76,11 +101,11 @@ class Selection:
             tuple(timestamp(each, "--exclude-round") for each in several(exclude_round)),
         )
 
-    def apply(self, models: Sequence[Forecasts]) -> list[Forecasts]:
+    def apply(self, models: Sequence[Model]) -> list[Model]:
         self._warn_of_idle_exclusions(models)
         masks = [self._keeps(model.table) for model in models]
         if not any(mask.any() for mask in masks):
-            rounds = np.concatenate([model.rounds for model in models])
+            rounds = pd.concat([model.table["reference_date"] for model in models])
             raise InputError(
                 f"the options leave no forecast; the rounds run from {spell(rounds.min())} to "
                 f"{spell(rounds.max())}. Widen --from, --to or --horizons."
@@ -94,14 +119,14 @@ class Selection:
         if self.end is not None:
             keep &= (rounds <= self.end).to_numpy()
         if self.horizons is not None:
-            keep &= table["horizon"].isin(self.horizons).to_numpy(bool)
+            keep &= (table["horizon"].isin(self.horizons) | table["horizon"].isna()).to_numpy(bool)
         if self.without_locations:
             keep &= ~table["location"].isin(self.without_locations).to_numpy()
         if self.without_rounds:
             keep &= ~rounds.isin(self.without_rounds).to_numpy()
         return keep
 
-    def _warn_of_idle_exclusions(self, models: Sequence[Forecasts]) -> None:
+    def _warn_of_idle_exclusions(self, models: Sequence[Model]) -> None:
         for location in self.without_locations:
             if not any((model.table["location"] == location).any() for model in models):
                 log.warning('--exclude-location: no forecast is of "%s".', location)
@@ -110,9 +135,14 @@ class Selection:
                 log.warning("--exclude-round: no round is dated %s.", spell(when))
 
 
-def _joined(parts: list[Forecasts]) -> Forecasts:
+def _reading(sources: Sources) -> Iterable[str]:
+    return track(list(dict.fromkeys(map(os.fspath, several(sources)))), "Reading")
+
+
+def _distinct_rounds(parts: list[Model]) -> list[Model]:
+    """The parts of one model, which must not share a round."""
     if len(parts) == 1:
-        return parts[0]
+        return parts
     key = ["reference_date", "target"]
     rounds = (part.table[key].drop_duplicates().itertuples(index=False) for part in parts)
     counts = Counter(each for part in rounds for each in part)
@@ -121,4 +151,4 @@ def _joined(parts: list[Forecasts]) -> Forecasts:
             f'"{parts[0].model_id}" is given twice for {listed(twice, 3)}. Pass it once, or '
             "give one file another name or a model_id column."
         )
-    return Forecasts.concat(parts)
+    return parts

@@ -3,15 +3,17 @@
 import logging
 import math
 import os
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 
-from forecastkit.data.archive import Signal
-from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import When, timestamp
 from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
+from forecastkit.formats.forecasts.packed import Packed
+from forecastkit.hubs.config import Hub
 from forecastkit.report import figures
 from forecastkit.scoring import diagnostics
 from forecastkit.scoring.leaderboard import Leaderboard
@@ -23,21 +25,19 @@ from forecastkit.scoring.metrics import (
     main_loss,
     metric_named,
 )
-from forecastkit.scoring.scorecard import Scorecard, Terms, scorecard
+from forecastkit.scoring.scorecard import LEADS, Scorecard, Terms, scorecard
 from forecastkit.scoring.truth import NAMED_TRUTHS, choose_truth
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.arguments import names_in, several
-from forecastkit.workflows.common.candidates import signals_of
 from forecastkit.workflows.common.plots import Plot
 from forecastkit.workflows.common.selection import (
     Selection,
-    Sources,
     is_stored,
-    load_models,
+    load_packed,
     obvious_baseline,
 )
-from forecastkit.workflows.common.targets import released_by
 from forecastkit.workflows.score.notes import report_inputs, report_unscored
+from forecastkit.workflows.score.sources import ORACLE, Sources
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ _TABLES = ("scores", "pairs", "truths", *_DIAGNOSTICS)
 
 
 def score(
-    candidates: Sources = (),
+    candidates: PathLike | Iterable[PathLike] = (),
     *,
     baseline: PathLike | None = None,
     by: str | Iterable[str] = (),
@@ -68,6 +68,7 @@ def score(
     bin_radius: float = 0.5,
     show: str = "scores",
     target: str | None = None,
+    hub: PathLike | None = None,
     seed: int = 0,
     plot: PathLike | None = None,
     project: PathLike | None = None,
@@ -75,31 +76,31 @@ def score(
     """Scores files, folders or stored ids, by default every stored model, against the outcomes.
 
     `show` picks the table: `scores`, `pairs`, `truths`, `coverage`, `pit` or `uncertainty`.
+    A `hub` gives its populations, its season's dates and its oracle output.
     Whatever is left out, and any metric that does not apply, is logged with the reason.
     """
-    metrics = _metrics(metric, show)
+    metrics, by = _metrics(metric, show), names_in(by)
     selection = Selection.of(start, end, horizons, exclude_location, exclude_round)
     truths = _truths(show, truth, settled_after)
-    opened, figure = Project(project), Plot(plot)
-    terms = _terms(scale, levels, bin_radius, opened)
-    archive = opened.data.archive()
+    rules = None if hub is None else Hub.read(Path(hub))
+    opened, figure = Project(project, create=rules is not None), Plot(plot)
+    terms = _terms(scale, levels, bin_radius, by, opened)
     cut = None if as_of is None else timestamp(as_of, "--as-of")
+    sources = Sources.open(opened, rules, target, cut, truth)
 
-    sources = several(candidates) or opened.results.model_ids()
-    models, baseline_id, stored = _models(opened, sources, baseline, target)
-    prepared = [
-        (
-            model,
-            _known(signals_of(model, archive, opened, target), cut),
-            opened.results.details("density", model.model_id) if model.model_id in stored else None,
-        )
-        for model in selection.apply(models)
-    ]
-    boards = {}
-    for name in truths:
-        terms = replace(terms, truth=choose_truth(name, settled_after))
-        cards = [scorecard(model, signals, terms, density) for model, signals, density in prepared]
-        boards[name] = Leaderboard(cards, _split_by(cards, by), baseline_id)
+    named = several(candidates) or opened.results.model_ids()
+    models, baseline_id, stored = _models(opened, named, baseline, sources)
+    waiting = deque(selection.apply(models))
+    del models  # So that each model's rows are freed once it is scored.
+    cards: dict[When, list[Scorecard]] = {name: [] for name in truths}
+    while waiting:
+        model = waiting.popleft()
+        outcomes, name = sources.outcomes(model), model.model_id
+        density = opened.results.details("density", name) if name in stored else None
+        for each in truths:
+            own = replace(terms, truth=choose_truth(each, settled_after))
+            cards[each].append(scorecard(model.pieces(), outcomes, own, density))
+    boards = {name: Leaderboard(c, _split_by(c, by), baseline_id) for name, c in cards.items()}
     board = boards[truths[-1]]
     report_inputs(board.cards, horizons is not None or "horizon" in board.by)
     table = _table(show, boards, metrics, seed)
@@ -124,17 +125,22 @@ def _metrics(given: str | Iterable[str], show: str) -> list[str]:
 
 
 def _truths(show: str, truth: When, settled_after: int | None) -> Sequence[When]:
-    choose_truth(truth)
+    if truth != ORACLE:
+        choose_truth(truth)
     if show == "truths" and truth != "final":
         raise InputError(f"--show truths scores against {listed(NAMED_TRUTHS)}. Leave out --truth.")
-    truths = NAMED_TRUTHS if show == "truths" else (truth,)
+    truths = NAMED_TRUTHS if show == "truths" else ("final" if truth == ORACLE else truth,)
     if settled_after is not None and "rectified" not in truths:
         raise InputError("--settled-after says what --truth rectified means. Pass that too.")
     return truths
 
 
 def _terms(
-    scale: str, levels: str | Iterable[float] | None, bin_radius: float, project: Project
+    scale: str,
+    levels: str | Iterable[float] | None,
+    bin_radius: float,
+    by: Sequence[str],
+    project: Project,
 ) -> Terms:
     if scale not in ("natural", "log"):
         raise unknown("scale", scale, ("natural", "log"))
@@ -145,6 +151,7 @@ def _terms(
         levels=None if levels is None else _levels(levels),
         sample_levels=project.config.levels,
         bin_radius=bin_radius,
+        leads=tuple(name for name in LEADS if name in by),
     )
 
 
@@ -159,16 +166,16 @@ def _levels(given: str | Iterable[float]) -> tuple[float, ...]:
 
 
 def _models(
-    project: Project, sources: Sequence[PathLike], baseline: PathLike | None, target: str | None
-) -> tuple[list[Forecasts], str | None, set[str]]:
+    project: Project, named: Sequence[PathLike], baseline: PathLike | None, sources: Sources
+) -> tuple[list[Packed], str | None, set[str]]:
     """The models to score, the baseline's id, and the ids of those read from the project."""
-    if not sources:
+    if not named:
         raise NotEnoughDataError(
             "the project holds no forecasts to score. Name a file, or run `forecastkit backtest`."
         )
-    models = load_models(project, sources, target)
+    models = load_packed(project, named, sources.signal, sources.hub)
     ids = [model.model_id for model in models]
-    stored = {os.fspath(source) for source in sources if is_stored(project, source)}
+    stored = {os.fspath(source) for source in named if is_stored(project, source)}
     if baseline is None:
         return models, obvious_baseline(ids), stored
     name = os.fspath(baseline)
@@ -176,7 +183,7 @@ def _models(
         return models, name, stored
     if name not in project.results and not os.path.exists(name):  # noqa: PTH110
         raise unknown("baseline", name, dict.fromkeys([*ids, *project.results.model_ids()]))
-    added = load_models(project, name, target)
+    added = load_packed(project, name, sources.signal, sources.hub)
     if len(added) != 1:
         raise InputError(f"--baseline {name} holds several models. Name one by its id.")
     if added[0].model_id in ids:
@@ -185,15 +192,9 @@ def _models(
     return [*models, *added], added[0].model_id, stored
 
 
-def _known(signals: dict[str, Signal], as_of: When | None) -> dict[str, Signal]:
-    if as_of is None:
-        return signals
-    return {name: released_by(signal, as_of) for name, signal in signals.items()}
-
-
-def _split_by(cards: Sequence[Scorecard], by: str | Iterable[str]) -> list[str]:
+def _split_by(cards: Sequence[Scorecard], by: Sequence[str]) -> list[str]:
     """The columns asked for, and `target` if there are several: their units differ."""
-    names = [name for name in names_in(by) if name != "model_id"]
+    names = [name for name in by if name != "model_id"]
     targets = {target for card in cards for target in card.tasks["target"].unique()}
     return ["target", *names] if len(targets) > 1 and "target" not in names else names
 
@@ -203,11 +204,31 @@ def _table(
 ) -> pd.DataFrame:
     board = list(boards.values())[-1]
     if show == "scores":
-        return board.scores(metrics or default_metrics(board.cards))
+        return _signals_first(board.scores(metrics or default_metrics(board.cards)), board)
     if show in _DIAGNOSTICS:
         return board.tabulate(_DIAGNOSTICS[show])
     loss = metrics[0] if metrics else main_loss(board.cards)
     return _pairs(board, loss, seed) if show == "pairs" else _rankings(boards, loss)
+
+
+def _signals_first(table: pd.DataFrame, board: Leaderboard) -> pd.DataFrame:
+    """The rows of targets that are a period's value, and then those of the others."""
+    if board.by[:1] != ["target"]:
+        return table
+    numeric = (
+        card.tasks.iloc[cases.rows]
+        for card in board.cards
+        for cases in card.cases
+        if cases.output_type != "pmf"
+    )
+    plain = {
+        name
+        for tasks in numeric
+        for name in tasks.dropna(subset="target_end_date")["target"].unique()
+    }
+    return table.sort_values(
+        "target", key=lambda t: ~t.isin(plain), kind="stable", ignore_index=True
+    )
 
 
 def _pairs(board: Leaderboard, loss: str, seed: int) -> pd.DataFrame:

@@ -1,0 +1,128 @@
+"""Forecasts at 16 bytes a row, for when a whole hub's would not fit in memory as tables."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.data.forecasts import OUTPUT, Forecasts
+from forecastkit.data.periods import spell
+from forecastkit.errors import InputError
+from forecastkit.formats.duplicates import repeats, row_keys
+
+PIECE_ROWS = 200_000
+_SAMPLED_TASKS = 200
+
+
+class _Rows(NamedTuple):
+    tasks: np.ndarray
+    ids: np.ndarray
+    values: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Packed:
+    """One model's forecasts: each task's columns once, and two numbers and a value for each row."""
+
+    model_id: str
+    table: pd.DataFrame
+    """A row for each task and output type: the task columns, `output_type` and `as_of`."""
+    _ids: pd.Index
+    _parts: Sequence[_Rows]
+    """Their tasks are the labels of `table`, which may have lost some."""
+    _origin: str = ""
+
+    @classmethod
+    def of(cls, forecasts: Forecasts) -> Self:
+        table = forecasts.table
+        columns = table[[*forecasts.task_columns, "output_type", "as_of"]]
+        task, distinct = _distinct(columns)
+        ids, names = pd.factorize(table["output_type_id"])
+        rows = _Rows(task, ids.astype(np.int32), table["value"].to_numpy(copy=True))
+        return cls(forecasts.model_id, distinct, pd.Index(names, dtype="str"), [rows])
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self], origin: str) -> Self:
+        """Takes over the rows of parts that may share tasks. Of a round that was issued twice,
+        the later issue is kept."""
+        if len(parts) == 1:
+            return parts[0]
+        stacked = pd.concat([part.table for part in parts], ignore_index=True)
+        texts = stacked.select_dtypes(exclude=["number", "datetime"]).columns
+        stacked[texts] = stacked[texts].astype("str").fillna("").astype("category")
+        task, table = _distinct(stacked)
+        ids = pd.Index(np.concatenate([part._ids for part in parts]), dtype="str").unique()
+        numbers = np.split(task, np.cumsum([len(part.table) for part in parts]))
+        rows = []
+        for part, own in zip(parts, numbers, strict=False):
+            renumbered = np.full(part._count, -1, dtype=np.int32)
+            renumbered[part.table.index] = own
+            renamed = ids.get_indexer(part._ids)
+            for each in part._parts:
+                each.tasks[:], each.ids[:] = renumbered[each.tasks], renamed[each.ids]
+                kept = each.tasks >= 0
+                rows.append(each if kept.all() else _Rows(*(column[kept] for column in each)))
+        issued = table.groupby(["reference_date", "target"])["as_of"].transform("max")
+        return cls(parts[0].model_id, table[~(table["as_of"] < issued)], ids, rows, origin)
+
+    def where(self, keep: np.ndarray) -> Self:
+        """Only some rows of `table`."""
+        return replace(self, table=self.table[np.asarray(keep, dtype=bool)])
+
+    def sample(self) -> Forecasts:
+        """Some tasks of every target and output type, spread over the table."""
+        kinds = self.table.groupby(["target", "output_type"])["as_of"]
+        step = -(-kinds.transform("size") // _SAMPLED_TASKS)
+        return self._unpacked(self.table.index[kinds.cumcount() % step == 0].to_numpy())
+
+    def pieces(self) -> Iterator[Forecasts]:
+        """All the rows, as tables of moderate size that each hold whole tasks. At least one."""
+        sizes = np.zeros(self._count, dtype=np.int64)
+        for each in self._parts:
+            sizes += np.bincount(each.tasks, minlength=len(sizes))
+        tasks = self.table.index.to_numpy()
+        piece = np.cumsum(sizes[tasks]) // PIECE_ROWS
+        return map(self._unpacked, np.split(tasks, np.flatnonzero(np.diff(piece)) + 1))
+
+    @cached_property
+    def _spans(self) -> list[tuple[int, int]]:
+        """The lowest and the highest task of each part."""
+        return [(e.tasks.min(), e.tasks.max()) if len(e.tasks) else (0, -1) for e in self._parts]
+
+    @property
+    def _count(self) -> int:
+        return int(max(high for _, high in self._spans)) + 1
+
+    def _unpacked(self, tasks: np.ndarray) -> Forecasts:
+        position = np.full(self._count, -1, dtype=np.int32)
+        position[tasks] = np.arange(len(tasks))
+        low, high = tasks.min(initial=len(position)), tasks.max(initial=-1)
+        found = [[column[:0] for column in self._parts[0]]]
+        for each, (first, last) in zip(self._parts, self._spans, strict=True):
+            if first <= high and low <= last:
+                kept = np.flatnonzero(position[each.tasks] >= 0)
+                found.append([column[kept] for column in each])
+        task, ids, values = map(np.concatenate, zip(*found, strict=True))
+        task = position[task]
+        table = self.table.loc[tasks].take(task).reset_index(drop=True)
+        table = table.assign(output_type_id=pd.Categorical.from_codes(ids, self._ids), value=values)
+        whole = Forecasts(self.model_id, table)
+        whole = Forecasts(self.model_id, table[[*whole.task_columns, *OUTPUT, "as_of"]])
+        repeated, clashes = repeats(task.astype(np.int64) * len(self._ids) + ids, values)
+        if len(clashes):
+            when = spell(table["reference_date"].iloc[clashes[0, 0]])
+            raise InputError(
+                f'{self._origin}: two files, or two rows, give "{self.model_id}" different values '
+                f"for the round {when}. Keep one of them."
+            )
+        return whole.where(~repeated) if repeated.any() else whole
+
+
+def _distinct(table: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame]:
+    """A number for each row, and the distinct rows in order of appearance."""
+    numbers = pd.factorize(row_keys(table[name] for name in table))[0].astype(np.int32)
+    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(numbers), prepend=-1))
+    return numbers, table.take(firsts).reset_index(drop=True)

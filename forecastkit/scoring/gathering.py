@@ -1,0 +1,140 @@
+"""From tables of forecasts to the arrays that are scored, a piece at a time."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.data.forecasts import Block, Forecasts
+from forecastkit.errors import listed
+from forecastkit.scoring.cases import Cases, PmfCases, QuantileCases, SampleCases, spell_levels
+from forecastkit.scoring.outcomes import Outcomes
+from forecastkit.scoring.quantiles import position_of
+
+_MOST_CATEGORIES = 1_000
+"""A date further than this many periods from a pmf's others is a mistake."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Arrays:
+    """Tasks of one output type, without the table that they came from."""
+
+    output_type: str
+    values: np.ndarray  # (task, level, sample or category)
+    levels: np.ndarray
+    labels: np.ndarray
+    """For samples, a number for each task's set of ids; for a pmf, each category's position."""
+    ordered: bool = True
+
+    def cases(self, rows: np.ndarray, observed: np.ndarray) -> Cases:
+        known = slice(None) if (rows >= 0).all() else rows >= 0
+        rows, values = rows[known], self.values[known]
+        common = (self.output_type, rows, values, observed[rows], self.levels)
+        if self.output_type == "sample":
+            return SampleCases(*common, self.labels[known])
+        if self.output_type != "pmf":
+            return QuantileCases(*common) if self.output_type == "quantile" else Cases(*common)
+        # A category that the forecast leaves out has no probability, but still stands between.
+        both = np.concatenate([self.labels, observed[rows]]).astype(int)
+        dense = np.zeros((len(rows), np.ptp(both) + 1))
+        np.add.at(dense, (slice(None), self.labels.astype(int) - both.min()), values)
+        return PmfCases("pmf", rows, dense, observed[rows] - both.min(), self.levels, self.ordered)
+
+
+@dataclass(frozen=True, eq=False)
+class Gathered:
+    model_id: str
+    tasks: pd.DataFrame
+    """The tasks of all the arrays, end to end."""
+    arrays: list[_Arrays]
+    notes: list[str]
+
+    def cases(self, rows: np.ndarray, observed: np.ndarray) -> Iterator[Cases]:
+        """`rows` gives each of `tasks` its position in `observed`, or -1."""
+        parts = np.split(rows, np.cumsum([len(each.values) for each in self.arrays]))
+        for arrays, part in zip(self.arrays, parts, strict=False):
+            if (part >= 0).any():
+                yield arrays.cases(part, observed)
+
+
+def gather(
+    pieces: Iterable[Forecasts],
+    sources: Mapping[str, Outcomes],
+    levels: tuple[float, ...] | None,
+    sample_levels: tuple[float, ...],
+) -> Gathered:
+    """What can be scored against `sources`, at `levels` if given. There is at least one piece."""
+    tasks, arrays = [], []
+    unmatched: Counter[str] = Counter()
+    left_out: Counter[str] = Counter()
+    for piece in pieces:
+        columns, scored = piece.task_columns, _scorable(piece, sources, unmatched)
+        tasks.append(piece.table[columns].iloc[:0].copy())
+        for block in scored.blocks():
+            if block.output_type == "pmf":
+                found = _pmfs(scored.table, block, sources, left_out)
+            elif block.output_type == "sample":
+                found = _samples(scored.table, block, levels or sample_levels)
+            else:
+                found = _at_levels(block, levels, left_out)
+            for own, each in found:
+                tasks.append(own[columns])
+                arrays.append(each)
+    notes = [f"left out {what.replace('#', f'{n:,}', 1)}" for what, n in left_out.items()]
+    if unmatched:
+        names = listed(sorted(unmatched))
+        notes.insert(0, f"left out {unmatched.total():,} rows with no known outcomes: {names}")
+    return Gathered(piece.model_id, pd.concat(tasks, ignore_index=True), arrays, notes)
+
+
+def _scorable(
+    forecasts: Forecasts, sources: Mapping[str, Outcomes], unmatched: Counter[str]
+) -> Forecasts:
+    table, keep = forecasts.table, np.zeros(len(forecasts.table), dtype=bool)
+    for target, source in sources.items():
+        own = (table["target"] == target) & table["output_type"].isin(source.output_types)
+        keep |= own.to_numpy() & source.takes(table)
+    if keep.all():
+        return forecasts
+    counts = table.loc[~keep].groupby(["target", "output_type"]).size()
+    unmatched.update({f'"{target}" ({kind})': n for (target, kind), n in counts.items()})
+    return Forecasts(forecasts.model_id, table).where(keep)
+
+
+_Found = Iterator[tuple[pd.DataFrame, _Arrays]]
+
+
+def _at_levels(block: Block, levels: tuple[float, ...] | None, left_out: Counter[str]) -> _Found:
+    if levels is not None and block.output_type == "quantile":
+        columns = [position_of(level, block.levels) for level in levels]
+        found = [column for column in columns if column is not None]
+        if len(found) < len(levels):
+            lack = f"that lack some of --levels; theirs are {spell_levels(block.levels)}"
+            left_out[f"the quantiles of # tasks {lack}"] += len(block.tasks)
+            return
+        block = replace(block, levels=block.levels[found], values=block.values[:, found])
+    yield block.tasks, _Arrays(block.output_type, block.values, block.levels, np.empty(0))
+
+
+def _samples(table: pd.DataFrame, block: Block, levels: tuple[float, ...]) -> _Found:
+    codes, ids = pd.factorize(table["output_type_id"])
+    paths = pd.util.hash_array(np.asarray(ids, dtype=object))[codes[block.rows]].sum(axis=1)
+    yield block.tasks, _Arrays("sample", block.values, np.array(levels), paths)
+
+
+def _pmfs(
+    table: pd.DataFrame, block: Block, sources: Mapping[str, Outcomes], left_out: Counter[str]
+) -> _Found:
+    codes, ids = pd.factorize(table["output_type_id"])
+    keys = [block.tasks["target"], *codes[block.rows].T]
+    for (target, *own), rows in block.tasks.groupby(keys).indices.items():
+        source, names = sources[target], list(ids[own])
+        positions = source.positions(names)
+        if np.ptp(positions) <= _MOST_CATEGORIES:
+            arrays = _Arrays("pmf", block.values[rows], np.empty(0), positions, source.ordered)
+            yield block.tasks.iloc[rows], arrays
+        else:
+            odd = listed(np.array(names)[np.isnan(positions)], 3) or f"{names[0]}, {names[-1]}"
+            left_out[f'# tasks of "{target}" with unknown categories: {odd}'] += len(rows)

@@ -1,0 +1,128 @@
+"""Which outcomes `score` takes for each target: the project's, or else a hub's oracle output."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.derived import Change, Definition, Peak
+from forecastkit.data.periods import TIME, Frequency, When
+from forecastkit.errors import InputError
+from forecastkit.formats.forecasts.packed import Packed
+from forecastkit.hubs import derived
+from forecastkit.hubs.config import DATE, Hub
+from forecastkit.hubs.oracle import read_oracle
+from forecastkit.scoring.oracle import Oracle
+from forecastkit.scoring.outcomes import Observed, ObservedChange, ObservedPeak, Outcomes
+from forecastkit.store.project import Project
+from forecastkit.workflows.common.candidates import signals_of
+from forecastkit.workflows.common.targets import released_by
+
+ORACLE = "oracle"
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    project: Project
+    archive: Archive
+    hub: Hub | None
+    target: str | None
+    """The one target to score, or the signal that a target of another name is."""
+    as_of: When | None
+    truth: When
+
+    @classmethod
+    def open(
+        cls, project: Project, hub: Hub | None, target: str | None, as_of: When | None, truth: When
+    ) -> Self:
+        sources = cls(project, project.data.archive(), hub, target, as_of, truth)
+        if truth == ORACLE and as_of is not None:
+            raise InputError("--truth oracle is the hub's newest outcomes. Leave out --as-of.")
+        if truth == ORACLE and not sources._oracles:
+            raise InputError(
+                "--truth oracle needs a --hub with target-data/oracle-output. Pass one, or ingest "
+                "the hub's target data and leave out --truth."
+            )
+        return sources
+
+    @property
+    def signal(self) -> str | None:
+        """`target`, unless it names a target that is no signal."""
+        if self.target is None or self.target in self.archive.signals:
+            return self.target
+        return None if self.target in self._defined or self.target in self._oracles else self.target
+
+    def outcomes(self, model: Packed) -> dict[str, Outcomes]:
+        """By each of the model's targets that has any."""
+        names = [str(name) for name in model.table["target"].unique()]
+        found = {} if self.truth == ORACLE else self._from_project(model, names)
+        if self.signal is None or self.truth == ORACLE:
+            for name in names:
+                guessed = name in found and found[name].name != name
+                if (guessed or name not in found) and name in self._oracles:
+                    found[name] = self._oracles[name]
+            return {name: each for name, each in found.items() if self.target in (None, name)}
+        return found
+
+    def _from_project(self, model: Packed, names: list[str]) -> dict[str, Outcomes]:
+        defined = {name: self._defined[name] for name in names if name in self._defined}
+        plain = model.where(~model.table["target"].isin(list(defined)).to_numpy())
+        signals = signals_of(plain.sample(), self.archive, self.project, self.signal, self.hub)
+        found: dict[str, Outcomes] = {
+            n: Observed(s.name, self._known(s)) for n, s in signals.items()
+        }
+        alone = plain.table.empty and len({each.of for each in defined.values()}) == 1
+        for name, definition in defined.items():
+            signal = signals.get(definition.of) or self.archive.signals.get(definition.of)
+            if signal is None and alone and self.signal is not None:
+                signal = self.archive[self.signal]
+            if signal is not None and self.signal in (None, signal.name):
+                found[name] = self._derived(name, definition, self._known(signal))
+        return found
+
+    def _derived(self, name: str, definition: Definition, signal: Signal) -> Outcomes:
+        if isinstance(definition, Change):
+            return ObservedChange(name, signal, definition, self._populations)
+        dates = derived.peak_dates(self.hub, self._defined, definition.of)
+        return ObservedPeak(name, signal, definition, dates)
+
+    def _known(self, signal: Signal) -> Signal:
+        return signal if self.as_of is None else released_by(signal, self.as_of)
+
+    @cached_property
+    def _defined(self) -> dict[str, Definition]:
+        return derived.definitions(self.project.config.derived)
+
+    @cached_property
+    def _populations(self) -> pd.Series:
+        return derived.populations(self.hub, self.archive.static)
+
+    @cached_property
+    def _oracles(self) -> dict[str, Oracle]:
+        """Only the oracle's newest version is read, so it stands in for the final truth alone."""
+        if self.hub is None or self.as_of is not None or self.truth not in ("final", ORACLE):
+            return {}
+        nominal = derived.nominal_targets(self.hub)
+        found = {
+            name: Oracle.of(
+                name, rows, derived.listed_ids(self.hub, name, "pmf"), name not in nominal
+            )
+            for name, rows in read_oracle(self.hub).items()
+        }
+        peaks = {n: each for n in found if isinstance(each := self._defined.get(n), Peak)}
+        for name, peak in peaks.items():
+            weeks = [d for n in peaks if peaks[n].of == peak.of for d in found[n].categories]
+            dates = [each for each in weeks if re.fullmatch(DATE, each)]
+            dates = dates or list(derived.peak_dates(self.hub, self._defined, peak.of))
+            if dates and "reference_date" not in found[name].table:
+                found[name] = replace(found[name], concerns=partial(_in_season, peak, dates))
+        return found
+
+
+def _in_season(peak: Peak, dates: list[str], when: When) -> bool:
+    days = Frequency("day")
+    return bool(np.isin(days.index(np.array(dates, dtype=TIME)), peak.periods(days, when)).any())
