@@ -20,6 +20,20 @@ class DamagedProjectError(InputError):
     """A stored file cannot be read, or is in a newer format."""
 
 
+class DamagedFileError(DamagedProjectError):
+    """A stored file cannot be read. A store that knows a better remedy may give that."""
+
+    def __init__(self, path: object, reason: str, remedy: str | None = None) -> None:
+        super().__init__(path, reason, remedy)
+        self.path, self.reason = path, reason
+        self._remedy = remedy or (
+            "Restore it from a backup, or delete it and repeat the command that made it."
+        )
+
+    def __str__(self) -> str:
+        return f"{self.path} is damaged ({self.reason}). {self._remedy}"
+
+
 class NotEnoughDataError(ForecastkitError):
     """Too little had been released to do what was asked."""
 

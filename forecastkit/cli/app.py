@@ -7,7 +7,6 @@ import io
 import os
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -66,14 +65,17 @@ def _register(command: Callable[..., None]) -> None:
         try:
             with messages(quiet):
                 call(command, options)
-            with suppress(BrokenPipeError):
-                sys.stdout.flush()
         except ForecastkitError as error:
             say(f"error: {error}")
             raise typer.Exit(error.exit_code) from None
         except OSError as error:
             where = f"{error.filename}: " if error.filename else ""
-            say(f"error: {where}{error.strerror or error}. Check the path and the free space.")
+            denied = isinstance(error, PermissionError)
+            check = "its owner and mode" if denied else "the path and the free space"
+            say(f"error: {where}{error.strerror or error}. Check {check}.")
+            raise typer.Exit(InputError.exit_code) from None
+        except MemoryError:
+            say("error: out of memory. Give the job more, or give it less to do at once.")
             raise typer.Exit(InputError.exit_code) from None
         finally:
             _let_go_of_stdout()

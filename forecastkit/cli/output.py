@@ -7,11 +7,12 @@ import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, TextIO
 
 from forecastkit import progress
 from forecastkit.cli.options import TableFormat
+from forecastkit.pipes import write_stdout
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,14 +95,13 @@ class _Bars:
 
 def print_table(table: "pd.DataFrame", form: TableFormat, title: str | None = None) -> None:
     """Prints a command's result, even with --quiet."""
-    from forecastkit.formats.tables.writing import csv_text, json_text, write_file
+    from forecastkit.formats.tables.writing import csv_text, json_text
 
     if form is TableFormat.table:
-        with suppress(BrokenPipeError):  # The reader has all it wants.
-            sys.stdout.write(_drawn(table, title, sys.stdout))
+        text, encoding = _drawn(table, title, sys.stdout), sys.stdout.encoding
     else:  # In UTF-8, whatever the locale.
-        text = csv_text(table) if form is TableFormat.csv else json_text(table)
-        write_file(text.encode(errors="backslashreplace"), "-")
+        text, encoding = csv_text(table) if form is TableFormat.csv else json_text(table), "utf-8"
+    write_stdout(text.encode(encoding, "backslashreplace"))
 
 
 def print_summary(

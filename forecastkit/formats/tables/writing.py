@@ -3,7 +3,7 @@
 import gzip
 import json
 import os
-import sys
+import stat
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,12 +13,14 @@ import numpy as np
 import pandas as pd
 
 from forecastkit.errors import InputError
+from forecastkit.pipes import write_stdout
 
 FORMULA = r"'*(?:[=@\t\r]|[+-](?![\d.]+(?:[eE][+-]?\d+)?$|$))"
 """How a cell starts if a spreadsheet would run it. Such cells are written after an apostrophe,
 which the reader takes off again."""
 
 _PARTIAL = ".forecastkit-partial"
+_SEPARATORS = ("/", os.sep)
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -37,13 +39,18 @@ def json_text(table: pd.DataFrame) -> str:
     return json.dumps(rows, indent=1, default=str) + "\n"
 
 
+def is_folder(out: str | os.PathLike[str]) -> bool:
+    """Whether a path is a folder, or is written as one: `new/`, and on Windows with a backslash."""
+    return os.fspath(out).endswith(_SEPARATORS) or Path(out).is_dir()
+
+
 def check_destination(out: str | os.PathLike[str] | None) -> None:
     """Refuses a path that cannot be written, before any time is spent on its contents."""
     if out is None or str(out) == "-":
         return
     path = Path(out)
-    if path.is_dir():
-        raise InputError(f"{path} is a directory. Name a file to write.")
+    if is_folder(out):
+        raise InputError(f"{out} is a directory. Name a file to write.")
     if not path.parent.is_dir():
         raise InputError(f"{path}: there is no directory {path.parent}. Create it first.")
 
@@ -54,19 +61,18 @@ def staged(content: bytes, out: str | os.PathLike[str]) -> Iterator[None]:
     path = Path(out)
     if str(out) == "-":
         yield
-        with suppress(BrokenPipeError):  # The reader has all it wants.
-            sys.stdout.flush()
-            sys.stdout.buffer.write(content)
+        write_stdout(content)
     elif path.exists() and not path.is_file():  # A pipe or a device must not be replaced.
         yield
         path.write_bytes(content)
     else:
-        check_destination(path)
+        check_destination(out)
         path = path.resolve()
         _sweep(path.parent)
         partial = path.with_name(f".{path.name}.{os.getpid()}{_PARTIAL}")
         try:
             with partial.open("wb") as file:
+                keep_permissions(path, partial)
                 file.write(gzip.compress(content, mtime=0) if path.suffix == ".gz" else content)
                 file.flush()
                 os.fsync(file.fileno())
@@ -83,6 +89,17 @@ def write_file(content: bytes, out: str | os.PathLike[str]) -> None:
     """Writes a whole file, gzipped if its name says so, or standard output for `-`."""
     with staged(content, out):
         pass
+
+
+def keep_permissions(old: Path, new: Path) -> None:
+    """Gives a file the mode of the one that it will replace and, if allowed, its owners."""
+    with suppress(OSError):  # There is no old one, or the disk has no modes.
+        status = old.stat()
+        if hasattr(os, "chown"):
+            for owners in (-1, status.st_gid), (status.st_uid, -1):
+                with suppress(OSError):
+                    os.chown(new, *owners)
+        new.chmod(stat.S_IMODE(status.st_mode))
 
 
 def _sweep(folder: Path) -> None:
