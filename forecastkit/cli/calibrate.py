@@ -7,6 +7,7 @@ from typer import Option
 
 import forecastkit
 from forecastkit.cli import options
+from forecastkit.cli.forecasting import Strict
 from forecastkit.cli.options import TableFormat
 from forecastkit.cli.output import print_summary
 
@@ -19,41 +20,23 @@ class Calibration(StrEnum):
 
 
 def calibrate(
-    candidate: options.Candidate,
+    correcting: options.Correcting,
     method: Annotated[
         Calibration, Option(help="How to correct the spread.")
     ] = Calibration.conformal,
-    replay: options.Replay = False,
-    target: options.OnlySignal = None,
     name: Annotated[
         str | None,
         Option(metavar="ID", help="The candidate's id. The result is stored as ID-calibrated."),
     ] = None,
-    assignments: options.Assignments = None,
-    seed: options.Seed = 0,
-    device: options.Device = options.DeviceName.auto,
-    out: options.Out = None,
-    hub: options.Hub = None,
-    plot: options.Plot = None,
+    strict: Strict = False,
     form: options.Format = TableFormat.table,
-    project: options.ProjectDir = None,
 ) -> None:
-    """Correct anyone's intervals by how their earlier ones fared."""
-    result = forecastkit.calibrate(
-        candidate,
-        method=method.value,
-        replay=replay,
-        target=target,
-        name=name,
-        settings=options.assigned(assignments),
-        seed=seed,
-        device=device.value,
-        out=out,
-        hub=hub,
-        plot=plot,
-        project=project,
-    )
-    print_summary(result.summary, form, out, "Before and after, out of sample")
+    """Correct anyone's intervals by how their earlier ones fared.
+
+    Example: forecastkit calibrate --candidate ensemble.csv --out calibrated.csv
+    """
+    result = forecastkit.calibrate(method=method.value, name=name, strict=strict, **correcting)
+    print_summary(result.summary, form, correcting["out"], "Before and after, out of sample")
 
 
 COMMANDS = (calibrate,)

@@ -18,6 +18,7 @@ class OutputType(StrEnum):
     sample = "sample"
     mean = "mean"
     median = "median"
+    cdf = "cdf"
 
 
 class Step(StrEnum):

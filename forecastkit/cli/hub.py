@@ -1,4 +1,4 @@
-"""The command that checks submissions."""
+"""The commands that make and check a hub's submissions."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,26 +6,65 @@ from typing import Annotated
 from typer import Argument, Option
 
 import forecastkit
-from forecastkit.cli.options import Format, ProjectDir, TableFormat
-from forecastkit.cli.output import print_table
+from forecastkit.cli import options
+from forecastkit.cli.forecasting import Modelling, RefitEvery, Strict
+from forecastkit.cli.options import TableFormat
+from forecastkit.cli.output import print_summary, print_table
 from forecastkit.errors import InputError
+
+Clone = Annotated[Path, Option(metavar="DIR", help="The hub: the folder that holds hub-config.")]
+
+
+def submit(
+    hub: Clone,
+    name: Annotated[str, Option(metavar="ID", help="Your id at the hub, as team-model.")],
+    modelling: Modelling,
+    rounds: options.Rounds,
+    as_of: options.AsOf = None,
+    refit_every: RefitEvery = 4,
+    out: Annotated[
+        str | None,
+        Option(metavar="PATH", help="A folder, a file or -. [default: the hub's model-output]"),
+    ] = None,
+    strict: Strict = False,
+    form: options.Format = TableFormat.table,
+    project: options.ProjectDir = None,
+) -> None:
+    """Make a whole submission from a hub's clone.
+
+    It ingests the hub's target data, forecasts every target and output type that it can, and
+    writes and validates the round's file. It is safe to repeat.
+
+    Example: forecastkit submit --hub FluSight-forecast-hub --name team-model
+    """
+    own = {"as_of": as_of, "refit_every": refit_every, "out": out, "strict": strict}
+    result = forecastkit.submit(hub=hub, name=name, project=project, **own | modelling | rounds)
+    print_summary(result.summary, form, out)
 
 
 def validate(
-    file: Annotated[
-        str, Argument(metavar="FILE", help="A submission, a folder of them, or - for piped input.")
+    files: Annotated[
+        list[str],
+        Argument(metavar="FILE...", help="Submissions, folders of them, or - for piped input."),
     ],
-    hub: Annotated[Path, Option(metavar="DIR", help="The hub: the folder that holds hub-config.")],
-    form: Format = TableFormat.table,
-    project: ProjectDir = None,
+    hub: Clone,
+    form: options.Format = TableFormat.table,
+    project: options.ProjectDir = None,
 ) -> None:
-    """Check that a hub would accept a file. Needs no project, and exits with 2 on any problem."""
-    problems = forecastkit.validate(file, hub=hub)
+    """Check that a hub would accept a file.
+
+    It needs no project, and exits with 2 on any problem.
+
+    Example: forecastkit validate 2025-01-11-team-model.csv --hub FluSight-forecast-hub
+    """
+    problems = forecastkit.validate(files, hub=hub)
     if len(problems) or form is not TableFormat.table:
         print_table(problems, form)
     if len(problems):
+        faulty = problems["file"].unique()
+        subject = f"{faulty[0]} has" if len(faulty) == 1 else f"{len(faulty):,} files have"
         count = "a problem" if len(problems) == 1 else f"{len(problems):,} problems"
-        raise InputError(f"{file} has {count}, so the hub would refuse it.")
+        raise InputError(f"{subject} {count}, which the hub would refuse.")
 
 
-COMMANDS = (validate,)
+COMMANDS = (submit, validate)

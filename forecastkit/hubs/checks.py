@@ -1,33 +1,21 @@
 """Whether a hub would accept a round's table, and if not, why."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from forecastkit.data.forecasts import OUTPUT
 from forecastkit.errors import listed
-from forecastkit.hubs.config import (
-    DATE,
-    END_DATES,
-    ModelTask,
-    OutputType,
-    Round,
-    SampleRules,
-    kind_of,
-    spelled,
-)
+from forecastkit.hubs.config import Hub
+from forecastkit.hubs.horizons import numbering
+from forecastkit.hubs.populations import check_populations
+from forecastkit.hubs.problems import Problem, found, groups
+from forecastkit.hubs.samples import check_ids_across_targets, check_samples
+from forecastkit.hubs.tasks import DATE, ModelTask, OutputType, Round, kind_of, spelled
 
 _TOLERANCE = 1.5e-8  # On a sum of probabilities, as in R's all.equal.
-
-
-@dataclass(frozen=True)
-class Problem:
-    check: str
-    message: str
-    rows: tuple[int, ...] = ()
-    """The index of each row at fault, where rows are."""
 
 
 def canonical(cells: pd.DataFrame, rules: Round) -> pd.DataFrame:
@@ -47,13 +35,13 @@ def canonical(cells: pd.DataFrame, rules: Round) -> pd.DataFrame:
 
 def accepted_by(table: pd.DataFrame, rules: Round) -> np.ndarray:
     """The number of the model task that each canonical row belongs to, or -1."""
-    found = np.full(len(table), -1)
+    owner = np.full(len(table), -1)
     for number, task in enumerate(rules.model_tasks):
         fits = _known_output(table, task)
         for name in rules.task_columns:
             fits &= table[name].isin(task.choices(name).allowed)
-        found[fits.to_numpy() & (found < 0)] = number
-    return found
+        owner[fits.to_numpy() & (owner < 0)] = number
+    return owner
 
 
 def outputs(table: pd.DataFrame, rules: Round) -> Iterator[tuple[str, OutputType, pd.DataFrame]]:
@@ -62,6 +50,15 @@ def outputs(table: pd.DataFrame, rules: Round) -> Iterator[tuple[str, OutputType
     for number, task in enumerate(rules.model_tasks):
         for name, rows in table[owner == number].groupby("output_type"):
             yield str(name), task.output_type[str(name)], rows
+
+
+def targets_of(table: pd.DataFrame, rules: Round) -> pd.Series:
+    """The name of each canonical row's target, or a blank."""
+    names = pd.Series("", table.index, dtype="str")
+    for task in rules.model_tasks:
+        for name, keys in task.target_keys.items():
+            names[(table[list(keys)] == list(keys.values())).all(axis=1)] = name
+    return names
 
 
 def check_columns(columns: list[str], rules: Round) -> Iterator[Problem]:
@@ -73,25 +70,48 @@ def check_columns(columns: list[str], rules: Round) -> Iterator[Problem]:
         yield Problem("columns", f"The hub takes only {listed(expected, 20)}. Remove {names}.")
 
 
-def check_rows(table: pd.DataFrame, rules: Round, round_id: str) -> Iterator[Problem]:
-    """Every fault of a canonical table."""
+def check_spelling(cells: pd.DataFrame, table: pd.DataFrame, rules: Round) -> Iterator[Problem]:
+    """A hub takes no horizon `1.0`, and no level that is off in its last digit."""
+    for name in rules.task_columns:
+        if (
+            kind_of([v for task in rules.model_tasks for v in task.choices(name).values])
+            == "integer"
+        ):
+            odd = (cells[name] != table[name]) & (table[name] != "")
+            yield from found(name, cells[odd], f"A {name} is not spelled as an integer", "Write 1.")
+    ids, meant = cells["output_type_id"], table["output_type_id"]
+    respelled = (ids != meant) & (meant != "")
+    odd = ids[respelled].astype(float) != meant[respelled].astype(float)
+    fault = "An output_type_id is not exactly the hub's"
+    yield from found("output_type_id", cells[respelled][odd], fault, "Round it.")
+
+
+def check_rows(table: pd.DataFrame, hub: Hub, round_id: str) -> Iterator[Problem]:
+    """Every fault of a canonical table, for one of the hub's rounds."""
+    rules = next(each for each in hub.rounds if round_id in each.ids)
     if table.empty:
         yield Problem("empty", "There are no forecasts.")
         return
     owner = accepted_by(table, rules)
+    accepted = table[owner >= 0]
     if rules.round_id_from_variable:
-        other = table[(owner >= 0) & (table[rules.round_id] != round_id)]
-        yield from _found("round", other, f"{rules.round_id} is not {round_id}, the file's round")
+        other = accepted[accepted[rules.round_id] != round_id]
+        yield from found("round", other, f"{rules.round_id} is not {round_id}, the file's round")
+        table, owner = table.drop(other.index), owner[~table.index.isin(other.index)]
     yield from _unaccepted(table[owner < 0], rules)
     repeated = table[table.drop(columns="value").duplicated()]
-    yield from _found("duplicate", repeated, "The same task and output is given again")
+    yield from found("duplicate", repeated, "The same task and output is given again")
     for number, task in enumerate(rules.model_tasks):
-        if (owner >= 0).all():  # A misspelt row would be reported again, as the gap it leaves.
+        # A misspelt row would be reported again, as the gap it leaves.
+        if len(table) and (owner >= 0).all() and round_id in rules.ids_of(task):
             yield from _required(table[owner == number], task, rules)
-        yield from _end_dates(table[owner == number], task, round_id)
+        yield from _end_dates(table[owner == number], task, hub, rules.dates.get(round_id, ""))
     for name, output, rows in outputs(table, rules):
         yield from _values(rows, output)
-        yield from _distribution(rows, name, output, rules.task_columns)
+        yield from _distribution(rows, name, output, rules)
+    samples = accepted[accepted["output_type"] == "sample"]
+    yield from check_ids_across_targets(samples, targets_of(samples, rules))
+    yield from check_populations(accepted, hub.root, round_id)
 
 
 def _respelled(column: pd.Series) -> pd.Series:
@@ -118,14 +138,6 @@ def _known_output(table: pd.DataFrame, task: ModelTask) -> pd.Series:
     return known
 
 
-def _found(check: str, rows: pd.DataFrame, fault: str, remedy: str = "") -> Iterator[Problem]:
-    """The problem, with its first row as an example, if any row has it."""
-    if len(rows):
-        example = ", ".join(f"{name} {cell}" for name, cell in rows.iloc[0].items() if cell != "")
-        message = f"{fault}, as at {example}. {remedy}".strip()
-        yield Problem(check, message, tuple(rows.index))
-
-
 def _unaccepted(rows: pd.DataFrame, rules: Round) -> Iterator[Problem]:
     """Blames a column if the hub has no such value at all, and else the combination."""
     choices = {name: rules.allowed(name) for name in rules.task_columns}
@@ -136,8 +148,8 @@ def _unaccepted(rows: pd.DataFrame, rules: Round) -> Iterator[Problem]:
             yield _strange_values(rows.loc[strange, name], sorted(allowed - {""}))
         rows = rows[~strange]
     known = pd.concat([_known_output(rows, task) for task in rules.model_tasks], axis=1).any(axis=1)
-    yield from _found("output_type_id", rows[~known], "The hub has no such output_type_id")
-    yield from _found("combination", rows[known], "The hub takes these values, but not together")
+    yield from found("output_type_id", rows[~known], "The hub has no such output_type_id")
+    yield from found("combination", rows[known], "The hub takes these values, but not together")
 
 
 def _strange_values(cells: pd.Series, allowed: list[str]) -> Problem:
@@ -150,14 +162,16 @@ def _strange_values(cells: pd.Series, allowed: list[str]) -> Problem:
 
 def _required(rows: pd.DataFrame, task: ModelTask, rules: Round) -> Iterator[Problem]:
     """Whatever is submitted must come with all the required values of each other column."""
-    free = [name for name in task.task_ids if name not in (rules.round_id, *END_DATES)]
+    free = [name for name in task.task_ids if name in rules.free_columns]
     types = [name for name, output in task.output_type.items() if output.required]
     given = [name for name in free if task.task_ids[name].values]
     if rows.empty and types and all(task.task_ids[name].needed for name in given):
-        yield Problem("required", f"The hub requires forecasts of {listed(task.targets)}.")
+        message = f"The hub requires forecasts of {listed(task.targets)}."
+        yield Problem("required", message, until_complete=True)
     for name in free:
         others = [each for each in free if each != name]
-        yield from _lacking(rows, name, task.task_ids[name].needed, [*others, "output_type"])
+        for problem in _lacking(rows, name, task.task_ids[name].needed, [*others, "output_type"]):
+            yield replace(problem, until_complete=name in rules.target_columns)
     yield from _lacking(rows, "output_type", types, free)
     for name, output in task.output_type.items():
         needed = [each for each in output.ids.needed if each not in ("", "NA")]
@@ -169,79 +183,52 @@ def _lacking(
 ) -> Iterator[Problem]:
     if not needed or rows.empty:
         return
-    group = _groups(rows, within)
+    group = groups(rows, within)
     short = rows[column].where(rows[column].isin(needed)).groupby(group).transform("nunique")
     faulty = rows[(short < len(set(needed))) & ~group.duplicated()]
     if len(faulty):
         present = set(rows.loc[group == group[faulty.index[0]], column])
         absent = listed(each for each in needed if each not in present)
-        yield from _found("required", faulty[within], f"The required {column} {absent} is missing")
+        yield from found("required", faulty[within], f"The required {column} {absent} is missing")
 
 
-def _groups(rows: pd.DataFrame, columns: list[str]) -> pd.Series:
-    return rows.groupby(columns).ngroup() if columns else pd.Series(0, rows.index)
-
-
-def _end_dates(rows: pd.DataFrame, task: ModelTask, round_id: str) -> Iterator[Problem]:
-    """Only where the hub's own dates show that it counts horizons from the round's date."""
-    column = next((name for name in END_DATES if name in task.task_ids), None)
-    unit = next((each.time_unit for each in task.target_metadata), None)
-    start = pd.to_datetime(round_id, format="%Y-%m-%d", errors="coerce")
-    horizons = [each for each in task.choices("horizon").values if isinstance(each, int)]
-    if not (column and horizons and unit in ("day", "week", "month")) or pd.isna(start):
+def _end_dates(rows: pd.DataFrame, task: ModelTask, hub: Hub, day: str) -> Iterator[Problem]:
+    if not (task.end_column and task.horizons and task.targets and day) or rows.empty:
         return
-    ends = {str(n): f"{start + pd.DateOffset(**{f'{unit}s': n}):%Y-%m-%d}" for n in horizons}
-    if set(ends.values()) <= set(task.task_ids[column].allowed):
-        wrong = rows[rows["horizon"].map(ends) != rows[column]]
-        yield from _found(column, wrong, f"{column} is not {round_id} plus the horizon")
+    if own := numbering(hub, task.targets[0]):
+        horizons = map(str, own.horizons(np.datetime64(day), task.end_dates))
+        expected = rows[task.end_column].map(dict(zip(task.end_dates, horizons, strict=True)))
+        shift = f", counted so that {day} is in horizon {own.offset}" if own.offset else ""
+        fault = f"{task.end_column} is not {day} plus the horizon{shift}"
+        wrong = expected.notna() & (expected != rows["horizon"])
+        yield from found(task.end_column, rows[wrong], fault)
 
 
 def _values(rows: pd.DataFrame, output: OutputType) -> Iterator[Problem]:
     finite = np.isfinite(rows["value"])
-    yield from _found("value", rows[~finite], "A value is missing or is not a number")
+    yield from found("value", rows[~finite], "A value is missing or is not a number")
     rows, rule = rows[finite], output.value
     values = rows["value"]
-    yield from _found("range", rows[values < rule.minimum], f"A value is below {rule.minimum:g}")
-    yield from _found("range", rows[values > rule.maximum], f"A value is above {rule.maximum:g}")
+    yield from found("range", rows[values < rule.minimum], f"A value is below {rule.minimum:g}")
+    yield from found("range", rows[values > rule.maximum], f"A value is above {rule.maximum:g}")
     if rule.type == "integer":
-        yield from _found("integer", rows[values % 1 != 0], "A value is not a whole number")
+        yield from found("integer", rows[values % 1 != 0], "A value is not a whole number")
 
 
 def _distribution(
-    rows: pd.DataFrame, name: str, output: OutputType, task_columns: list[str]
+    rows: pd.DataFrame, name: str, output: OutputType, rules: Round
 ) -> Iterator[Problem]:
-    task = _groups(rows, task_columns)
+    task = groups(rows, rules.task_columns)
     if output.samples:
-        yield from _samples(rows, output.samples, task_columns)
+        yield from check_samples(rows, output.samples, rules)
     elif name in ("quantile", "cdf"):
         rank = pd.to_numeric(rows["output_type_id"], errors="coerce")
         if rank.isna().any():
             rank = rows["output_type_id"].map(output.ids.allowed.index)
         steps = rows["value"][rank.sort_values(kind="stable").index].groupby(task).diff()
         falling = rows[steps.reindex(rows.index) < 0]
-        yield from _found("order", falling, f"A {name} is below the one before", "Sort them.")
+        yield from found("order", falling, f"A {name} is below the one before", "Sort them.")
     elif name == "pmf":
         off = (rows["value"].groupby(task).transform("sum") - 1).abs() > _TOLERANCE
-        faulty = rows.loc[off & ~task.duplicated(), task_columns]
-        yield from _found("sum", faulty, "Probabilities do not add up to 1")
-
-
-def _samples(rows: pd.DataFrame, rules: SampleRules, task_columns: list[str]) -> Iterator[Problem]:
-    ids, task = rows["output_type_id"], _groups(rows, task_columns)
-    low, high = rules.min_samples_per_task, rules.max_samples_per_task or np.inf
-    miscounted = ~ids.groupby(task).transform("size").between(low, high) & ~task.duplicated()
-    wanted = f"{low}" if low == high else f"{low} to {high}"
-    yield from _found(
-        "samples", rows.loc[miscounted, task_columns], f"A task needs {wanted} samples"
-    )
-    if rules.type == "integer":
-        yield from _found("samples", rows[~ids.str.isdecimal()], "A sample's id is not a number")
-    if rules.max_length:
-        long = rows[ids.str.len() > rules.max_length]
-        yield from _found("samples", long, f"A sample's id is over {rules.max_length} characters")
-    if rules.compound_taskid_set:
-        unit = _groups(rows, [name for name in rules.compound_taskid_set if name in rows])
-        span = task.groupby(unit).transform("nunique")
-        partial = rows[task.groupby([unit, ids]).transform("nunique") < span]
-        same = listed(rules.compound_taskid_set)
-        yield from _found("samples", partial, f"A sample must span all tasks of the same {same}")
+        faulty = rows.loc[off & ~task.duplicated(), rules.task_columns]
+        yield from found("sum", faulty, "Probabilities do not add up to 1")

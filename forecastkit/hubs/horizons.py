@@ -18,7 +18,8 @@ from numpy.typing import ArrayLike
 
 from forecastkit.data.periods import TIME, Frequency
 from forecastkit.errors import InputError
-from forecastkit.hubs.config import Hub, ModelTask, Round
+from forecastkit.hubs.config import Hub
+from forecastkit.hubs.tasks import ModelTask, Round
 
 _OFFSETS = range(-4, 5)
 _MOST_FILES = 9
@@ -55,12 +56,12 @@ def numbering(hub: Hub, target: str) -> Numbering | None:
     counted = {
         each + horizon
         for rules, task in tasks
-        for each in frequency.index(_dates(rules, task))
+        for each in frequency.index(rules.dates_of(task))
         for horizon in task.horizons
     }
     misfit = {n: len({each - n for each in counted} ^ listed) for n in _OFFSETS}
     best = [n for n in _OFFSETS if misfit[n] == min(misfit.values())]
-    rounds = _dates(*tasks[-1])
+    rounds = np.array(tasks[-1][0].dates_of(tasks[-1][1]), dtype=TIME)
     usual = (frequency.label(frequency.index(rounds)) == rounds).all()
     if usual and counted <= listed:
         return Numbering(frequency)
@@ -83,12 +84,6 @@ def _frequency(task: ModelTask) -> Frequency | None:
         weekdays = set(pd.DatetimeIndex(ends).day_of_week)
         return Frequency.weekly(weekdays.pop()) if len(weekdays) == 1 else None
     return Frequency("day") if unit == "day" else Frequency.infer(ends)
-
-
-def _dates(rules: Round, task: ModelTask) -> np.ndarray:
-    """The dates of the rounds that take a task."""
-    own = task.choices(rules.round_id).allowed if rules.round_id_from_variable else rules.dates
-    return np.array([rules.dates[each] for each in own if each in rules.dates], dtype=TIME)
 
 
 def _shown(hub: Hub, where: tuple[Round, ModelTask], ours: Numbering) -> int | None:

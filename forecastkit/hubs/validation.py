@@ -8,14 +8,41 @@ from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.feather as feather
 import pyarrow.parquet as pq
 
 from forecastkit.errors import listed
-from forecastkit.hubs.checks import Problem, canonical, check_columns, check_rows
-from forecastkit.hubs.config import DATE, MODEL_ID, Hub
-from forecastkit.hubs.writing import ARROW_TYPES
+from forecastkit.hubs.checks import canonical, check_columns, check_rows, check_spelling
+from forecastkit.hubs.config import MODEL_ID, Hub
+from forecastkit.hubs.problems import Problem
+from forecastkit.hubs.tasks import DATE, Kind
 
-_NAME = re.compile(rf"({DATE}|\w+)-({MODEL_ID})\.(?:(?:gz|snappy|zstd)\.)?(\w+)(?:\.gz)?")
+ARROW_TYPES: dict[Kind, pa.DataType] = {
+    "Date": pa.date32(),
+    "integer": pa.int32(),
+    "double": pa.float64(),
+    "logical": pa.bool_(),
+    "character": pa.string(),
+}
+UNREADABLE = (ValueError, OSError, csv.Error, pa.ArrowException)
+
+_NAME = re.compile(
+    rf"(?P<round>{DATE}|\w+)-(?P<model>{MODEL_ID})(\.(?:gz|gzip|snappy|brotli|zstd|lz4)(?=\.pa))?"
+    r"\.(?P<format>\w+)(?P<packed>\.\w+)?"
+)
+
+
+def named_for(path: Path) -> tuple[str, str] | None:
+    """The round and the model that a file's name gives."""
+    name = _NAME.fullmatch(path.name)
+    return (name["round"], name["model"]) if name else None
+
+
+def siblings(path: Path) -> list[Path]:
+    """The files in its folder, itself included, that are named for its round and model."""
+    name = named_for(path)
+    alike = path.parent.glob(f"{name[0]}-{name[1]}.*") if name else []
+    return sorted(each for each in alike if named_for(each) == name)
 
 
 def check_file(content: bytes, path: Path | None, hub: Hub) -> Iterator[Problem]:
@@ -24,48 +51,78 @@ def check_file(content: bytes, path: Path | None, hub: Hub) -> Iterator[Problem]
     if path:
         yield from _check_name(path, name, hub)
     try:
-        cells, schema = _parquet(content) if content.startswith(b"PAR1") else (_csv(content), None)
-    except (ValueError, OSError, csv.Error, pa.ArrowException) as error:
+        cells, form, schema = read_cells(content)
+    except UNREADABLE as error:
         yield Problem("format", f"This is neither UTF-8 CSV with commas nor Parquet ({error}).")
         return
-    round_id = name[1] if name else _stated_round(cells, hub)
+    round_id = name["round"] if name else _stated_round(cells, hub)
     rules = hub.round(round_id)
     if rules is None:
         yield Problem("round", f"{hub.not_a_round(round_id or 'A blank')}.")
         return
-    form = "csv" if schema is None else "parquet"
     if form not in hub.file_formats(rules):
         yield Problem("format", f"The hub takes {listed(hub.file_formats(rules))}, not {form}.")
-    if name and name[3] != form:
-        yield Problem("name", f"The file is {form}, but its name ends in .{name[3]}.")
+    if name and name["format"] != form:
+        yield Problem("name", f"The file is {form}, but its name ends in .{name['format']}.")
     if wrong_columns := list(check_columns(list(cells.columns), rules)):
         yield from wrong_columns
         return
-    yield from _check_types(schema or [], hub)
-    yield from check_rows(canonical(cells, rules), rules, round_id)
+    yield from _check_types(schema, hub)
+    table = canonical(cells, rules)
+    yield from check_spelling(cells, table, rules)
+    yield from check_rows(table, hub, round_id)
+
+
+def read_cells(content: bytes) -> tuple[pd.DataFrame, str, pa.Schema]:
+    """A file's cells as text, its format, and its types if it has any. Raises `UNREADABLE`."""
+    if content.startswith(b"PAR1"):
+        table, form = pq.ParquetFile(pa.BufferReader(content)).read(), "parquet"
+    elif content.startswith(b"ARROW1"):
+        table, form = feather.read_table(pa.BufferReader(content)), "arrow"
+    else:
+        return _csv(content), "csv", pa.schema([])
+    text = pa.schema((name, pa.string()) for name in table.column_names)
+    cells = table.cast(text).to_pandas(ignore_metadata=True).astype("str").fillna("")
+    return cells.set_axis(cells.index + 1), form, table.schema
 
 
 def _check_name(path: Path, name: re.Match[str] | None, hub: Hub) -> Iterator[Problem]:
-    folder = path.absolute().parent
     if name is None:
-        remedy = "with no further hyphen in the team or the model"
+        remedy = "with only letters, digits and _ in the team and the model"
         yield Problem("name", f"Name the file YYYY-MM-DD-team-model.csv, {remedy}.")
-    elif folder.parent.name == hub.output_folder.name and folder.name != name[2]:
-        yield Problem("name", f"The file belongs in the folder {name[2]}, not {folder.name}.")
+        return
+    folder = path.absolute().parent
+    in_hub = folder.parent.name == hub.output_folder.name
+    if name["packed"]:
+        yield Problem("name", f"A hub takes no {name['packed']} file. Decompress it.")
+    if in_hub and folder.name != name["model"]:
+        message = f"The file belongs in the folder {name['model']}, not {folder.name}."
+        yield Problem("name", message)
+    elif folder.name == name["model"] and len(files := siblings(path)) > 1:
+        names = listed(each.name for each in files)
+        yield Problem("files", f"The round has several files: {names}. Keep one.")
 
 
 def _check_types(schema: pa.Schema, hub: Hub) -> Iterator[Problem]:
+    """A hub casts numbers to its own width."""
     for field in schema:
-        wanted = ARROW_TYPES[hub.kind(field.name)]
-        if wanted != (pa.string() if pa.types.is_large_string(field.type) else field.type):
-            yield Problem("type", f"{field.name} is {field.type}. Write it as {wanted}.")
+        kind, given = hub.kind(field.name), field.type
+        alike = {
+            "integer": pa.types.is_integer(given),
+            "double": pa.types.is_floating(given) or pa.types.is_integer(given),
+            "character": pa.types.is_large_string(given),
+        }
+        if given != ARROW_TYPES[kind] and not alike.get(kind):
+            yield Problem("type", f"{field.name} is {given}. Write it as {ARROW_TYPES[kind]}.")
 
 
 def _stated_round(cells: pd.DataFrame, hub: Hub) -> str:
     """The round that the first row is in, for a file whose name does not say."""
     first = dict(zip(cells.columns, cells.iloc[0], strict=True)) if len(cells) else {}
-    stated = [first[each.round_id] for each in hub.rounds if each.round_id in first]
-    return stated[0][:10] if stated else ""
+    days = [first[each.date_column][:10] for each in hub.rounds if each.date_column in first]
+    named = [name for day in days for name, _ in hub.rounds_on(day)]
+    only = hub.rounds[0].ids if len(hub.rounds) == 1 and len(hub.rounds[0].ids) == 1 else []
+    return next(iter([*named, *days, *only]), "")
 
 
 def _csv(content: bytes) -> pd.DataFrame:
@@ -77,12 +134,5 @@ def _csv(content: bytes) -> pd.DataFrame:
     for row in filter(None, reader):
         if len(row) != len(header):
             raise ValueError(f"line {reader.line_num} has {len(row)} cells, not {len(header)}")
-        rows[reader.line_num] = [cell.strip() for cell in row]
+        rows[reader.line_num] = row
     return pd.DataFrame(list(rows.values()), list(rows), header, dtype="str")
-
-
-def _parquet(content: bytes) -> tuple[pd.DataFrame, pa.Schema]:
-    table = pq.ParquetFile(pa.BufferReader(content)).read()
-    text = pa.schema((name, pa.string()) for name in table.column_names)
-    cells = table.cast(text).to_pandas(ignore_metadata=True).astype("str").fillna("")
-    return cells.set_axis(cells.index + 1), table.schema

@@ -1,112 +1,199 @@
 """Forecasts to the files that a hub takes."""
 
 import logging
-from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.feather as feather
 import pyarrow.parquet as pq
 
 from forecastkit.data.forecasts import OUTPUT, Forecasts
-from forecastkit.data.periods import spell
+from forecastkit.data.periods import TIME, spell
 from forecastkit.errors import InputError, listed
+from forecastkit.formats.tables.sources import Source
+from forecastkit.formats.tables.table import key_of
 from forecastkit.formats.tables.writing import csv_text
-from forecastkit.hubs.checks import accepted_by, canonical, check_rows, outputs
-from forecastkit.hubs.config import END_DATES, Hub, Kind, Round
+from forecastkit.hubs.checks import accepted_by, canonical, check_rows, outputs, targets_of
+from forecastkit.hubs.config import Hub
 from forecastkit.hubs.horizons import numbering
+from forecastkit.hubs.samples import distinct_ids
+from forecastkit.hubs.tasks import END_DATES, Round
+from forecastkit.hubs.validation import ARROW_TYPES, UNREADABLE, read_cells
 
 log = logging.getLogger(__name__)
 
-ARROW_TYPES: Mapping[Kind, pa.DataType] = {
-    "Date": pa.date32(),
-    "integer": pa.int32(),
-    "double": pa.float64(),
-    "logical": pa.bool_(),
-    "character": pa.string(),
-}
+
+@dataclass(frozen=True, eq=False)
+class Submission:
+    """One round's forecasts on their way to a hub."""
+
+    hub: Hub
+    round_id: str
+    rules: Round
+    rows: pd.DataFrame
+    own_ids: bool
+    """Whether the samples' ids are someone's own, to be kept if they can be."""
+
+    def table(self, earlier: Path | None = None, *, whole: bool = False) -> pd.DataFrame:
+        """The rows that the hub takes, in its columns, checked. They join the other targets'
+        rows of an `earlier` file. Unless it must be `whole`, a required target may yet follow."""
+        rules = self.rules
+        table = _conformed(self._cut(canonical(self._cells(), rules)), rules)
+        kept = self._kept(earlier, set(targets_of(table, rules)))
+        table = self._with_distinct_samples(table, kept)
+        table = pd.concat([kept, table], ignore_index=True) if len(kept) else table
+        # In the hub's order, so that the file does not depend on which target came first.
+        place = {name: at for at, name in enumerate(self.hub.targets)}
+        order = np.argsort(targets_of(table, rules).map(place).to_numpy(), kind="stable")
+        table = table.iloc[order].reset_index(drop=True)
+        problems = list(check_rows(table, self.hub, self.round_id))
+        if faults := [each.message for each in problems if whole or not each.until_complete]:
+            raise InputError(
+                f"the hub would refuse round {self.round_id}, so nothing was written. "
+                + " ".join(faults[:3])
+            )
+        for problem in problems:
+            log.warning("%s is not complete yet. %s", self.round_id, problem.message)
+        return table
+
+    def _cells(self) -> pd.DataFrame:
+        """As text. A target that the round lacks is left to be cut, under its own name."""
+        targets = dict(iter(self.rows.groupby("target", observed=True, sort=False)))
+        named = {name for task in self.rules.model_tasks for name in task.targets}
+        if not self.rules.target_columns and len(targets) > 1:
+            targets = {name: rows for name, rows in targets.items() if name in named} or targets
+        parts = [self._target_cells(str(name), rows) for name, rows in targets.items()]
+        return pd.concat(parts).sort_index().reset_index(drop=True)
+
+    def _target_cells(self, target: str, rows: pd.DataFrame) -> pd.DataFrame:
+        rules = self.rules
+        tasks = [task for task in rules.model_tasks if task.takes(target)]
+        keys = tasks[0].keys_of(target) if tasks else dict.fromkeys(rules.target_columns, target)
+        fixed = keys | ({rules.round_id: self.round_id} if rules.round_id_from_variable else {})
+        ours = {rules.date_column: "reference_date", rules.location_column: "location"}
+        ours |= dict.fromkeys(END_DATES, "target_end_date")
+        rows, cells = self._on_hubs_calendar(target, rows), {}
+        for name in (*rules.task_columns, *OUTPUT[:2]):
+            source = ours.get(name, key_of(name))
+            allowed = {each for task in tasks for each in task.choices(name).allowed} or {""}
+            if name in fixed:
+                cells[name] = pd.Series(fixed[name], rows.index, dtype="str")
+            elif (source in rows and allowed != {""}) or name in OUTPUT:
+                cells[name] = _texts(rows[source])
+            elif len(allowed) == 1:
+                cells[name] = pd.Series(allowed.pop(), rows.index, dtype="str")
+            else:
+                raise InputError(
+                    f'the hub\'s tasks have a column "{name}" ({listed(sorted(allowed), 4)}) that '
+                    f"these forecasts lack. Ingest the target with --location location,{name}."
+                )
+        return pd.DataFrame(cells).assign(value=rows["value"])
+
+    def _on_hubs_calendar(self, target: str, rows: pd.DataFrame) -> pd.DataFrame:
+        """With the hub's number for each period, and its date for it, such as a month's first."""
+        found = numbering(self.hub, target)
+        if found is None or rows["target_end_date"].hasnans:
+            return rows
+        ends = rows["target_end_date"]
+        if found.frequency.days > 7:
+            theirs = np.array([d for t in self.hub.tasks_for(target) for d in t.end_dates], TIME)
+            labels = dict(zip(found.frequency.index(theirs), theirs, strict=True))
+            ends = pd.Series(found.frequency.index(ends), rows.index).map(labels).fillna(ends)
+        horizons = found.horizons(rows["reference_date"], ends)
+        return rows.assign(horizon=horizons, target_end_date=ends)
+
+    def _cut(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Leaves out what the hub does not take, and says what that was."""
+        kept = accepted_by(table, self.rules) >= 0
+        if not kept.any():
+            reason = next(check_rows(table, self.hub, self.round_id)).message
+            raise InputError(f"the hub takes none of the forecasts for {self.round_id}. {reason}")
+        if not kept.all():
+            gone = {
+                name: sorted(set(table.loc[~kept, name]) - set(table.loc[kept, name]) - {""})
+                for name in table.columns.difference(["value", *END_DATES], sort=False)
+            }
+            if (table.loc[~kept, "output_type"] == "sample").any():
+                del gone["output_type_id"]
+            what = "; ".join(f"{name} {listed(each, 5)}" for name, each in gone.items() if each)
+            log.warning(
+                "%s: left out %s rows that the hub does not take. %s",
+                *(self.round_id, f"{(~kept).sum():,}", what),
+            )
+        return table[kept].reset_index(drop=True)
+
+    def _kept(self, path: Path | None, replaced: set[str]) -> pd.DataFrame:
+        """A file's rows of this round's other targets."""
+        rules, columns = self.rules, [*self.rules.task_columns, *OUTPUT]
+        none = pd.DataFrame(columns=columns)
+        others = {name for task in rules.model_tasks for name in task.targets} - replaced
+        if path is None or not others or not path.is_file() or not path.stat().st_size:
+            return none
+        try:
+            cells = read_cells(Source.read(str(path)).content)[0]
+        except (InputError, *UNREADABLE):
+            cells = pd.DataFrame()
+        if sorted(cells.columns) != sorted(columns):
+            log.warning("%s was not in the hub's form, so it is replaced and not added to.", path)
+            return none
+        table = canonical(cells[columns], rules)
+        if rules.date_column:
+            table = table[table[rules.date_column] == rules.dates[self.round_id]]
+        targets = targets_of(table, rules)
+        if names := [name for name in targets.unique() if name in others]:
+            log.info("%s keeps its forecasts of %s.", path, listed(names))
+        return table[targets.isin(names)]
+
+    def _with_distinct_samples(self, table: pd.DataFrame, kept: pd.DataFrame) -> pd.DataFrame:
+        taken = set(kept.loc[kept["output_type"] == "sample", "output_type_id"])
+        ids = table["output_type_id"].copy()
+        for _, output, rows in outputs(table[table["output_type"] == "sample"], self.rules):
+            for _, own in rows.groupby(targets_of(rows, self.rules), sort=False):
+                if output.samples and not (self.own_ids and taken.isdisjoint(ids[own.index])):
+                    ids[own.index] = distinct_ids(own, output.samples, self.rules, taken)
+                taken |= set(ids[own.index].unique())
+        return table.assign(output_type_id=ids)
 
 
-def submissions(forecasts: Forecasts, hub: Hub) -> dict[str, pd.DataFrame]:
-    """By round, the rows that the hub takes, in its columns, checked."""
-    tables, skipped = {}, []
+def submissions(forecasts: Forecasts, hub: Hub) -> list[Submission]:
+    """One for each of the hub's rounds that the forecasts have."""
+    found, skipped = [], []
     for date, rows in forecasts.table.groupby("reference_date"):
         rounds = hub.rounds_on(spell(date))
-        for round_id, rules in rounds:
-            tables[round_id] = _submission(_renumbered(rows, hub), rules, round_id)
+        if len(rounds) > 1:  # Named rounds of one date, each with its own targets.
+            names = set(rows["target"])
+            rounds = [r for r in rounds if any(t.takes(n) for t in r[1].model_tasks for n in names)]
+        own_ids = forecasts.source is not None
+        found += [Submission(hub, name, rules, rows, own_ids) for name, rules in rounds]
         skipped += [] if rounds else [spell(date)]
     if skipped:
         log.warning("The hub has no round on %s, so none is written.", listed(skipped))
-    return tables
+    return found
 
 
 def submission_bytes(table: pd.DataFrame, hub: Hub, file_name: str) -> bytes:
-    """Parquet in the hub's types if the name says so, and otherwise CSV."""
-    if not file_name.endswith(".parquet"):
+    """Parquet or Arrow in the hub's types if the name says so, and otherwise CSV."""
+    write = {".parquet": pq.write_table, ".arrow": feather.write_feather}.get(
+        Path(file_name).suffix
+    )
+    if write is None:
         return csv_text(table).encode()
     columns = {
         name: pa.array(cells.mask(cells == "")).cast(ARROW_TYPES[hub.kind(str(name))])
         for name, cells in table.items()
     }
     sink = pa.BufferOutputStream()
-    pq.write_table(pa.table(columns), sink)
+    write(pa.table(columns), sink)
     return sink.getvalue().to_pybytes()
 
 
-def _renumbered(rows: pd.DataFrame, hub: Hub) -> pd.DataFrame:
-    """The rows with the hub's horizons, which follow from their dates."""
-    rows = rows.reset_index(drop=True)
-    for target, own in rows.dropna(subset="target_end_date").groupby("target", observed=True):
-        if found := numbering(hub, str(target)):
-            horizons = found.horizons(own["reference_date"], own["target_end_date"])
-            rows.loc[own.index, "horizon"] = horizons
-    return rows
-
-
-def _submission(rows: pd.DataFrame, rules: Round, round_id: str) -> pd.DataFrame:
-    if "target" not in rules.task_columns and rows["target"].nunique() > 1:
-        rows = rows[rows["target"].isin([n for task in rules.model_tasks for n in task.targets])]
-    cells = {name: _column(rows, name, rules) for name in (*rules.task_columns, *OUTPUT[:2])}
-    table = canonical(pd.DataFrame(cells).assign(value=rows["value"]), rules)
-    table = _conformed(_cut(table, rules, round_id), rules)
-    if problems := list(check_rows(table, rules, round_id)):
-        faults = " ".join(problem.message for problem in problems[:3])
-        raise InputError(f"the hub would refuse round {round_id}, so nothing was written. {faults}")
-    return table
-
-
-def _column(rows: pd.DataFrame, name: str, rules: Round) -> pd.Series:
-    """Our column of that name or meaning, as text; or the hub's only value for it."""
-    ours = {rules.round_id: "reference_date"} | dict.fromkeys(END_DATES, "target_end_date")
-    source = name if name in rows else ours.get(name)
-    if source is None:
-        allowed = sorted(rules.allowed(name))
-        if len(allowed) > 1:
-            raise InputError(
-                f'the hub\'s tasks have a column "{name}" ({listed(allowed, 4)}) that these '
-                f"forecasts lack. Ingest the target with --location location,{name}."
-            )
-        return pd.Series(allowed[0], rows.index, dtype="str")
-    column = rows[source]
-    text = spell if column.dtype.kind == "M" else str
-    spellings = {value: text(value) for value in column.dropna().unique()}
-    return column.astype(object).map(spellings).astype("str").fillna("")
-
-
-def _cut(table: pd.DataFrame, rules: Round, round_id: str) -> pd.DataFrame:
-    """Leaves out what the hub does not take, and says what that was."""
-    kept = accepted_by(table, rules) >= 0
-    if not kept.any():
-        reason = next(check_rows(table, rules, round_id)).message
-        raise InputError(f"the hub takes none of the forecasts for {round_id}. {reason}")
-    if not kept.all():
-        gone = {
-            name: sorted(set(table.loc[~kept, name]) - set(table.loc[kept, name]) - {""})
-            for name in table.columns.difference(["value", *END_DATES], sort=False)
-        }
-        what = "; ".join(f"{name} {listed(values, 5)}" for name, values in gone.items() if values)
-        count = f"{(~kept).sum():,}"
-        log.warning("%s: left out %s rows that the hub does not take. %s", round_id, count, what)
-    return table[kept].reset_index(drop=True)
+def _texts(column: pd.Series) -> pd.Series:
+    codes, values = pd.factorize(column)
+    texts = [*map(spell if column.dtype.kind == "M" else str, values), ""]
+    return pd.Series(pd.array(texts, dtype="str")[codes], column.index)
 
 
 def _conformed(table: pd.DataFrame, rules: Round) -> pd.DataFrame:
@@ -118,4 +205,4 @@ def _conformed(table: pd.DataFrame, rules: Round) -> pd.DataFrame:
         middle = rows.groupby(rules.task_columns)["value"].transform("median")
         inside = rows["value"].clip(low, high).where(middle.between(low, high), rows["value"])
         values[rows.index] = inside.round() if output.value.type == "integer" else inside
-    return table.assign(value=values)
+    return table.assign(value=values + 0.0)  # Adding 0 turns -0 to 0.

@@ -28,7 +28,7 @@ TEMPLATE = """\
 # Signals whose future values are known, such as school holidays.
 # known_ahead = ["holidays"]
 
-# Round the values in written forecasts: true, or a list of targets.
+# Round written forecasts: true, false, or a list of targets. By default, counts for a hub.
 # whole_counts = true
 
 # Exit with code 3 if the target's newest period ended more than this many days ago.
@@ -68,8 +68,9 @@ class Config(Settings):
     """The quantile levels of forecasts."""
     known_ahead: tuple[str, ...] = ()
     """Signals whose future values a model may see."""
-    whole_counts: bool | tuple[str, ...] = False
-    """Whether written forecasts are rounded to whole numbers, or the targets for which they are."""
+    whole_counts: bool | tuple[str, ...] | None = None
+    """Whether written forecasts are rounded to whole numbers, or the targets for which they are.
+    By default a hub's are, where all of the target's observations are whole."""
     max_age_days: float | None = Field(None, ge=0)
     """How long ago the target's newest period may have ended."""
     wait_seconds: float = Field(60, ge=0)

@@ -51,6 +51,7 @@ def calibrate(
     device: str = "auto",
     out: PathLike | None = None,
     hub: PathLike | None = None,
+    strict: bool = False,
     plot: PathLike | None = None,
     project: PathLike | None = None,
 ) -> Result:
@@ -60,14 +61,14 @@ def calibrate(
     outcomes released before it. The result is stored as `<id>-calibrated`.
     """
     kind = method_named(method)
-    opened, figure, destination = Project(project), Plot(plot), Destination(out, hub)
+    opened, figure, destination = Project(project), Plot(plot), Destination(out, hub, strict=strict)
     chosen = chosen_settings(opened.config, method, kind.settings_type, settings)
     calibrator = kind(chosen, seed, device)
-    given = load_candidate(opened, candidate, name=name, target=target)
+    given = load_candidate(opened, candidate, name=name, target=target, hub=destination.hub)
     # A hub's file takes an id of one hyphen, and must not replace the candidate's own file.
     destination.submit_as(name or f"{given.model_id}_calibrated")
     whole = remembered(opened, given)
-    signals = required_signals(whole, opened.data.archive(), opened, target)
+    signals = required_signals(whole, opened.data.archive(), opened, target, destination.hub)
 
     wanted = given.rounds if replay else given.rounds[-1:]
     earlier = whole.rounds[whole.rounds < wanted[0]][::-1][: chosen.record_rounds]
@@ -93,7 +94,13 @@ def calibrate(
     )
     details = {"runs": fingerprinted(runs, signals), "calibration": weights}
     published = publish(
-        opened, result, destination, summary=summary, details=details, candidates=[given]
+        opened,
+        result,
+        destination,
+        summary=summary,
+        details=details,
+        candidates=[given],
+        signals=signals,
     )
     figure.save(figures.calibration, whole, after, signals, done)
     return published

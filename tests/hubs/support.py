@@ -74,6 +74,13 @@ def write_hub(config=None, **admin):
         (folder / "admin.json").write_text(json.dumps(admin))
 
 
+def write_schema():
+    fields = {name: {"type": "string"} for name in ("team_abbr", "model_abbr", "methods")}
+    fields["license"] = {"enum": ["MIT", "CC0-1.0"]}
+    schema = {"properties": fields, "required": ["team_abbr", "model_abbr", "license"]}
+    Path("hub/hub-config/model-metadata-schema.json").write_text(json.dumps(schema))
+
+
 def submission():
     """Rows 0-2 are quantiles, 3 a mean, 4-5 samples and 6-7 a pmf; 8-15 repeat them a week on."""
     outputs = [
@@ -90,4 +97,6 @@ def submission():
         for horizon, end in ENDS.items()
         for target, *output in outputs
     ]
-    return pd.DataFrame(rows, columns=COLUMNS.split(",")).astype(str)
+    table = pd.DataFrame(rows, columns=COLUMNS.split(",")).astype(str)
+    table.loc[[20, 21, 28, 29], "output_type_id"] = list("cdcd")
+    return table

@@ -71,6 +71,7 @@ def test_a_hub_may_name_its_dates_otherwise_and_leave_out_its_only_target(cli):
 
 
 def test_a_tail_is_pulled_inside_the_hubs_bounds_but_wrong_units_are_refused(cli):
+    (cli.project / "forecastkit.toml").write_text("whole_counts = false")
     free = cli.csv(f"{TRAIN} --out -")
     bound = free.query("output_type_id == 0.5")["value"].max() + 0.5
     assert free["value"].max() > bound
@@ -120,10 +121,7 @@ def test_whole_counts_rounds_the_written_values(cli, setting, rounded):
     assert list(written) == list(exact.round() if rounded else exact)
 
 
-def test_real_data_reaches_a_valid_submission_in_three_commands(cli, real_data):
-    hub = real_data / "flusight"
-    cli.project = cli.project.with_name("flu")
-    cli('ingest --signal "wk inc flu hosp" --value value', hub / "admissions-vintages.csv.gz")
-    cli("train --model baseline --as-of 2025-01-08 --name team-model --out . --hub", hub)
-    cli(f"validate {NAME} --hub", hub)
-    assert pd.read_csv(NAME).query("horizon >= 0").shape == (53 * 4 * 23, 8)
+def test_counts_are_whole_for_a_hub_unless_the_settings_say_otherwise(cli):
+    assert (cli.csv(f"{TRAIN} --out -")["value"] % 1 == 0).all()
+    (cli.project / "forecastkit.toml").write_text("whole_counts = false")
+    assert (cli.csv(f"{TRAIN} --out -")["value"] % 1 != 0).any()

@@ -1,6 +1,9 @@
+import gzip
 import json
+from datetime import date, timedelta
 from pathlib import Path
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -8,7 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import forecastkit
-from tests.hubs.support import NAME, counts_task, submission, tasks, write_hub
+from tests.hubs.support import NAME, counts_task, submission, tasks, write_hub, write_schema
 
 
 @pytest.fixture(autouse=True)
@@ -30,15 +33,21 @@ def changed(row, **cells):
     return table
 
 
-def test_any_order_and_any_spelling_of_numbers_is_valid(cli):
-    table = submission().iloc[::-1, ::-1].replace({"horizon": {"1": "1.0"}})
-    table = table.replace({"output_type_id": {"0.15": "0.15000000000000002", "0.5": "0.50"}})
+def test_any_order_and_trailing_zeros_are_valid(cli):
+    table = submission().iloc[::-1, ::-1].replace({"output_type_id": {"0.5": "0.50"}})
     table.to_csv(NAME, index=False)
     result = cli(f"validate {NAME} --hub hub")
-    assert (result.stdout, result.stderr) == ("", f"{NAME} is valid.\n")
+    assert (result.stdout, result.stderr.splitlines()[-1]) == ("", f"{NAME} is valid.")
     assert (
         cli("validate - --hub hub --format json", stdin=table.to_csv(index=False)).stdout == "[]\n"
     )
+
+
+def test_samples_may_be_joint_over_all_locations_or_be_given_for_only_some(cli):
+    submission().replace({"output_type_id": {"c": "a", "d": "b"}}).to_csv(NAME, index=False)
+    cli(f"validate {NAME} --hub hub")
+    submission().drop([4, 5, 12, 13]).to_csv(NAME, index=False)
+    cli(f"validate {NAME} --hub hub")
 
 
 @pytest.mark.parametrize(
@@ -60,7 +69,12 @@ def test_any_order_and_any_spelling_of_numbers_is_valid(cli):
         (changed(3, reference_date="2025-01-11 00:00:00"), "reference_date", 5, "time of day"),
         (changed(slice(None), reference_date="2025-01-04"), "round", 2, "not 2025-01-11"),
         (changed(3, target_end_date="2025-01-18"), "target_end_date", 5, "plus the horizon"),
-        (changed(12, output_type_id="c"), "samples", 6, "span all tasks"),
+        (changed(12, output_type_id="e"), "samples", 6, "span all tasks"),
+        (submission().drop([12, 13]), "samples", 6, "as many as the others"),
+        (changed([20, 28], output_type_id="a"), "samples", 7, "as many as the others"),
+        (changed(8, horizon="1.0"), "horizon", 10, "as an integer"),
+        (changed(0, output_type_id="0.15000000000000002"), "output_type_id", 2, "Round it"),
+        (changed(3, location=" 01"), "location", 5, 'no location " 01"'),
         (changed([4, 12], output_type_id="long"), "samples", 6, "over 3 characters"),
         (submission().drop([4, 12]), "samples", 6, "needs 2 samples"),
         (submission().iloc[[*range(32), 0]], "duplicate", 34, "given again"),
@@ -88,6 +102,8 @@ def test_each_defect_is_the_only_problem_found(cli, table, check, line, words):
         ("forecast.csv", "name"),
         ("2025-01-11-my-team-model.csv", "name"),
         ("2025-01-11-team-model.parquet", "name"),
+        ("2025-01-11-team-model+.csv", "name"),
+        (f"{NAME}.gz", "name"),
         (f"model-output/other-model/{NAME}", "name"),
         ("2025-01-12-team-model.csv", "round"),
     ],
@@ -107,13 +123,85 @@ def test_a_target_that_is_required_throughout_cannot_be_left_out(cli):
     assert problem["message"] == "The hub requires forecasts of admissions."
 
 
+def test_tasks_must_have_equally_many_samples_even_within_the_hubs_range(cli):
+    config = tasks()
+    counts_task(config)["output_type"]["sample"]["output_type_id_params"] |= {
+        "min_samples_per_task": 1
+    }
+    write_hub(config)
+    [problem] = problems(cli, submission().drop([4, 12]))
+    assert "Other tasks have" in problem["message"]
+
+
+def test_a_samples_id_belongs_to_one_target(cli):
+    config = tasks()
+    task = counts_task(config)
+    task["task_ids"]["target"]["optional"].append("deaths")
+    task["output_type"]["sample"]["output_type_id_params"]["compound_taskid_set"].append("target")
+    write_hub(config)
+    counts = submission().query("target == 'admissions'")
+    [problem] = problems(cli, pd.concat([counts, counts.assign(target="deaths")]))
+    assert "two targets" in problem["message"]
+
+
+def test_a_round_has_one_file(cli):
+    path = Path("hub/model-output/team-model", NAME)
+    path.parent.mkdir(parents=True)
+    path.with_suffix(".parquet").touch()
+    assert [each["check"] for each in problems(cli, submission(), str(path))] == ["files"]
+
+
+def test_a_count_is_below_the_population_where_the_hub_checks_that(cli):
+    Path("hub/places.csv").write_text("location,population\n01,1000\nNA,70\n")
+    submission().to_csv(NAME, index=False)
+    cli(f"validate {NAME} --hub hub")
+    Path("hub/hub-config/validations.yml").write_text(
+        "default:\n validate_model_data:\n  counts:\n"
+        "   fn: opt_check_tbl_counts_lt_popn\n   args:\n"
+        "    targets: !expr list(target = 'admissions')\n    popn_file_path: places.csv\n"
+    )
+    [problem] = problems(cli, submission())
+    assert (problem["check"], problem["rows"], problem["line"]) == ("population", 2, 20)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (None, "is missing"),
+        ("team_abbr: [", "not YAML"),
+        ("team_abbr: team", "'license' is a required property"),
+        ("team_abbr: other\nmodel_abbr: model\nlicense: MIT", "describes other-model"),
+        ("team_abbr: team\nmodel_abbr: model\nlicense: MIT", None),
+    ],
+)
+def test_faulty_metadata_is_a_warning(cli, text, words):
+    write_schema()
+    if text:
+        Path("hub/model-metadata").mkdir()
+        Path("hub/model-metadata/team-model.yml").write_text(text)
+    submission().to_csv(NAME, index=False)
+    said = cli(f"validate {NAME} --hub hub").stderr
+    assert words in said if words else "warning" not in said
+
+
+@pytest.mark.parametrize(("days", "closed"), [(-2, True), (2, False)])
+def test_a_closed_window_is_a_warning(cli, days, closed):
+    config = tasks()
+    end = str(date.today() + timedelta(days))
+    config["rounds"][0]["submissions_due"] = {"start": "2025-01-05", "end": end}
+    write_hub(config)
+    submission().to_csv(NAME, index=False)
+    assert ("is closed" in cli(f"validate {NAME} --hub hub").stderr) == closed
+
+
 def test_parquet_must_have_the_hubs_types(cli):
     table = pa.Table.from_pandas(submission(), preserve_index=False)
     types = {"reference_date": pa.date32(), "target_end_date": pa.date32(), "value": pa.float64()}
     name = NAME.replace(".csv", ".parquet")
     for horizon, found in (
         (pa.int32(), []),
-        (pa.int64(), ["horizon is int64. Write it as int32."]),
+        (pa.int64(), []),
+        (pa.float64(), ["horizon is double. Write it as int32."]),
     ):
         schema = dict.fromkeys(table.column_names, pa.string()) | types | {"horizon": horizon}
         pq.write_table(table.cast(pa.schema(schema)), name)
@@ -146,4 +234,7 @@ def test_real_submissions_are_valid(cli, real_data):
     files = sorted(hub.glob("model-output/*/202[45]-01-1[13]-*"))
     assert len(files) >= 11
     for file in files:
-        cli("validate --hub", hub, file)
+        Path(file.stem).write_bytes(gzip.decompress(file.read_bytes()))
+    cli("validate --hub", hub, *(file.stem for file in files))
+    respicast = real_data / "hubs/respicast"
+    cli("validate --hub", respicast, *respicast.glob("model-output/*/2025-01-15*"))

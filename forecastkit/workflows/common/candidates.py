@@ -2,6 +2,7 @@
 
 import logging
 import os
+from operator import ne
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +13,9 @@ from forecastkit.errors import InputError, listed
 from forecastkit.formats.forecasts.columns import HubColumns
 from forecastkit.formats.forecasts.files import read_forecasts
 from forecastkit.hubs.config import Hub
+from forecastkit.hubs.derived import definitions
 from forecastkit.store.project import PathLike, Project
+from forecastkit.workflows.common.plausibility import on_scale
 
 log = logging.getLogger(__name__)
 
@@ -81,36 +84,35 @@ def remembered(project: Project, candidate: Forecasts) -> Forecasts:
     return Forecasts.concat([given, earlier]) if len(earlier.table) else given
 
 
-def match_targets(
-    forecasts: Forecasts, archive: Archive, target: str | None = None
-) -> dict[str, Signal]:
-    """The signal that each of the forecasts' targets is about, for those that have one.
-
-    A target is the signal of its name. Failing that, forecasts of a single target are about the
-    signal `target`, or about the project's only signal.
-    """
-    numeric = forecasts.table["output_type"].isin(["quantile", "sample", "mean", "median"])
-    dated = forecasts.table.loc[numeric & forecasts.table["target_end_date"].notna(), "target"]
-    names = sorted(map(str, dated.unique()))
-    matched = {name: archive[name] for name in names if name in archive.signals}
-    if target in matched:
-        return {target: matched[target]}
-    if not matched and len(names) == 1 and (target or len(archive.signals) == 1):
-        signal = archive[target or next(iter(archive.signals))]
-        log.info('%s: taking "%s" to be "%s".', forecasts.model_id, names[0], signal.name)
-        return {names[0]: signal}
-    return matched
-
-
 def signals_of(
     model: Forecasts, archive: Archive, project: Project, target: str | None, hub: Hub | None = None
 ) -> dict[str, Signal]:
-    """The signal of each target. The configured one only stands in for a name that has none."""
+    """The signal that each of a model's targets is about, for those that have one.
+
+    A target is the signal of its name. Failing that, forecasts of a single target are about the
+    signal `target`. They are about the configured or only signal if nothing speaks against it.
+    """
+    table = model.table
+    numeric = table["output_type"].isin(["quantile", "sample", "mean", "median"])
+    dated = table.loc[numeric & table["target_end_date"].notna(), "target"]
+    names, signals = sorted(map(str, dated.unique())), list(archive.signals)
+    matched = {name: archive[name] for name in names if name in signals}
     if target is not None:
-        wanted = archive[target].name
-        matched = match_targets(model, archive, target)
-        return {name: signal for name, signal in matched.items() if signal.name == wanted}
-    return match_targets(model, archive) or match_targets(model, archive, project.config.target)
+        signal = archive[target]
+        if matched or len(names) != 1:
+            return {name: each for name, each in matched.items() if name == signal.name}
+    elif matched or len(names) != 1 or not (project.config.target or len(signals) == 1):
+        return matched
+    else:
+        signal = archive[project.config.target or signals[0]]
+        if reason := _unlike(model, names[0], signal, project, hub):
+            log.warning(
+                '%s: "%s" is not taken to be "%s", since %s. If it is, pass --target.',
+                *(model.model_id, names[0], signal.name, reason),
+            )
+            return {}
+    log.info('%s: taking "%s" to be "%s".', model.model_id, names[0], signal.name)
+    return {names[0]: signal}
 
 
 def required_signals(
@@ -125,3 +127,32 @@ def required_signals(
             "Ingest its outcomes, or name the signal with --target."
         )
     return signals
+
+
+def _unlike(
+    model: Forecasts, name: str, signal: Signal, project: Project, hub: Hub | None
+) -> str | None:
+    """Why a target may well be something other than the signal."""
+    derived = definitions(project.config.derived)
+    if name in derived:
+        return "it is a derived target"
+    if hub and name in hub.targets:
+        level = signal.changes["value"].median()
+        rivals = {each for each in hub.targets if each not in derived and _admits(hub, each, level)}
+        if signal.name in hub.targets or rivals - {name}:
+            return "the hub has more than one such target"
+    ours, theirs = signal.name.lower().split(), name.lower().split()
+    if len(ours) == len(theirs) > 1 and sum(map(ne, ours, theirs)) == 1:
+        return "their names differ as those of two targets do"
+    return None if on_scale(model, name, signal) else "its values are on another scale"
+
+
+def _admits(hub: Hub, target: str, level: float) -> bool:
+    """Whether the hub takes amounts of that size, by the period, for a target."""
+    return any(
+        output.value.minimum <= level <= output.value.maximum
+        for task in hub.tasks_for(target)
+        if task.horizons or task.end_dates
+        for kind, output in task.output_type.items()
+        if kind not in ("pmf", "cdf")
+    )

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,14 +17,19 @@ import pandas as pd
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import TIME, When, spell
+from forecastkit.doubts import doubt
 from forecastkit.errors import InputError
 from forecastkit.formats.forecasts.files import forecast_bytes
 from forecastkit.formats.tables.writing import check_destination, staged
-from forecastkit.hubs.config import MODEL_ID, Hub, ModelTask
+from forecastkit.hubs.config import MODEL_ID, Hub
+from forecastkit.hubs.derived import definitions
 from forecastkit.hubs.horizons import numbering
+from forecastkit.hubs.tasks import ModelTask
+from forecastkit.hubs.validation import siblings
 from forecastkit.hubs.writing import submission_bytes, submissions
 from forecastkit.store.project import Files, PathLike, Project
 from forecastkit.version import __version__
+from forecastkit.workflows.common.plausibility import doubts_about
 
 log = logging.getLogger(__name__)
 
@@ -42,15 +48,24 @@ class Result:
     """The table that the command prints."""
     details: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     """What else was stored with them, such as `runs` and `view_weights`."""
+    files: tuple[str, ...] = ()
+    """The files that were written."""
 
 
 class Destination:
     """Where forecasts go besides the project. Made first, so that a bad path fails at once."""
 
     def __init__(
-        self, out: PathLike | None = None, hub: PathLike | None = None, *, strict: bool = False
+        self,
+        out: PathLike | None = None,
+        hub: PathLike | None = None,
+        *,
+        strict: bool = False,
+        whole: bool = False,
     ) -> None:
-        self.strict = strict
+        """With `strict`, a doubt about a forecast is an error. A `whole` submission cannot wait
+        for a later command to add a target that the hub requires."""
+        self.strict, self._whole = strict, whole
         self.hub = None if hub is None else Hub.read(Path(hub))
         self._out = None if out is None else os.fspath(out)
         self._one_a_round = self.hub is not None and (
@@ -89,9 +104,11 @@ class Destination:
 
     def levels(self, target: str) -> tuple[float, ...] | None:
         """The quantile levels that the hub takes for a target, if there is a hub."""
-        outputs = [task.output_type.get("quantile") for task in self._tasks(target)]
-        levels = {float(level) for each in outputs if each for level in each.ids.allowed if level}
-        return tuple(sorted(levels)) or None
+        return self._numbers(target, "quantile") or None
+
+    def thresholds(self, target: str) -> tuple[float, ...]:
+        """The values at which the hub takes a target's cdf."""
+        return self._numbers(target, "cdf")
 
     def check(self, model_id: str, rounds: Iterable[When] = ()) -> None:
         """Refuses what the hub is sure to, so that a command can ask before it fits anything."""
@@ -108,6 +125,12 @@ class Destination:
         self.check(model_id)
         self._submitted_as = model_id
 
+    def during(self, rounds: Iterable[When]) -> "Destination":
+        """The same, with only the hub's tasks of some rounds, for asking what those take."""
+        narrowed = copy(self)
+        narrowed.hub = self.hub and self.hub.during(map(spell, rounds))
+        return narrowed
+
     def files(self, forecasts: Forecasts) -> dict[str, bytes]:
         """The contents to write, by path. Folders for a hub's files are made here."""
         hub, out = self.hub, self._out
@@ -115,13 +138,30 @@ class Destination:
             return {} if out is None else {out: forecast_bytes(forecasts, out)}
         model_id = self._submitted_as or forecasts.model_id
         self.check(model_id, forecasts.rounds)
-        tables = submissions(forecasts, hub)
+        rounds = submissions(forecasts, hub)
         if out is not None and not self._one_a_round:
-            return {out: submission_bytes(pd.concat(tables.values()), hub, out)}
-        folder = Path(out or hub.output_folder / model_id)
+            earlier = None if out == "-" else Path(out)
+            tables = [each.table(earlier, whole=self._whole) for each in rounds]
+            return {out: submission_bytes(pd.concat(tables), hub, out)}
+        folder, files = Path(out or hub.output_folder / model_id), {}
+        for each in rounds:
+            usual = folder / hub.file_name(each.round_id, model_id)
+            # A round has one file, in whichever of the hub's formats it was begun.
+            begun = (p for p in siblings(usual) if p.suffix[1:] in hub.file_formats(each.rules))
+            path = next(begun, usual)
+            files[str(path)] = submission_bytes(each.table(path, whole=self._whole), hub, path.name)
         folder.mkdir(parents=True, exist_ok=True)
-        paths = {str(folder / hub.file_name(each, model_id)): each for each in tables}
-        return {path: submission_bytes(tables[each], hub, path) for path, each in paths.items()}
+        return files
+
+    @property
+    def adds_to_files(self) -> bool:
+        """Whether writing starts from what the files hold, and never waits for a reader."""
+        out = Path(self._out or "")
+        regular = self._one_a_round or (self._out != "-" and (out.is_file() or not out.exists()))
+        return self.hub is not None and regular
+
+    def _numbers(self, target: str, output_type: str) -> tuple[float, ...]:
+        return tuple(sorted({n for task in self._tasks(target) for n in task.numbers(output_type)}))
 
     def _tasks(self, target: str) -> list[ModelTask]:
         return self.hub.tasks_for(target) if self.hub else []
@@ -164,11 +204,23 @@ def publish(
     details: Mapping[str, pd.DataFrame],
     candidates: Sequence[Forecasts] = (),
     files: Files | None = None,
+    signals: Mapping[str, Signal] | None = None,
 ) -> Result:
     """Stores the forecasts, their details, the `candidates` they were made from and any other
-    `files` in one step. Output files appear only once that has succeeded."""
-    outputs = destination.files(_rounded(forecasts, project.config.whole_counts))
+    `files` in one step. Output files appear only once that has succeeded.
+
+    `signals` says which signal a target is, where that is not the one of its name.
+    """
+    archive, targets = project.data.archive(), map(str, forecasts.table["target"].unique())
+    signals = {n: archive[n] for n in targets if n in list(archive.signals)} | dict(signals or {})
+    whole = _whole_targets(forecasts, signals, project, destination, candidates)
+    rounded = _rounded(forecasts, whole)
+    if destination.hub or destination.strict:
+        _check(rounded, signals, destination.strict)
     with ExitStack() as stack:
+        if destination.adds_to_files:  # Or two jobs would each lose the other's target.
+            stack.enter_context(project.locked())
+        outputs = destination.files(rounded)
         for path, content in outputs.items():
             stack.enter_context(staged(content, path))
         with project.locked():
@@ -178,20 +230,55 @@ def publish(
             for kind, rows in details.items():
                 changes |= project.results.detail_files(kind, forecasts.model_id, rows)
             project.commit(changes)
-    written = [path for path in outputs if path != "-"]
+    written = tuple(path for path in outputs if path != "-")
     what = written[0] if len(written) == 1 else f"{len(written)} files"
     also = f", and wrote {what}" if written else ""
     log.info('Stored as "%s"%s.', forecasts.model_id, also)
-    return Result(forecasts.model_id, forecasts.table.drop(columns="as_of"), summary, details)
+    table = forecasts.table.drop(columns="as_of")
+    return Result(forecasts.model_id, table, summary, details, written)
 
 
-def _rounded(forecasts: Forecasts, targets: bool | tuple[str, ...]) -> Forecasts:
-    """Whole counts, for all targets or some. Probabilities are never counts."""
+def _check(forecasts: Forecasts, signals: Mapping[str, Signal], strict: bool) -> None:
+    for each in doubts_about(forecasts, signals):
+        if strict:
+            raise InputError(
+                f"{each}. Nothing was written. Check the newest release, and leave out --strict "
+                "if the forecast is right."
+            )
+        doubt("%s. Check it before you send it; --strict stops here.", each)
+
+
+def _whole_targets(
+    forecasts: Forecasts,
+    signals: Mapping[str, Signal],
+    project: Project,
+    destination: Destination,
+    candidates: Sequence[Forecasts],
+) -> list[str]:
+    """The targets to write in whole numbers. Unless the settings say, they are the counts: for a
+    hub, and elsewhere if they correct one model's whole numbers."""
+    chosen, table = project.config.whole_counts, forecasts.table
+    targets = list(map(str, table["target"].unique()))
+    if chosen is not None:
+        whole = [name for name in targets if chosen is True or name in (chosen or ())]
+    else:
+        known = {name: each.as_of(table["as_of"].max()) for name, each in signals.items()}
+        whole = [n for n, s in known.items() if not (s.empty or (s.changes["value"] % 1).any())]
+        if destination.hub is None:
+            if len(candidates) != 1:
+                return []
+            given = candidates[0].table
+            fractional = set(given.loc[given["value"] % 1 != 0, "target"])
+            whole = [name for name in whole if name not in fractional]
+    defined = definitions(project.config.derived) if whole else {}
+    return whole + [name for name, each in defined.items() if each.of in whole]
+
+
+def _rounded(forecasts: Forecasts, targets: Sequence[str]) -> Forecasts:
+    """Probabilities are never counts."""
     if not targets:
         return forecasts
     table = forecasts.table
-    counts = ~table["output_type"].isin(["pmf", "cdf"])
-    if targets is not True:
-        counts &= table["target"].isin(targets)
+    counts = ~table["output_type"].isin(["pmf", "cdf"]) & table["target"].isin(targets)
     values = table["value"].mask(counts, table["value"].round() + 0.0)  # Adding 0 turns -0 to 0.
     return forecasts.with_values(values.to_numpy(), forecasts.model_id)

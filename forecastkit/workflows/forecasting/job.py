@@ -20,7 +20,7 @@ from forecastkit.workflows.forecasting.derived import Derivation
 
 log = logging.getLogger(__name__)
 
-OUTPUT_TYPES = ("quantile", "sample", "mean", "median")
+OUTPUT_TYPES = ("quantile", "sample", "mean", "median", "cdf")
 _MOST_UNRELEASED = 3
 
 
@@ -59,6 +59,8 @@ class Job:
     model: Forecaster
     output_types: tuple[str, ...] = ("quantile",)
     paths: int = USUAL_PATHS
+    thresholds: tuple[float, ...] = ()
+    """Where to give the cdf."""
     horizon_offset: int = 0
     """What a hub adds to our horizons."""
     unreleased_too: bool = False
@@ -68,6 +70,8 @@ class Job:
     def __post_init__(self) -> None:
         for name in set(self.output_types) - set(OUTPUT_TYPES):
             raise unknown("output type", name, OUTPUT_TYPES)
+        if "cdf" in self.output_types and not self.thresholds:
+            raise InputError("a cdf is given at a hub's values. Pass a --hub that lists some.")
         if not self.model_id.strip():
             raise InputError("--name is empty. Give the model an id.")
 
@@ -84,7 +88,13 @@ class Job:
     @property
     def signature(self) -> list[Any]:
         """All that its forecasts depend on, but for the data."""
-        shape = [self.output_types, self.paths, self.horizon_offset, self.unreleased_too]
+        shape = [
+            self.output_types,
+            self.paths,
+            self.thresholds,
+            self.horizon_offset,
+            self.unreleased_too,
+        ]
         return [self.description, self.model.device, *shape, self.derived.description]
 
     def inputs(self, archive: Archive) -> Archive:
@@ -161,6 +171,11 @@ class Job:
                 "ids": [str(n + 1) for n in range(self.paths)],
                 "values": prediction.paths[..., chosen],
             }
+        if output_type == "cdf":
+            shares = [(prediction.paths <= each).mean(axis=-1) for each in self.thresholds]
+            known = np.isfinite(prediction.median)[..., None]
+            values = np.where(known, np.stack(shares, axis=-1), np.nan)
+            return {"ids": list(map(level_id, self.thresholds)), "values": values}
         point = prediction.mean if output_type == "mean" else prediction.median
         return {"ids": [""], "values": point[..., None]}
 
@@ -179,7 +194,7 @@ def _with_unreleased(model: Forecaster, target: Signal, reference: int) -> Forec
 
 
 def _labelled(rows: pd.DataFrame, signal: Signal, date: When, horizon_offset: int) -> pd.DataFrame:
-    rows = split_keys(rows, signal.keys).copy()
+    rows = (split_keys(rows, signal.keys) if "location" in rows else rows).copy()
     rows.insert(0, "target", signal.name)
     rows.insert(0, "reference_date", np.full(len(rows), np.asarray(date, dtype=TIME)))
     if "horizon" in rows:

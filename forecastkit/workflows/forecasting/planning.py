@@ -116,6 +116,7 @@ def shaped(
         model=replace(job.model, task=task),
         output_types=tuple(several(outputs.output_types)),
         paths=paths,
+        thresholds=destination.thresholds(task.target),
         horizon_offset=offset,
         unreleased_too=outputs.any_day and slow and not chosen,
         derived=_derivation(archive[task.target], outputs, archive, config, destination.hub),

@@ -1,0 +1,73 @@
+"""A hub's rules for samples: how many, what their ids say, and which tasks each one spans."""
+
+from collections.abc import Iterator
+from itertools import count, islice
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.errors import listed
+from forecastkit.hubs.problems import Problem, found, groups
+from forecastkit.hubs.tasks import Round, SampleRules
+
+
+def check_samples(rows: pd.DataFrame, samples: SampleRules, rules: Round) -> Iterator[Problem]:
+    """The faults of one model task's samples."""
+    ids, task = rows["output_type_id"], groups(rows, rules.task_columns)
+    counts, first = ids.groupby(task).transform("size"), ~task.duplicated()
+    low, high = samples.min_samples_per_task, samples.max_samples_per_task or np.inf
+    if (miscounted := ~counts.between(low, high)).any():
+        wanted = f"{low}" if low == high else f"{low} to {high}"
+        tasks = rows.loc[miscounted & first, rules.task_columns]
+        yield from found("samples", tasks, f"A task needs {wanted} samples")
+    elif (lacking := _lacks_a_task(rows, samples, rules)).any():
+        same = listed(compound_columns(samples, rules)) or "round"
+        fault = f"A sample must span all tasks of the same {same}, and as many as the others do"
+        yield from found("samples", rows[lacking], fault)
+    else:
+        tasks = rows.loc[(counts != counts.mode()[0]) & first, rules.task_columns]
+        yield from found("samples", tasks, f"Other tasks have {counts.mode()[0]} samples")
+    if samples.type == "integer":
+        yield from found("samples", rows[~ids.str.isdecimal()], "A sample's id is not a number")
+    if samples.max_length:
+        long = rows[ids.str.len() > samples.max_length]
+        yield from found("samples", long, f"A sample's id is over {samples.max_length} characters")
+
+
+def check_ids_across_targets(rows: pd.DataFrame, targets: pd.Series) -> Iterator[Problem]:
+    shared = targets.groupby(rows["output_type_id"]).transform("nunique") > 1
+    fault = "A sample's id is used for two targets"
+    yield from found("samples", rows[shared], fault, "Give each target ids of its own.")
+
+
+def compound_columns(samples: SampleRules, rules: Round) -> list[str]:
+    """The columns that are constant within a sample. Where the hub does not say, it is a path."""
+    named = samples.compound_taskid_set
+    columns = [each for each in rules.free_columns if each != rules.date_column]
+    return [each for each in columns if (each != "horizon" if named is None else each in named)]
+
+
+def distinct_ids(
+    rows: pd.DataFrame, samples: SampleRules, rules: Round, taken: set[str]
+) -> np.ndarray:
+    """Ids for one target's samples: the lowest numbers not `taken`, each for one sample of one
+    compound task. Where such ids would be too long, the compound tasks share theirs."""
+    for columns in (compound_columns(samples, rules), []):
+        sample = groups(rows, [*columns, "output_type_id"]).to_numpy()
+        free = (text for text in map(str, count(1)) if text not in taken)
+        ids = list(islice(free, sample.max() + 1))
+        if len(ids[-1]) <= (samples.max_length or np.inf):
+            break
+    return np.array(ids, dtype=object)[sample]
+
+
+def _lacks_a_task(rows: pd.DataFrame, samples: SampleRules, rules: Round) -> pd.Series:
+    """Samples may be joint over more than the hub asks, but then all of them, over the same."""
+    ids, named = rows["output_type_id"], samples.compound_taskid_set
+    spanned = [
+        name
+        for name in rules.free_columns
+        if (named is not None and name not in named) or rows[name].groupby(ids).nunique().max() > 1
+    ]
+    task = groups(rows, spanned)
+    return task.groupby(ids).transform("nunique") < task.nunique()

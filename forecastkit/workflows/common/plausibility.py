@@ -1,0 +1,114 @@
+"""Signs that a forecast should not be sent anywhere, judged by its target's recent data."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.data.archive import Signal
+from forecastkit.data.forecasts import Forecasts
+from forecastkit.data.keys import join_keys, readable
+from forecastkit.data.periods import spell
+from forecastkit.errors import listed
+
+_RECENT = 4
+"""The periods whose median is a series' recent level."""
+_NEAR = 4
+"""Beyond this many periods after its last value, a series may have gone anywhere."""
+_FAR_ALONE = 10
+"""The factor from its recent level, or for a signed series the deviations, that is too far."""
+_FAR_TOGETHER = 4
+"""The same for the typical series, where there are several."""
+_OTHER_SCALE = 4
+
+
+def doubts_about(forecasts: Forecasts, signals: Mapping[str, Signal]) -> Iterator[str]:
+    """What looks wrong with the newest round, from what that round knew."""
+    table = forecasts.table
+    newest = table[table["reference_date"] == table["reference_date"].max()]
+    for target, signal in signals.items():
+        rows = _amounts(newest, target)
+        if len(rows) and set(signal.keys) <= set(rows):
+            where = f'"{target}" in round {spell(rows["reference_date"].iloc[0])}'
+            known = signal.as_of(rows["as_of"].max())
+            yield from (f"{where} {each}" for each in _doubts(_tasks(rows, signal), known))
+
+
+def on_scale(forecasts: Forecasts, target: str, signal: Signal) -> bool:
+    """Whether a target's forecasts are of the size of the signal's values at the time."""
+    rows = _amounts(forecasts.table, target)
+    panel = signal.panel()
+    if not set(signal.keys) <= set(rows) or not panel.values.size:
+        return True
+    if signal.signed:  # A good forecast of growth is often near 0, whatever the outcome.
+        ours, theirs = rows["value"].abs().mean(), np.nanmean(np.abs(panel.values))
+        return bool(theirs / 25 <= ours <= theirs * 25)
+    tasks = _tasks(rows, signal)
+    filled = pd.DataFrame(panel.at(list(tasks["series"])).values).ffill(axis=1).bfill(axis=1)
+    at = (tasks["period"] - panel.start).clip(0, filled.shape[1] - 1)
+    observed = filled.to_numpy()[np.arange(len(tasks)), at]
+    seen = np.isfinite(observed)
+    ours, theirs = tasks["middle"].abs()[seen].sum(), observed[seen].sum()
+    return bool(theirs / _OTHER_SCALE <= ours <= theirs * _OTHER_SCALE)
+
+
+def _amounts(table: pd.DataFrame, target: str) -> pd.DataFrame:
+    amounts = ~table["output_type"].isin(["pmf", "cdf"]) & table["target_end_date"].notna()
+    return table[amounts & (table["target"] == target)]
+
+
+def _tasks(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
+    """Each series and period, in order, with its middle value and whether it has no width."""
+    keys = [join_keys(rows, signal.keys).rename("series"), rows["target_end_date"]]
+    tasks = rows["value"].groupby(keys, observed=True).median().to_frame("middle")
+    spread = rows["value"].where(rows["output_type"].isin(["quantile", "sample"]))
+    ranges = spread.groupby(keys, observed=True).agg(["min", "max", "count"])
+    tasks = tasks.assign(flat=(ranges["min"] == ranges["max"]) & (ranges["count"] > 1))
+    tasks = tasks.reset_index().astype({"series": "str"})
+    return tasks.assign(period=signal.frequency.index(tasks["target_end_date"]))
+
+
+def _doubts(tasks: pd.DataFrame, known: Signal) -> Iterator[str]:
+    history = known.latest().dropna(subset="value").astype({"location": "str"})
+    by_series = history.groupby("location")
+    last = by_series["time"].max()
+    last = pd.Series(known.frequency.index(last), last.index)
+    # A period that is already released may well be forecast with certainty.
+    ahead = tasks[tasks["period"] > tasks["series"].map(last)].groupby("series")
+    first = ahead.first().assign(flat=ahead["flat"].all())
+    if first.empty:
+        return
+    recent = by_series.tail(_RECENT).groupby("location")["value"].median()[first.index]
+    flat = first["flat"] & ((recent != 0) | (first["flat"].mean() > 0.5))
+    if flat.any():
+        yield f"has no width for {_named(flat)}"
+    steps = first["period"] - last[first.index]
+    if steps.min() > _NEAR:
+        newest = spell(history["time"].max())
+        yield f"starts {steps.min()} periods after the newest data, of {newest}"
+    distance = _distances(first["middle"], recent, history, known.signed)[steps <= _NEAR]
+    together = len(distance) >= 5 and distance.median() > _FAR_TOGETHER
+    if (far := distance > (_FAR_TOGETHER if together else _FAR_ALONE)).any():
+        worst = distance.idxmax()
+        yield (
+            f"is far off the recent data for {_named(far)}, as in {readable(str(worst))}: "
+            f"{first['middle'][worst]:.4g} after values near {recent[worst]:.4g}"
+        )
+
+
+def _distances(
+    middle: pd.Series, recent: pd.Series, history: pd.DataFrame, signed: bool
+) -> pd.Series:
+    values, series = history["value"], history["location"]
+    if signed:
+        return (middle - recent).abs() / values.groupby(series).std()[middle.index]
+    # Added to both sides, so that noise at a series' lowest levels is no large factor.
+    positive = values[values > 0].groupby(series)
+    floor = positive.quantile(0.1).clip(upper=positive.mean() / 20).reindex(middle.index)
+    floor = floor.fillna(0) + (0 if (values % 1).any() else 2)
+    ratio = (middle.clip(lower=0) + floor) / (recent.clip(lower=0) + floor)
+    return pd.concat([ratio, 1 / ratio], axis=1).max(axis=1)
+
+
+def _named(flags: pd.Series) -> str:
+    return f"{flags.sum()} of {len(flags)} series ({listed(map(readable, flags.index[flags]), 3)})"
