@@ -1,7 +1,7 @@
 """The commands that run a model."""
 
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
@@ -19,12 +19,6 @@ class OutputType(StrEnum):
     mean = "mean"
     median = "median"
     cdf = "cdf"
-
-
-class Step(StrEnum):
-    day = "day"
-    week = "week"
-    month = "month"
 
 
 Strict = Annotated[
@@ -132,7 +126,7 @@ def backtest(
     modelling: Modelling,
     forecasting: Forecasting,
     every: Annotated[
-        Step | None,
+        Literal["day", "week", "month"] | None,
         Option(help="A round at --from and each step after. [default: each period's end]"),
     ] = None,
     target: options.Target = None,
@@ -150,7 +144,7 @@ def backtest(
     result = forecastkit.backtest(
         start=start,
         end=end,
-        every=every and every.value,
+        every=every,
         target=target,
         name=name,
         refit_every=refit_every,

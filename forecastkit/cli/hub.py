@@ -37,7 +37,12 @@ def submit(
 
     Example: forecastkit submit --hub FluSight-forecast-hub --name team-model
     """
-    own = {"as_of": as_of, "refit_every": refit_every, "out": out, "strict": strict}
+    own: options.Keywords = {
+        "as_of": as_of,
+        "refit_every": refit_every,
+        "out": out,
+        "strict": strict,
+    }
     result = forecastkit.submit(hub=hub, name=name, project=project, **own | modelling | rounds)
     print_summary(result.summary, form, out)
 

@@ -36,7 +36,7 @@ def _arguments(path: Path, round_id: str) -> Iterator[dict[str, Any]]:
     try:
         # Every scalar stays text, so R's `!expr` tags are read and never run.
         config = yaml.load(path.read_bytes(), yaml.BaseLoader) or {}
-        checks = {}
+        checks: dict[str, Any] = {}
         for section in ("default", round_id):
             checks |= (config.get(section) or {}).get("validate_model_data") or {}
         wanted = [dict(c.get("args") or {}) for c in checks.values() if c.get("fn") == _FUNCTION]

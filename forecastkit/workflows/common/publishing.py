@@ -20,7 +20,7 @@ from forecastkit.data.periods import TIME, When, spell
 from forecastkit.doubts import doubt
 from forecastkit.errors import InputError
 from forecastkit.formats.forecasts.files import forecast_bytes
-from forecastkit.formats.tables.writing import check_destination, staged
+from forecastkit.formats.tables.writing import check_destination, is_folder, staged
 from forecastkit.hubs.config import MODEL_ID, Hub
 from forecastkit.hubs.derived import definitions
 from forecastkit.hubs.horizons import numbering
@@ -68,9 +68,7 @@ class Destination:
         self.strict, self._whole = strict, whole
         self.hub = None if hub is None else Hub.read(Path(hub))
         self._out = None if out is None else os.fspath(out)
-        self._one_a_round = self.hub is not None and (
-            self._out is None or self._out.endswith("/") or Path(self._out).is_dir()
-        )
+        self._one_a_round = self.hub is not None and (self._out is None or is_folder(self._out))
         self._submitted_as: str | None = None
         if not self._one_a_round:
             check_destination(out)
