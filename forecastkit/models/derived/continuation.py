@@ -16,7 +16,8 @@ _PEAK_SPREAD = 0.15
 """How far the height of a season varies, on the curves' scale."""
 _RIDGE = 0.01
 _CEILING = 0.6
-"""No continuation rises further than this above both the usual peak and its own past."""
+"""No continuation rises further than this above both the usual peak and its own past; with no
+usual peak, it may first rise from a trough."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Continuation:
     slopes: np.ndarray  # (feature, period)
     week: int
     """Periods in a week, or 1."""
+    ceiling: float
 
     @classmethod
     def fit(
@@ -42,27 +44,27 @@ class Continuation:
         week = max(round(7 / year.frequency.days), 1)
         curves = _analogues(sources, year, years, random)
         past = curves[:, np.arange(min(seen - year.length // 2, 0), seen) % year.length]
-        summaries, futures = (
-            _summary(past, week),
-            curves[:, np.arange(seen, year.length) % year.length],
-        )
+        futures = curves[:, np.arange(seen, year.length) % year.length]
+        summaries = _summary(past, week)
         centred = summaries - summaries.mean(axis=0)
         spread = centred.T @ centred
         spread += np.diag(_RIDGE * np.diag(spread) + 1e-9)
         # The ridge shrinks towards carrying on from the present level.
         slopes = np.linalg.solve(spread, centred.T @ (futures - summaries[:, :1]))
         slopes[0] += 1
-        return cls(summaries, futures, slopes, week)
+        return cls(summaries, futures, slopes, week, _CEILING if years else _CEILING + 1)
 
     def draw(self, past: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """The rest of the year by (path, period), from curves by (path, period)."""
-        summaries = _summary(past, self.week)
+        summaries, shapes = _summary(past, self.week), self.summaries[:, 1:]
+        # The regression is not trusted on shapes that no analogue had.
+        summaries[:, 1:] = summaries[:, 1:].clip(shapes.min(axis=0), shapes.max(axis=0))
         rivals = random.integers(len(self.summaries), size=(len(past), _RIVALS))
         gaps = summaries[:, None] - self.summaries[rivals]
         nearest = (gaps**2 @ (1 / (self.summaries.var(axis=0) + 1e-9))).argmin(axis=1)
         paths = np.arange(len(past))
         futures = self.futures[rivals[paths, nearest]] + gaps[paths, nearest] @ self.slopes
-        return np.minimum(futures, past.max(axis=1, initial=0, keepdims=True) + _CEILING)
+        return np.minimum(futures, past.max(axis=1, initial=0, keepdims=True) + self.ceiling)
 
 
 def _analogues(
@@ -79,8 +81,9 @@ def _analogues(
         weeks = random.normal(0, _SHIFT_WEEKS * doubt**0.5 / (1 + doubt**0.5), (count, 1))
         shifts = np.round(weeks * 7 / year.frequency.days).astype(int)
         rows = random.integers(len(curves), size=(count, 1))
-        # Both the source's usual peak and the target's are means of few years.
-        heights = random.normal(0, _PEAK_SPREAD * (doubt + 1 / max(years, 0.1)) ** 0.5, (count, 1))
+        # Both the source's usual peak and the target's are means of few years. With none, the
+        # level says nothing.
+        heights = random.normal(0, _PEAK_SPREAD * (doubt + 1 / max(years, 0.01)) ** 0.5, (count, 1))
         drawn.append(curves[rows, (np.arange(year.length) + shifts) % year.length] + heights)
     return np.concatenate(drawn)
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from forecastkit.data.archive import Signal
 from forecastkit.data.derived import Change
-from forecastkit.data.periods import When
 from forecastkit.models.derived.curves import Year
 from forecastkit.models.derived.paths import Paths, past_seasons, through_season
 from forecastkit.models.derived.prior import Prior
@@ -46,15 +45,14 @@ def peaks(
     paths: Paths,
     season: np.ndarray,
     pool: Sequence[Signal],
-    prior: str | None,
-    reference_date: When,
+    prior: Prior | None,
     random: np.random.Generator,
 ) -> Peaks:
     """When, among the numbered periods of `season`, each location peaks, and how high."""
     locations, _, samples = paths.values.shape
     found = Peaks(np.full((locations, len(season)), np.nan), np.full((locations, samples), np.nan))
     year = Year.around(paths.signal.frequency, season)
-    sources = past_seasons(paths.panel, pool, Prior.named(prior, reference_date), year)
+    sources = past_seasons(paths.panel, pool, prior, year)
     for row, whole in through_season(paths, season, sources, random):
         found.sizes[row] = whole.max(axis=1)
         found.periods[row] = _probabilities(whole == found.sizes[row, :, None])

@@ -14,9 +14,9 @@ from forecastkit.models.base import Prediction
 from forecastkit.models.derived.continuation import Continuation
 from forecastkit.models.derived.curves import Scale, Seasons, Year
 from forecastkit.models.derived.prior import Prior
-from forecastkit.revisions.nowcast import Nowcast, estimate
+from forecastkit.revisions.nowcast import Nowcast, scenarios
 
-_SCENARIOS = (np.arange(25) + 0.5) / 25
+_SCENARIOS = 50
 _LATE_REVISION = 0.02
 """The share by which a value of a revised signal may move beyond what the nowcast expects."""
 _OWN_WEIGHT = 3.0
@@ -53,6 +53,10 @@ class Paths:
     def counts(self) -> bool:
         return bool((np.nan_to_num(self.panel.values) % 1 == 0).all())
 
+    @cached_property
+    def revised(self) -> bool:
+        return len(self.signal.first()) < len(self.signal.changes)
+
     def between(self, row: int, start: int, stop: int, random: np.random.Generator) -> np.ndarray:
         """One location's paths by (sample, period): the model's where it gave them, else draws of
         what the released values will settle at, and straight lines across any gap."""
@@ -66,18 +70,15 @@ class Paths:
         paths = np.full((self.values.shape[-1], len(periods)), np.nan)
         released = (periods >= self.panel.start) & (periods < self.panel.stop)
         paths[:, released] = self.panel.values[row, periods[released] - self.panel.start]
-        if (nowcast := self._nowcast) is not None:
-            unsettled = np.isin(periods, nowcast.periods)
-            columns = periods[unsettled] - nowcast.periods[0]
-            draws = random.integers(len(_SCENARIOS), size=(len(paths), len(columns)))
-            paths[:, unsettled] = nowcast.values[row, columns, draws]
-            paths *= np.exp(random.normal(0, _LATE_REVISION, paths.shape))
+        if self.revised:
+            unsettled = np.isin(periods, self._nowcast.periods)
+            settled = self._nowcast.values[row, periods[unsettled] - self._nowcast.periods[0]]
+            paths[:, unsettled] = settled.T[random.integers(_SCENARIOS, size=len(paths))]
         return paths
 
     @cached_property
-    def _nowcast(self) -> Nowcast | None:
-        revised = len(self.signal.first()) < len(self.signal.changes)
-        return estimate(self.signal, _SCENARIOS.tolist()) if revised else None
+    def _nowcast(self) -> Nowcast:
+        return scenarios(self.signal, _SCENARIOS, np.random.default_rng(0))
 
 
 def past_seasons(
@@ -111,6 +112,9 @@ def through_season(
     }
     for row in paths.rows:
         whole = paths.between(row, start, stop, random)
+        if paths.revised:
+            released = whole[:, : max(panel.stop - start, 0)]
+            released *= np.exp(random.normal(0, _LATE_REVISION, released.shape))
         if unfinished:
             rest = continuations[scale.years[row]].draw(scale.forward(whole, row), random)
             whole = np.hstack([whole, scale.inverse(rest, row)])

@@ -18,6 +18,7 @@ from forecastkit.hubs.config import Hub
 from forecastkit.models.base import Forecaster, Prediction
 from forecastkit.models.derived import outputs
 from forecastkit.models.derived.paths import Paths
+from forecastkit.models.derived.prior import Prior
 from forecastkit.store.config import Config
 
 _NO_POPULATION = (
@@ -131,9 +132,9 @@ class _Round:
             raise NotEnoughDataError(f"the hub lists another season's, {dates[0]} to {dates[-1]}")
         if (key := (target.season, target.prior)) not in self._peaks:
             pool = [self.known[each] for each in self.model.task.pool if each in self.known.signals]
-            self._peaks[key] = outputs.peaks(
-                self.paths, season, pool, target.prior, self._date, self._random
-            )
+            # The round may be dated any day of its period, so shipped weights must predate all.
+            prior = Prior.named(target.prior, frequency.label(self.reference - 1))
+            self._peaks[key] = outputs.peaks(self.paths, season, pool, prior, self._random)
         peaks = self._peaks[key]
         if target.kind == "peak_week":
             return [0], ids, peaks.periods[:, None]
