@@ -13,7 +13,8 @@ def ingest(
     files: Annotated[
         list[str],
         Argument(
-            metavar="FILE...", help="CSV, Parquet, workbooks or folders; - is standard input."
+            metavar="FILE...",
+            help="CSV, Parquet, Arrow, workbooks or folders; - is standard input.",
         ),
     ],
     kind: Annotated[
@@ -34,6 +35,9 @@ def ingest(
     ] = None,
     version: Annotated[
         str | None, Option(metavar="COL", help="The column of release dates.")
+    ] = None,
+    signal_column: Annotated[
+        str | None, Option(metavar="COL", help="The column whose entries are each a signal.")
     ] = None,
     as_of: Annotated[
         str | None, Option(metavar="DATE", help="The release date of the whole file.")
@@ -66,14 +70,21 @@ def ingest(
         str | None, Option(metavar="PERIOD:HOW", help="Make longer periods, such as week:sum.")
     ] = None,
     derive: Annotated[
-        Literal["growth", "diff"] | None,
-        Option(help="Store annual growth in percent, or the change from the period before."),
+        str | None,
+        Option(
+            metavar="HOW|FILE",
+            help="Store growth, diff, one of FRED's units (pch) or FRED-MD's codes (5), a file's "
+            "own `codes`, or what a table gives for each signal.",
+        ),
     ] = None,
     name: Annotated[str | None, Option(metavar="ID", help="The model id of forecasts.")] = None,
     date_format: Annotated[
         str | None, Option(metavar="PATTERN", help="How dates are written, such as %d/%m/%Y.")
     ] = None,
     weeks: Annotated[Literal["mmwr", "iso"] | None, Option(help="How weeks are numbered.")] = None,
+    week_label: Annotated[
+        Literal["first", "last"] | None, Option(help="Which day of its week a date is.")
+    ] = None,
     decimal: Annotated[Literal[".", ","] | None, Option(help="The decimal mark.")] = None,
     missing: Annotated[
         list[str] | None, Option(metavar="MARK", help="A further mark for no value. Repeatable.")
@@ -83,7 +94,7 @@ def ingest(
     ] = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
     strict: Annotated[
-        bool, Option("--strict", help="Refuse a release that looks truncated or rescaled.")
+        bool, Option("--strict", help="Refuse a doubtful release, such as a truncated one.")
     ] = False,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show what would be stored, and store nothing.")
@@ -91,7 +102,10 @@ def ingest(
     form: Format = TableFormat.table,
     project: ProjectDir = None,
 ) -> None:
-    """Add observations, tables about locations, or forecasts to the project."""
+    """Add observations, tables about locations, or forecasts to the project.
+
+    Example: forecastkit ingest admissions.csv --as-of 2025-01-08 --strict
+    """
     summary = forecastkit.ingest(
         files,
         kind=kind,
@@ -100,6 +114,7 @@ def ingest(
         time=time or (),
         location=location or (),
         version=version,
+        signal_column=signal_column,
         as_of=as_of,
         release_lag=release_lag,
         git_history=git_history,
@@ -112,6 +127,7 @@ def ingest(
         name=name,
         date_format=date_format,
         weeks=weeks,
+        week_label=week_label,
         decimal=decimal,
         missing=missing or (),
         encoding=encoding,
@@ -124,7 +140,10 @@ def ingest(
 
 
 def status(form: Format = TableFormat.table, project: ProjectDir = None) -> None:
-    """Show the signals, tables, forecasts and models that the project holds."""
+    """Show the signals, tables, forecasts and models that the project holds.
+
+    Example: forecastkit status --format json
+    """
     print_table(forecastkit.status(project=project), form)
 
 
@@ -140,7 +159,10 @@ def export(
     form: Format = TableFormat.csv,
     project: ProjectDir = None,
 ) -> None:
-    """Write the observations to standard output, as known on a date or in all their versions."""
+    """Write the observations to standard output, as known on a date or in all their versions.
+
+    Example: forecastkit export --signal admissions --as-of 2025-01-08
+    """
     print_table(
         forecastkit.export(signal or (), as_of=as_of, all_versions=all_versions, project=project),
         form,
@@ -148,7 +170,10 @@ def export(
 
 
 def undo(project: ProjectDir = None) -> None:
-    """Take back the latest ingest. Repeat it to go back up to five."""
+    """Take back the latest ingest. Repeat it to go back up to five.
+
+    Example: forecastkit undo
+    """
     forecastkit.undo(project=project)
 
 

@@ -20,14 +20,22 @@ def row_keys(columns: Iterable[ArrayLike]) -> np.ndarray:
         if size * count >= 2**62:
             key, kept = pd.factorize(key)
             size = len(kept)
-        key, size = key * count + codes, size * count
+        key = key if len(key) == len(codes) else np.zeros(len(codes), dtype=np.int64)
+        key *= count
+        key += codes
+        size *= count
     return key
+
+
+def count_distinct(keys: np.ndarray) -> int:
+    ordered = np.sort(keys)
+    return int((ordered[1:] != ordered[:-1]).sum()) + bool(len(keys))
 
 
 def repeats(keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Which rows repeat an earlier row's key, and the pairs of such rows whose values differ."""
     repeated = np.zeros(len(keys), dtype=bool)
-    if np.diff(np.sort(keys)).all():
+    if count_distinct(keys) == len(keys):
         return repeated, np.empty((0, 2), dtype=np.int64)
     order = np.argsort(keys, kind="stable")
     at = np.flatnonzero(np.diff(keys[order]) == 0)

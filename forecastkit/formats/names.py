@@ -29,19 +29,46 @@ VALUE = ("value", "observation", "oracle_value", "obs_value")
 PARTS = {
     "year": ("year", "yr", "mmwr_year", "epi_year", "epiyear", "iso_year", "jahr"),
     "quarter": ("quarter", "qtr"),
-    "month": ("month",),
+    "month": ("month", "monat"),
     "week": ("week", "wk", "mmwr_week", "epi_week", "epiweek", "iso_week", "woche", "kw"),
     "day": ("day",),
     "hour": ("hour", "hr"),
     "minute": ("minute",),
     "second": ("second",),
 }
+PART_OF = {key: role for role, keys in PARTS.items() for key in keys}
+SERIES = ("series_id", "series", "series_code", "series_name", "mnemonic", "ticker")
+TRANSFORMATION = ("transformation", "transform", "tcode", "transformation_code", "derive")
 DESCRIPTIVE = (
     *("lag", "delay", "horizon", "uid", "id", "code3", "lat", "latitude", "long", "lon"),
     *("longitude", "weekday", "day_of_week", "season"),
 )
 """Numbers that say which row this is, and measure nothing."""
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
+
+TIME_WORD = re.compile("date|time|period|week|month|quarter|year|datum|woche|monat|jahr|zeit|fecha")
+_PLACE_WORDS = (
+    r"geograph|location|^geo(_|$|name|code)|(ref|reporting)_?area|area_?(name|code)|jurisdiction",
+    r"county|district|municipal|(^|_)city|kreis|gemeinde|commune|d[eé]partement|prefecture|station",
+    r"(^|_)state(_|$|name|code)|province|bundesland|canton|territor(?!y$)",
+    r"country|nation(_|$)|^(land|pays|pa[ií]s)(_|$)|^iso_?[23]$",
+    r"region|(^|_)area(_|$)|gebiet",
+)
+"""What the names of columns of places hold, the likeliest to be a table's own places first."""
+_NOT_PLACE = re.compile("type|level|kind|class|group|source|partner|counterpart|birth|origin")
+_MEASURE = re.compile(
+    r"(series|indicator|variable|metric|measure|statistics?|mnemonic|ticker|na_item|subject)"
+    r"_?(id|code|name)?"
+)
+_STRATUM = re.compile(
+    "(^|_)age|alter|sex|gender|geschlecht|race|ethnic|pathogen|virus|disease|erkrankung|erreger"
+    "|topic|subtype|variant|sector|industry|product|adj"
+)
+_REMARK = re.compile(
+    r"(^|_)(foot)?(notes?|comments?|remarks?|flags?|quality|provisional|trends?)(_|$)"
+    r"|^(obs\w*_|data_|conf_|value_)?status$"
+)
+_STAMP = re.compile("updat|modif|build|publi|releas|creat|extract|download|retriev|stand$")
 
 WHOLE = "all"
 """The location of a table that names none."""
@@ -51,6 +78,49 @@ def location_columns(table: Table) -> list[Column]:
     """The columns that may name the location, the likeliest first. An area in numbers is a size."""
     usual = table.find_all(LOCATION)
     return [each for each in usual if each.key != "area" or not is_numeric(each)]
+
+
+def place_rank(column: Column) -> int | None:
+    """How well an unusual name fits a column of locations, 0 being best. None if it does not."""
+    return _place_rank(column.key)
+
+
+def _place_rank(key: str) -> int | None:
+    ranks = (rank for rank, words in enumerate(_PLACE_WORDS) if re.search(words, key))
+    return None if _NOT_PLACE.search(key) else next(ranks, None)
+
+
+def identifies(key: str) -> bool:
+    """Whether another text in such a column means another series, as a new unit would not."""
+    worded = _place_rank(key) is not None or _STRATUM.search(key) or _MEASURE.fullmatch(key)
+    return bool(worded) or key in LOCATION
+
+
+def names_measure(column: Column) -> bool:
+    return bool(_MEASURE.fullmatch(column.key))
+
+
+def names_time(column: Column) -> bool:
+    return bool(TIME_WORD.search(column.key)) or column.key in PART_OF
+
+
+def names_version(column: Column) -> bool:
+    """Whether its name says when a value was released or fetched, not when it was measured."""
+    return column.key in (*VERSION, *VERSION_END) or bool(_STAMP.search(column.key))
+
+
+def is_coded(column: Column) -> bool:
+    return bool(re.search("(^|_)(u?id|code|fips)$", column.key))
+
+
+def is_remark(column: Column) -> bool:
+    return bool(_REMARK.search(column.key))
+
+
+def is_export(table: Table) -> bool:
+    """Whether the table is what `export` writes, whose keys and labels need no guessing."""
+    keys = [column.key for column in table.columns if column.key != "version"]
+    return keys[:2] == ["signal", "location"] and keys[-2:] == ["time", "value"]
 
 
 def counts_rows(column: Column) -> bool:

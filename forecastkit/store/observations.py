@@ -48,7 +48,8 @@ class ObservationStore:
             return None
         signal = _decode_signal(content, self._directory.root / values)
         table, meta = encoding.decode_table(coverage, self._directory.root / runs)
-        return Ledger(signal, _joined(table, signal.keys), tuple(meta["snapshots"]))
+        snapshots, labels = tuple(meta["snapshots"]), meta.get("labels", {})
+        return Ledger(signal, _joined(table, signal.keys), snapshots, labels)
 
     def ledger_files(self, ledger: Ledger) -> dict[str, bytes | None]:
         signal = ledger.signal
@@ -59,7 +60,8 @@ class ObservationStore:
         return {
             values: encoding.encode_table(changes, meta),
             runs: encoding.encode_table(
-                split_keys(ledger.coverage, signal.keys), {"snapshots": ledger.snapshots}
+                split_keys(ledger.coverage, signal.keys),
+                {"snapshots": ledger.snapshots, "labels": ledger.labels},
             ),
         }
 

@@ -44,6 +44,31 @@ def test_the_sari_triangle_adds_up_to_the_hubs_value_after_four_weeks(cli, real_
     )
 
 
+def test_agencies_files_give_their_expected_values(cli, real_data):
+    folder = real_data / "formats/agencies"
+    cases = pd.read_csv(folder / "expected.tsv", sep="\t").fillna("")
+    found = {}
+    for file, flags in zip(cases["file"], cases["flags"], strict=True):
+        cli.project = cli.project.with_name(file)
+        cli(f"ingest --strict {flags}", folder / file)
+        rows = cli.csv("export")
+        total = pytest.approx(rows["value"].sum())
+        found[file] = [len(rows), total, rows["time"].min(), rows["time"].max()]
+    assert found == {file: figures for file, _, *figures in cases.itertuples(index=False)}
+
+
+def test_one_ingest_takes_32_series_with_their_transformations(cli, real_data):
+    folder = real_data / "us-macro/weekly"
+    summary = cli.table("ingest", folder / "vintages.csv.gz", "--derive", folder / "series.csv")
+    assert summary["detail"].value_counts().to_dict() == {"month": 29, "quarter": 3}
+    raw = pd.read_csv(folder / "vintages.csv.gz").query("vintage_date <= '2020-08-01'")
+    levels = raw.sort_values("vintage_date").groupby(["series_id", "date"])["value"].last()
+    ours = cli.csv("export --as-of 2020-08-01").groupby("signal")["value"].last()
+    assert ours["GDPC1"] == pytest.approx(-32.9, abs=0.05)
+    assert ours["PAYEMS"] == levels["PAYEMS"].diff().iloc[-1]
+    assert ours["INDPRO"] == pytest.approx(100 * levels["INDPRO"].pct_change().iloc[-1])
+
+
 FILES = [
     ("beijing-air/*Dongsi*", "--value PM2.5"),
     ("covds/snapshots/*20201[89]*", ""),

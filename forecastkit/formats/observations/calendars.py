@@ -2,6 +2,7 @@
 
 import calendar
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -36,8 +37,11 @@ def frequency_of(
 ) -> Frequency | None:
     """The frequency that `unit`, the files' spelling or the times show; None for a single time."""
     times = distinct_times(releases, *stored)
-    unit = unit or next((each.unit for each in releases if each.unit), None)
     inferred = Frequency.infer(times)
+    if unit is None:
+        unit = next((each.unit for each in releases if each.unit), None)
+        # Quarters and years are often named for one of their months.
+        unit = inferred.unit if unit == "month" and inferred and len(times) > 2 else unit
     if unit == "week":
         return Frequency.weekly(int(pd.DatetimeIndex(times).day_of_week.value_counts().idxmax()))
     if unit is not None:
@@ -62,6 +66,35 @@ def frequency_of(
     return inferred
 
 
+def without_filler(release: Release, stored: Frequency | None) -> Release:
+    """Leaves out the blank rows between the values of a column that is coarser than its table, such
+    as a quarterly one beside monthly ones."""
+    blank = release.rows["value"].isna().to_numpy()
+    if release.labelled or blank.mean() < 0.4 or (stored and stored.unit not in _LONG):
+        return release
+    valued = np.sort(pd.unique(release.rows["time"].to_numpy(TIME)[~blank]))
+    own, table = stored or Frequency.infer(valued), Frequency.infer(release.times)
+    if not (own and table and own.unit in _LONG and own.days > table.days and len(valued)):
+        return release
+    steps = np.diff(own.index(valued))
+    if not steps.all() or (stored is None and (len(steps) < 2 or np.median(steps) > 1)):
+        return release
+    times = release.rows["time"].to_numpy(TIME)
+    filler = ~np.isin(times, valued)
+    if table.unit in _LONG:  # A blank where a value would stand withdraws it.
+        every = round(own.days / table.days)
+        filler = (table.index(times) - table.index(valued[0])) % every != 0
+    return replace(release, rows=release.rows[~(blank & filler)], unit=own.unit)
+
+
+def names_longer(releases: Sequence[Release], stored: Frequency) -> bool:
+    """Whether months are only the names of a stored signal's quarters or years."""
+    months = Frequency("month").index(distinct_times(releases))
+    named = {each.unit for each in releases} - {None}
+    every = round(stored.days / Frequency("month").days)
+    return named == {"month"} and stored.unit in _LONG and not (np.diff(months) % every).any()
+
+
 def _by_working_days(times: np.ndarray, inferred: Frequency) -> Frequency:
     """Months or longer, where each time is about the first, or about the last, day of its own."""
     months, days = Frequency("month"), pd.DatetimeIndex(times).day
@@ -81,7 +114,7 @@ def _refuse_uneven(releases: Sequence[Release], times: np.ndarray, inferred: Fre
         odd = times[(phase != phase.mode()[0]).argmax()]
         raise InputError(
             f"{_where(releases, odd)}: {spell(odd)} is out of step, since most times are {usual} "
-            f"periods ({inferred}) apart. Correct it, or pass --frequency."
+            f"periods ({inferred}) apart. Correct it, or pass --frequency {inferred.unit}."
         )
 
 
@@ -98,8 +131,24 @@ def check_calendar(releases: Sequence[Release], frequency: Frequency, *stored: n
     if len(misfits):
         raise InputError(
             f'{_where(releases, misfits[0])}: {spell(misfits[0])} does not fit "{signal}", whose '
-            f"period is a {frequency}. Correct it, or pass --resample, --weeks or another --signal."
+            f"period is a {frequency}. Correct it, or {remedy(Frequency.infer(times), frequency)}."
         )
+
+
+def remedy(found: Frequency | None, stored: Frequency) -> str:
+    """The flags that make a file of one frequency fit a signal of another, as advice."""
+    other = "give it a signal of its own with --signal"
+    if found and found.days < stored.days and stored.unit != "minute":
+        return f"pass --resample {stored.unit}:sum or {stored.unit}:mean, or {other}"
+    if stored.unit != "week":
+        return (
+            f"pass --frequency {stored.unit} if it only has gaps, or {other}"
+            if found and found.days > stored.days
+            else other
+        )
+    if found is None or found.unit == "week":
+        return f"check --week-label and --weeks, or {other}"
+    return f"pass --frequency week if it only has gaps, or {other}"
 
 
 def check_span(releases: Sequence[Release], frequency: Frequency, stored: np.ndarray) -> None:
@@ -129,16 +178,18 @@ def stray_time(releases: Sequence[Release], stored: np.ndarray) -> tuple[str, st
 
 def on_calendar(releases: Sequence[Release], frequency: Frequency) -> pd.DataFrame:
     """`location,time,version,value` of all the releases, with times as labels and no repeats."""
-    rows = pd.DataFrame(
-        {
-            name: np.concatenate([each.rows[name].to_numpy() for each in releases])
-            for name in ("time", "version", "value")
-        },
-        copy=False,
-    )
-    rows["location"] = union_categoricals([each.rows["location"].array for each in releases])
-    codes, times = pd.factorize(rows["time"])
-    rows["time"] = frequency.label(frequency.index(times))[codes]
+    rows = releases[0].rows[["time", "version", "value", "location"]]
+    if len(releases) > 1:
+        columns = {
+            name: np.concatenate([each.rows[name] for each in releases])
+            for name in rows.columns[:3]
+        }
+        ids = union_categoricals([each.rows["location"].array for each in releases])
+        rows = pd.DataFrame({**columns, "location": ids}, copy=False)
+    times = distinct_times(releases)
+    labels = frequency.label(frequency.index(times))
+    if (labels != times).any():
+        rows["time"] = labels[np.searchsorted(times, rows["time"].to_numpy(TIME))]
     keys = row_keys(rows[name] for name in ("location", "time", "version"))
     repeated, clashes = repeats(keys, rows["value"].to_numpy())
     if len(clashes) and any(each.superseded for each in releases):
@@ -182,8 +233,8 @@ def _conflict(releases: Sequence[Release], rows: pd.DataFrame, clashes: np.ndarr
     ]
     return InputError(
         f'{later}: this row contradicts {earlier}. "{releases[0].signal}" has {len(clashes):,} '
-        f"conflicting duplicates: {listed(examples)}. Keep one of each, or name what tells them "
-        "apart with --location, --time or --version."
+        f"conflicting duplicates: {listed(examples)}. Keep one of each or, if a column tells them "
+        "apart, add it to --location or --time, or name it with --version."
     )
 
 

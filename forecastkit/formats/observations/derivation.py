@@ -1,8 +1,9 @@
 """Signals worked out from others as they are ingested. Each value uses one vintage only, so that
 a rebased level is never divided by an older base."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,47 @@ from forecastkit.data.ledger import Ledger
 from forecastkit.data.periods import TIME, Frequency, Unit
 from forecastkit.errors import InputError
 
-Derive = Literal["growth", "diff"]
 SUMMARIES = ("sum", "mean", "min", "max", "last")
+
+
+class Formula(NamedTuple):
+    """A value from the levels `x` of its own period and of some before, with `n` periods a year."""
+
+    of: Callable[[np.ndarray, float], np.ndarray]
+    lags: tuple[int | None, ...] = (0, 1)
+    """None is a year."""
+
+
+def _ratio(now: np.ndarray, before: np.ndarray) -> np.ndarray:
+    return np.where((now > 0) & (before > 0), now / before, np.nan)
+
+
+_LEVEL = Formula(lambda x, n: x[0], (0,))
+_CHANGE = Formula(lambda x, n: x[0] - x[1])
+_GROWTH = Formula(lambda x, n: 100 * (_ratio(*x) ** n - 1))
+_LOG = Formula(lambda x, n: np.log(x[0]), (0,))
+FORMULAS = {
+    "growth": _GROWTH,
+    "diff": _CHANGE,
+    # FRED's units.
+    "lin": _LEVEL,
+    "chg": _CHANGE,
+    "ch1": Formula(_CHANGE.of, (0, None)),
+    "pch": Formula(lambda x, n: 100 * (x[0] / x[1] - 1)),
+    "pc1": Formula(lambda x, n: 100 * (x[0] / x[1] - 1), (0, None)),
+    "pca": _GROWTH,
+    "cch": Formula(lambda x, n: 100 * np.log(_ratio(*x))),
+    "cca": Formula(lambda x, n: 100 * n * np.log(_ratio(*x))),
+    "log": _LOG,
+    # FRED-MD's codes.
+    "1": _LEVEL,
+    "2": _CHANGE,
+    "3": Formula(lambda x, n: x[0] - 2 * x[1] + x[2], (0, 1, 2)),
+    "4": _LOG,
+    "5": Formula(lambda x, n: np.log(_ratio(*x))),
+    "6": Formula(lambda x, n: np.log(_ratio(x[0], x[1]) / _ratio(x[1], x[2])), (0, 1, 2)),
+    "7": Formula(lambda x, n: x[0] / x[1] - x[1] / x[2], (0, 1, 2)),
+}
 
 
 @dataclass(frozen=True)
@@ -51,26 +91,23 @@ def parse_resample(text: str) -> tuple[Unit, str]:
     return units[unit], summary
 
 
-def derived(vintages: Vintages, how: Derive) -> tuple[Vintages, int]:
-    """Each period's change from the one before, and how many had a level that allows no growth."""
-    signal, frequency = vintages.signal(), vintages.frequency
+def derived(vintages: Vintages, how: str) -> tuple[Vintages, int]:
+    """Each period's value by a formula, and how many have none although their levels are known."""
+    signal, frequency, formula = vintages.signal(), vintages.frequency, FORMULAS[how]
+    a_year = 365.25 / frequency.days
+    lags = [round(a_year) if lag is None else lag for lag in formula.lags]
     periods = frequency.index(vintages.rows["time"])
-    # A revision changes the next period's result too, whether or not the release restates it.
-    cells = pd.concat([vintages.cells(periods), vintages.cells(periods + 1)]).drop_duplicates()
+    # A revision changes later periods' results too, whether or not the release restates them.
+    cells = pd.concat([vintages.cells(periods + lag) for lag in lags]).drop_duplicates()
     codes, at = signal.codes(cells["location"]), cells["period"].to_numpy()
     versions = cells["version"].to_numpy(TIME)
-    now, before = (signal.lookup(codes, at - back, versions) for back in (0, 1))
-    values = now - before if how == "diff" else _growth(now, before, frequency)
-    undefined = np.isnan(values) & ~np.isnan(now - before)
-    kept = _seen(vintages, cells, at) & _seen(vintages, cells, at - 1)
-    return vintages.with_values(cells[kept], values[kept], frequency), int(undefined.sum())
-
-
-def _growth(now: np.ndarray, before: np.ndarray, frequency: Frequency) -> np.ndarray:
-    """Compounded annual growth, in percent."""
+    levels = np.array([signal.lookup(codes, at - lag, versions) for lag in lags])
     with np.errstate(all="ignore"):
-        growth = 100 * ((now / before) ** (365.25 / frequency.days) - 1)
-    return np.where((now > 0) & (before > 0) & np.isfinite(growth), growth, np.nan)
+        values = formula.of(levels, a_year)
+    values = np.where(np.isfinite(values), values, np.nan)
+    undefined = np.isnan(values) & ~np.isnan(levels).any(axis=0)
+    kept = np.all([_seen(vintages, cells, at - lag) for lag in lags], axis=0)
+    return vintages.with_values(cells[kept], values[kept], frequency), int(undefined.sum())
 
 
 def _seen(vintages: Vintages, cells: pd.DataFrame, periods: np.ndarray) -> np.ndarray:

@@ -16,11 +16,13 @@ from forecastkit.formats.duplicates import row_keys
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations import triangles
 from forecastkit.formats.observations.records import Records, Subject
-from forecastkit.formats.observations.roles import is_export, row_times, value_columns
+from forecastkit.formats.observations.reshaping import chosen_kinds, kinds_of
+from forecastkit.formats.observations.roles import value_columns
+from forecastkit.formats.observations.timing import by_week_ends
 from forecastkit.formats.tables.numbers import is_numeric, numbers
 from forecastkit.formats.tables.spellings import are_times
 from forecastkit.formats.tables.table import Column, Table
-from forecastkit.formats.tables.times import Times, times
+from forecastkit.formats.tables.times import times
 
 _VINTAGE = re.compile(
     r"(.*?)[_ ]?((?:19|20)?\d\d[:_]?(?:Q\d|M\d\d?)"
@@ -55,7 +57,7 @@ def _released(subject: Subject, stated: Records) -> Records:
     if stated.version is None or not len(stated.row):
         return stated
     file, lag = subject.table.name, subject.layout.release_lag
-    if is_export(subject.table) or not _dated_by_data(stated.time.values, stated.version):
+    if names.is_export(subject.table) or not _dated_by_data(stated.time.values, stated.version):
         if lag:
             subject.notes.warn(file, "it dates its own values, so --release-lag does not apply.")
         return stated
@@ -98,13 +100,15 @@ def _with_target_a_category(table: Table) -> Table:
 
 def _long(subject: Subject) -> Iterator[Records]:
     """A row a time, and a column a signal."""
-    table, time, version = subject.table, row_times(subject.time), subject.version
+    table, time, version = subject.table, subject.times, subject.version
     versions = None if version is None else times(version).as_versions()
     rows = _last_issue(subject)
-    unreported = _unreported(subject)
+    unreported, every = _unreported(subject), np.arange(len(table), dtype=np.int32)
     for column in value_columns(table, subject.layout, subject.taken, subject.notes):
-        values = np.where(unreported, np.nan, numbers(column))
-        stated = Records(column.name, np.arange(len(table)), time, versions, values)
+        values = (
+            np.where(unreported, np.nan, numbers(column)) if unreported.any() else numbers(column)
+        )
+        stated = Records(column.name, every, time, versions, values)
         yield _with_withdrawals(subject, stated.take(rows))
 
 
@@ -174,13 +178,13 @@ def _column_a_vintage(
     subject: Subject, signal: str, vintages: Sequence[tuple[Column, str]]
 ) -> Records:
     columns, labels = zip(*vintages, strict=True)
-    versions = _header_times(subject.table, labels).as_versions()
+    versions = times(_headers(subject.table, labels)).as_versions()
     order = np.argsort(versions, kind="stable")
     values = np.column_stack([numbers(columns[at]) for at in order])
     # Before a value's first release a blank says nothing; after it, the value is withdrawn.
     row, vintage = np.nonzero(np.maximum.accumulate(~np.isnan(values), axis=1))
     subject.notes.info(subject.table.name, "each further column is a vintage.")
-    time = row_times(subject.time).take(row)
+    time = subject.times.take(row)
     return Records(signal, row, time, versions[order][vintage], values[row, vintage])
 
 
@@ -191,16 +195,21 @@ def _column_a_date(subject: Subject) -> Records:
     if not columns:
         raise InputError(
             f"{table.name} has no column of times among {listed(c.name for c in table.columns)}. "
-            "Name it with --time, or pass --kind static, edges or aliases."
+            "If one holds them, name it with --time. A table about locations needs --kind static, "
+            "edges or aliases."
         )
+    if (kinds := kinds_of([column.name for column in columns])) is not None:
+        finest = chosen_kinds(kinds, table, subject.layout, subject.notes)[0]
+        columns = [column for column, kind in zip(columns, kinds, strict=True) if kind == finest]
     values = np.column_stack([numbers(column) for column in columns])
     row, period = np.indices(values.shape).reshape(2, -1)
-    time = _header_times(table, [column.name for column in columns]).take(period)
+    headers = _headers(table, [column.name for column in columns])
+    time = by_week_ends(times(headers), headers, subject.notes).take(period)
     versions = None if subject.version is None else times(subject.version).as_versions()[row]
     subject.notes.info(table.name, "each column named by a time is a period.")
     return Records("", row, time, versions, values.ravel())
 
 
-def _header_times(table: Table, labels: Sequence[str]) -> Times:
+def _headers(table: Table, labels: Sequence[str]) -> Column:
     cells = pa.table({"names": pa.array(labels, pa.string())})
-    return times(replace(table, cells=cells, place=lambda _: "the header").columns[0])
+    return replace(table, cells=cells, place=lambda _: "the header").columns[0]

@@ -11,7 +11,8 @@ from forecastkit.errors import InputError, listed
 from forecastkit.formats import names
 from forecastkit.formats.duplicates import repeats, row_keys
 from forecastkit.formats.notes import Notes
-from forecastkit.formats.observations.roles import Layout, place_ids
+from forecastkit.formats.observations.keys import place_ids
+from forecastkit.formats.observations.roles import Layout
 from forecastkit.formats.tables.numbers import is_numeric, numbers
 from forecastkit.formats.tables.table import Column, Table, categorical
 

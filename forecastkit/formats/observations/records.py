@@ -1,14 +1,27 @@
 """What a layout is given, and what it gives back."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from forecastkit.formats import names
+from forecastkit.data.periods import Frequency
+from forecastkit.formats import limits, names
 from forecastkit.formats.notes import Notes
-from forecastkit.formats.observations.roles import Layout, key_columns, time_columns
+from forecastkit.formats.observations.keys import key_columns
+from forecastkit.formats.observations.reshaping import by_frequency, kinds_of, with_whole_times
+from forecastkit.formats.observations.roles import Layout
+from forecastkit.formats.observations.timing import row_times, time_columns
 from forecastkit.formats.tables.table import Column, Table
 from forecastkit.formats.tables.times import Times
+
+
+def subjects(table: Table, layout: Layout, notes: Notes) -> list["Subject"]:
+    """The table with its columns' roles: in one part or, finest first, in one a frequency."""
+    table, layout = with_whole_times(table, layout, notes)
+    whole = Subject.of(table, layout, notes)
+    return [whole.over(part) for part in by_frequency(table, whole.time, layout, notes)]
 
 
 @dataclass(frozen=True)
@@ -19,36 +32,85 @@ class Subject:
     layout: Layout
     notes: Notes
     time: list[Column]
-    keys: list[Column]
+    keys: list[Column | None]
+    """The location, which may be none, and the further keys."""
     version: Column | None
     signal: Column | None
 
     @classmethod
     def of(cls, table: Table, layout: Layout, notes: Notes) -> "Subject":
-        time = time_columns(table, layout)
-        keys = key_columns(table, layout, time)
-        taken = [*time, *keys, *map(table.named, layout.value)]
+        time = time_columns(table, layout.time)
+        given = [table.named(name) for name in layout.location]
+        taken = [*time, *given, *map(table.named, layout.value)]
         version, signal = (
-            next((each for each in table.find_all(usual) if each not in taken), None)
-            for usual in (names.VERSION, names.SIGNAL)
+            table.named(name)
+            if name
+            else next((each for each in table.find_all(usual) if each not in taken), None)
+            for name, usual in (
+                (layout.version, names.VERSION),
+                (layout.signal_column, names.SIGNAL),
+            )
         )
-        version = table.named(layout.version) if layout.version else version
         if not time and version and not layout.version and version.key == "report_date":
             time, version = [version], None
+        signal = signal or _series_column(table, layout, time, taken, notes)
+        cell = [*time, *filter(None, [version, signal]), *table.find_all((*names.VERSION, "delay"))]
+        keys = [*given] or key_columns(table, cell, [*taken, *cell])
+        if signal is None and not given:
+            # Unlike a location's age groups, its measures have units of their own.
+            signal = next((each for each in keys[1:] if each and names.names_measure(each)), None)
+            keys = [each for each in keys if each is None or each is not signal]
         return cls(table, layout, notes, time, keys, version, signal)
+
+    def over(self, part: Table) -> "Subject":
+        """The same roles, in some of the table's rows."""
+        same = dict(zip(self.table.columns, part.columns, strict=True))
+        keys, version, signal = (
+            [each and same[each] for each in own]
+            for own in (self.keys, [self.version], [self.signal])
+        )
+        time = [same[each] for each in self.time]
+        return Subject(part, self.layout, self.notes, time, keys, version[0], signal[0])
+
+    @cached_property
+    def times(self) -> Times:
+        return row_times(self.time, self.notes)
 
     @property
     def taken(self) -> list[Column]:
-        return [*self.time, *self.keys, *filter(None, [self.version, self.signal])]
+        return [*self.time, *filter(None, [*self.keys, self.version, self.signal])]
 
     def describe(self) -> str:
         roles = {"time": self.time, "location": self.keys}
-        roles |= {
-            "version": [*filter(None, [self.version])],
-            "signal": [*filter(None, [self.signal])],
+        roles |= {"version": [self.version], "signal": [self.signal]}
+        named = {
+            role: " and ".join(f'"{each.name}"' for each in columns if each)
+            for role, columns in roles.items()
         }
-        named = {role: " and ".join(f'"{each.name}"' for each in of) for role, of in roles.items()}
         return ", ".join(f"{role} from {columns}" for role, columns in named.items() if columns)
+
+
+def _series_column(
+    table: Table, layout: Layout, time: list[Column], taken: list[Column], notes: Notes
+) -> Column | None:
+    """A column such as `series_id`, if its entries are signals rather than one signal's locations:
+    they are known as signals, or they differ in frequency."""
+    for column in table.columns:
+        if column in taken or not names.names_measure(column):
+            continue
+        if set(column.names()) & set(layout.known_signals):
+            return column
+        if time and 1 < len(column.distinct) <= limits.MAX_SIGNALS and _differ(column, time, notes):
+            return column
+    return None
+
+
+def _differ(series: Column, time: list[Column], notes: Notes) -> bool:
+    if (kinds := kinds_of(time[0].distinct.to_pylist())) is not None:
+        return bool(pd.Series(kinds[time[0].codes]).groupby(series.codes).min().nunique() > 1)
+    groups = pd.Series(row_times(time, notes).values).groupby(series.codes).unique()
+    found = (Frequency.infer(each) for each in groups if len(each) > 5)
+    return len({each.unit for each in found if each}) > 1
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from forecastkit.data.periods import Frequency
 from forecastkit.errors import InputError
 from forecastkit.formats.duplicates import repeats, row_keys
 from forecastkit.formats.observations.records import Records, Subject
-from forecastkit.formats.observations.roles import row_times, value_columns
+from forecastkit.formats.observations.roles import value_columns
 from forecastkit.formats.tables.numbers import numbers, whole_numbers
 from forecastkit.formats.tables.table import Column, Table
 from forecastkit.formats.tables.times import Times, times
@@ -42,7 +42,7 @@ def wide(subject: Subject) -> Records:
         lag = WEEKLY_LAG if columns[0].key.endswith("w") else 0
     cells = np.column_stack([numbers(column) for column in columns])
     row, step = np.nonzero(~np.isnan(cells))
-    time = row_times(subject.time).take(row)
+    time = subject.times.take(row)
     version = time.values + (np.array(days)[step] + lag) * _DAY
     # When the remainder arrived is not recorded. Any date before the last could be too early.
     late = np.array(open_ended)[step]
@@ -61,7 +61,7 @@ def wide(subject: Subject) -> Records:
 
 
 def long(subject: Subject) -> Iterator[Records]:
-    table, time = subject.table, row_times(subject.time)
+    table, time = subject.table, subject.times
     version = _versions(subject, time)
     cells = row_keys(each.codes for each in subject.taken if each is not subject.version)
     delay = (version - time.values).astype(np.int64)

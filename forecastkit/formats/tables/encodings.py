@@ -4,7 +4,7 @@ import codecs
 import logging
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 
 from forecastkit.errors import InputError
 from forecastkit.formats.tables.sources import Source
@@ -18,6 +18,32 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_WESTERN = "cp1252"
+_WESTERN_ALPHABETS = (
+    "àâæçéèêëîïôœùûüÿ",
+    "äöüßšžõ",
+    "áéíñóúüàèòìùçï",
+    "áâãàçéêíóôõú",
+    "åäöæøé",
+    "áðéíóúýþæö",
+)
+_ALPHABETS = {
+    "cp1250": ("áčďéěíňóřšťúůýžäĺľôŕ", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ"),
+    "cp1254": ("çğıöşüâîû",),
+    "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž"),
+    "cp1251": ("абвгдеёжзийклмнопрстуфхцчшщъыьэюяґєіїў", "абвгдђежзијклљмнњопрстћуфхцчџшѓѕќ"),
+    "cp1253": ("αβγδεζηθικλμνξοπρσςτυφχψωάέήίόύώϊϋΐΰ",),
+}
+"""The letters beyond ASCII of each language that a code page serves."""
+_SYLLABARIES = {
+    "cp932": (b"\x82\x9f", b"\x98\x73"),
+    "cp936": (b"\xb0\xa1", b"\xd7\xfa"),
+    "cp949": (b"\xb0\xa1", b"\xc8\xff"),
+    "cp950": (b"\xa4\x40", b"\xc6\x7f"),
+}
+"""Where the characters of everyday use lie."""
+_ENOUGH = 6
+"""Distinct letters that show a script."""
 
 
 def utf8_chunks(source: Source, encoding: str | None, *, quiet: bool = False) -> Iterator[bytes]:
@@ -53,21 +79,79 @@ def _detected(chunk: bytes, name: str, lines: int, quiet: bool) -> str:
         line = lines + _line(chunk, error)
     else:
         return "UTF-8"
-    if not _passes_for_western(chunk):
+    page = _code_page(chunk)
+    if page is None:
         raise _not_text(name, line, "UTF-8")
     if not quiet:
         log.warning(
-            "%s, line %d, is not UTF-8, so the file is read as Windows-1252. If names look "
-            "wrong, pass --encoding.",
-            *(name, line),
+            "%s, line %d, is not UTF-8, so the file is read as Windows-%s. If names look wrong, "
+            "pass --encoding.",
+            *(name, line, page.removeprefix("cp")),
         )
-    return "cp1252"
+    return page
 
 
-def _passes_for_western(content: bytes) -> bool:
-    """Western text has its accents in ones and twos; longer runs are another script, or UTF-8."""
-    foreign = rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]"
-    return re.search(foreign, content) is None
+def _code_page(content: bytes) -> str | None:
+    """The Windows code page in which the text is words of some language, if that is clear."""
+    if re.search(rb"[\xc2\xc3][\x80-\xbf]", content) and not re.search(rb"[\xc0-\xff]{4}", content):
+        return None  # UTF-8, in part.
+    runs = islice(re.finditer(rb"[A-Za-z]{0,30}+[\x80-\xff][@-~\x80-\xff]*", content), 20_000)
+    sample = b" ".join(list(dict.fromkeys(each[0] for each in runs))[:500])
+    words = {page: _words(sample, page) for page in (_WESTERN, *_ALPHABETS, *_SYLLABARIES)}
+    western = words[_WESTERN]
+    # Turkish reads as Icelandic, but for its want of other accents.
+    turkish = {"ý"} < _accented("".join(western or ())) <= set("ýðþçöü")
+    if western is not None and all(map(_is_western, western)) and not turkish:
+        return _WESTERN
+    fitting = [page for page, own in words.items() if own and _fits(own, page)]
+    # Hangul's codes are a part of the Chinese ones, which Chinese would not keep to for long.
+    if "cp949" in fitting and len(_accented("".join(words["cp949"] or ()))) > _ENOUGH + 1:
+        return "cp949"
+    if len({" ".join(words[page] or ()) for page in fitting}) == 1:
+        return fitting[0]
+    # Western text has its accents in ones and twos; longer runs are another script.
+    return _WESTERN if western is not None and not re.search(rb"[\x80-\xff]{3}", content) else None
+
+
+def _words(sample: bytes, page: str) -> list[str] | None:
+    try:
+        words = re.split(
+            r"[\s!-@[-`{-~\u2010-\u2027\u3000-\u3003«»°©®µ€№·\uff08\uff09・]", sample.decode(page)
+        )
+    except UnicodeError:
+        return None
+    return [word for word in words if not word.isascii()]
+
+
+def _is_western(word: str) -> bool:
+    letters = _accented(word.strip("£¥§²³ªº¡¿±\xd7"))
+    partly_ascii = len(word) < 3 or any(map(str.isascii, word))
+    return partly_ascii and any(letters <= set(alphabet) for alphabet in _WESTERN_ALPHABETS)
+
+
+def _fits(words: list[str], page: str) -> bool:
+    letters = _accented("".join(words))
+    if page in _SYLLABARIES:
+        low, high = _SYLLABARIES[page]
+        common = [low <= each.encode(page, "replace") < high or each in "ー々" for each in letters]
+        return len(letters) >= _ENOUGH and sum(common) >= 0.95 * len(common)
+    cased = all(word.istitle() or word.islower() or word.isupper() for word in words)
+    in_one = any(letters <= set(alphabet) for alphabet in _ALPHABETS.get(page, ()))
+    if page not in ("cp1251", "cp1253"):
+        return (
+            cased and in_one and all(len(word) < 4 or any(map(str.isascii, word)) for word in words)
+        )
+    # Each reads as letters in the other. But a Greek word has one accent, and ς only at its end.
+    greek = [
+        bool(re.fullmatch("[^άέήίόύώς]*[άέήίόύώ][^άέήίόύώς]*ς?", word.lower())) for word in words
+    ]
+    spelled = 2 * sum(greek) > len(greek) if page == "cp1253" else not all(map(str.islower, words))
+    mixed = sum(any(map(str.isascii, word)) for word in words) > len(words) / 4
+    return cased and in_one and spelled and not mixed and len(letters) >= _ENOUGH
+
+
+def _accented(text: str) -> set[str]:
+    return {each for each in text.replace("İ", "i").lower() if not each.isascii()}
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

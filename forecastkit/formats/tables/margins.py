@@ -134,7 +134,7 @@ def _first_dated_row(rows: Sequence[Row]) -> int | None:
     for at, row in enumerate(rows):
         if len(row) > 1 and is_time(row[0]):
             following = [each for each in rows[at : at + 4] if holds_number(each[1:])]
-            if following and all(is_time(each[0]) for each in following):
+            if following and all(is_time(each[0]) or not each[0] for each in following):
                 return at
     return None
 

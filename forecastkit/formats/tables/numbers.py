@@ -22,6 +22,16 @@ _DECORATIONS = (
     (r"^([+-]?)[$€£¥][\s\x{a0}]?", r"\1"),
     (r"[\s\x{a0}\x{202f}]?[%$€£¥]$", ""),
 )
+_FLAG = (
+    r"(\d[.,]?)(\s*[*†‡]+|\s?[preEPR]|\s+[bcdefnprsuz]{1,3}|\s+[ACDEFPRSU]"
+    r"|\s*[(\[][^\])]*[a-zA-Z][^\])]*[)\]])$"
+)
+"""What agencies put after a provisional, estimated or revised number. `k`, `m` and `bn` scale."""
+_SUPPRESSED = (
+    r"^(:\s*\w{1,3}|[(\[](?i:[a-z]{1,2}|n/a|low)[)\]]|\*+|…|/|\.{4,}"
+    r"|(?i:n[./]?[acd]\.?|k\.a\.|suppressed|not (available|applicable|reported)))$"
+)
+"""Their marks for a value that is withheld or unknown. In a column of names, `ND` is a state."""
 _OTHER = {".": ",", ",": "."}
 
 
@@ -39,7 +49,9 @@ def numbers(column: Column) -> np.ndarray:
     elif column.is_coded:
         values = values[column.codes]
     if np.isinf(values).any():
-        raise column.fault(int(np.isinf(values).argmax()), "is infinite. Correct it or blank it.")
+        raise column.fault(
+            int(np.isinf(values).argmax()), "is infinite. Correct it, or delete the row."
+        )
     return values
 
 
@@ -55,9 +67,24 @@ def is_numeric(column: Column) -> bool:
     """Whether most of a column is numbers, so that the rest are faults rather than names."""
     if _plain(column) is not None:
         return True
-    texts = _undecorated(column.distinct)
-    numeric = matches(texts, _pattern(".")) | matches(texts, _pattern(","))
-    return 2 * numeric[column.codes].sum() >= (~column.missing)[column.codes].sum()
+    numeric = _are_numbers(_undecorated(column.distinct))
+    # Names such as `7 d` and `12E` are no flagged numbers, unless plain ones stand beside them.
+    if not (numeric & (~_flagged(column.distinct) | matches(column.distinct, r"[.,*(\[]"))).any():
+        return False
+    counts = np.bincount(column.codes, minlength=len(numeric))
+    return bool(2 * counts[numeric].sum() >= counts[~_absent(column)].sum())
+
+
+def _are_numbers(texts: pa.Array) -> np.ndarray:
+    return matches(texts, f"{_pattern('.')}|{_pattern(',')}")
+
+
+def _absent(column: Column) -> np.ndarray:
+    return column.missing | matches(column.distinct, _SUPPRESSED)
+
+
+def _flagged(texts: pa.Array) -> np.ndarray:
+    return matches(texts, _FLAG) & ~matches(texts, r"\d\s*[(\[]?(bn|[kKmM])[)\]]?$")
 
 
 def decimal_mark(column: Column) -> str:
@@ -112,23 +139,36 @@ def _plain(column: Column) -> np.ndarray | None:
 def _spelled(column: Column) -> np.ndarray:
     """The distinct texts as numbers."""
     mark, texts = decimal_mark(column), _undecorated(column.distinct)
-    bad = ~column.missing & ~matches(texts, _pattern(mark))
+    absent = _absent(column)
+    bad = ~absent & ~matches(texts, _pattern(mark))
     column.refuse(
         bad & matches(texts, _pattern(_OTHER[mark])),
-        f'is not a number with the decimal mark "{mark}". Correct it, or pass --decimal.',
+        f'is not a number with the decimal mark "{mark}". Write its column one way, and check '
+        "--decimal.",
     )
-    column.refuse(bad, "is not a number. Correct it or, if it means no value, pass --missing.")
+    # --missing would throw the number away.
+    column.refuse(
+        bad & matches(texts, r"^[^<>≤≥]*\d") & ~matches(texts, "^#"),
+        "is not a plain number. Correct it, or choose other columns with --value.",
+    )
+    column.refuse(
+        bad, "is not a number. Correct it or, if it means no value, pass it to --missing."
+    )
     percent = matches(column.distinct, "%$")
     column.refuse(
-        percent.any() & ~percent & ~column.missing & matches(texts, "[1-9]"),
+        percent.any() & ~percent & ~absent & matches(texts, "[1-9]"),
         "lacks the % that others in its column have. Write them all one way.",
     )
     texts = pc.replace_substring_regex(texts, f"[{_OTHER[mark]}{_GAPS}]", "")
     texts = pc.replace_substring(texts, ",", ".")
-    return flags(pc.if_else(pa.array(column.missing), None, texts).cast(pa.float64()))
+    return flags(pc.if_else(pa.array(absent), None, texts).cast(pa.float64()))
 
 
 def _undecorated(texts: pa.Array) -> pa.Array:
+    if matches(texts, r"\d\D*[^\d.,]$").any() and (flagged := _flagged(texts)).any():
+        texts = pc.if_else(
+            pa.array(flagged), pc.replace_substring_regex(texts, _FLAG, r"\1"), texts
+        )
     if matches(texts, "[\u2212(%$€£¥]|\\d-$|(?i)^(true|false)$").any():
         for pattern, replacement in _DECORATIONS:
             texts = pc.replace_substring_regex(texts, pattern, replacement)

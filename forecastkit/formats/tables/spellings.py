@@ -98,14 +98,13 @@ def are_times(texts: pa.Array) -> np.ndarray:
 
 
 def is_time(text: str) -> bool:
-    return bool(_any_of(*SPELLINGS, _HALF_YEAR).fullmatch(text.lower()))
+    return bool(_any_of(*SPELLINGS, _HALF_YEAR, _AVERAGE).fullmatch(text.lower()))
 
 
 def period_kind(text: str) -> str | None:
-    """`week`, `month`, `quarter`, `half` or `year`, if the text names such a period."""
+    """`week`, `month`, `quarter`, `year` or `other`, if the text names such a period."""
     text = text.lower()
-    kinds = {"year": (_AVERAGE,), "half": (_HALF_YEAR,)}
-    for kind, spellings in (*kinds.items(), *_PERIODS.items()):
+    for kind, spellings in (("other", (_AVERAGE, _HALF_YEAR)), *_PERIODS.items()):
         if _any_of(*(each + REMARK for each in spellings)).fullmatch(text):
             return kind
     return None

@@ -38,6 +38,7 @@ class Spelling:
     weeks: str | None = None
     decimal: str | None = None
     missing: tuple[str, ...] = ()
+    week_label: str | None = None
 
     @cached_property
     def missing_marks(self) -> pa.Array:
@@ -154,8 +155,11 @@ class Column:
 
     def text(self, respell: Callable[[str], str] = str) -> pd.Categorical:
         """The cells as names. No name is missing: `NA` is Namibia."""
-        names = [respell(clean(text)) for text in self.distinct.to_pylist()]
-        return categorical(self.codes, names)
+        return categorical(self.codes, [respell(name) for name in self.names()])
+
+    def names(self) -> list[str]:
+        """The distinct texts as names."""
+        return [clean(text) for text in self.distinct.to_pylist()]
 
     def ids(self, respell: Callable[[str], str] = str) -> pd.Categorical:
         """The cells as names that every row must have."""

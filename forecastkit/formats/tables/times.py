@@ -22,7 +22,7 @@ Fields = dict[str, np.ndarray]
 _WORDS: dict[str, Mapping[str, int]] = {
     "name": MONTHS,
     "half": {"am": 1, "pm": 2},
-    "system": {"w": 1, "kw": 1},
+    "system": {"w": 1, "kw": 1, "u": 1},
 }
 _CENTURY_TURNS = 40
 """Two-digit years from this one on are in the 1900s."""
@@ -59,11 +59,20 @@ def times(column: Column, *, required: bool = True) -> Times:
     found = _by_format(column) or _assembled(column, _fields(column))
     column.refuse(
         np.isnat(found.values) & ~column.missing,
-        "is not in the calendar. Correct it, or pass --date-format or --weeks.",
+        f"is not in the calendar. Correct it{_other_reading(found.unit)}.",
     )
     return Times(
         np.where(column.missing, np.datetime64("NaT"), found.values)[column.codes], found.unit
     )
+
+
+def _other_reading(unit: Unit | None) -> str:
+    """The flag under which a time that is not in the calendar might be."""
+    if unit == "week":
+        return ", or check --weeks, which is mmwr or iso"
+    if unit == "month":
+        return " or, if these are weeks, pass --weeks"
+    return "" if unit else ", or check --date-format"
 
 
 def times_in_parts(parts: Mapping[str, Column]) -> Times:
@@ -84,7 +93,8 @@ def times_in_parts(parts: Mapping[str, Column]) -> Times:
     if np.isnat(found.values).any():
         row = int(np.isnat(found.values).argmax())
         cells = ", ".join(f"{each.name} {each.cells[row]}" for each in parts.values())
-        raise lead.table.fault(row, f"{cells} is not in the calendar. Correct it, or pass --weeks.")
+        flag = _other_reading("week") if "week" in parts else ""
+        raise lead.table.fault(row, f"{cells} is not in the calendar. Correct it{flag}.")
     return found
 
 
@@ -134,7 +144,7 @@ def _fields(column: Column) -> Fields:
         if re.fullmatch(spelling, first, re.ASCII):
             return _extracted(column, spelling)
     row = int((~column.missing)[column.codes].argmax())
-    raise column.fault(row, "is not a date. Correct it, or pass --date-format.")
+    raise column.fault(row, "is not a date. Correct it, or pass --date-format or another --time.")
 
 
 def _extracted(column: Column, spelling: str) -> Fields:
@@ -170,8 +180,7 @@ def _assembled(column: Column, fields: Fields) -> Times:
     if "unix" in fields:
         return Times(fields["unix"].astype(TIME))
     fields = _settled(column, fields)
-    year = fields["year"]
-    year = np.where(year < 100, year + np.where(year < _CENTURY_TURNS, 2000, 1900), year)
+    year = _full_years(fields["year"])
     if "day" in fields:
         return Times(_with_clock(_dates(year, fields["month"], fields["day"]), fields))
     if "week" in fields:
@@ -180,6 +189,24 @@ def _assembled(column: Column, fields: Fields) -> Times:
     month = fields.get("month", fields.get("quarter", np.full_like(year, 4)) * 3)
     starts, months = _dates(year, month, np.ones_like(year)), Frequency("month")
     return Times(np.where(np.isnat(starts), starts, months.label(months.index(starts))), unit)
+
+
+def _full_years(year: np.ndarray) -> np.ndarray:
+    return np.where(year < 100, year + np.where(year < _CENTURY_TURNS, 2000, 1900), year)
+
+
+def _only_regular(one: np.ndarray, other: np.ndarray) -> bool | None:
+    """Whether it is the first of two readings that makes a regular series, if just one does."""
+    shares = [_regularity(each) for each in (one, other)]
+    return shares[0] > shares[1] if max(shares) >= 0.7 and min(shares) < 0.5 else None
+
+
+def _regularity(values: np.ndarray) -> float:
+    """The share of the periods from the first time to the last that are among the times."""
+    frequency = None if np.isnat(values).any() else Frequency.infer(values)
+    if frequency is None or len(periods := np.unique(frequency.index(values))) < 3:
+        return 0
+    return len(periods) / (np.ptp(periods) + 1)
 
 
 def _settled(column: Column, fields: Fields) -> Fields:
@@ -210,10 +237,17 @@ def _day_first(column: Column, fields: Fields) -> bool:
         return told[0] == "%d"
     if max(left.max(), right.max()) > 12 or (left == right).all():
         return (left > 12).sum() >= (right > 12).sum()
-    late, year = r"(1[3-9]|[23]\d)", r"[-/](\d\d|\d{4})\b"
-    day_first = table.shows(rf"^{late}[-/]\d\d?{year}")
-    if day_first != table.shows(rf"^\d\d?[-/]{late}{year}"):
+    late, end = r"(1[3-9]|[23]\d)", r"[-/](\d\d|\d{4})\b"
+    day_first = table.shows(rf"^{late}[-/]\d\d?{end}")
+    if day_first != table.shows(rf"^\d\d?[-/]{late}{end}"):
         return day_first
+    year, dated = _full_years(fields["year"]), ~column.missing
+    by_day, by_month = (_dates(year, *order)[dated] for order in ((right, left), (left, right)))
+    if (first := _only_regular(by_day, by_month)) is not None:
+        return first
+    # A month's first day could also be one of January's first twelve.
+    if re.search("month|quarter", column.key) and 1 in (left.max(), right.max()):
+        return bool(left.max() == 1)
     at = int((left != right).argmax())
     months = calendar.month_name
     raise _ambiguous(
@@ -227,12 +261,21 @@ def _day_first(column: Column, fields: Fields) -> bool:
 def _week_or_month(column: Column, fields: Fields) -> str:
     if re.search("week|issue|woche|^[ek]w$", column.key):
         return "week"
-    if "part" in fields or re.search("month|yyyymm", column.key):
+    table, dated = column.table, ~column.missing
+    year, number = fields["year"][dated], fields.get("part", fields.get("packed"))[dated]
+    if re.search("month|monat|yyyymm", column.key):
         return "month"
-    if fields["packed"].max() > 12 or column.table.spelling.weeks:
+    if "part" in fields:
+        return "week" if table.spelling.weeks and number.max() > 12 else "month"
+    if number.max() > 12 or table.spelling.weeks or table.find("epiweek"):
         return "week"
-    if column.table.find("epiweek"):
-        return "week"
+    kinds = table.find("time_type", "freq", "frequency", "period_type")
+    said = set() if kinds is None else {text[:1].lower() for text in kinds.names()}
+    if said in ({"w"}, {"m"}):
+        return "week" if said == {"w"} else "month"
+    months = _dates(year, number, np.ones_like(year))
+    if _only_regular(months, _week_ends(year, number, "mmwr")) and np.ptp(year):
+        return "month"
     problem = "could be a week or a month. Pass --weeks mmwr, --weeks iso or --date-format %Y%m."
     raise _ambiguous(column, int(column.missing.argmin()), problem)
 

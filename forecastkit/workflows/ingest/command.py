@@ -1,5 +1,6 @@
 """`forecastkit ingest`."""
 
+import dataclasses
 import logging
 import os
 from collections.abc import Callable, Iterable, Sequence
@@ -12,13 +13,14 @@ import pandas as pd
 from forecastkit.data.periods import Unit, When
 from forecastkit.errors import InputError, listed, unknown
 from forecastkit.formats.notes import Notes
-from forecastkit.formats.observations.derivation import Derive, parse_resample
+from forecastkit.formats.observations.derivation import parse_resample
 from forecastkit.formats.observations.roles import Layout
 from forecastkit.formats.tables.sources import tables_in
 from forecastkit.formats.tables.table import Spelling
 from forecastkit.formats.tables.times import version_of
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.ingest import signals, tables
+from forecastkit.workflows.ingest.options import Options
 from forecastkit.workflows.status import Change, summary_table
 
 log = logging.getLogger(__name__)
@@ -38,6 +40,7 @@ def ingest(
     time: Columns = (),
     location: Columns = (),
     version: str | None = None,
+    signal_column: str | None = None,
     as_of: When | None = None,
     release_lag: int | None = None,
     git_history: bool = False,
@@ -46,10 +49,11 @@ def ingest(
     increments: bool | None = None,
     frequency: Unit | None = None,
     resample: str | None = None,
-    derive: Derive | None = None,
+    derive: PathLike | None = None,
     name: str | None = None,
     date_format: str | None = None,
     weeks: Literal["mmwr", "iso"] | None = None,
+    week_label: Literal["first", "last"] | None = None,
     decimal: Literal[".", ","] | None = None,
     missing: Columns = (),
     encoding: str | None = None,
@@ -67,11 +71,11 @@ def ingest(
     ]
     _check_choice("kind", kind, get_args(Kind))
     _check_choice("frequency", frequency, get_args(Unit))
-    _check_choice("derivation", derive, get_args(Derive))
+    _check_choice("week label", week_label, ("first", "last"))
     _check_choice("week numbering", weeks, ("mmwr", "iso"))
     _check_choice("decimal mark", decimal, (".", ","))
     _check_dating(paths, version, as_of, release_lag, git_history)
-    spelling = Spelling(encoding, sheet, date_format, weeks, decimal, _several(missing))
+    spelling = Spelling(encoding, sheet, date_format, weeks, decimal, _several(missing), week_label)
     layout = Layout(
         _name(signal),
         _several(value),
@@ -80,8 +84,10 @@ def ingest(
         version,
         release_lag,
         increments,
+        signal_column,
+        frequency,
     )
-    options = signals.Options(
+    options = Options(
         as_of=None if as_of is None else version_of(as_of, "--as-of"),
         release_lag=release_lag,
         git_history=git_history,
@@ -89,7 +95,7 @@ def ingest(
         replace=replace,
         frequency=frequency,
         resample=None if resample is None else parse_resample(resample),
-        derive=derive,
+        derive=None if derive is None else str(derive),
         weeks=weeks,
         strict=strict,
     )
@@ -97,6 +103,8 @@ def ingest(
     store, notes = Project(project, create=True), Notes()
     plan: Callable[[], Change]
     if kind == "observations":
+        if store.exists:
+            layout = dataclasses.replace(layout, known_signals=list(store.data.archive().signals))
         releases = signals.read(_opened(paths), spelling, layout, options, notes)
         plan = partial(signals.add, store, releases, options, notes)
     elif kind == "forecasts":
@@ -153,7 +161,7 @@ def _check_dating(
         )
 
 
-def _check_kind(kind: Kind, layout: Layout, options: signals.Options, name: str | None) -> None:
+def _check_kind(kind: Kind, layout: Layout, options: Options, name: str | None) -> None:
     """Refuses a flag that this kind of file would ignore."""
     given = {key for key, each in (vars(layout) | vars(options)).items() if each} - {"weeks"}
     allowed = {"forecasts": {"signal", "replace"}, "observations": given}

@@ -64,16 +64,17 @@ def _vintage(
     models = {each.signal: each for each in newest}
     for release in releases:
         model = models.get(release.signal, release)
-        if not set(model.keys) <= {*release.keys, *release.labels} or set(release.keys) - {
-            *model.keys,
-            *model.labels,
-        }:
+        if not (_can_have(release, model.keys) and _can_have(model, release.keys)):
             raise InputError(f"it tells series apart by {listed(release.keys)}, unlike later ones.")
         frequency = calendars.frequency_of([model], None) or calendars.frequency_of([release], None)
         if frequency and model is not release:
             calendars.check_calendar([release], frequency)
         calendars.check_duplicates(release)
     return [replace(each, superseded=bool(newest)) for each in releases]
+
+
+def _can_have(release: Release, keys: Sequence[str]) -> bool:
+    return set(keys) <= {*release.keys, *release.labels}
 
 
 def _cause(error: InputError, file: str) -> str:

@@ -78,15 +78,15 @@ def _add_tables(
     store: Project, kind: Kind, tables: Sequence[Table], layout: Layout, afresh: bool, notes: Notes
 ) -> Change:
     """Newer cells win over stored ones; other locations, features and edges stay."""
-    aliases, places = store.data.aliases(), _places(store)
+    aliases, locations = store.data.aliases(), _locations(store)
     stored = None if afresh else store.data.table(kind)
     parts = [] if stored is None else [stored]
     read = read_static if kind == "static" else read_edges
     for table in tables:
-        rows = read(table, layout, places | set(aliases), notes)
+        rows = read(table, layout, locations | set(aliases), notes)
         parts.append(_renamed(rows, kind, aliases))
-        strangers = sorted(set(parts[-1][_IDS[kind]].to_numpy().ravel()) - places)
-        if places and strangers:
+        strangers = sorted(set(parts[-1][_IDS[kind]].to_numpy().ravel()) - locations)
+        if locations and strangers:
             notes.warn(table.name, f"no signal has {listed(strangers)}. --kind aliases joins ids.")
     merged = _merged(pd.concat(parts), kind)
     added = len(merged) - (0 if stored is None else len(stored))
@@ -95,7 +95,7 @@ def _add_tables(
     )
 
 
-def _places(store: Project) -> set[str]:
+def _locations(store: Project) -> set[str]:
     signals = store.data.archive().signals.values()
     return {place_of(series) for signal in signals for series in signal.locations}
 

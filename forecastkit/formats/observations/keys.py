@@ -1,0 +1,170 @@
+"""Which columns tell a table's series apart, by their names and by what they hold."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.data.keys import SEPARATOR
+from forecastkit.errors import InputError
+from forecastkit.formats import names
+from forecastkit.formats.duplicates import count_distinct, row_keys
+from forecastkit.formats.tables.numbers import is_numeric
+from forecastkit.formats.tables.spellings import are_times
+from forecastkit.formats.tables.table import Column, Table, categorical, constant, matches
+
+Labels = dict[str, dict[str, str]]
+"""By column and then by series, the text that all of the series' rows have there."""
+
+_RESERVED = ("", "signal", "location", "time", "version", "value", "lag", "first", "last")
+_ORACLE = ("output_type", "output_type_id")
+_LEAST_SHARED = 0.25
+"""The share of a series' rows that must repeat for a column to split it. Fewer are duplicates."""
+
+
+def key_columns(
+    table: Table, cell: Sequence[Column], taken: Sequence[Column]
+) -> list[Column | None]:
+    """The location, if there is one, and any further columns that tell series apart.
+
+    `cell` are the columns of the time, the version and the signal, and `taken` all with a role.
+    """
+    if names.is_export(table):
+        return [*table.columns[1 : table.columns.index(table.named("time"))]]
+    strata = [each for each in table.find_all(names.STRATA) if each not in taken]
+    place = _usual_place(table, cell, [each for each in strata if not is_numeric(each)], taken)
+    # An age in numbers may as well be something measured.
+    known = [*cell, *filter(None, [place])]
+    strata = [each for each in strata if not is_numeric(each) or _repeats(table, known)]
+    spare = [each for each in naming_columns(table, taken) if each not in (place, *strata)]
+    place = place or _unusual_place(table, [*cell, *strata], spare)
+    if place is None and not cell:  # A row is a series, and its first name says which.
+        place = next(iter(spare), None)
+    keys = [*filter(None, [place]), *strata]
+    while (further := _splitter(table, cell, keys, spare)) is not None:
+        keys.append(further)
+        place = place or further
+    return [place, *(each for each in keys if each is not place)]
+
+
+def naming_columns(table: Table, taken: Sequence[Column]) -> list[Column]:
+    """Those that hold names or codes, rather than amounts, times, flags or remarks."""
+    skipped = (*names.VALUE, *names.TIME, *names.PART_OF, *names.SIGNAL, *_ORACLE)
+    spare = [each for each in table.columns if each not in taken and each.key not in skipped]
+    spare = [each for each in spare if not names.is_remark(each) and not names.names_version(each)]
+    spare = [each for each in spare if not (each.key and names.counts_rows(each))]
+    return [each for each in spare if _holds_names(each)]
+
+
+def _holds_names(column: Column) -> bool:
+    if not matches(column.distinct[:2], ".").any():
+        return False
+    if names.is_coded(column) or column.missing.all():
+        return True
+    timed = names.names_time(column) or matches(column.distinct[:20], r"\d{4}|\d/").all()
+    return not is_numeric(column) and not (timed and are_times(column.distinct[:20]).all())
+
+
+def _usual_place(
+    table: Table, cell: Sequence[Column], strata: Sequence[Column], taken: Sequence[Column]
+) -> Column | None:
+    usual = [each for each in names.location_columns(table) if each not in taken]
+    usual = usual[:1] if usual and usual[0].key == "location" else usual
+    # JHU's FIPS codes, say, are missing for some rows that its other ids name.
+    usual = [each for each in usual if _is_filled(each)] or usual
+    finest = max(usual, key=lambda each: len(each.distinct), default=None)
+    if finest is None or len(finest.distinct) == len(usual[0].distinct):
+        return next(iter(usual), None)
+    return finest if _repeats(table, [*cell, usual[0], *strata]) else usual[0]  # States in regions.
+
+
+def _unusual_place(table: Table, cell: Sequence[Column], spare: Sequence[Column]) -> Column | None:
+    """The column whose name speaks of the smallest places, and that names the most."""
+    ranks = {each: names.place_rank(each) for each in spare if _is_filled(each)}
+    places = [each for each, rank in ranks.items() if rank is not None]
+    if not places:
+        return None
+    best = max(places, key=lambda each: (len(each.distinct), -(ranks[each] or 0)))
+    # Where the first column of names says just the same, it stays the location.
+    first, count = spare[0], len(best.distinct)
+    same = count > 1 and count == len(first.distinct) == count_distinct(_keys(table, [first, best]))
+    return first if same else best
+
+
+def _splitter(
+    table: Table, cell: Sequence[Column], keys: Sequence[Column], spare: Sequence[Column]
+) -> Column | None:
+    """The column that tells most of the repeated rows apart, with the fewest series."""
+    spare = [each for each in spare if each not in keys and len(each.distinct) > 1]
+    if not spare:
+        return None
+    rows = _keys(table, [*cell, *keys])
+    before = count_distinct(rows)
+    if before == len(table):
+        return None
+    series, repeated = _keys(table, keys), pd.Index(rows).duplicated(keep=False)
+    periods = count_distinct(_keys(table, cell))
+    scores = {}
+    for column in spare:
+        gain = count_distinct(row_keys([rows, column.codes])) - before
+        made = count_distinct(row_keys([series, column.codes]))
+        split = pd.Series(column.codes).groupby(series).transform("nunique").to_numpy() > 1
+        numbers_rows = periods > 2 and made > 0.75 * len(table)
+        if gain and repeated[split].mean() >= _LEAST_SHARED and not numbers_rows:
+            scores[column] = gain, -made
+    return max(scores, key=scores.__getitem__, default=None)
+
+
+def _keys(table: Table, columns: Sequence[Column]) -> np.ndarray:
+    return np.broadcast_to(row_keys(each.codes for each in columns), len(table))
+
+
+def _repeats(table: Table, columns: Sequence[Column]) -> bool:
+    return count_distinct(_keys(table, columns)) < len(table)
+
+
+def _is_filled(column: Column) -> bool:
+    return not matches(column.distinct, "^$").any()
+
+
+def series_ids(
+    table: Table, keys: Sequence[Column | None]
+) -> tuple[pd.Categorical, tuple[str, ...]]:
+    """Each row's series, and the names of the keys that it is made of."""
+    place, further = keys[0], [each for each in keys[1:] if each]
+    ids = constant(names.WHOLE, len(table)) if place is None else place_ids(place)
+    for column in further:
+        if column.key in _RESERVED or column is place:
+            raise InputError(f'{table.name}: "{column.name}" cannot be a further key. Rename it.')
+        part = column.text(_one_key)
+        codes, pairs = pd.factorize(ids.codes.astype(np.int64) * len(part.categories) + part.codes)
+        left, right = np.divmod(pairs, len(part.categories))
+        ids = categorical(codes, ids.categories[left] + SEPARATOR + part.categories[right])
+    return ids, ("location", *(column.key for column in further))
+
+
+def labels_of(ids: pd.Categorical, columns: Sequence[Column], rows: np.ndarray | slice) -> Labels:
+    """What these columns say of each series among some rows, if they say one thing throughout."""
+    series, labels = ids.codes[rows], Labels()
+    for column in columns:
+        codes, own = column.codes[rows], np.full(len(ids.categories), -1, column.codes.dtype)
+        own[series] = codes
+        if column.key not in _RESERVED and (own[series] == codes).all():
+            texts = [_one_key(text) for text in column.names()]
+            pairs = zip(ids.categories.tolist(), own.tolist(), strict=True)
+            labels.setdefault(column.key, {name: texts[at] for name, at in pairs if at >= 0})
+    return labels
+
+
+def place_ids(column: Column) -> pd.Categorical:
+    return column.ids(_fips if "fips" in column.key else str)
+
+
+def _one_key(text: str) -> str:
+    return text.replace(SEPARATOR, " ")
+
+
+def _fips(text: str) -> str:
+    """A state's two digits or a county's five, from a column that was saved as numbers."""
+    digits = text.removesuffix(".0")
+    return digits.zfill(2 if len(digits) <= 2 else 5) if digits.isdecimal() else text

@@ -1,0 +1,165 @@
+"""Statistics offices' ways with periods: years beside months or across from them, and several
+frequencies in one file. Each is turned into a plain table with one column of one kind of period."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from forecastkit.errors import InputError, listed
+from forecastkit.formats import names
+from forecastkit.formats.notes import Notes
+from forecastkit.formats.observations.roles import Layout
+from forecastkit.formats.observations.timing import holds_years, is_part
+from forecastkit.formats.tables.spellings import MONTHS, REMARK, period_kind
+from forecastkit.formats.tables.table import Column, Table, matches
+
+KINDS = ("week", "month", "quarter", "year")
+"""Finest first."""
+_TIME = "period"
+_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+_WITHIN_YEAR = {
+    r"m13|q0?5|s03|a0?1|an(nual|n)?\.?( av\w*\.?)?|av(e|g|erage)\.?|year|total|jahr\w*": "",
+    r"m(?:onth)? ?(\d\d?)": "-M",
+    r"(?:q|qtr|quarter|quartal|k|t) ?0?(\d)": "-Q",
+    r"(\d)(?:st|nd|rd|th|\.)? ?(?:q|qtr|quarter|quartal)": "-Q",
+    r"(?:s|h|half) ?0?([12])": "-H",
+}
+
+
+def with_whole_times(table: Table, layout: Layout, notes: Notes) -> tuple[Table, Layout]:
+    """The table with one column for a year and a period within it, which `layout` then names."""
+    given = [table.named(name) for name in layout.time]
+    usual = [each for each in table.find_all(names.TIME) if not is_part(each)]
+    if not given and (usual or table.find(*names.PARTS["day"], *names.PARTS["week"])):
+        return table, layout
+    spare = given or [*table.find_all(names.PARTS["year"]), *table.columns[:2]]
+    year = next(filter(holds_years, spare), None)
+    others = given or [each for each in table.columns if each is not year]
+    period = next((each for each in others if _holds_periods(each, year)), None)
+    if year and period:
+        whole = _beside(year, period)
+    elif layout.value or len(given) > 1 or not (whole := _across(year or period)):  # type: ignore[assignment]
+        return table, layout
+    else:
+        notes.info(table.name, "its rows and columns together name the periods.")
+    return whole, replace(layout, time=[_TIME])
+
+
+def _suffix(text: str) -> str | None:
+    """What a period within a year adds to the year's spelling: `-M3` for `Mar` and for `M03`."""
+    text = re.sub(f"{REMARK}$", "", text.strip().lower(), count=1)
+    if month := MONTHS.get(text.rstrip(".")):
+        return f"-M{month}"
+    if text in _ROMAN:
+        return f"-Q{_ROMAN[text]}"
+    for pattern, letter in _WITHIN_YEAR.items():
+        if match := re.fullmatch(pattern, text):
+            return letter and letter + str(int(match[match.lastindex or 0]))
+    return None
+
+
+def _holds_periods(column: Column, year: Column | None) -> bool:
+    """Ids may be spelled `Q1` too, so such a column must be named for time, or follow the year."""
+    columns = column.table.columns
+    follows = year is not None and columns.index(column) == columns.index(year) + 1
+    if len(column.distinct) > 60 or not (follows or not column.key or names.names_time(column)):
+        return False
+    suffixes = [_suffix(text) for text in column.distinct.to_pylist()]
+    known = [each for each in suffixes if each is not None]
+    most = 2 * len(known) > len(suffixes) if names.names_time(column) else known == suffixes
+    return most and (any(known) or names.names_time(column))
+
+
+def _suffixes(column: Column) -> np.ndarray:
+    found = [_suffix(text) for text in column.distinct.to_pylist()]
+    column.refuse(
+        pd.isna(np.array(found)), "is no month or quarter. Correct it, or delete the row."
+    )
+    return np.array(found, dtype=object)[column.codes]
+
+
+def _years(column: Column) -> np.ndarray:
+    """A year may be written only on its first row."""
+    texts = pd.Series(column.text(), dtype="str")
+    return texts.mask(texts == "").ffill().fillna("").to_numpy(object)
+
+
+def _beside(year: Column, period: Column) -> Table:
+    table = year.table
+    time = pa.array(_years(year) + _suffixes(period), pa.string())
+    return table.with_columns([(_TIME, time), *table.but(year, period, *table.find_all([_TIME]))])
+
+
+def _across(down: Column | None) -> Table | None:
+    """A row for each cell of a grid that has years one way, and months or quarters the other."""
+    if down is None:
+        return None
+    table, by_year = down.table, holds_years(down)
+    others = [each for each in table.columns if each is not down]
+    if by_year:
+        heads = {each: text for each in others if (text := _suffix(each.name)) is not None}
+        parts = {text for text in heads.values() if text}
+        is_grid = len(parts) >= 3 and (
+            parts >= {"-Q1", "-Q2", "-Q3", "-Q4"} or _named_months(heads)
+        )
+    else:
+        heads = {each: each.name for each in others if re.fullmatch(r"(19|20)\d\d", each.name)}
+        is_grid = bool(heads)
+    if not is_grid:
+        return None
+    row, across = np.indices((len(table), len(heads))).reshape(2, -1)
+    labels = np.array(list(heads.values()), dtype=object)[across]
+    time = _years(down)[row] + labels if by_year else labels + _suffixes(down)[row]
+    cells = pa.concat_arrays([each.distinct.take(each.codes) for each in heads])
+    cells = cells.take(across * len(table) + row)
+    grid = table.take(row)
+    gone = [grid.columns[table.columns.index(each)] for each in (down, *heads)]
+    long = grid.with_columns(
+        [(_TIME, pa.array(time, pa.string())), *grid.but(*gone), ("value", cells)]
+    )
+    # The rest of the current year is blank, and is not a release.
+    return long.where(matches(long.columns[-1].distinct, ".")[long.columns[-1].codes])
+
+
+def _named_months(heads: dict[Column, str]) -> bool:
+    """`M1`, `M2` and `M3` are more likely measures of money, unless most months are there."""
+    named = [each for each in heads if each.name.lower().rstrip(".") in MONTHS]
+    return len(named) >= 3 or sum(text.startswith("-M") for text in heads.values()) >= 6
+
+
+def kinds_of(texts: Sequence[str]) -> np.ndarray | None:
+    """Each text's place in `KINDS`, or one past them, if they name several kinds of period."""
+    if not texts or period_kind(texts[0]) is None:
+        return None
+    found = [period_kind(text) for text in texts]
+    if None in found or len(set(found)) == 1:
+        return None
+    return np.array([KINDS.index(each) if each in KINDS else len(KINDS) for each in found])
+
+
+def chosen_kinds(kinds: np.ndarray, table: Table, layout: Layout, notes: Notes) -> list[int]:
+    """The kinds of period to read, finest first."""
+    present = [kind for kind in np.unique(kinds).tolist() if kind < len(KINDS)]
+    words = listed(KINDS[kind] + "s" for kind in present)
+    if layout.frequency is None:
+        notes.info(
+            table.name,
+            f"it holds {words}, and a signal keeps the finest; --frequency picks another.",
+        )
+        return present
+    if layout.frequency not in (KINDS[kind] for kind in present):
+        raise InputError(f"{table.name} holds {words}. Give --frequency one, or leave it out.")
+    return [KINDS.index(layout.frequency)]
+
+
+def by_frequency(table: Table, time: Sequence[Column], layout: Layout, notes: Notes) -> list[Table]:
+    """A table for each kind of period that the column of times names, finest first."""
+    kinds = kinds_of(time[0].distinct.to_pylist()) if len(time) == 1 else None
+    if kinds is None:
+        return [table]
+    rows = kinds[time[0].codes]
+    return [table.where(rows == kind) for kind in chosen_kinds(kinds, table, layout, notes)]

@@ -1,0 +1,73 @@
+"""The version of a file whose rows have none."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from forecastkit.data.periods import TIME, Frequency, spell
+from forecastkit.errors import InputError
+from forecastkit.formats import names
+from forecastkit.formats.observations.layouts import DATED_BY_DATA
+from forecastkit.formats.observations.records import Records, Subject
+from forecastkit.formats.tables.sources import Source, title
+from forecastkit.formats.tables.spellings import PERIOD
+from forecastkit.formats.tables.table import Table
+from forecastkit.formats.tables.times import times
+
+_DATE = r"(?:19|20)\d\d(?P<gap>[-_.]?)[01]\d(?P=gap)[0-3]\d"
+STAMP = re.compile(rf"(?:(?<![a-z])v)?(?<!\d)({_DATE}|{PERIOD})(?!\d)", re.I)
+
+
+def file_version(
+    source: Source, subject: Subject, columns: Sequence[Records], as_of: pd.Timestamp | None
+) -> np.datetime64:
+    """--as-of, its commit, or the date in its name. NaT if it has none, or its rows do."""
+    if any(stated.version is not None for stated in columns):
+        if as_of is not None:
+            raise InputError(f"{source.name} dates its own values. Leave out --as-of.")
+        return np.datetime64("NaT", "s")
+    if given := as_of or source.committed:
+        return np.datetime64(given, "s")
+    periods = np.sort(pd.unique(np.concatenate([pd.unique(each.time.values) for each in columns])))
+    named = _date_in_name(subject.table, Frequency.infer(periods[-60:]))
+    return named if np.isnat(named) else _released(named, periods, subject)
+
+
+def _date_in_name(table: Table, frequency: Frequency | None) -> np.datetime64:
+    """The one date in a file's name. Two are the span of its data."""
+    stamps = [match[1] for match in STAMP.finditer(title(table.name))]
+    if not stamps and table.metadata.keys() & names.TRANSFORMATION:  # FRED-MD's are `2024-01.csv`.
+        stamps = re.findall(r"(?<!\d)(?:19|20)\d\d-[01]\d(?!\d)", title(table.name))
+    if len(stamps) != 1:
+        return np.datetime64("NaT", "s")
+    # Six digits are a week beside weekly data and a month beside monthly, by their column's name.
+    unit = "name" if frequency is None or frequency.days < 7 else frequency.unit
+    cells = pa.table({"month" if unit == "quarter" else unit: [stamps[0].replace("_", "-")]})
+    named = replace(table, cells=cells, place=lambda _: "its name")
+    try:
+        return times(named.columns[0]).as_versions()[0]
+    except InputError as error:
+        raise InputError(f"{error} Or give its release date with --as-of.") from None
+
+
+def _released(named: np.datetime64, periods: np.ndarray, subject: Subject) -> np.datetime64:
+    file, lag, notes = subject.table.name, subject.layout.release_lag, subject.notes
+    days = pd.unique(periods.astype("datetime64[D]").astype(TIME))
+    if (days > named).sum() > 1:
+        notes.warn(
+            file,
+            f"the data runs past {spell(named)}, so that date in the name is not its release. "
+            "Pass --as-of if it has one.",
+        )
+        return np.datetime64("NaT", "s")
+    notes.info(
+        file, "the version is the date in the name" + (f", plus {lag} days." if lag else ".")
+    )
+    if lag is None and days[-1] >= named:
+        notes.warn(file, f"the name gives {DATED_BY_DATA}")
+    end_of_day = periods[-1] if days[-1] == named else named  # For data finer than a day.
+    return (end_of_day + np.timedelta64(lag or 0, "D")).astype(TIME)

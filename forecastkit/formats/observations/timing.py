@@ -1,0 +1,179 @@
+"""Which columns of a table say when, and which end of a week its dates are."""
+
+import calendar
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from epiweeks import Week
+
+from forecastkit.errors import InputError, listed
+from forecastkit.formats import names
+from forecastkit.formats.notes import Notes
+from forecastkit.formats.tables.numbers import is_numeric
+from forecastkit.formats.tables.spellings import are_times
+from forecastkit.formats.tables.table import Column, Table, matches
+from forecastkit.formats.tables.times import AmbiguousDateError, Times, times, times_in_parts
+
+_DAY = np.timedelta64(1, "D")
+_WEEK_START = re.compile(
+    r"week_?(start|begin|commenc|of$)|(start|first_?day|beginning)_?(of_?)?(the_?)?(\w+_)?week"
+    r"|wochen_?(beginn|anfang|start)|^w/c|d[eé]but.*semaine|inicio.*semana"
+)
+_START = re.compile(r"start|begin|(^|_)from(_|$)")
+
+
+def time_columns(table: Table, given: Sequence[str]) -> list[Column]:
+    """The column that holds the time, or the several that do together. It may be none."""
+    if given:
+        return [table.named(name) for name in given]
+    parts = {role: found for role, keys in names.PARTS.items() if (found := table.find(*keys))}
+    clock = [parts[role] for role in ("hour", "minute", "second") if role in parts]
+    whole = table.find(*names.TIME)
+    if whole and not _is_clock(whole) and not (whole.key == "epiweek" and is_part(whole)):
+        if matches(whole.distinct, r"\d:\d\d(:|$|\s)").any():
+            return [whole]
+        return [whole, *([each for each in table.find_all(["time"]) if _is_clock(each)] or clock)]
+    for roles in (("month", "day"), ("week",), ("month",), ("quarter",)):
+        if all(role in parts and is_part(parts[role]) for role in roles) and "year" in parts:
+            return [parts[role] for role in ("year", *roles)] + (clock if "day" in roles else [])
+    found = _unusual_time(table, list(parts.values()))
+    if "year" not in parts:
+        return found
+    finer = [each for role, each in parts.items() if role != "year" and not is_part(each)]
+    finer += [
+        each
+        for each in found
+        if len(each.distinct) > len(parts["year"].distinct) and not names.names_version(each)
+    ]
+    return finer[:1] or [parts["year"]]
+
+
+def _unusual_time(table: Table, parts: Sequence[Column]) -> list[Column]:
+    """The first leading column of times, unless one that is named for times has far more."""
+    spare = [each for each in table.columns if each.key not in names.VERSION]
+    named = [each for each in spare if names.names_time(each) and not names.names_version(each)]
+    found = [each for each in (*parts, *spare[:3], *named) if holds_times(each)]
+    most = max((len(each.distinct) for each in found if each in named), default=0)
+    found = [each for each in found if 2 * len(each.distinct) > most]
+    return found[:1] or [each for each in table.columns[:1] if _counts_years(each)]
+
+
+def _counts_years(column: Column) -> bool:
+    """Whether it is a run of years, in a table whose headers are no times."""
+    headers = pa.array([each.name for each in column.table.columns], pa.string())
+    return holds_years(column) and len(column.distinct) > 1 and not are_times(headers).any()
+
+
+def holds_years(column: Column) -> bool:
+    years = matches(column.distinct, r"^(1[789]|20)\d\d$")
+    return bool(years.any() and (years | matches(column.distinct, "^$")).all())
+
+
+def _is_clock(column: Column) -> bool:
+    return bool(matches(column.distinct, r"^\d\d?:\d\d").mean() > 0.5)
+
+
+def is_part(column: Column) -> bool:
+    """Whether it is a number or a name within the year, rather than a whole date."""
+    return bool(matches(column.distinct, r"\d{4}|\d[-/.]\d+[-/.]\d").mean() < 0.5)
+
+
+def holds_times(column: Column) -> bool:
+    """Whether its first texts are times, and are not just numbers that could be."""
+    if not are_times(column.distinct[:20]).all():
+        return False
+    return column.key in names.PART_OF or not is_numeric(column)
+
+
+def row_times(columns: Sequence[Column], notes: Notes) -> Times:
+    first, *others = columns
+    if others:
+        return times_in_parts(_by_role(columns))
+    if are_times(pa.array([first.name]))[0]:
+        raise InputError(
+            f'{first.table.name} seems to have no header, since it starts with "{first.name}". '
+            "Add a line that names the columns, such as location,time,value."
+        )
+    try:
+        found = times(first)
+    except AmbiguousDateError:
+        weeks = first.table.find("epiweek")
+        if weeks is None or is_part(weeks) or len(weeks.distinct) != len(first.distinct):
+            raise
+        return times(weeks)
+    return by_week_ends(found, first, notes)
+
+
+def by_week_ends(found: Times, column: Column, notes: Notes) -> Times:
+    """The times, with weeks that are dated by their first day moved to their last."""
+    told, file = column.table.spelling.week_label, column.table.name
+    if found.unit is not None or told == "last":
+        return found
+    if told is None and not _WEEK_START.search(column.key):
+        weekday = _weekday(found.values)
+        if weekday not in (calendar.MONDAY, calendar.SUNDAY):
+            return found
+        if not _starts_weeks(found.values, column, weekday):
+            unclear = weekday == calendar.MONDAY or column.key == "week"
+            if unclear and "end" not in column.key and not names.is_export(column.table):
+                day = calendar.day_name[weekday]
+                notes.warn(
+                    file,
+                    f"each {day} is taken as its week's last day. If it is the first, backtests "
+                    "would see it too early: undo, and pass --week-label first.",
+                )
+            return found
+    notes.info(file, "each date is its week's first day; --week-label last says otherwise.")
+    return Times(found.values + 6 * _DAY, "week")
+
+
+def _weekday(values: np.ndarray) -> int | None:
+    """The one day of the week on which weekly times fall."""
+    gaps = np.diff(np.sort(pd.unique(values)))
+    weekly = len(gaps) and gaps.min() == 7 * _DAY and not (gaps % (7 * _DAY)).any()
+    return pd.Timestamp(values[0]).weekday() if weekly else None
+
+
+def _starts_weeks(values: np.ndarray, column: Column, weekday: int) -> bool:
+    """Whether its name, a column of last days, or the weeks' numbers say so."""
+    table, monday = column.table, weekday == calendar.MONDAY
+    if "end" in column.key.replace("kalend", "") or table.find(*names.VERSION_END):
+        return False
+    if _START.search(column.key) or (monday and re.search("week|woche", column.key)):
+        return True
+    sample = np.linspace(0, len(values) - 1, 60).astype(int)
+    days = pd.DatetimeIndex(values[sample])
+    for other in (each for each in table.columns if each is not column):
+        if not re.search("week|woche|^wk|^kw|end", other.key):
+            continue
+        texts = pd.Series(other.distinct.take(other.codes[sample]), dtype="str")
+        if (texts.str[:10] == (days + 6 * _DAY).strftime("%Y-%m-%d")).all():
+            return True
+        numbers = texts.str.extract(r"^(?:\d{4}\D{0,3}|\D*)(\d\d?)$")[0].astype(float).to_numpy()
+        iso = (numbers == days.isocalendar()["week"].to_numpy(float)).all()
+        mmwr = (numbers == [Week.fromdate(day).week for day in days.date]).all()
+        # A Sunday starts an MMWR week and ends an ISO one, and in some years both have one number.
+        if (iso or mmwr) if monday else mmwr and (not iso or "mmwr" in other.key):
+            return True
+    return False
+
+
+def _by_role(columns: Sequence[Column]) -> dict[str, Column]:
+    roles = {}
+    for column in columns:
+        role = names.PART_OF.get(column.key, "date")
+        whole = role in ("quarter", "month", "week", "day") and not is_part(column)
+        roles["clock" if _is_clock(column) else "date" if whole else role] = column
+    dates = roles.keys() - {"clock", "hour", "minute", "second"}
+    daily = dates in ({"date"}, {"year", "month", "day"})
+    longer = len(roles) == 2 and dates in [{"year", each} for each in ("quarter", "month", "week")]
+    if len(roles) < len(columns) or not (daily or longer):
+        raise InputError(
+            f"{columns[0].table.name}: {listed(each.name for each in columns)} do not make a time. "
+            "Give --time a date and a clock time, or columns named year, quarter, month, week, "
+            "day, hour and minute."
+        )
+    return roles

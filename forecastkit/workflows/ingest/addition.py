@@ -1,0 +1,189 @@
+"""Adding one signal's releases to its ledger, by time rules 1 and 2."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.data.ledger import DATED, ConflictError, Ledger
+from forecastkit.data.periods import Frequency, spell
+from forecastkit.errors import InputError, listed
+from forecastkit.formats.notes import Notes
+from forecastkit.formats.observations import calendars
+from forecastkit.formats.observations.derivation import Vintages, derived, resampled
+from forecastkit.formats.observations.releases import Release
+from forecastkit.workflows.ingest import checks
+from forecastkit.workflows.ingest.arrival import Arrival
+from forecastkit.workflows.ingest.frequencies import Frequencies
+from forecastkit.workflows.ingest.options import Options
+from forecastkit.workflows.ingest.series import Alignment
+
+
+def ledger_with(
+    releases: list[Release], stored: Ledger | None, options: Options, notes: Notes, now: datetime
+) -> Ledger | None:
+    """One signal's ledger with its releases added, or None if it has never had a value."""
+    if stored is None and all(each.rows["value"].isna().all() for each in releases):
+        return None
+    if not options.frequency and not options.resample:
+        settled = Frequencies(releases, stored, options, notes).settled
+        releases = [calendars.without_filler(each, settled) for each in releases]
+    frequencies = Frequencies(releases, stored, options, notes)
+    fine, ends, signal = frequencies.of_files, frequencies.stored_ends, releases[0].signal
+    stored, doubt = frequencies.ledger(), partial(_doubt, signal, options.strict, notes)
+    calendars.check_calendar(releases, fine)
+    calendars.check_span(releases, fine, ends)
+    if stray := calendars.stray_time(releases, ends):
+        doubt(f"{stray[0]}: a time may be mistyped", f"{stray[1]} is decades from others")
+    alignment = Alignment(stored, releases, fine, notes, doubt)
+    stored, releases = alignment.settle()
+    ledger = stored or Ledger.blank(signal, frequencies.final, releases[0].keys)
+    ledger = _Addition(releases, fine, options, notes, now).to(ledger)
+    return replace(ledger, labels=alignment.labels())
+
+
+def _doubt(signal: str, strict: bool, notes: Notes, doubt: str, reason: str) -> None:
+    if strict:
+        raise InputError(
+            f'{doubt}: in "{signal}", {reason}. Check it, and leave out --strict if it is right.'
+        )
+    notes.doubt(doubt, f'"{signal}"', reason)
+
+
+@dataclass(frozen=True)
+class _Addition:
+    """One signal's releases, on their way into its ledger."""
+
+    releases: Sequence[Release]
+    frequency: Frequency
+    """Of the files."""
+    options: Options
+    notes: Notes
+    now: datetime
+
+    @property
+    def subject(self) -> str:
+        return f'"{self.releases[0].signal}"'
+
+    def to(self, ledger: Ledger) -> Ledger:
+        rows = calendars.on_calendar(self.releases, self.frequency)
+        undated = rows["version"].isna().to_numpy()
+        if not undated.all():
+            ledger = self._add_dated(ledger, rows[~undated] if undated.any() else rows)
+        if undated.any():
+            ledger = self._add_undated(ledger, rows if undated.all() else rows[undated])
+        return ledger
+
+    def _add_dated(self, ledger: Ledger, rows: pd.DataFrame) -> Ledger:
+        rows = self._transformed(rows, ledger.signal.frequency)
+        add = partial(ledger.add, rows, full_snapshot=self.options.full_snapshot)
+        try:
+            after = add(overwrite=self.options.replace or self.options.git_history)
+        except ConflictError:
+            newest = ledger.coverage["version"].max()
+            if newest.date() != self.now.date() and not _is_retry(ledger, rows, newest):
+                raise
+            after = add(overwrite=newest)
+            self.notes.warn(
+                self.subject,
+                f"this replaces the earlier release of {spell(newest)}, since the last of a day "
+                "counts. `forecastkit undo` brings that one back.",
+            )
+        current = (each for each in self.releases if not each.superseded)
+        self._check(ledger, after, rows, {each.rows["version"].max(): each for each in current})
+        return after
+
+    def _add_undated(self, ledger: Ledger, rows: pd.DataFrame) -> Ledger:
+        loaded = pd.Timestamp(self.now).floor("s" if self.frequency.subdaily else "D").as_unit("s")
+        rows = self._transformed(rows.assign(version=loaded), ledger.signal.frequency)
+        if not ledger.signal.frequency.subdaily:
+            loaded = loaded.normalize()
+        known = rows["location"].isin(ledger.with_history).to_numpy()
+        lag = self.options.release_lag or 0
+        if (~known & rows["value"].notna()).any():
+            later = f"{lag} days after" if lag else "at"
+            self.notes.info(
+                self.subject,
+                f"the first load without versions is history: each value counts as released {later}"
+                " its period's end (--release-lag), unless that period has a real version.",
+            )
+        if known.any():
+            self._note_reload(ledger, rows[known], loaded)
+        rows = rows.assign(version=loaded, lag=np.where(known, DATED, lag))
+        after = ledger.add(rows, full_snapshot=self.options.full_snapshot, overwrite=True)
+        self._check(ledger, after, rows, {loaded: self.releases[-1]})
+        return after
+
+    def _note_reload(self, ledger: Ledger, rows: pd.DataFrame, loaded: pd.Timestamp) -> None:
+        runs = ledger.coverage
+        today = runs.loc[(runs["version"] == loaded) & (runs["lag"] == DATED), "location"]
+        again = ", replacing today's earlier load" if rows["location"].isin(today).any() else ""
+        self.notes.info(
+            self.subject, f"these values count as released today, {spell(loaded)}{again}."
+        )
+
+    def _transformed(self, rows: pd.DataFrame, final: Frequency) -> pd.DataFrame:
+        """Counts are made incident before they are summed, and levels averaged before they grow."""
+        vintages, resample = (
+            Vintages(rows, self.frequency, self.options.full_snapshot),
+            self.options.resample,
+        )
+        how = self.releases[-1].derive  # A publisher may change a code, and the newest counts.
+        if how == "diff":
+            vintages, _ = derived(vintages, how)
+        if resample and len(vintages.rows):
+            vintages, incomplete = resampled(vintages, final, resample[1])
+            if len(incomplete):
+                periods = listed(map(spell, final.label(np.unique(incomplete["period"]))), 3)
+                self.notes.info(self.subject, f"incomplete periods are marked missing: {periods}.")
+        if how not in (None, "diff") and len(vintages.rows):
+            vintages, undefined = derived(vintages, str(how))
+            if undefined:
+                self.notes.warn(
+                    self.subject, f"--derive {how} is missing where a level is not above 0."
+                )
+        if self.frequency.subdaily and not final.subdaily:
+            return calendars.a_version_a_day(vintages.rows)
+        return vintages.rows
+
+    def _check(
+        self, before: Ledger, after: Ledger, rows: pd.DataFrame, newest: dict[pd.Timestamp, Release]
+    ) -> None:
+        """Doubts each file's newest version."""
+        last = self.releases[-1]
+        doubt = partial(_doubt, last.signal, self.options.strict, self.notes)
+        if pairs := checks.respelled(before.signal, after.signal):
+            doubt(f"{last.file}: ids may be respelled", f"{pairs} are kept apart (--kind aliases)")
+        if (latest := rows["version"].max()) > self.now + timedelta(days=2):
+            doubt(f"{last.file}: a version may be mistyped", f"{spell(latest)} is in the future")
+        for stamp, release in newest.items():
+            version = (
+                stamp if after.signal.frequency.subdaily or pd.isna(stamp) else stamp.normalize()
+            )
+            own = rows[rows["version"] == version]
+            if after.signal.empty or not (after.coverage["version"] == version).any() or own.empty:
+                continue
+            as_given = release.open_end is not None and not (
+                release.derive or self.options.resample
+            )
+            end = (
+                release.rows[release.rows["row"] == release.open_end].tail(1) if as_given else None
+            )
+            arrival = Arrival(
+                after, version, own, list(before.coverage["location"].unique()), release.alone, end
+            )
+            for what, reason in checks.doubts(arrival):
+                doubt(f"{release.file}: the release of {spell(version)} {what}", reason)
+
+
+def _is_retry(ledger: Ledger, rows: pd.DataFrame, version: pd.Timestamp) -> bool:
+    """Whether the rows are a later release of a stored day, rather than a misdated one: its first
+    release said nothing new, or this one reaches a later period."""
+    stated = rows[rows["version"] == version].dropna()
+    return bool(
+        version.to_datetime64() not in ledger.signal.versions
+        or stated["time"].max() > ledger.signal.changes.dropna()["time"].max()
+    )

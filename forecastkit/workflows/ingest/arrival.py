@@ -1,0 +1,149 @@
+"""A new release beside those before it, as the checks look at it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.data.archive import Signal
+from forecastkit.data.keys import readable
+from forecastkit.data.ledger import DATED, Ledger
+from forecastkit.data.periods import TIME, spell
+
+TRUNCATED = 0.8
+"""A release with less than this share of the previous one's values."""
+_RECENT_RELEASES = 5
+_RECENT_CELLS = 1_000_000
+_RECENT_PERIODS = 160
+
+
+@dataclass(frozen=True, eq=False)
+class Load:
+    """What one release stated."""
+
+    version: np.datetime64
+    is_history: bool
+    size: int
+    ends: dict[str, int]
+    """Each series' last period."""
+
+    @cached_property
+    def last(self) -> int:
+        return max(self.ends.values())
+
+    @cached_property
+    def current(self) -> set[str]:
+        return {name for name, end in self.ends.items() if end == self.last}
+
+
+@dataclass(frozen=True, eq=False)
+class Arrival:
+    """One version of a signal, once `ledger` holds it."""
+
+    ledger: Ledger
+    version: pd.Timestamp
+    rows: pd.DataFrame
+    """`location,time,value`, as this release stated them."""
+    known: Sequence[str]
+    """The series that were stored before. Their history is an earlier release, even of today."""
+    alone: bool = True
+    """Whether it was its file's only signal."""
+    open_end: pd.DataFrame | None = None
+    """The row that ended the file without a line end."""
+
+    @property
+    def signal(self) -> Signal:
+        return self.ledger.signal
+
+    @cached_property
+    def codes(self) -> np.ndarray:
+        ids = pd.Categorical(self.rows["location"])
+        return self.signal.codes(ids.categories)[ids.codes]
+
+    @cached_property
+    def periods(self) -> np.ndarray:
+        return self.signal.frequency.index(self.rows["time"])
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return self.rows["value"].to_numpy()
+
+    @cached_property
+    def eve(self) -> np.datetime64:
+        return self.signal.frequency.eve(self.version)
+
+    @cached_property
+    def restated(self) -> np.ndarray:
+        """Each row's value before this release."""
+        return self.signal.lookup(self.codes, self.periods, self.eve)
+
+    @cached_property
+    def newest(self) -> int:
+        """The last period with a value."""
+        valued = self.periods[~np.isnan(self.values)]
+        return int(valued.max() if len(valued) else self.periods.max())
+
+    @cached_property
+    def recent(self) -> np.ndarray:
+        """(series, period) up to the newest, as known with this release."""
+        count = len(self.signal.locations)
+        width = min(_RECENT_PERIODS, max(_RECENT_CELLS // max(count, 1), 8))
+        periods = np.arange(self.newest - width, self.newest) + 1
+        return self.signal.lookup(np.arange(count)[:, None], periods, self.version)
+
+    @cached_property
+    def counts(self) -> bool:
+        return bool(np.all(np.isnan(self.recent) | (self.recent == np.round(self.recent))))
+
+    @cached_property
+    def own(self) -> Load:
+        """With whatever else has this version, since a release may come in several files."""
+        same = self._versions == self.version.to_datetime64()
+        dated = same & self._dated
+        new = ~self.ledger.coverage["location"].isin(self.known).to_numpy()
+        return self._load(dated | (same & new) if dated.any() else same)
+
+    @cached_property
+    def earlier(self) -> list[Load]:
+        """The last few releases before it, oldest first."""
+        versions = np.unique(self._versions[self._versions < self.version.to_datetime64()])[
+            -_RECENT_RELEASES:
+        ]
+        today = (self._versions == self.version.to_datetime64()) & ~self._dated
+        if today.any():
+            today &= self.ledger.coverage["location"].isin(self.known).to_numpy()
+        loads = [self._versions == version for version in versions]
+        return [self._load(each) for each in (*loads, today) if each.any()]
+
+    @cached_property
+    def previous(self) -> Load | None:
+        """The release before, unless releases hold only what changed, so that it says nothing."""
+        sizes = np.array([each.size for each in self.earlier[-4:]])
+        jumps_about = (sizes[1:] < TRUNCATED * sizes[:-1]).sum() > 1
+        return None if jumps_about or not self.earlier else self.earlier[-1]
+
+    def label(self, period: int) -> str:
+        return spell(self.signal.frequency.label(period))
+
+    def name(self, code: int) -> str:
+        return f'"{readable(self.signal.locations[code])}"'
+
+    @cached_property
+    def _versions(self) -> np.ndarray:
+        return self.ledger.coverage["version"].to_numpy(TIME)
+
+    @cached_property
+    def _dated(self) -> np.ndarray:
+        return self.ledger.coverage["lag"].to_numpy() == DATED
+
+    def _load(self, chosen: np.ndarray) -> Load:
+        """From some runs of the coverage."""
+        runs, frequency = self.ledger.coverage, self.signal.frequency
+        first, last = (frequency.index(runs[name].to_numpy()[chosen]) for name in ("first", "last"))
+        order = np.argsort(last, kind="stable")
+        ids = runs["location"].array[np.flatnonzero(chosen)[order]].tolist()
+        ends = dict(zip(ids, last[order].tolist(), strict=True))
+        size = int((last - first + 1).sum())
+        return Load(self._versions[chosen][0], not self._dated[chosen].any(), size, ends)
