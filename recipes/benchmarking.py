@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import math
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,13 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import forecastkit
-from forecastkit.store.project import Project
-from forecastkit.workflows.common.publishing import Destination, publish
-from forecastkit.workflows.forecasting.job import Job, Outputs, plan_model
 
 QUICK = {"epochs": 2, "batches": 5, "members": 1}
 """Settings that make any network fit in a moment."""
@@ -61,7 +58,7 @@ def configure(project: Path, views: Mapping[str, Sequence[str] | str]) -> None:
 
 @dataclass(frozen=True)
 class Origins:
-    """Forecasts of one target as of chosen dates. Unlike `backtest`, they may skip rounds."""
+    """Forecasts of one target in the rounds of chosen reference dates."""
 
     project: Path
     target: str
@@ -70,30 +67,19 @@ class Origins:
     output_types: tuple[str, ...] = ("quantile",)
 
     def run(self, name: str, model: str, fits: int = 1, **settings: Any) -> pd.DataFrame:
-        """Stores and returns forecasts, from `fits` fits spread evenly over the dates.
-
-        This is `train`, then `forecast` for each date, but the project is read and written once.
-        """
-        store, destination = Project(self.project), Destination()
-        forecaster = plan_model(
-            model,
-            store.data.archive(),
-            store.config,
-            destination,
+        """Stores and returns forecasts, from `fits` fits spread evenly over the dates."""
+        return forecastkit.backtest(
+            rounds=self.dates,
+            refit_every=math.ceil(len(self.dates) / fits),
+            model=model,
             target=self.target,
-            pool=(),
             horizons=self.horizons,
+            name=name,
+            output_types=self.output_types,
             settings=settings,
-            seed=0,
-            device="cpu",
-        )
-        job, rounds = Job(name, model, forecaster, self.output_types), []
-        archive = forecaster.inputs(store.data.archive())
-        for stretch in np.array_split(self.dates.to_numpy(), min(fits, len(self.dates))):
-            state = job.fit(archive, stretch[0])
-            rounds += [job.forecast(state, archive, date) for date in stretch]
-        forecasts = Outputs.concat(rounds).forecasts
-        return publish(store, forecasts, destination, summary=pd.DataFrame(), details={}).forecasts
+            jobs=1,
+            project=self.project,
+        ).forecasts
 
     def scores(self, names: Sequence[str], metrics: Sequence[str], **options: Any) -> pd.DataFrame:
         """A row for each stored model, in the order given."""

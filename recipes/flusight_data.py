@@ -58,10 +58,14 @@ def ingest_covid_admissions(data: Path, project: Path) -> None:
 
 
 def ingest_covid_visits(data: Path, project: Path) -> None:
-    """COVID-19's share of visits: real vintages from June 2025, and that release as history."""
-    rows = pd.read_csv(data / "covid" / "visits-vintages.csv.gz", dtype={"location": str})
-    first, path = rows["as_of"] == rows["as_of"].min(), project.with_suffix(".csv")
-    rows[first].drop(columns="as_of").to_csv(path, index=False)
-    forecastkit.ingest(path, signal="visits", release_lag=VISITS_LAG, project=project)
-    rows[~first].to_csv(path, index=False)
+    """COVID-19's share of visits. Vintages start in June 2025, so the first stands for those
+    before it, each week dated as it would have come out."""
+    rows = pd.read_csv(
+        data / "covid" / "visits-vintages.csv.gz",
+        dtype={"location": str},
+        parse_dates=["as_of", "date"],
+    )
+    usual = rows["date"] + pd.Timedelta(days=VISITS_LAG)
+    rows["as_of"] = rows["as_of"].where(rows["as_of"] > rows["as_of"].min(), usual)
+    rows.to_csv(path := project.with_suffix(".csv"), index=False)
     forecastkit.ingest(path, signal="visits", project=project)

@@ -37,7 +37,9 @@ def repeatable(*seeds: int) -> Iterator[None]:
     depends on the number of threads. Cores are used by running whole fits side by side.
     """
     entropy = np.random.SeedSequence([int(seed) % 2**64 for seed in seeds])
-    with _GENERATOR, torch.random.fork_rng():
+    # Left to itself, `fork_rng` would wake every GPU of the machine to save its state.
+    awake = [torch.cuda.current_device()] if torch.cuda.is_initialized() else []
+    with _GENERATOR, torch.random.fork_rng(awake):
         threads = torch.get_num_threads()
         torch.set_num_threads(1)
         try:

@@ -51,7 +51,7 @@ def train_network(
     """Steps on each loss that `losses(epoch)` yields, and leaves the best weights in the network.
 
     Early stopping starts after `warm_up` epochs, which do not count towards `settings.epochs`.
-    Without a `validation_loss`, every epoch runs. A step with a non-finite gradient is skipped.
+    Without a `validation_loss`, every epoch runs. A non-finite gradient counts as zero.
     """
     stepper = _Stepper(network, settings)
     first_checked = warm_up + max(min(settings.min_epochs, settings.epochs) - 1, 0)
@@ -93,8 +93,11 @@ class _Stepper:
         for each in self._parameters:
             each.grad = None
         loss.backward()
-        if not nn.utils.clip_grad_norm_(self._parameters, 1.0, foreach=True).isfinite():
-            return
+        nn.utils.clip_grad_norm_(self._parameters, 1.0)
+        # One bad element spoils the norm, and so all the rest. Asking would make a GPU wait.
+        for each in self._parameters:
+            if each.grad is not None:
+                each.grad.nan_to_num_(0, 0, 0)
         self._descend()
         self._steps += 1
         if self._settings.averaging:

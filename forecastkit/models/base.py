@@ -35,7 +35,7 @@ class Prediction:
     median: np.ndarray  # (location, horizon)
     mean: np.ndarray  # (location, horizon)
     details: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """Tables to store with it, each with a `location` column."""
+    """Tables to store with it. One that is by series has a `location` column."""
     notes: tuple[str, ...] = ()
     """What the user should know, such as which locations got a fallback."""
 
@@ -104,4 +104,4 @@ class Forecaster(ABC):
         """Forecasts every location of the target."""
 
     def _random(self, *context: int) -> np.random.Generator:
-        return np.random.default_rng([each % 2**64 for each in (self.seed, *context)])
+        return np.random.default_rng([int(each) % 2**64 for each in (self.seed, *context)])

@@ -1,20 +1,25 @@
 """The default forecast: the pooled paths of several papers' models, and of a simple one."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, field_validator
 
 from forecastkit.data.archive import Archive
 from forecastkit.models.base import Forecaster, Prediction, State
-from forecastkit.models.neural import NeuralSettings
+from forecastkit.models.mixture.forecaster import Mixture
+from forecastkit.models.neural.network import NeuralSettings
 from forecastkit.models.registry import model_type
 from forecastkit.parallel import side_by_side
 
 Part = Literal["camul", "mixture", "mtsnet", "dscm"]
-_KEPT_DETAILS = ("view_weights", "source_weights")
+_WEIGHTS = ("view_weights", "source_weights")
+_PART_SETTINGS: dict[str, dict[str, Any]] = {"camul": {"correlation_graph": False}}
+"""CAMul's graph takes a third of its time, and has not bettered a forecast."""
 _TRUST_IF_SIGNED = 0.5
 """A growth rate has no waves to learn, and an autoregression forecasts it as well as a network."""
 
@@ -22,8 +27,8 @@ _TRUST_IF_SIGNED = 0.5
 class BlendSettings(NeuralSettings):
     """A setting of all networks that is changed here is passed on to every part."""
 
-    parts: tuple[Part, ...] = Field(("camul", "camul", "mtsnet", "mixture"), min_length=1)
-    """The models to pool, equally. One that is named again looks back half as far again."""
+    parts: tuple[Part, ...] = Field(("camul", "mixture"), min_length=1)
+    """The models to pool. One that is named again looks back half as far again."""
 
     @field_validator("parts", mode="before")
     @classmethod
@@ -32,7 +37,7 @@ class BlendSettings(NeuralSettings):
 
 
 class Blend(Forecaster):
-    """Each part gives an equal share of the paths, and a simple model the rest."""
+    """The parts share the paths that networks are trusted with, and a simple model has the rest."""
 
     settings_type = BlendSettings
     trains = True
@@ -40,38 +45,37 @@ class Blend(Forecaster):
     def fit(self, archive: Archive, reference: int) -> State:
         names, frequency = self.settings.parts, archive[self.task.target].frequency
         changed = self.settings.model_dump(exclude_defaults=True, exclude={"parts"})
-        window = self.settings.window_for(frequency)
-        windows = [window + names[:n].count(name) * (window // 2) for n, name in enumerate(names)]
-        parts = self._parts([changed | {"window": each} for each in windows])
+        window, chosen = self.settings.window_for(frequency), []
+        for number, name in enumerate(names):
+            repeats = names[:number].count(name)
+            longer = {"window": window + repeats * (window // 2)} if repeats else {}
+            chosen.append(_PART_SETTINGS.get(name, {}) | changed | longer)
+        parts = self._parts(chosen)
         fits = {str(n): partial(part.fit, archive, reference) for n, part in enumerate(parts)}
         settings = [part.settings.model_dump(mode="json") for part in parts]
         return State.joined(side_by_side(fits, self.jobs), settings=settings)
 
     def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
-        samples, states = self.settings.samples, state.parts
-        trust = np.mean([each.description["trust"] for each in states.values()])
+        samples, states = self.settings.samples, list(state.parts.values())
         signed = archive[self.task.target].signed
+        trust = np.mean([each.description["trust"] for each in states])
         trust *= _TRUST_IF_SIGNED if signed else 1
         share = max(math.ceil(trust * samples / len(states)), 2)
         parts = self._parts([each | {"samples": share} for each in state.description["settings"]])
-        found = [part.predict(states[str(n)], archive, reference) for n, part in enumerate(parts)]
-        paths = [each.paths for each in found]
+        found = [
+            part.predict(fitted, archive, reference)
+            for part, fitted in zip(parts, states, strict=True)
+        ]
+        random = self._random(reference)
+        paths = [_some(each.paths, share, random) for each in found]
         if (rest := samples - share * len(parts)) > 0:
-            kind = model_type("ar" if signed else "baseline")
-            simple = kind(
-                self.task, kind.settings_type.checked({"samples": rest + 1}, ""), self.seed
-            )
+            simple = self._simple(states, signed, rest + 1)
             paths.append(simple.predict(State(), archive, reference).paths)
         return Prediction.from_paths(
             found[0].locations,
             np.concatenate(paths, axis=-1),
             self.task.levels,
-            details={
-                kind: each.details[kind]
-                for each in reversed(found)
-                for kind in _KEPT_DETAILS
-                if kind in each.details
-            },
+            details=_details(found),
             notes=tuple(dict.fromkeys(note for each in found for note in each.notes)),
         )
 
@@ -80,7 +84,31 @@ class Blend(Forecaster):
         parts, seed = [], self.seed * 1_000
         for name, values in zip(self.settings.parts, settings, strict=True):
             kind = model_type(name)
-            chosen = kind.settings_type.checked(values, "--set")
-            parts.append(kind(self.task, chosen, seed, self.device))
+            part = kind(self.task, kind.settings_type.checked(values, "--set"), seed, self.device)
+            parts.append(replace(part, exact=False) if isinstance(part, Mixture) else part)
             seed += self.settings.members
         return parts
+
+    def _simple(self, states: list[State], signed: bool, samples: int) -> Forecaster:
+        """The naive forecast that the networks were drawn towards."""
+        members = [each.description for state in states for each in state.parts.values()]
+        seasonal = 2 * sum(each.get("season", 1) > 1 for each in members) > len(members)
+        kind = model_type("ar" if signed else "seasonal-naive" if seasonal else "baseline")
+        return kind(self.task, kind.settings_type.checked({"samples": samples}, ""), self.seed)
+
+
+def _some(paths: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+    """A part may have drawn more paths than its share."""
+    return paths[..., random.permutation(paths.shape[-1])[:count]]
+
+
+def _details(found: list[Prediction]) -> dict[str, pd.DataFrame]:
+    details = {
+        kind: each.details[kind]
+        for each in reversed(found)
+        for kind in _WEIGHTS
+        if kind in each.details
+    }
+    if worth := [each.details["view_worth"] for each in found if "view_worth" in each.details]:
+        details["view_worth"] = pd.concat(worth).groupby("view", sort=False).mean().reset_index()
+    return details

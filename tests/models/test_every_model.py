@@ -17,7 +17,7 @@ from forecastkit.learning.runtime import repeatable
 from forecastkit.models import registry
 from forecastkit.models.inputs.examples import Examples
 from forecastkit.models.inputs.windows import Windows
-from forecastkit.models.neural import NeuralForecaster
+from forecastkit.models.neural.forecaster import NeuralForecaster
 from tests import networks
 from tests.conftest import Cli
 from tests.models.support import (
@@ -178,7 +178,7 @@ def _builder(name, settings):
         edges=pd.DataFrame({"source": ["00", "01"], "target": ["01", "02"], "weight": 1.0}),
     )
     model = model_for(name, settings, pool=("proxy",))
-    prepared = model.training_windows(archive, FIRST + 110)
+    prepared, _ = model.training_windows(archive, FIRST + 110)
 
     def build(device):
         windows = Windows(prepared.layout, archive, prepared.panels, device)

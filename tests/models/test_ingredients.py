@@ -47,7 +47,7 @@ def test_a_yearly_bump_is_found_and_a_smooth_season_is_not():
 @pytest.mark.parametrize(
     "signal", [signal_of("y", waves(2, 40)), signal_of("y", waves(2, 900), Frequency("day"))]
 )
-def test_short_or_daily_data_has_no_ripples(signal):
+def test_short_or_daily_data_has_no_holiday_effects(signal):
     assert holiday_effects.measure([signal.panel()]) == ()
 
 
@@ -58,13 +58,13 @@ def test_a_forecast_has_the_bump_in_the_right_week(name):
     assert median[2] > 1.2 * median[[0, 1, 3]].max()
 
 
-def test_kin_are_the_locations_that_share_a_shock():
+def test_similar_locations_are_those_that_share_a_shock():
     random = np.random.default_rng(0)
     region = np.arange(21) % 3
     level = random.normal(size=(3, 200)).cumsum(1)[region] + random.normal(0, 0.5, (21, 200))
-    kin = most_similar(level, np.ones(level.shape, bool))
-    assert (region[kin] == region[:, None]).all()
-    assert (kin != np.arange(21)[:, None]).all()
+    similar = most_similar(level, np.ones(level.shape, bool))
+    assert (region[similar] == region[:, None]).all()
+    assert (similar != np.arange(21)[:, None]).all()
 
 
 def test_a_spread_half_as_wide_as_the_errors_is_doubled():
@@ -97,11 +97,11 @@ def test_forecasts_start_from_what_the_newest_week_will_settle_at():
 
 
 def test_a_blend_passes_on_only_the_settings_that_were_changed():
-    model = model_for("blend", {"parts": "camul, mtsnet,camul", "batch_size": 256, "crowd": False})
+    model = model_for("blend", {"parts": "camul, mtsnet,camul", "batch_size": 256, "cross_location": False})
     parts = model.fit(archive_of(y=waves(3, 60)), FIRST + 60).description["settings"]
-    assert [(each["window"], each["batch_size"], each["crowd"]) for each in parts] == [
-        (12, 256, False),
-        (12, 128, False),
+    assert [(each["window"], each["batch_size"], each["cross_location"]) for each in parts] == [
+        (None, 256, False),
+        (None, 128, False),
         (18, 256, False),
     ]
 

@@ -79,7 +79,7 @@ def test_the_gate_follows_a_planted_switch_between_sources():
 
 def test_the_impartial_phase_is_the_sources_mean_loss_and_leaves_the_gate_alone():
     model, archive = model_for("mixture"), archive_of(y=waves(3, 60), x=waves(3, 60, seed=1))
-    windows = model.training_windows(archive, FIRST + 60)
+    windows, _ = model.training_windows(archive, FIRST + 60)
     examples = Examples(windows, model.settings, 0, np.random.default_rng(0))
     with repeatable(0):
         network, batch = model.untrained(archive, examples), examples.draw(1)[0]

@@ -32,7 +32,7 @@ ABLATIONS = [
 
 def network_and_batch(name, settings):
     model, archive = model_for(name, settings), archive_of(y=waves(4, 60), x=waves(4, 60, seed=1))
-    windows = model.training_windows(archive, FIRST + 60)
+    windows, _ = model.training_windows(archive, FIRST + 60)
     examples = Examples(windows, model.settings, 0, np.random.default_rng(0))
     with repeatable(0):
         network = model.untrained(archive, examples).eval()

@@ -17,15 +17,19 @@ from forecastkit.learning.distributions import (
     masked_mean,
     parameter_count,
 )
-from forecastkit.models.encoders import Encoder, encoder_for
 from forecastkit.models.inputs.examples import Examples
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.views import OWN_VIEW
 from forecastkit.models.inputs.windows import Batch
-from forecastkit.models.neural import Draws, Network, NeuralForecaster, NeuralSettings
+from forecastkit.models.neural.encoders import Encoder, encoder_for
+from forecastkit.models.neural.forecaster import NeuralForecaster
+from forecastkit.models.neural.network import Draws, Network, NeuralSettings
+from forecastkit.models.neural.regression import recent
 
 Variant = Literal["full", "concatenated", "static", "deterministic"]
-_LATENT_DRAWS = 16
+Latents = list[tuple[Tensor, Tensor]]
+"""Each view's latents by (draw, point, dim): the examples', and the references'."""
+_LATENT_DRAWS = 4
 
 
 class CamulSettings(NeuralSettings):
@@ -33,6 +37,8 @@ class CamulSettings(NeuralSettings):
     """The paper's model, or its ablations CAMul-C, CAMul-S and CAMul-D."""
     hidden: int = Field(32, ge=2)
     """The width of every layer and latent."""
+    correlation_graph: bool = True
+    """Compare each view with its reference set. Without it, a view is its own encoding."""
     references: int = Field(32, ge=1)
     """The most points in a view's reference set."""
     temperature: float = Field(0.3, gt=0)
@@ -118,17 +124,31 @@ class ViewSelection(nn.Module):
             self.query = nn.Linear(hidden, hidden)
             self.key = nn.Linear(hidden, hidden, bias=False)
 
-    def forward(self, sequence: Tensor, views: Tensor) -> tuple[Tensor, Tensor]:
-        # sequence: (draw, batch, dim); views: (draw, batch, view, dim)
+    def forward(self, sequence: Tensor, views: Tensor, shown: Tensor) -> tuple[Tensor, Tensor]:
+        # sequence: (draw, batch, dim); views: (draw, batch, view, dim); shown: (batch, view)
         scores = torch.zeros_like(views[..., 0])
         if self.attends:
             scores = (self.query(sequence)[..., None, :] * self.key(views)).sum(-1)
             scores = scores / math.sqrt(views.shape[-1])
         elif self.logits is not None:
             scores = scores + self.logits
-        weights = scores.softmax(-1)
+        weights, views = (scores + shown.log()).softmax(-1), views * shown[..., None]
         combined = views.flatten(-2) if self.concatenates else (weights[..., None] * views).sum(-2)
         return combined, weights
+
+
+class Shortcut(nn.Module):
+    """Lets a view speak for itself, beside what its references say. It starts silent.
+
+    Through the graph alone, a side signal's last change does not survive the sampling.
+    """
+
+    def __init__(self, example: Tensor, hidden: int) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(torch.zeros(example.shape[-1], hidden))
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return inputs @ self.weight
 
 
 class CamulNetwork(Network):
@@ -147,9 +167,16 @@ class CamulNetwork(Network):
             if self.stochastic
             else ReferenceAttention(hidden)
             for _ in self.views
+            if settings.correlation_graph
         )
         self.posteriors = nn.ModuleList(
-            feed_forward(hidden, hidden, 2 * hidden) for _ in self.views if self.stochastic
+            feed_forward(hidden, hidden, 2 * hidden) for _ in self.graphs if self.stochastic
+        )
+        blank = [example.past.new_zeros(1, len(example.past), hidden)]
+        self.shortcuts = nn.ModuleList(
+            Shortcut(_passed_on(name, blank[0], blank[: len(self.graphs)], example), hidden)
+            for name in self.views
+            if settings.shortcut
         )
         self.selection = ViewSelection(len(self.views), hidden, settings.variant)
         outputs = layout.steps * parameter_count(settings.distribution)
@@ -157,16 +184,16 @@ class CamulNetwork(Network):
         self.decoder = feed_forward(inputs, 2 * hidden, 2 * hidden, outputs)
 
     def prepare(self, archive: Archive, examples: Examples) -> None:
-        references = examples.references(self.settings.references)
+        references = examples.references(self.settings.references if self.graphs else 1)
         for encoder in self.encoders:
             assert isinstance(encoder, Encoder)
             encoder.prepare(archive, self.layout, references)
 
     def loss(self, batch: Batch, epoch: int) -> Tensor:
-        """The negative ELBO (section 4.5)."""
+        """The negative ELBO (section 4.5), with its divergence weighted by `kl_weight`."""
         latents = self._encode(batch, draws=1)
-        if not self.stochastic:
-            return self._misfit(latents[0][0], self._view_latents(latents), batch)
+        if not self.posteriors:
+            return self._misfit(latents, self._compared(latents), batch)
         views, divergence = [], batch.future.new_zeros(())
         from_prior = torch.rand_like(batch.anchor) < self.settings.prior_share  # (batch, 1)
         for (points, references), graph, network in zip(
@@ -175,18 +202,18 @@ class CamulNetwork(Network):
             prior, posterior = graph(points, references), Gaussian.of(network(points), shift=-2)
             views.append(torch.where(from_prior, prior.sample(), posterior.sample()))
             divergence = divergence + posterior.divergence(prior).mean()
-        misfit = self._misfit(latents[0][0], torch.stack(views, dim=-2), batch)
+        misfit = self._misfit(latents, views, batch)
         return misfit + self.settings.kl_weight * divergence / self.layout.steps
 
     def validation_loss(self, batch: Batch) -> Tensor:
         """The forecast's own log score, from the prior: a drift from the posterior shows here."""
         latents = self._encode(batch, draws=2)
-        return self._misfit(latents[0][0], self._view_latents(latents), batch)
+        return self._misfit(latents, self._compared(latents), batch)
 
     def sample(self, batch: Batch, count: int) -> Draws:
         draws = min(count, _LATENT_DRAWS)
         latents = self._encode(batch, draws)
-        raw, weights = self._decode(latents[0][0], self._view_latents(latents), batch)
+        raw, weights = self._decode(latents, self._compared(latents), batch)
         output = Output.of(
             self.settings.distribution, raw[torch.arange(count, device=raw.device) % draws]
         )
@@ -195,8 +222,8 @@ class CamulNetwork(Network):
         paths = output.sample(torch.randn_like(output.loc).cumsum(-1) / steps.sqrt())
         return Draws(paths, dict(zip(self.views, weights.mean(0).unbind(-1), strict=True)))
 
-    def _encode(self, batch: Batch, draws: int) -> list[tuple[Tensor, Tensor]]:
-        """Each view's latents by (draw, point, dim): the examples', and the references' (eq. 1)."""
+    def _encode(self, batch: Batch, draws: int) -> Latents:
+        """Eq. 1."""
         latents, size = [], len(batch.past)
         for encoder in self.encoders:
             latent = Gaussian.of(encoder(batch).expand(draws, -1, -1), shift=-3)
@@ -204,20 +231,41 @@ class CamulNetwork(Network):
             latents.append((points[:, :size], points[:, size:]))
         return latents
 
-    def _view_latents(self, latents: list[tuple[Tensor, Tensor]]) -> Tensor:
-        found = [graph(*pair) for graph, pair in zip(self.graphs, latents, strict=True)]
-        return torch.stack([each.sample() if self.stochastic else each for each in found], dim=-2)
+    def _compared(self, latents: Latents) -> list[Tensor]:
+        """What each view's references say of the examples, from the prior."""
+        found = [graph(*pair) for graph, pair in zip(self.graphs, latents, strict=False)]
+        return [each.sample() if self.stochastic else each for each in found]
 
-    def _decode(self, sequence: Tensor, views: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
+    def _views(self, latents: Latents, compared: list[Tensor], batch: Batch) -> list[Tensor]:
+        if not self.shortcuts:
+            return compared or [points for points, _ in latents]
+        return [
+            shortcut(_passed_on(name, latents[n][0], compared[n : n + 1], batch))
+            for n, (name, shortcut) in enumerate(zip(self.views, self.shortcuts, strict=True))
+        ]
+
+    def _decode(
+        self, latents: Latents, compared: list[Tensor], batch: Batch
+    ) -> tuple[Tensor, Tensor]:
         """The output's parameters by (draw, batch, step, parameter) (eq. 7), and view weights."""
-        combined, weights = self.selection(sequence, views)
+        sequence, views = latents[0][0], torch.stack(self._views(latents, compared, batch), dim=-2)
+        shown = torch.cat([torch.ones_like(batch.anchor), *batch.shown.values()], dim=-1)
+        combined, weights = self.selection(sequence, views, shown)
         planned = batch.planned.expand(len(sequence), -1, -1)
         raw = self.decoder(torch.cat([sequence, combined, planned], dim=-1))
         return raw.unflatten(-1, (self.layout.steps, -1)), weights
 
-    def _misfit(self, sequence: Tensor, views: Tensor, batch: Batch) -> Tensor:
-        output = Output.of(self.settings.distribution, self._decode(sequence, views, batch)[0])
+    def _misfit(self, latents: Latents, compared: list[Tensor], batch: Batch) -> Tensor:
+        output = Output.of(self.settings.distribution, self._decode(latents, compared, batch)[0])
         return -masked_mean(output.log_density(batch.future).mean(0), batch.known)
+
+
+def _passed_on(view: str, points: Tensor, compared: list[Tensor], batch: Batch) -> Tensor:
+    """All that a view's shortcut reads. The history's encoding goes to the decoder as it is."""
+    parts = [points[..., :0] if view == OWN_VIEW else points, *compared]
+    if view in batch.sequences:
+        parts.append(recent(batch, view).expand(len(points), -1, -1))
+    return torch.cat(parts, dim=-1)
 
 
 class Camul(NeuralForecaster):
@@ -225,3 +273,4 @@ class Camul(NeuralForecaster):
 
     settings_type = CamulSettings
     network_type = CamulNetwork
+    shipped_as = "camul"

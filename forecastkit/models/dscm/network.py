@@ -10,8 +10,9 @@ from forecastkit.models.dscm.copula import LowRankNormal, Marginal, untied
 from forecastkit.models.dscm.spectrum import reconstructed
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.windows import Batch
-from forecastkit.models.neural import NeuralForecaster, NeuralSettings
-from forecastkit.models.stepwise import Memory, StepwiseNetwork, resumed
+from forecastkit.models.neural.forecaster import NeuralForecaster
+from forecastkit.models.neural.network import NeuralSettings
+from forecastkit.models.neural.stepwise import Memory, StepwiseNetwork, resumed
 
 
 class DscmSettings(NeuralSettings):
@@ -106,6 +107,8 @@ class DscmNetwork(StepwiseNetwork):
         level, _, seen = view.unflatten(-1, (-1, 3)).unbind(-1)  # Each (batch, window, signal).
         lags = min(self.settings.ssa_lags, self.layout.window // 2)
         smooth = reconstructed(level.mT, lags, self.settings.ssa_components).mT
+        if self.settings.shortcut:  # Smoothing blurs the end, which is what matters most.
+            smooth = torch.cat([smooth[:, :-2], level[:, -2:]], dim=1)
         standards = [self.layout.covariates[each] for each in self.layout.views[name].signals]
         in_steps = view.new_tensor([each.spread / each.step for each in standards])
         change = smooth.diff(dim=1, prepend=smooth[:, :1]) * in_steps

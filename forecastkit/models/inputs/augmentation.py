@@ -40,15 +40,21 @@ def rescaled(batch: Batch, layout: Layout, deviation: float, together: int) -> B
         (log_factor / 4).exp() if standard.transform == "root" else torch.ones_like(log_factor)
     )
     lift = (stretch - 1) * standard.mean if standard.transform == "root" else log_factor
-    crowd = batch.crowd * stretch[..., None]
-    crowd[..., :1] += (lift / standard.spread)[..., None]
+    means = batch.cross_location * stretch[..., None]
+    means[..., :1] += (lift / standard.spread)[..., None]
     return replace(
         batch,
         past=batch.past * stretch,
         future=batch.future * stretch,
         level=batch.level * stretch + lift / standard.spread,
-        crowd=crowd,
+        cross_location=means,
     )
+
+
+def views_dropped(batch: Batch, share: float) -> Batch:
+    """Hides each view from some examples, so that the network can do without any of them."""
+    shown = {name: each * (torch.rand_like(each) >= share) for name, each in batch.shown.items()}
+    return replace(batch, shown=shown)
 
 
 def _shared(noise: torch.Tensor, together: int) -> torch.Tensor:

@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
 from forecastkit.data.settings import Settings
-from forecastkit.models.inputs.augmentation import rescaled, shifted_in_season
+from forecastkit.models.inputs.augmentation import rescaled, shifted_in_season, views_dropped
 from forecastkit.models.inputs.windows import Batch, Windows
 
 FOLDS = 6
@@ -28,6 +28,8 @@ class ExampleSettings(Settings):
     """Move half of all examples by more than this many days through the year."""
     scale_jitter: float = Field(0.5, ge=0)
     """The deviation of the log of a random factor on each example's values."""
+    view_dropout: float = Field(0.15, ge=0, lt=1)
+    """The share of examples from which each side view is hidden."""
 
 
 class Examples:
@@ -44,6 +46,8 @@ class Examples:
         starts_inside = np.roll(self.held_out, -1)
         self.validation = self._origins(windows.observed & self.held_out)
         self.validation = self.validation[starts_inside[self.validation]]
+        if windows.layout.pretrained:  # The shipped weights may have learned from the pool.
+            self.validation = self._own(self.validation)
 
     def __len__(self) -> int:
         return len(self.training)
@@ -67,6 +71,18 @@ class Examples:
         origins = self._choose(self.validation, groups, together)
         return self.windows.batch(origins, 1 - self._hidden)
 
+    def of_target(self, count: int, *, held_out: bool) -> tuple[Batch, np.ndarray] | None:
+        """Examples of the target alone, as they are, and the period of each."""
+        origins = self._own(self.validation if held_out else self.training)
+        if not len(origins):
+            return None
+        # Systematic sampling: each example comes as often as its chance says, to within one.
+        count = min(count, 2 * len(origins))
+        marks = (np.arange(count) + self._random.random()) / count
+        origins = origins[np.searchsorted(self._chances(origins).cumsum()[:-1], marks)]
+        hidden = 1 - self._hidden if held_out else self._hidden
+        return self.windows.batch(origins, hidden), self.windows.period[origins]
+
     def references(self, count: int) -> Batch:
         """Examples whose windows hold no held-out value, where there are such."""
         window = self.windows.layout.window
@@ -78,7 +94,11 @@ class Examples:
     def _varied(self, batch: Batch, together: int) -> Batch:
         layout, settings = self.windows.layout, self.settings
         batch = shifted_in_season(batch, layout, settings.season_jitter, together)
-        return rescaled(batch, layout, settings.scale_jitter, together)
+        batch = rescaled(batch, layout, settings.scale_jitter, together)
+        return views_dropped(batch, settings.view_dropout)
+
+    def _own(self, origins: np.ndarray) -> np.ndarray:
+        return origins[self.windows.source[origins] == 0]
 
     def _origins(self, labelled: np.ndarray) -> np.ndarray:
         """The observed positions that have a label among their next steps."""

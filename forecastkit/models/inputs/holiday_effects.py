@@ -14,11 +14,11 @@ from forecastkit.data.panel import Panel
 from forecastkit.models.inputs.seasons import YEAR
 
 _SMOOTHING = 2.5
-"""What a Gaussian of this many weeks smooths away is a ripple. Anything slower is the wave's."""
+"""What a Gaussian of this many weeks smooths away is a holiday effect; anything slower is the wave's."""
 _SAME_DAY = 2.5
 """Weeks that end within about this many days of one date count as the same week of the year."""
 _DOUBT = 2
-"""With this many years, a ripple counts half."""
+"""With this many years, an effect counts half."""
 
 
 def measure(panels: Sequence[Panel]) -> tuple[float, ...]:
@@ -26,28 +26,47 @@ def measure(panels: Sequence[Panel]) -> tuple[float, ...]:
 
     Empty unless the panels are weekly, and hold some week of the year twice.
     """
+    effects = _effects(panels, np.arange(366))
+    return () if effects is None else tuple(effects.round(4).tolist())
+
+
+def factors(effects: tuple[float, ...], panel: Panel) -> np.ndarray:
+    """The factor on each of a panel's periods."""
+    return np.exp(np.array(effects)[_days(panel)]) if effects else np.ones(len(panel.periods))
+
+
+def factors_from_other_years(panels: Sequence[Panel], panel: Panel) -> np.ndarray:
+    """As `factors`, but no period's factor has seen its own year, just as a forecast's has not.
+
+    Otherwise, errors on held-out periods would look smaller than they are.
+    """
+    effects = _effects(panels, _days(panel), panel.periods)
+    return np.ones(len(panel.periods)) if effects is None else np.exp(effects)
+
+
+def _effects(
+    panels: Sequence[Panel], days: np.ndarray, periods: np.ndarray | None = None
+) -> np.ndarray | None:
+    """The log factor on some days of the year, each without the weeks around its period."""
     if any(panel.frequency.unit != "week" for panel in panels):
-        return ()
-    days, bumps = (np.concatenate(each) for each in zip(*map(_bumps, panels), strict=True))
-    if len(days) <= YEAR / 7:
-        return ()
-    apart = (np.arange(366)[:, None] - days + YEAR / 2) % YEAR - YEAR / 2
-    weights = np.exp(-((apart / _SAME_DAY) ** 2) / 2) + 1e-9  # (day, week)
-    weights /= weights.sum(1, keepdims=True)
+        return None
+    weeks, ends, bumps = (np.concatenate(each) for each in zip(*map(_bumps, panels), strict=True))
+    if len(weeks) <= YEAR / 7:
+        return None
+    apart = (days[:, None] - ends + YEAR / 2) % YEAR - YEAR / 2
+    weights = np.exp(-((apart / _SAME_DAY) ** 2) / 2)  # (day, week)
+    if periods is not None:
+        weights *= np.abs(periods[:, None] - weeks) > YEAR / 14
+    weights = (weights + 1e-9) / (weights + 1e-9).sum(1, keepdims=True)
     mean, years = weights @ bumps, 1 / (weights**2).sum(1)
     scatter = (weights * (bumps - mean[:, None]) ** 2).sum(1) / np.maximum(years - 1, 1e-9)
     noise = (scatter + bumps.var() / years) / 2  # The week's own scatter, and that of all weeks.
     beyond_noise = np.clip(1 - noise / np.maximum(mean**2, 1e-12), 0, 1)
-    return tuple((mean * beyond_noise * years / (years + _DOUBT)).round(4).tolist())
+    return mean * beyond_noise * years / (years + _DOUBT)
 
 
-def factors(ripples: tuple[float, ...], panel: Panel) -> np.ndarray:
-    """The factor on each of a panel's periods."""
-    return np.exp(np.array(ripples)[_days(panel)]) if ripples else np.ones(len(panel.periods))
-
-
-def _bumps(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
-    """Each week's day of the year, and how far all locations together stood above their trend."""
+def _bumps(panel: Panel) -> tuple[np.ndarray, ...]:
+    """Each week, its day of the year, and how far all locations stood above their trend."""
     values = np.maximum(panel.values[np.isfinite(panel.values).any(1)], 0)
     high = np.maximum(np.nanquantile(values, 0.95, axis=1, keepdims=True), 1e-12)
     changes = np.diff(np.log(np.minimum(values / high, 10) + 0.05), prepend=np.nan)
@@ -55,7 +74,8 @@ def _bumps(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     level = (np.nansum(changes, axis=0) / np.maximum(seen, 1)).cumsum()
     # Near an end or a gap there is no trend to stand above.
     inside = gaussian_filter1d((seen > 0).astype(float), _SMOOTHING, mode="constant") > 0.97
-    return _days(panel)[inside], (level - gaussian_filter1d(level, _SMOOTHING))[inside]
+    bumps = level - gaussian_filter1d(level, _SMOOTHING)
+    return panel.periods[inside], _days(panel)[inside], bumps[inside]
 
 
 def _days(panel: Panel) -> np.ndarray:

@@ -1,12 +1,13 @@
 """The shape of a network's inputs, fixed when it is fitted and saved with it."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import torch
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.panel import Panel
 from forecastkit.data.periods import Frequency
 from forecastkit.data.settings import Settings, View
 from forecastkit.errors import InputError
@@ -18,9 +19,22 @@ from forecastkit.models.inputs.transforms import Transform
 from forecastkit.models.inputs.views import choose_views
 
 _WINDOWS = {"minute": 30, "hour": 24, "day": 28, "week": 12, "month": 14, "quarter": 8, "year": 6}
+_FORMER_NAMES = {"crowd": "cross_location", "ripples": "holiday_effects"}
+_TRACKING = 0.4
+"""A signal tracks the target if their changes over `_TRACKING_SPAN` periods correlate so well."""
+_TRACKING_SPAN = 4
 
 
-class InputSettings(Settings):
+class _Renamed(Settings):
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_former_names(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        return {_FORMER_NAMES.get(name, name): value for name, value in values.items()}
+
+
+class InputSettings(_Renamed):
     """How series become a network's inputs."""
 
     window: int | None = Field(None, ge=2, le=2_000)
@@ -29,14 +43,16 @@ class InputSettings(Settings):
     """`root`, `log`, `linear` or `minmax`; `auto` is `root`, or `linear` for a signed target."""
     side_views: bool = True
     """Use views besides the target's own past."""
-    crowd: bool = True
+    cross_location: bool = True
     """Show each series how all locations moved on average, and how those most like it did."""
     calendar: bool = True
     """Show the time of day, week and year, where the data covers two such cycles."""
-    ripples: bool = True
+    holiday_effects: bool = True
     """Set aside the short bumps that come in the same weeks each year, such as holidays."""
+    mark_pool: bool = True
+    """Tell the network which examples come from the pool."""
     nowcast: bool = True
-    """Replace the newest values by what they are expected to settle at."""
+    """Replace every signal's newest values by what they are expected to settle at."""
 
     def window_for(self, frequency: Frequency) -> int:
         return self.window or _WINDOWS[frequency.unit]
@@ -50,9 +66,11 @@ class Standard(Settings):
     spread: float
     step: float
     lead: int = 0
+    tracks: bool = False
+    """Whether a side signal is another measure of the target's own waves."""
 
 
-class Layout(Settings):
+class Layout(_Renamed):
     """Everything about the inputs that must not change between fitting and forecasting."""
 
     window: int
@@ -62,13 +80,17 @@ class Layout(Settings):
     """Periods over which a series' scale is measured."""
     season: int
     cycles: tuple[Cycle, ...]
-    ripples: tuple[float, ...] = ()
-    crowd: bool
+    holiday_effects: tuple[float, ...] = ()
+    cross_location: bool
+    mark_pool: bool = True
+    nowcast: bool = True
     target: Standard
     covariates: dict[str, Standard]
     known_ahead: dict[str, Standard]
     views: dict[str, View]
     locations: tuple[str, ...]
+    pretrained: str | None = None
+    """The date of the shipped weights that the networks started from."""
 
     @classmethod
     def of(cls, task: Task, settings: InputSettings, archive: Archive, reference: int) -> "Layout":
@@ -80,7 +102,12 @@ class Layout(Settings):
 
         def standard(name: str, lead: int) -> Standard:
             values = aligned(archive[name], panel, lead)
-            return _standard(values, _transform(archive[name], "auto"), memory, lead)
+            found = _standard(values, _transform(archive[name], "auto"), memory, lead)
+            alike = archive[name].frequency == frequency and name not in task.known_ahead
+            tracks = (
+                alike and not (signal.signed or archive[name].signed) and _tracks(values, panel)
+            )
+            return found.model_copy(update={"tracks": tracks})
 
         names = dict.fromkeys(name for view in views.values() for name in view.signals)
         return cls(
@@ -89,7 +116,9 @@ class Layout(Settings):
             memory=memory,
             season=frequency.season,
             cycles=cycles_for(frequency, longest) if settings.calendar else (),
-            crowd=settings.crowd and len(panel.locations) > 1,
+            cross_location=settings.cross_location and len(panel.locations) > 1,
+            mark_pool=settings.mark_pool,
+            nowcast=settings.nowcast,
             target=_standard(panel.values, _transform(signal, settings.transform), memory),
             covariates={n: standard(n, lead_of(archive[n], panel, reference)) for n in names},
             known_ahead={n: standard(n, 0) for n in task.known_ahead if n in archive.signals},
@@ -116,6 +145,16 @@ def _steps(needed: int, task: Task, frequency: Frequency) -> int:
     """Enough for this round and, where it costs little, for a release that comes a period late."""
     on_time = max(max(task.horizons) + 1, 1)
     return int(np.clip(needed, on_time, on_time + 12)) + (frequency.days >= 7)
+
+
+def _tracks(values: np.ndarray, target: Panel) -> bool:
+    both = np.maximum(np.stack([values, target.values])[..., -20_000:], 0) ** 0.25
+    both = both / np.maximum(np.nan_to_num(both).max(-1, keepdims=True), 1e-12)
+    changes = (both[..., _TRACKING_SPAN:] - both[..., :-_TRACKING_SPAN]).reshape(2, -1)
+    changes = changes[:, np.isfinite(changes).all(0)]
+    if changes.shape[1] < 20 or not changes.std(1).all():
+        return False
+    return bool(np.corrcoef(changes)[0, 1] > _TRACKING)
 
 
 def _transform(signal: Signal, chosen: Literal["auto"] | Transform) -> Transform:

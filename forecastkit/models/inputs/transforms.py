@@ -5,6 +5,7 @@ training example is scaled by what came before its origin, just as a live foreca
 the whole series would teach a network that nothing ever exceeds the record.
 """
 
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -19,8 +20,14 @@ OFFSET = 0.02
 
 def trailing(values: np.ndarray, level: float, memory: int) -> np.ndarray:
     """A quantile of each row's last `memory` values, at every period."""
-    rolled = pd.DataFrame(values.T).rolling(memory, min_periods=1).quantile(level)
-    return rolled.ffill().to_numpy().T
+    return _trailing(values.astype(float).tobytes(), values.shape, level, memory)
+
+
+@lru_cache(maxsize=8)
+def _trailing(content: bytes, shape: tuple[int, ...], level: float, memory: int) -> np.ndarray:
+    """This is most of the cost of a round's windows, and all of its networks ask the same."""
+    columns = pd.DataFrame(np.frombuffer(content).reshape(shape).T)
+    return columns.rolling(memory, min_periods=1).quantile(level).ffill().to_numpy().T
 
 
 def measure(values: np.ndarray, transform: Transform, memory: int) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ Every series is laid end to end, with padding between, so that an example is one
 position of its *origin*, the last period that it may see.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -15,14 +15,10 @@ from torch import Tensor
 
 from forecastkit.data.archive import Archive
 from forecastkit.data.panel import Panel, carry_forward
-from forecastkit.models.inputs import holiday_effects, transforms
-from forecastkit.models.inputs.covariates import aligned
-from forecastkit.models.inputs.layout import Layout, Standard, level_and_change
+from forecastkit.models.inputs import holiday_effects, similar_locations, transforms
+from forecastkit.models.inputs.layout import Layout, Standard
 from forecastkit.models.inputs.seasons import month_and_day_part, waves
-from forecastkit.models.inputs.similar_locations import most_similar
-
-LIMIT = 12.0
-"""Inputs are cut at this many usual steps, so that one typing error cannot swamp a network."""
+from forecastkit.models.inputs.side_signals import LIMIT, SideSignals, standardised
 
 
 @dataclass(frozen=True)
@@ -32,10 +28,14 @@ class Batch:
     past: Tensor  # (batch, window), with gaps filled by the value before
     seen: Tensor  # (batch, window): 1 where `past` was observed
     level: Tensor  # (batch, window): the same values, against the series' own scale
-    crowd: Tensor  # (batch, window, channel): all locations' mean level and change, and kin's
+    cross_location: (
+        Tensor  # (batch, window, 3): all locations' level and change; similar ones' change
+    )
     ahead: Tensor  # (batch, window + steps, channel): the calendar and signals known ahead
     planned: Tensor  # (batch, steps * channel): just the future of the signals known ahead
     sequences: dict[str, Tensor]  # (batch, window, 3 * signal): level, change and seen, per view
+    sequence_means: dict[str, Tensor]  # the same, as means over locations
+    shown: dict[str, Tensor]  # (batch, 1), per view: 1 where it has something to say
     location: Tensor  # (batch,): a position in `Layout.locations`, or one past them
     month: Tensor  # (batch,)
     day_part: Tensor  # (batch,)
@@ -50,19 +50,38 @@ class Batch:
         """The target's own view, by (batch, window, channel)."""
         change = self.past.diff(dim=1, prepend=self.past[:, :1])
         own = torch.stack([self.past / 3, change, self.level, self.seen], dim=-1)
-        parts = [own, self.crowd, self.ahead[:, : self.past.shape[1]]]
+        parts = [own, self.cross_location, self.ahead[:, : self.past.shape[1]]]
         return torch.cat(parts, dim=-1).clamp(-LIMIT, LIMIT)
+
+    def without(self, views: Collection[str]) -> "Batch":
+        shown = {name: each * (name not in views) for name, each in self.shown.items()}
+        return replace(self, shown=shown)
 
 
 class Windows:
-    """The target's series, then the pool's. `source`, `row` and `period` describe each position."""
+    """The target's series, then the pool's. `source`, `row` and `period` describe each position.
+
+    For `training`, each example is shown no more than its own round could have known.
+    """
 
     def __init__(
-        self, layout: Layout, archive: Archive, panels: Sequence[Panel], device: torch.device
+        self,
+        layout: Layout,
+        archive: Archive,
+        panels: Sequence[Panel],
+        device: torch.device,
+        training: bool = False,
     ) -> None:
         self.layout, self.device = layout, device
         padded = [p.between(p.start - layout.window, p.stop + layout.steps) for p in panels]
-        self.panels = [self._unrippled(each) for each in padded]
+        if training and layout.holiday_effects and not layout.pretrained:
+            self._holidays = [holiday_effects.factors_from_other_years(panels, p) for p in padded]
+        else:
+            self._holidays = [holiday_effects.factors(layout.holiday_effects, p) for p in padded]
+        self.panels = [
+            replace(each, values=each.values / factors)
+            for each, factors in zip(padded, self._holidays, strict=True)
+        ]
         self.source = self._spread([np.array(number) for number in range(len(panels))])
         self.row = self._spread([np.arange(len(p.locations))[:, None] for p in self.panels])
         self.period = self._spread([p.periods for p in self.panels])
@@ -79,23 +98,34 @@ class Windows:
         self._values = self._filled(self.panels)
         self._observed = self._tensor(self.observed)
         self._location = self._index(self._location_numbers())
-        self._crowd = self._tensor(np.vstack([self._crowd_of(p) for p in self.panels]))
+        self._cross_location = self._tensor(np.vstack([self._means(p) for p in self.panels]))
 
         # What all locations share is kept once a period, and reached through `_moment`.
         offsets = np.cumsum([0, *(len(p.periods) for p in self.panels)])
         self._moment = self._index(self._spread([np.arange(*ends) for ends in pairwise(offsets)]))
         times = np.concatenate([p.frequency.label(p.periods) for p in self.panels])
-        from_pool = np.arange(len(times)) >= offsets[1]
+        from_pool = (np.arange(len(times)) >= offsets[1]) & layout.mark_pool
         self._calendar = self._tensor(np.column_stack([waves(times, layout.cycles), from_pool]))
-        self._ripple = self._tensor(
-            np.hstack([holiday_effects.factors(layout.ripples, p) for p in padded])
-        )
+        self._holiday = self._tensor(np.hstack(self._holidays))
         self._categories = self._index(month_and_day_part(times))
-        self._known_ahead = self._covariates(archive, layout.known_ahead, None)
-        self._sequences = {
-            name: self._covariates(
-                archive, {each: layout.covariates[each] for each in view.signals}, view.location
+
+        def side(
+            standards: dict[str, Standard], location: str | None, live: bool
+        ) -> list[SideSignals]:
+            both = SideSignals.of(
+                standards,
+                location,
+                layout,
+                archive,
+                self.panels[0],
+                self._holidays[0],
+                as_released=live,
             )
+            return [each.to(device) for each in both]
+
+        self._known_ahead = side(layout.known_ahead, None, False)[0]
+        self._sequences = {
+            name: side({n: layout.covariates[n] for n in view.signals}, view.location, training)
             for name, view in layout.sequences.items()
         }
 
@@ -120,25 +150,41 @@ class Windows:
         anchor = bent[:, layout.window - 1, None]
         moves = (bent - anchor) / standard.step
         month, day_part = self._categories[self._moment[origin]].unbind(-1)
-        ripple = self._ripple[self._moment[after]]
+        moments = self._moment[span]
+        holiday, known_ahead = (
+            self._holiday[moments[:, layout.window :]],
+            self._known_ahead.read(span, moments),
+        )
+        sequences, means = (
+            {
+                name: both[n].read(before, moments[:, : layout.window])
+                for name, both in self._sequences.items()
+            }
+            for n in range(2)
+        )
         return Batch(
             past=moves[:, : layout.window],
             seen=self._observed[before],
             level=(bent[:, : layout.window] - standard.mean) / standard.spread,
-            crowd=self._crowd[before],
-            ahead=torch.cat(
-                [self._calendar[self._moment[span]], self._gather(self._known_ahead, span)], -1
-            ),
-            planned=self._gather(self._known_ahead, after).flatten(1),
-            sequences={name: self._gather(each, before) for name, each in self._sequences.items()},
+            cross_location=self._cross_location[before],
+            ahead=torch.cat([self._calendar[moments], known_ahead], -1),
+            planned=known_ahead[:, layout.window :].flatten(1),
+            sequences=sequences,
+            sequence_means=means,
+            shown={
+                name: sequences[name][..., 2::3].amax((1, 2))[:, None]
+                if name in sequences
+                else torch.ones_like(anchor)
+                for name in layout.views
+            },
             location=self._location[origin],
             month=month,
             day_part=day_part,
             future=moves[:, layout.window :],
             known=self._observed[after] * (1 if hidden is None else 1 - hidden[after]),
             anchor=anchor,
-            zero=zero * ripple,
-            scale=scale * ripple,
+            zero=zero * holiday,
+            scale=scale * holiday,
         )
 
     def restore(self, moves: Tensor, batch: Batch) -> Tensor:
@@ -150,12 +196,8 @@ class Windows:
     def scenario(self, target: Panel) -> Tensor:
         """Other values for the target's series."""
         padded = target.between(self.panels[0].start, self.panels[0].stop)
-        return self._filled([self._unrippled(padded), *self.panels[1:]])
-
-    def _unrippled(self, panel: Panel) -> Panel:
-        return replace(
-            panel, values=panel.values / holiday_effects.factors(self.layout.ripples, panel)
-        )
+        adjusted = replace(padded, values=padded.values / self._holidays[0])
+        return self._filled([adjusted, *self.panels[1:]])
 
     def _filled(self, panels: Sequence[Panel]) -> Tensor:
         """Values with gaps carried forward, and the time before a series began carried back."""
@@ -168,37 +210,19 @@ class Windows:
         own = np.where(found < 0, other, found)[:, None]
         return self._spread([own, *(np.array(other) for _ in self.panels[1:])])
 
-    def _crowd_of(self, panel: Panel) -> np.ndarray:
-        if not self.layout.crowd:
+    def _means(self, panel: Panel) -> np.ndarray:
+        """The channels of `Batch.cross_location`, by position."""
+        if not self.layout.cross_location:
             return np.empty((panel.values.size, 0))
-        level, change, seen = _channels(panel.values, self.layout.target, self.layout.memory)
-        kin, count = most_similar(level, seen), np.maximum(seen.sum(0), 1)
+        memory = self.layout.memory
+        level, change, seen = standardised(panel.values, self.layout.target, memory)
+        count = np.maximum(seen.sum(0), 1)
         channels = np.broadcast_arrays(
             (level * seen).sum(0) / count,
             2 * change.sum(0) / count,
-            2 * sum(change[each] for each in kin.T) / np.maximum(seen[kin].sum(1), 1),
+            2 * similar_locations.mean_change(level, change, seen, panel.start, memory),
         )
         return np.stack(channels, -1, dtype=np.float32).reshape(panel.values.size, -1)
-
-    def _covariates(
-        self, archive: Archive, standards: dict[str, Standard], location: str | None
-    ) -> tuple[Tensor, bool]:
-        """Channels by position, or by moment if all locations share them; then a blank row."""
-        target = self.panels[0].at([location]) if location else self.panels[0]
-        channels = [np.empty((target.values.size, 0), dtype=np.float32)]
-        for name, standard in standards.items():
-            values = np.full(target.values.shape, np.nan)
-            if name in archive.signals:
-                values = aligned(archive[name], target, standard.lead, location)
-            stacked = np.stack(
-                _channels(values, standard, self.layout.memory), -1, dtype=np.float32
-            )
-            channels.append(stacked.reshape(-1, 3))
-        return self._tensor(np.pad(np.hstack(channels), ((0, 1), (0, 0)))), location is not None
-
-    def _gather(self, covariates: tuple[Tensor, bool], positions: Tensor) -> Tensor:
-        table, shared = covariates
-        return table[(self._moment[positions] if shared else positions).clamp(max=len(table) - 1)]
 
     def _spread(self, parts: Sequence[np.ndarray]) -> np.ndarray:
         """One array a source, each broadcast to (location, period), as one value a position."""
@@ -210,10 +234,3 @@ class Windows:
 
     def _index(self, values: np.ndarray) -> Tensor:
         return torch.tensor(values, dtype=torch.long, device=self.device)
-
-
-def _channels(values: np.ndarray, standard: Standard, memory: int) -> list[np.ndarray]:
-    """A signal's standardised level, its change, and whether it was seen."""
-    level, change = level_and_change(carry_forward(values), standard.transform, memory)
-    scaled = ((level - standard.mean) / standard.spread, change / standard.step)
-    return [*(np.nan_to_num(each).clip(-LIMIT, LIMIT) for each in scaled), np.isfinite(values)]

@@ -29,10 +29,10 @@ class Components:
             scale=np.hstack([each.scale for each in parts]),
         )
 
-    def widened(self, factors: np.ndarray, origin: np.ndarray, trust: float) -> "Components":
-        """As `spread.widened` does to paths, on the scale where components are normal."""
+    def adjusted(self, trust: np.ndarray, shift: np.ndarray, factors: np.ndarray) -> "Components":
+        """As `Member.adjusted` does to paths, on the scale where components are normal."""
         median, factors = self._root(0.5)[:, None], factors[:, None]
-        centre = origin + trust * (median - origin)
+        centre = trust[:, None] * median + shift[:, None]
         return replace(self, loc=centre + (self.loc - median) * factors, scale=self.scale * factors)
 
     def moments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,6 +1,6 @@
 """The multi-source mixture as a forecaster. Its quantiles, moments and density are exact."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,30 +11,36 @@ from forecastkit.data.keys import readable
 from forecastkit.data.settings import View
 from forecastkit.errors import InputError
 from forecastkit.models.base import Prediction
+from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.transforms import OFFSET
 from forecastkit.models.inputs.views import choose_views
-from forecastkit.models.inputs.windows import Batch, Windows
+from forecastkit.models.inputs.windows import Batch
 from forecastkit.models.mixture.distribution import Components
 from forecastkit.models.mixture.network import MixtureNetwork, MixtureSettings
-from forecastkit.models.neural import Member, NeuralForecaster, Runs
+from forecastkit.models.neural.forecaster import NeuralForecaster, Runs
+from forecastkit.models.neural.member import Member
 
 MOST_LOCATION_SOURCES = 64
 
 
+@dataclass(frozen=True)
 class Mixture(NeuralForecaster):
     """A forecast from each source, mixed by a gate that follows the data."""
 
+    exact: bool = True
+    """Whether to solve for the quantiles. A caller that only pools the paths need not."""
+
     settings_type = MixtureSettings
     network_type = MixtureNetwork
+    shipped_as = "mixture"
 
-    def training_windows(self, archive: Archive, reference: int) -> Windows:
+    def layout(self, archive: Archive, reference: int) -> Layout:
         task, settings = self.task, self.settings
         if settings.transform == "auto" and not archive[task.target].signed:
             settings = settings.model_copy(update={"transform": "log"})
         if settings.location_sources:
             task = task.model_copy(update={"views": self._with_locations(archive, reference)})
-        chosen = replace(self, task=task, settings=settings)
-        return NeuralForecaster.training_windows(chosen, archive, reference)
+        return Layout.of(task, settings, archive, reference)
 
     def completed(
         self, prediction: Prediction, runs: Runs, steps: np.ndarray, low: float
@@ -42,29 +48,30 @@ class Mixture(NeuralForecaster):
         rows, columns = np.nonzero(steps)
         if not len(rows):
             return prediction
-        mixture = components_of(runs, rows, steps[rows, columns] - 1)
-        mean, aleatoric, between = mixture.moments()
-        solved = np.maximum(mixture.quantiles([*self.task.levels, 0.5]), low)
-        prediction.quantiles[rows, columns] = solved[:, :-1]
-        prediction.median[rows, columns] = solved[:, -1]
-        prediction.mean[rows, columns] = np.maximum(mean, low)
         tasks = pd.DataFrame(
             {
                 "location": np.array(prediction.locations)[rows],
                 "horizon": np.array(self.task.horizons)[columns],
             }
         )
-        network = runs[0][0].network
+        steps = steps[rows, columns] - 1
+        details = {kind: each for kind, each in prediction.details.items() if kind == "view_worth"}
+        # Without the exact quantiles, one run of each member is enough for the weights.
+        runs = runs if self.exact else runs[: self.settings.members]
+        mixture, network = components_of(runs, rows, steps), runs[0][0].network
         assert isinstance(network, MixtureNetwork)
         shares = mixture.weight.reshape(len(tasks), len(runs), -1).sum(axis=1)
         weights = pd.DataFrame(shares, pd.MultiIndex.from_frame(tasks), list(network.views))
-        details = {
-            "source_weights": weights.rename_axis(columns="view")
-            .stack()
-            .reset_index(name="weight"),
-            "variance": tasks.assign(aleatoric=aleatoric, mixture=between),
-            "density": density_table(tasks, mixture),
-        }
+        by_view = weights.rename_axis(columns="view").stack()
+        details["source_weights"] = by_view.reset_index(name="weight")
+        if self.exact:
+            mean, aleatoric, between = mixture.moments()
+            solved = np.maximum(mixture.quantiles([*self.task.levels, 0.5]), low)
+            prediction.quantiles[rows, columns] = solved[:, :-1]
+            prediction.median[rows, columns] = solved[:, -1]
+            prediction.mean[rows, columns] = np.maximum(mean, low)
+            details["variance"] = tasks.assign(aleatoric=aleatoric, mixture=between)
+            details["density"] = density_table(tasks, mixture)
         return replace(prediction, details=details)
 
     def _with_locations(self, archive: Archive, reference: int) -> dict[str, View]:
@@ -109,24 +116,23 @@ def density_table(tasks: pd.DataFrame, mixture: Components) -> pd.DataFrame:
 def _components(member: Member, batch: Batch, rows: np.ndarray, steps: np.ndarray) -> Components:
     network = member.network
     assert isinstance(network, MixtureNetwork)
-    standard, (output, log_weights) = network.layout.target, network(batch)
+    standard, (output, log_weights) = network.layout.target, network(batch.without(member.hidden))
     weight, loc, scale = (
         _array(each)[:, rows, steps].T for each in (log_weights.exp(), output.loc, output.scale)
     )
-    anchor = _array(batch.anchor)[rows]
-    zero, unit = (_array(each)[rows, steps, None] for each in (batch.zero, batch.scale))
-    weight, loc, scale = (
-        weight / weight.sum(-1)[:, None],
-        anchor + loc * standard.step,
-        scale * standard.step,
+    moves = Components(
+        False, weight / weight.sum(-1)[:, None], loc, scale, np.zeros((len(rows), 1))
     )
+    moves = moves.adjusted(
+        _array(member.trust)[steps],
+        _array(member.shift(batch))[rows, steps],
+        _array(member.widening)[steps],
+    )
+    loc, scale = _array(batch.anchor)[rows] + moves.loc * standard.step, moves.scale * standard.step
+    zero, unit = (_array(each)[rows, steps, None] for each in (batch.zero, batch.scale))
     if standard.transform == "log":
-        mixture = Components(True, weight, loc + np.log(unit), scale, OFFSET * unit)
-        origin = anchor + np.log(unit)
-    else:
-        mixture = Components(False, weight, zero + loc * unit, scale * unit, np.zeros_like(unit))
-        origin = zero + anchor * unit
-    return mixture.widened(_array(member.widening)[steps], origin, member.trust)
+        return Components(True, moves.weight, loc + np.log(unit), scale, OFFSET * unit)
+    return replace(moves, loc=zero + loc * unit, scale=scale * unit)
 
 
 def _array(tensor: torch.Tensor) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The multi-source mixture's network (Guo, "Learning Mixture Structure on Multi-Source Time
 Series for Probabilistic Forecasting")."""
 
+import re
 from typing import Literal
 
 import torch
@@ -10,12 +11,13 @@ from torch import Tensor, nn
 from forecastkit.data.archive import Archive
 from forecastkit.data.settings import View
 from forecastkit.learning.distributions import Output, feed_forward, masked_mean
-from forecastkit.models.encoders import Encoder, encoder_for
 from forecastkit.models.inputs.examples import Examples
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.views import OWN_VIEW
 from forecastkit.models.inputs.windows import Batch
-from forecastkit.models.neural import Draws, Network, NeuralSettings
+from forecastkit.models.neural.encoders import Encoder, encoder_for
+from forecastkit.models.neural.network import Draws, Network, NeuralSettings
+from forecastkit.models.neural.regression import recent
 
 MAX_LOG_SCALE = 1.5
 """The bound on a log-normal's s: its mean and variance grow as exp(s²)."""
@@ -53,12 +55,14 @@ class Source(nn.Module):
     """One source's representation, prediction module and gate logit (eq. 2-3)."""
 
     def __init__(
-        self, name: str, view: View, layout: Layout, example: Batch, hidden: int, shared: int
+        self, name: str, view: View, layout: Layout, example: Batch, settings: MixtureSettings
     ) -> None:
         super().__init__()
+        self.name, self.shortcut = name, settings.shortcut and name in layout.sequences
         self.encoder: nn.Module | None = None
         self.relation: nn.Embedding | None = None
-        width = shared
+        hidden = settings.hidden
+        width = hidden + example.planned.shape[-1]
         if name != OWN_VIEW and view.kind == "sequence":
             self.encoder, width = Representation(name, example, hidden), width + hidden
         elif name != OWN_VIEW:  # A view without a time axis has nothing for an LSTM to read.
@@ -67,6 +71,8 @@ class Source(nn.Module):
         if view.location is not None:  # What one place says depends on which is being forecast.
             self.relation = nn.Embedding(len(layout.locations) + 1, _LOCATION_WIDTH)
             width += _LOCATION_WIDTH
+        if self.shortcut:
+            width += recent(example, name).shape[-1]
         self.prediction = feed_forward(width, 2 * hidden, 2 * layout.steps)
         self.gate = feed_forward(width, hidden, layout.steps) if layout.views else None
 
@@ -77,6 +83,8 @@ class Source(nn.Module):
             parts.append(self.encoder(batch)[: len(shared)])
         if self.relation is not None:
             parts.append(self.relation(batch.location))
+        if self.shortcut:
+            parts.append(recent(batch, self.name))
         inputs = torch.cat(parts, dim=-1)
         raw = self.prediction(inputs).unflatten(-1, (-1, 2))
         return raw, torch.zeros_like(raw[..., 0]) if self.gate is None else self.gate(inputs)
@@ -94,16 +102,18 @@ class MixtureNetwork(Network):
         self.layout, self.warm_up = layout, settings.impartial_epochs
         self.views = {OWN_VIEW: View(), **layout.views}
         self.history = Representation(OWN_VIEW, example, settings.hidden)
-        shared = settings.hidden + example.planned.shape[-1]
         self.sources = nn.ModuleList(
-            Source(name, view, layout, example, settings.hidden, shared)
-            for name, view in self.views.items()
+            Source(name, view, layout, example, settings) for name, view in self.views.items()
         )
 
     def prepare(self, archive: Archive, examples: Examples) -> None:
         for each in self.modules():
             if isinstance(each, Encoder):
                 each.prepare(archive, self.layout, examples.references(1))
+
+    def pretrained_name(self, name: str) -> str:
+        """Every source starts as the forecast from the target's own past."""
+        return re.sub(r"^sources\.\d+\.prediction", "sources.0.prediction", name)
 
     def forward(self, batch: Batch) -> tuple[Output, Tensor]:
         """The components and their log weights, each by (source, batch, step)."""
@@ -115,14 +125,15 @@ class MixtureNetwork(Network):
             output = Output(
                 "normal", output.loc, most * (output.scale / most).tanh(), output.freedom
             )
-        return output, torch.stack(logits).log_softmax(0)
+        return output, (torch.stack(logits) + _shown(batch).clamp(min=1e-30).log()).log_softmax(0)
 
     def loss(self, batch: Batch, epoch: int) -> Tensor:
         """The impartial phase's bound (eq. 13), and after it the mixture's own loss (eq. 6)."""
         output, log_weights = self(batch)
         fits = output.log_density(batch.future)
-        fit = fits.mean(0) if epoch < self.warm_up else (fits + log_weights).logsumexp(0)
-        return -masked_mean(fit, batch.known)
+        if epoch < self.warm_up:
+            return -masked_mean(fits, _shown(batch) * batch.known)
+        return -masked_mean((fits + log_weights).logsumexp(0), batch.known)
 
     def sample(self, batch: Batch, count: int) -> Draws:
         output, log_weights = self(batch)
@@ -132,3 +143,8 @@ class MixtureNetwork(Network):
         loc, scale = output.loc.gather(0, chosen), output.scale.gather(0, chosen)
         walk = torch.randn_like(loc).cumsum(-1) / torch.ones_like(loc).cumsum(-1).sqrt()
         return Draws(loc + scale * walk)
+
+
+def _shown(batch: Batch) -> Tensor:
+    """1 where a source has something to say, by (source, batch, 1)."""
+    return torch.stack([torch.ones_like(batch.anchor), *batch.shown.values()])

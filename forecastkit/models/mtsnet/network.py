@@ -8,8 +8,9 @@ from torch.nn.functional import dropout
 from forecastkit.learning.distributions import Family, Output, masked_mean, parameter_count
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.windows import Batch
-from forecastkit.models.neural import NeuralForecaster, NeuralSettings
-from forecastkit.models.stepwise import Memory, StepwiseNetwork, resumed
+from forecastkit.models.neural.forecaster import NeuralForecaster
+from forecastkit.models.neural.network import NeuralSettings
+from forecastkit.models.neural.stepwise import Memory, StepwiseNetwork, resumed
 
 
 class MtsnetSettings(NeuralSettings):

@@ -12,8 +12,9 @@ from torch import Tensor, nn
 from forecastkit.data.archive import Archive
 from forecastkit.models.inputs.examples import Examples
 from forecastkit.models.inputs.layout import Layout
-from forecastkit.models.inputs.windows import LIMIT, Batch
-from forecastkit.models.neural import Draws, Network
+from forecastkit.models.inputs.side_signals import LIMIT
+from forecastkit.models.inputs.windows import Batch
+from forecastkit.models.neural.network import Draws, Network
 
 Memory = tuple[Tensor, ...]
 """What recurrent layers carry from one period to the next. The first axis is the sequence's."""
@@ -140,8 +141,9 @@ class StepwiseNetwork(Network):
         """All but the target's values, for the window and every step but the last."""
         window, steps = self.layout.window, self.layout.steps
         time = torch.arange(window + steps - 1, device=batch.past.device)
-        tamed = [each.asinh() / 2 for each in factors.values()]  # A policy index moves in jumps.
-        past = torch.cat([batch.seen[..., None], batch.crowd, *tamed], dim=-1)
+        # A policy index moves in jumps.
+        tamed = [each.asinh() / 2 * batch.shown[name][..., None] for name, each in factors.items()]
+        past = torch.cat([batch.seen[..., None], batch.cross_location, *tamed], dim=-1)
         held = past[:, time.clamp(max=window - 1)]
         # How long the factors have been held, so that the network can learn to trust them less.
         age = ((time - window + 1).clamp(min=0) / steps).sqrt()[:, None].expand(len(past), -1, -1)

@@ -1,0 +1,1 @@
+"""What all neural forecasters share: everything but the network. Private."""

@@ -1,0 +1,109 @@
+"""From a trained network to a member: its median first, then its views, then its spread."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from forecastkit.learning.runtime import repeatable
+from forecastkit.learning.spread import best_widening, quantile_losses
+from forecastkit.models.inputs.examples import Examples
+from forecastkit.models.inputs.windows import Batch
+from forecastkit.models.neural.member import Member, naive_moves
+from forecastkit.models.neural.network import Network, NeuralSettings
+from forecastkit.models.neural.regression import Regression
+
+_FITTED_EXAMPLES, _HELD_OUT_EXAMPLES = 3_072, 768
+_FEW_PATHS, _MANY_PATHS = 8, 48
+_LEAST_WORTH = 0.01
+_TYPICAL_STEP = 4
+
+
+@dataclass(frozen=True)
+class Adjusted:
+    member: Member
+    worth: dict[str, float]
+    """The share by which the held-out quantile loss rises without each view."""
+    trust: float
+    """How far to believe the network at a typical step."""
+
+
+@torch.no_grad()
+def adjusted(network: Network, examples: Examples, settings: NeuralSettings) -> Adjusted:
+    layout = examples.windows.layout
+    ones = torch.ones(layout.steps, device=examples.windows.device)
+    member, trust = Member(network, ones, ones), 1.0
+    fitted = examples.of_target(_FITTED_EXAMPLES, held_out=False)
+    held_out = examples.of_target(_HELD_OUT_EXAMPLES, held_out=True)
+    if settings.damp and not layout.pretrained:
+        member, trust = _damped(member, examples, fitted and fitted[0], held_out and held_out[0])
+    if settings.regression and fitted and (layout.sequences or layout.pretrained):
+        batch, periods = fitted
+        errors = batch.future - member.sample(batch, _FEW_PATHS).paths.mean(0)
+        member = replace(member, regression=Regression.fit(layout, batch, periods, errors))
+    worth = _worth(member, held_out[0]) if held_out and layout.views else {}
+    linear = member.regression.views if member.regression else []
+    idle = [name for name in worth if worth[name] < _LEAST_WORTH and name not in linear]
+    member = replace(member, hidden=tuple(idle))
+    if settings.widen:
+        member = replace(member, widening=_widening(member, examples, held_out))
+    return Adjusted(member, worth, trust)
+
+
+def trust_in(periods: int, step: Tensor) -> Tensor:
+    """How much of its forecast is left to a network that learned from so many periods.
+
+    Locations move together, so a short history is a handful of cases however many there are, and
+    no held-out part of it shows that the next wave will differ.
+    """
+    return 1 / (1 + ((30 + 5 * step) / max(periods, 1)) ** 2)
+
+
+def _damped(
+    member: Member, examples: Examples, fitted: Batch | None, held_out: Batch | None
+) -> tuple[Member, float]:
+    """The member drawn towards the last value or, if that does better, the last cycle."""
+    windows, layout = examples.windows, examples.windows.layout
+    periods = len(np.unique(windows.period[windows.relative_level != 0]))
+    season, share = 1, 1.0
+    if fitted is not None and layout.season <= layout.window:
+        # Compared a step ahead, so that the choice does not depend on the horizons asked for.
+        season = min(1, layout.season, key=lambda n: _error(naive_moves(fitted, n)[:, :1], fitted))
+    if season > 1 and held_out is not None:  # A network may take long to learn to copy a cycle.
+        own, naive = (
+            member.sample(held_out, _FEW_PATHS).paths.mean(0),
+            naive_moves(held_out, season),
+        )
+        share = min((0, 0.25, 0.5, 0.75, 1), key=lambda w: _error(naive.lerp(own, w), held_out))
+    trust = share * trust_in(periods, member.trust.cumsum(0))
+    typical = share * trust_in(periods, torch.tensor(_TYPICAL_STEP)).item()
+    return replace(member, trust=trust, season=season), typical
+
+
+def _error(moves: Tensor, batch: Batch) -> float:
+    steps = moves.shape[1]
+    return ((batch.future[:, :steps] - moves).abs() * batch.known[:, :steps]).sum().item()
+
+
+def _worth(member: Member, batch: Batch) -> dict[str, float]:
+    def loss(*hidden: str) -> float:
+        with repeatable(0):  # The same noise each time, so that only the view differs.
+            paths = member.sample(batch.without(hidden), 2 * _FEW_PATHS).paths
+        return (quantile_losses(paths, batch.future, torch.ones(1)) * batch.known).sum().item()
+
+    whole = max(loss(), 1e-12)
+    return {name: loss(name) / whole - 1 for name in batch.shown}
+
+
+def _widening(member: Member, examples: Examples, own: tuple[Batch, np.ndarray] | None) -> Tensor:
+    pretrained = examples.windows.layout.pretrained is not None
+    batch = own and own[0] if pretrained else examples.held_out_batch()
+    if batch is None:
+        return member.widening
+    paths = member.sample(batch, _MANY_PATHS).paths
+    if not (pretrained and own):
+        return best_widening(paths, batch.future, batch.known)
+    # Shipped weights have seen many seasons. A few periods overrule them only by what is not luck.
+    logs = best_widening(paths, batch.future, batch.known, otherwise=1).log()
+    return (logs.sign() * (logs.abs() - len(np.unique(own[1])) ** -0.5).clamp(min=0)).exp()
