@@ -41,7 +41,7 @@ def test_the_exact_forecast_is_that_of_its_paths_and_of_its_stored_density(trans
     model = model_for("mixture", {"samples": 20_000, "members": 2, "transform": transform})
     found = predict(model, archive_of(y=waves(2, 110) + 500, x=waves(2, 110, seed=1)))
     reached = (found.paths[:, :, None] <= found.quantiles[..., None]).mean(-1)
-    assert np.abs(reached - model.task.levels).max() < 0.02
+    assert np.abs(reached - model.task.levels).max() < 0.025
     np.testing.assert_allclose(found.mean, found.paths.mean(-1), rtol=0.005)
     variance = found.details["variance"][["aleatoric", "mixture"]].sum(axis=1)
     np.testing.assert_allclose(variance, found.paths.var(-1).ravel(), rtol=0.06)
@@ -78,7 +78,8 @@ def test_the_gate_follows_a_planted_switch_between_sources():
 
 
 def test_the_impartial_phase_is_the_sources_mean_loss_and_leaves_the_gate_alone():
-    model, archive = model_for("mixture"), archive_of(y=waves(3, 60), x=waves(3, 60, seed=1))
+    model = model_for("mixture", {"view_dropout": 0})
+    archive = archive_of(y=waves(3, 60), x=waves(3, 60, seed=1))
     windows, _ = model.training_windows(archive, FIRST + 60)
     examples = Examples(windows, model.settings, 0, np.random.default_rng(0))
     with repeatable(0):

@@ -29,7 +29,7 @@ from forecastkit.models.neural.regression import recent
 Variant = Literal["full", "concatenated", "static", "deterministic"]
 Latents = list[tuple[Tensor, Tensor]]
 """Each view's latents by (draw, point, dim): the examples', and the references'."""
-_LATENT_DRAWS = 4
+_LATENT_DRAWS = 16
 
 
 class CamulSettings(NeuralSettings):
@@ -211,7 +211,9 @@ class CamulNetwork(Network):
         return self._misfit(latents, self._compared(latents), batch)
 
     def sample(self, batch: Batch, count: int) -> Draws:
-        draws = min(count, _LATENT_DRAWS)
+        draws = min(
+            count, _LATENT_DRAWS if self.graphs else 2
+        )  # Without a graph, they vary little.
         latents = self._encode(batch, draws)
         raw, weights = self._decode(latents, self._compared(latents), batch)
         output = Output.of(

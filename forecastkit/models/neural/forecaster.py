@@ -79,7 +79,10 @@ class NeuralForecaster(Forecaster):
         layout, signal = present.layout(archive, reference), archive[self.task.target]
         target = self._settled(archive, layout).median
         others = [series.pooled(archive[n], target, layout.memory, signal.signed) for n in pool]
-        if start := Pretrained.suiting(self.shipped_as, layout, self.settings, target, reference):
+        start = Pretrained.suiting(
+            self.shipped_as, layout, self.settings, target, reference, max(self.task.horizons)
+        )
+        if start:
             layout = start.fitted_to(layout, chosen_views=self.task.views is not None)
             others += preludes(layout, archive, target)
         elif self.settings.holiday_effects and not signal.signed:

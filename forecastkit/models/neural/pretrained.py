@@ -24,7 +24,6 @@ _DEFINING = (
 """The settings that the shipped weights assume are at their defaults."""
 _STEP_RATIO = 3
 """A series whose usual change is so many times larger or smaller is no epidemic curve."""
-_MOST_STEPS = 12
 _TUNING = {"target_share": 0.6, "scale_jitter": 0.25}
 _BATCHES = 12
 _SLOWER = 0.6
@@ -42,7 +41,13 @@ class Pretrained:
 
     @classmethod
     def suiting(
-        cls, name: str, layout: Layout, settings: NeuralSettings, target: Panel, reference: int
+        cls,
+        name: str,
+        layout: Layout,
+        settings: NeuralSettings,
+        target: Panel,
+        reference: int,
+        horizon: int,
     ) -> "Pretrained | None":
         """The shipped networks of one kind, if a round may use them and they suit its target."""
         frequency, changed = target.frequency, settings.model_dump(exclude_defaults=True)
@@ -50,13 +55,13 @@ class Pretrained:
         if not (weekly and settings.pretrained) or changed.keys() & set(_DEFINING):
             return None
         first_day = frequency.label(reference - 1) + np.timedelta64(1, "D")
-        if (found := shipped(name, first_day)) is None or layout.steps > _MOST_STEPS:
+        if (found := shipped(name, first_day)) is None:
             return None
         state = State(found.tensors, found.description)
         theirs = Layout.model_validate(state.description["layout"] | {"pretrained": found.newest})
         ratio = layout.target.step / theirs.target.step
         alike = layout.target.transform == theirs.target.transform
-        if not (alike and 1 / _STEP_RATIO < ratio < _STEP_RATIO):
+        if horizon >= theirs.steps or not (alike and 1 / _STEP_RATIO < ratio < _STEP_RATIO):
             return None
         return cls(theirs, [part.tensors for part in state.parts.values()])
 
@@ -64,10 +69,7 @@ class Pretrained:
         """Their layout, with the user's locations and views. They already know the calendar."""
         views = {k: v for k, v in own.views.items() if chosen_views or v.kind != "month"}
         kept = {name: getattr(own, name) for name in ("covariates", "known_ahead", "locations")}
-        steps = max(own.steps, self.layout.steps)
-        return self.layout.model_copy(
-            update={**kept, "views": views, "steps": steps, "nowcast": own.nowcast}
-        )
+        return self.layout.model_copy(update={**kept, "views": views, "nowcast": own.nowcast})
 
     def tuning(self, settings: NeuralSettings) -> NeuralSettings:
         """The settings for fine-tuning: short and gentle, and mostly on the target."""
@@ -107,18 +109,14 @@ class Pretrained:
         network.eval()
 
     def _load(self, network: Network, weights: dict[str, np.ndarray]) -> dict[str, Tensor]:
-        """Copies the weights in, and returns them. Further inputs start with no say, and further
-        steps as copies of the last."""
-        start, steps = {}, self.layout.steps
+        """Copies the weights in, and returns them. A layer's further inputs start with no say."""
+        start = {}
         with torch.no_grad():
             for name, parameter in network.named_parameters():
-                if (found := weights.get(network.pretrained_name(name))) is None:
-                    continue
-                theirs = parameter.new_tensor(found)
-                if more := len(parameter) - len(theirs):
-                    last = theirs[-len(theirs) // steps :]
-                    theirs = torch.cat([theirs, *[last] * (more // len(last))])
-                parameter.zero_()[tuple(map(slice, theirs.shape))] = start[name] = theirs
+                found = weights.get(network.pretrained_name(name))
+                if found is not None and found.size:
+                    start[name] = parameter.new_tensor(found)
+                    parameter.zero_()[tuple(map(slice, found.shape))] = start[name]
         return start
 
     def _new_years(self, examples: Examples) -> float:

@@ -69,11 +69,15 @@ class Regression:
         periods, news, projections = np.unique(periods, return_inverse=True)[1], {}, {}
         for name in layout.sequences:
             features, shown = _array(recent(batch, name)), _array(batch.shown[name])
-            projections[name] = _Ridge.of(own, periods).solve(features, (shown * _array(begun))[:, 0])
+            projections[name] = _Ridge.of(own, periods).solve(
+                features, (shown * _array(begun))[:, 0]
+            )
             news[name] = (features - own @ projections[name]) * shown
         chosen = _select(own, news, _array(batch.future)[:, :2], known[:, :2], periods)
         ridge = _Ridge.of(np.hstack([own, *(news[name] for name in chosen)]), periods)
-        slopes = np.stack([ridge.robust(*pair) for pair in zip(outcomes.T, known.T, strict=True)], -1)
+        slopes = np.stack(
+            [ridge.robust(*pair) for pair in zip(outcomes.T, known.T, strict=True)], -1
+        )
         slopes *= _kept(ridge.inputs @ slopes, outcomes, known)
         blocks = np.split(slopes, np.cumsum([own.shape[1], *(news[n].shape[1] for n in chosen)]))
         weights = {
@@ -147,7 +151,9 @@ class _Ridge:
 
     def solve(self, outcomes: np.ndarray, weights: np.ndarray) -> np.ndarray:
         weighted = self.inputs.T * weights
-        return np.linalg.solve(weighted @ self.inputs + np.diag(self.penalties), weighted @ outcomes)
+        return np.linalg.solve(
+            weighted @ self.inputs + np.diag(self.penalties), weighted @ outcomes
+        )
 
     def robust(self, outcome: np.ndarray, known: np.ndarray) -> np.ndarray:
         """Under Huber's loss, by reweighting."""
