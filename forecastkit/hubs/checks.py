@@ -36,17 +36,21 @@ def canonical(cells: pd.DataFrame, rules: Round) -> pd.DataFrame:
 def accepted_by(table: pd.DataFrame, rules: Round) -> np.ndarray:
     """The number of the model task that each canonical row belongs to, or -1."""
     owner = np.full(len(table), -1)
+    columns = {name: pd.factorize(table[name]) for name in rules.task_columns}
     for number, task in enumerate(rules.model_tasks):
-        fits = _known_output(table, task)
-        for name in rules.task_columns:
-            fits &= table[name].isin(task.choices(name).allowed)
-        owner[fits.to_numpy() & (owner < 0)] = number
+        fits = _known_output(table, task) & (owner < 0)
+        for name, (codes, texts) in columns.items():
+            allowed = set(task.choices(name).allowed)
+            fits &= np.array([text in allowed for text in texts], dtype=bool)[codes]
+        owner[fits] = number
     return owner
 
 
-def outputs(table: pd.DataFrame, rules: Round) -> Iterator[tuple[str, OutputType, pd.DataFrame]]:
-    """The accepted rows, in groups that share a model task and an output type."""
-    owner = accepted_by(table, rules)
+def outputs(
+    table: pd.DataFrame, rules: Round, owner: np.ndarray
+) -> Iterator[tuple[str, OutputType, pd.DataFrame]]:
+    """The accepted rows, in groups that share a model task and an output type. `owner` is
+    what `accepted_by` gives."""
     for number, task in enumerate(rules.model_tasks):
         for name, rows in table[owner == number].groupby("output_type"):
             yield str(name), task.output_type[str(name)], rows
@@ -106,11 +110,12 @@ def check_rows(table: pd.DataFrame, hub: Hub, round_id: str) -> Iterator[Problem
         if len(table) and (owner >= 0).all() and round_id in rules.ids_of(task):
             yield from _required(table[owner == number], task, rules)
         yield from _end_dates(table[owner == number], task, hub, rules.dates.get(round_id, ""))
-    for name, output, rows in outputs(table, rules):
+    for name, output, rows in outputs(table, rules, owner):
         yield from _values(rows, output)
         yield from _distribution(rows, name, output, rules)
     samples = accepted[accepted["output_type"] == "sample"]
-    yield from check_ids_across_targets(samples, targets_of(samples, rules))
+    if len(samples):
+        yield from check_ids_across_targets(samples, targets_of(samples, rules))
     yield from check_populations(accepted, hub.root, round_id)
 
 
@@ -130,16 +135,18 @@ def _ids(output: OutputType) -> list[str]:
     return ["" if each == "NA" else each for each in output.ids.allowed]
 
 
-def _known_output(table: pd.DataFrame, task: ModelTask) -> pd.Series:
-    known, ids = pd.Series(False, table.index), table["output_type_id"]
+def _known_output(table: pd.DataFrame, task: ModelTask) -> np.ndarray:
+    known, ids = np.zeros(len(table), dtype=bool), table["output_type_id"]
     for name, output in task.output_type.items():
         fits = ids != "" if output.samples else ids.isin(_ids(output))
-        known |= (table["output_type"] == name) & fits
+        known |= (table["output_type"] == name).to_numpy() & fits.to_numpy()
     return known
 
 
 def _unaccepted(rows: pd.DataFrame, rules: Round) -> Iterator[Problem]:
     """Blames a column if the hub has no such value at all, and else the combination."""
+    if rows.empty:
+        return
     choices = {name: rules.allowed(name) for name in rules.task_columns}
     choices["output_type"] = {name for task in rules.model_tasks for name in task.output_type}
     for name, allowed in choices.items():
@@ -147,7 +154,7 @@ def _unaccepted(rows: pd.DataFrame, rules: Round) -> Iterator[Problem]:
         if strange.any():
             yield _strange_values(rows.loc[strange, name], sorted(allowed - {""}))
         rows = rows[~strange]
-    known = pd.concat([_known_output(rows, task) for task in rules.model_tasks], axis=1).any(axis=1)
+    known = np.any([_known_output(rows, task) for task in rules.model_tasks], axis=0)
     yield from found("output_type_id", rows[~known], "The hub has no such output_type_id")
     yield from found("combination", rows[known], "The hub takes these values, but not together")
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from datetime import date, timedelta
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, field_validator
 
 from forecastkit.data.forecasts import level_id
 from forecastkit.formats.names import LOCATION
@@ -96,6 +96,19 @@ class TargetMetadata(BaseModel):
     target_units: str = ""
     target_type: str = ""
     time_unit: str | None = None
+
+    @field_validator("target_keys", mode="before")
+    @classmethod
+    def _unwrap(cls, keys: Any) -> Any:
+        """Early versions of the schema allowed a list of one."""
+        if not isinstance(keys, dict):
+            return None
+        return {k: v[0] if isinstance(v, list) and v else v for k, v in keys.items()}
+
+    @field_validator("target_name", "target_units", "target_type", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any) -> str:
+        return str(value or "")
 
 
 class ModelTask(BaseModel):

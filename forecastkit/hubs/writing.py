@@ -150,7 +150,8 @@ class Submission:
     def _with_distinct_samples(self, table: pd.DataFrame, kept: pd.DataFrame) -> pd.DataFrame:
         taken = set(kept.loc[kept["output_type"] == "sample", "output_type_id"])
         ids = table["output_type_id"].copy()
-        for _, output, rows in outputs(table[table["output_type"] == "sample"], self.rules):
+        samples = table[table["output_type"] == "sample"]
+        for _, output, rows in outputs(samples, self.rules, accepted_by(samples, self.rules)):
             for _, own in rows.groupby(targets_of(rows, self.rules), sort=False):
                 if output.samples and not (self.own_ids and taken.isdisjoint(ids[own.index])):
                     ids[own.index] = distinct_ids(own, output.samples, self.rules, taken)
@@ -200,7 +201,7 @@ def _conformed(table: pd.DataFrame, rules: Round) -> pd.DataFrame:
     """Rounds where the hub wants integers, and pulls tails inside its bounds. A forecast whose
     middle is out of bounds is probably in the wrong units, so that is left for the check."""
     values = table["value"].copy()
-    for _, output, rows in outputs(table, rules):
+    for _, output, rows in outputs(table, rules, accepted_by(table, rules)):
         low, high = output.value.minimum, output.value.maximum
         middle = rows.groupby(rules.task_columns)["value"].transform("median")
         inside = rows["value"].clip(low, high).where(middle.between(low, high), rows["value"])

@@ -9,7 +9,8 @@
 # another day than today.
 #
 # It prints nothing when all is well, so cron sends mail only on a failure. It stops at the first
-# one, with that command's exit code, and can be run again.
+# one, with that command's exit code, and can be run again, as when a late release has come. Run it
+# once for each target: they share the round's file. For the hub's own data, `submit` does it all.
 set -euo pipefail
 
 if (($# < 4 || $# > 5)); then
@@ -19,14 +20,16 @@ fi
 release=$1 target=$2 hub=$3 id=$4 candidate=${5:-}
 today=${AS_OF:-$(date +%F)}
 
-# --strict refuses a release that looks truncated or has changed its units.
+# --strict stops on a doubt: here about the release, and further on about the forecast.
 forecastkit ingest "$release" --signal "$target" --as-of "$today" --strict --quiet
 
 # A file, not a pipe: if train exits with 3 on stale data, that is the code that cron should see.
+# With --hub, train would add to another target's file of the same round.
+rm -f uncalibrated.csv
 forecastkit train ${MODEL:+--model "$MODEL"} --target "$target" --as-of "$today" --name "$id" \
-    --hub "$hub" --out uncalibrated.csv --quiet
+    --hub "$hub" --out uncalibrated.csv --strict --quiet
 forecastkit calibrate --candidate uncalibrated.csv --name "$id" --target "$target" \
-    --hub "$hub" --quiet
+    --hub "$hub" --strict --quiet
 
 submissions=("$hub/model-output/$id"/*)
 forecastkit validate "${submissions[${#submissions[@]} - 1]}" --hub "$hub" --quiet

@@ -144,6 +144,14 @@ def test_a_samples_id_belongs_to_one_target(cli):
     assert "two targets" in problem["message"]
 
 
+def test_an_early_schemas_target_keys_are_read(cli):
+    config = tasks()
+    counts_task(config)["target_metadata"][0]["target_keys"] = {"target": ["admissions"]}
+    write_hub(config)
+    submission().to_csv(NAME, index=False)
+    cli(f"validate {NAME} --hub hub")
+
+
 def test_a_round_has_one_file(cli):
     path = Path("hub/model-output/team-model", NAME)
     path.parent.mkdir(parents=True)

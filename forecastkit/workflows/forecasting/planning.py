@@ -1,5 +1,8 @@
 """Setting a model up from a command's options, then the hub's, then the project's settings."""
 
+import math
+import os
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -24,9 +27,9 @@ Horizons = str | int | Iterable[int]
 
 ALL = "all"
 
-_MOST_VALUES = 100_000_000
-"""In one round's paths, which are copied a few times on their way to quantiles."""
-_MOST_ROWS = 5_000_000
+_BYTES_A_VALUE = 32
+"""A round's paths are copied a few times on their way to quantiles."""
+_BYTES_A_ROW = 400
 
 
 @dataclass(frozen=True)
@@ -159,9 +162,21 @@ def _within_memory(job: Job, archive: Archive) -> Job:
     samples = getattr(model.settings, "samples", 1)
     ids = {"quantile": len(model.task.levels), "sample": job.paths}
     rows = series * len(horizons) * sum(ids.get(each, 1) for each in job.output_types)
-    if series * span * samples > _MOST_VALUES or rows > _MOST_ROWS:
+    # Half is left for the libraries and the data.
+    if series * span * samples * _BYTES_A_VALUE + rows * _BYTES_A_ROW > _memory() / 2:
         raise InputError(
             f"{samples:,} paths of {series:,} series over {span:,} periods, and {rows:,} rows, "
             "would take too much memory. Ask for fewer --horizons, or lower --set samples=N."
         )
     return job
+
+
+def _memory() -> float:
+    """The bytes that this process may use, as far as the system says."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    limits = (resource.getrlimit(each)[0] for each in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return min([installed, *(each for each in limits if each > 0)])

@@ -84,7 +84,7 @@ def test_a_files_own_horizons_are_kept_unless_they_contradict_each_other(weekly)
         ("train --reference-date 2022-06-02T12:00", "time of day"),
         ("backtest --from 2022-06-02 --to 2022-06-01 --every day", "no round"),
         ("backtest --from 1700-01-01 --to 2022-06-01 --every day", "Narrow"),
-        ("train --horizons 0..10000 --set samples=5000", "fewer --horizons"),
+        ("train --horizons 0..10000 --set samples=50000000", "fewer --horizons"),
     ],
 )
 def test_impossible_rounds_are_refused(weekly, line, words):

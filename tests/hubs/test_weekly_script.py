@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +16,13 @@ SUBMISSION = Path("hub/model-output/team-model", NAME)
 @pytest.fixture
 def weekly(loaded):
     write_hub()
-    Path("release.csv").write_text(loaded("export").stdout)
+    Path("late.csv").write_text(loaded("export").stdout)
+    Path("release.csv").write_text(loaded("export --as-of 2025-01-02").stdout)
+    Path("earlier.csv").write_text(loaded("export --all-versions").stdout)
+    versions = pd.read_csv("earlier.csv")
+    versions[versions["version"] <= "2025-01-02"].to_csv("earlier.csv", index=False)
+    shutil.rmtree("project")
+    loaded("ingest earlier.csv")
     ensemble = pd.read_csv("ensemble.csv")
     ensemble[ensemble["reference_date"] == "2025-01-11"].to_csv("theirs.csv", index=False)
 
@@ -32,17 +39,15 @@ def weekly(loaded):
     return run
 
 
-def test_a_week_ends_silently_in_a_submission_and_a_report(weekly):
+def test_a_late_release_stops_with_3_and_the_retry_ends_silently_in_a_submission(weekly):
+    Path("project/forecastkit.toml").write_text("max_age_days = 7")
+    done = weekly()
+    assert (done.returncode, "max_age_days" in done.stderr) == (3, True)
+    assert not SUBMISSION.parent.exists()
+
+    Path("late.csv").replace("release.csv")
     done = weekly()
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
     assert len(pd.read_csv(SUBMISSION)) == 2 * 2 * 3
     assert len(pd.read_csv("refined.csv")) == 3 * 4 * 23
     assert "team-model-calibrated: admissions, round 2025-01-11" in Path("report.html").read_text()
-
-
-def test_stale_data_stops_the_script_with_3_and_no_submission(weekly):
-    Path("project/forecastkit.toml").write_text("max_age_days = 2")
-    done = weekly()
-    assert done.returncode == 3
-    assert "max_age_days" in done.stderr
-    assert not SUBMISSION.parent.exists()
