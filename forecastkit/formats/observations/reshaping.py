@@ -64,9 +64,8 @@ def _suffix(text: str) -> str | None:
 
 def _holds_periods(column: Column, year: Column | None) -> bool:
     """Ids may be spelled `Q1` too, so such a column must be named for time, or follow the year."""
-    columns = column.table.columns
-    follows = year is not None and columns.index(column) == columns.index(year) + 1
-    if len(column.distinct) > 60 or not (follows or not column.key or names.names_time(column)):
+    follows = year is not None and column.position == year.position + 1
+    if not (follows or not column.key or names.names_time(column)) or len(column.distinct) > 60:
         return False
     suffixes = [_suffix(text) for text in column.distinct.to_pylist()]
     known = [each for each in suffixes if each is not None]
@@ -99,7 +98,7 @@ def _across(down: Column | None) -> Table | None:
     if down is None:
         return None
     table, by_year = down.table, holds_years(down)
-    others = [each for each in table.columns if each is not down]
+    others = [each for each in table.columns if each != down]
     if by_year:
         heads = {each: text for each in others if (text := _suffix(each.name)) is not None}
         parts = {text for text in heads.values() if text}
@@ -117,7 +116,7 @@ def _across(down: Column | None) -> Table | None:
     cells = pa.concat_arrays([each.distinct.take(each.codes) for each in heads])
     cells = cells.take(across * len(table) + row)
     grid = table.take(row)
-    gone = [grid.columns[table.columns.index(each)] for each in (down, *heads)]
+    gone = [grid.columns[each.position] for each in (down, *heads)]
     long = grid.with_columns(
         [(_TIME, pa.array(time, pa.string())), *grid.but(*gone), ("value", cells)]
     )

@@ -146,7 +146,7 @@ def _starts_weeks(values: np.ndarray, column: Column, weekday: int) -> bool:
         return True
     sample = np.linspace(0, len(values) - 1, 60).astype(int)
     days = pd.DatetimeIndex(values[sample])
-    for other in (each for each in table.columns if each is not column):
+    for other in (each for each in table.columns if each != column):
         if not re.search("week|woche|^wk|^kw|end", other.key):
             continue
         texts = pd.Series(other.distinct.take(other.codes[sample]), dtype="str")

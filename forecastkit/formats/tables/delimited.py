@@ -33,7 +33,10 @@ PACKED_KEYS = re.compile(r"(\w+(?:,\w+)*)\\\w+")
 def delimited_pieces(source: Source, spelling: Spelling) -> Iterator[Table]:
     name, blocks = source.name, _blocks(source, spelling.encoding)
     first = next(blocks, b"")
-    lines = _first_lines(first, name)
+    lines = _first_lines(first, margins.PLAIN_ROWS, name)
+    if not margins.is_plain([line.replace('"', "").split(",") for line in lines]):
+        lines = _first_lines(first, margins.SAMPLE_ROWS, name)
+    _check_start("".join(lines[:10]).lstrip(), name)
     delimiter = _delimiter(lines[:_DELIMITER_LINES], name)
     starts, rows = zip(*_records(lines, delimiter, name), strict=True)
     head = Head.of(rows)
@@ -92,21 +95,23 @@ def _fitted(header: Row, rows: Sequence[Row]) -> list[str]:
     return [*header[:shared], *[""] * (width - shared)]
 
 
-def _first_lines(content: bytes, name: str) -> list[str]:
+def _first_lines(content: bytes, count: int, name: str) -> list[str]:
     stream = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
     lines = []
-    for line in islice(iter(lambda: stream.readline(limits.MAX_LINE + 1), ""), margins.SAMPLE_ROWS):
+    for line in islice(iter(lambda: stream.readline(limits.MAX_LINE + 1), ""), count):
         limits.check(len(line), limits.MAX_LINE, name, "characters on a line")
         limits.check(max(map(line.count, _DELIMITERS)) + 1, limits.MAX_COLUMNS, name, "columns")
         lines.append(line)
-    start = "".join(lines[:10]).lstrip()
+    return lines
+
+
+def _check_start(start: str, name: str) -> None:
     if not start:
         raise InputError(f"{name} is empty. Check the command or the download that made it.")
     if start.startswith("version https://git-lfs"):
         raise InputError(f"{name} is a Git LFS pointer, not the data. Run `git lfs pull`.")
     if "\x00" in start or re.match(r'<[!?a-zA-Z][^,;\t]*>|\[?\s*\{\s*"', start):
         raise InputError(f"{name} is not a table. Save it as CSV, Parquet or a workbook.")
-    return lines
 
 
 def _delimiter(lines: Sequence[str], name: str) -> str:

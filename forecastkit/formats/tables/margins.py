@@ -12,10 +12,12 @@ Row = Sequence[str]
 
 SAMPLE_ROWS = 150
 """In which the header is looked for."""
+PLAIN_ROWS = 6
 MOST_NOTES = 60
 _TITLED_ROWS = 60
 _MONTH_FIRST = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W+\d"
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d., ]*(e[-+]?\d+)?%?", re.I)
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _NOTES = re.compile(r"((foot)?notes?|sources?|legend|symbols?|quelle|fußnoten?):?", re.I)
 _NAMES_TIME = re.compile(r"(\w*date|time|time_period|period|year|quarter|month|week|day|datum)")
 _NAMES_NUMBERS = re.compile(r".*:|.*(transform|code|factor|unit|multipl|de[cz]imal|scale|group).*")
@@ -45,6 +47,15 @@ class Head:
         if not _are_metadata(below, rows[start:]):
             return cls(header, header + 1)
         return cls(header, start, [number for number in block if number != header])
+
+
+def is_plain(rows: Sequence[Row]) -> bool:
+    """Whether a file's first few rows are a full header and data, so that no more need a look."""
+    header, *body = rows or [()]
+    full = len(header) > 2 and filled(header) == len(header) and not header[0].startswith("#")
+    alike = all(len(row) == len(header) and holds_number(row[1:]) for row in body)
+    timed = all(any(map(_DATE.match, row)) for row in body) and not any(map(_DATE.match, header))
+    return full and alike and timed and len(body) > 1
 
 
 def footer_start(rows: Sequence[Row], dated: bool) -> int:

@@ -86,6 +86,7 @@ _PERIODS = {
 _COUNTS = (r"(?P<serial>[2-6]\d{4}(?:\.\d+)?)", r"(?P<unix>[12]\d{9})(?:000)?")
 SPELLINGS = (*_DAYS, *(each + REMARK for own in _PERIODS.values() for each in own), *_COUNTS)
 """In the order in which they are tried."""
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _HALF_YEAR = r"\d{4}[-_ ]?[sh]0?[12]|[sh][12][- ]\d{4}"
 _AVERAGE = r"\d{4}[-_ ]?(?:m13|q0?5|s0?3|a0?1|annual)"
 
@@ -98,14 +99,20 @@ def are_times(texts: pa.Array) -> np.ndarray:
 
 
 def is_time(text: str) -> bool:
+    # The whole pattern is slow to compile, and most files have no need of it.
+    if _ISO_DATE.fullmatch(text):
+        return True
+    if len(text) < 4 or not re.search(r"\d\d", text):
+        return False
     return bool(_any_of(*SPELLINGS, _HALF_YEAR, _AVERAGE).fullmatch(text.lower()))
 
 
 def period_kind(text: str) -> str | None:
     """`week`, `month`, `quarter`, `year` or `other`, if the text names such a period."""
-    text = text.lower()
+    if _ISO_DATE.fullmatch(text):
+        return None
     for kind, spellings in (("other", (_AVERAGE, _HALF_YEAR)), *_PERIODS.items()):
-        if _any_of(*(each + REMARK for each in spellings)).fullmatch(text):
+        if _any_of(*(each + REMARK for each in spellings)).fullmatch(text.lower()):
             return kind
     return None
 

@@ -68,7 +68,8 @@ class Table:
     @cached_property
     def columns(self) -> list["Column"]:
         pairs = zip(self.cells.column_names, self.cells.columns, strict=True)
-        return [Column(self, header, cells) for header, cells in pairs]
+        copy = replace(self)  # With a cycle, the cells would outlive the table by far.
+        return [Column(copy, header, cells, at) for at, (header, cells) in enumerate(pairs)]
 
     def find(self, *keys: str) -> "Column | None":
         """The column with the first of these keys that the table has."""
@@ -120,6 +121,15 @@ class Column:
     table: Table
     header: str
     cells: pa.ChunkedArray
+    position: int = 0
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Column):
+            return NotImplemented
+        return self.position == other.position and self.table.cells is other.table.cells
+
+    def __hash__(self) -> int:
+        return self.position
 
     @cached_property
     def name(self) -> str:

@@ -1,6 +1,6 @@
 """A new release beside those before it, as the checks look at it."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,12 +26,18 @@ class Load:
     version: np.datetime64
     is_history: bool
     size: int
+    first: int
     ends: dict[str, int]
     """Each series' last period."""
 
     @cached_property
     def last(self) -> int:
         return max(self.ends.values())
+
+    @property
+    def density(self) -> float:
+        """Values a period."""
+        return self.size / (self.last - self.first + 1)
 
     @cached_property
     def current(self) -> set[str]:
@@ -124,6 +130,13 @@ class Arrival:
         jumps_about = (sizes[1:] < TRUNCATED * sizes[:-1]).sum() > 1
         return None if jumps_about or not self.earlier else self.earlier[-1]
 
+    def came_alone(self, series: Set[str]) -> bool:
+        """Whether earlier releases have held just these series, and more than once."""
+        runs = self.ledger.coverage[self._versions < self.version.to_datetime64()]
+        own = runs["location"].isin(series).groupby(runs["version"]).all()
+        counts = runs["location"].groupby(runs["version"]).nunique()
+        return bool((own & (counts == len(series))).sum() > 1)
+
     def label(self, period: int) -> str:
         return spell(self.signal.frequency.label(period))
 
@@ -146,4 +159,6 @@ class Arrival:
         ids = runs["location"].array[np.flatnonzero(chosen)[order]].tolist()
         ends = dict(zip(ids, last[order].tolist(), strict=True))
         size = int((last - first + 1).sum())
-        return Load(self._versions[chosen][0], not self._dated[chosen].any(), size, ends)
+        return Load(
+            self._versions[chosen][0], not self._dated[chosen].any(), size, int(first.min()), ends
+        )

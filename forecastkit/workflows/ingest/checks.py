@@ -26,9 +26,12 @@ def doubts(new: Arrival) -> Iterator[tuple[str, str]]:
 
 
 def _all_missing(new: Arrival) -> str | None:
-    whole = new.earlier and new.periods.max() >= new.earlier[-1].last
-    several = len(new.values) > 1 or new.previous
-    return "every value is missing" if whole and several and np.isnan(new.values).all() else None
+    if not (new.earlier and np.isnan(new.values).all()):
+        return None
+    lost = new.alone or not np.isnan(new.restated).all()
+    # Where releases hold only what changed, one may just withdraw an old value.
+    whole = new.periods.max() >= new.earlier[-1].last
+    return "every value is missing" if lost and whole else None
 
 
 def _newest_missing(new: Arrival) -> str | None:
@@ -96,10 +99,20 @@ def _fewer(new: Arrival) -> str | None:
     own, old = new.own, new.previous
     if old is None:
         return None
+    present, absent = own.ends.keys(), old.ends.keys() - own.ends.keys()
     if len(own.ends) < len(old.ends):
-        return f"it has {len(own.ends):,} series, and the one before had {len(old.ends):,}"
-    # Releases may go back to restating a few periods, as they did before a longer one.
-    if own.size < TRUNCATED * min(each.size for each in new.earlier):
+        parted = new.came_alone(present) or new.came_alone(absent)
+        return (
+            None
+            if parted
+            else f"it has {len(present):,} series, and the one before had {len(old.ends):,}"
+        )
+    # Old periods may drop out of a release: all of them where it holds a window, or a new season.
+    whole = all(each.first <= new.signal.span[0] for each in new.earlier)
+    shrunk = whole and own.first <= old.last + 2 and own.size < old.size / 3
+    withdraws = new.version.timestamp() in new.ledger.snapshots
+    holed = own.density < TRUNCATED * min(each.density for each in new.earlier)
+    if (shrunk or holed or withdraws) and own.size < TRUNCATED * old.size:
         return f"it has {own.size:,} values, and the one before had {old.size:,}"
     return None
 
