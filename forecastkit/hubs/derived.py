@@ -15,7 +15,8 @@ from forecastkit.formats import names
 from forecastkit.formats.tables.numbers import numbers
 from forecastkit.formats.tables.reading import read_table
 from forecastkit.formats.tables.sources import Source
-from forecastkit.hubs.config import DATE, Hub
+from forecastkit.hubs.config import Hub
+from forecastkit.hubs.tasks import DATE
 
 
 class _Preset(Settings):
@@ -37,10 +38,12 @@ def listed_ids(hub: Hub | None, target: str, output_type: str) -> list[str]:
 
 def nominal_targets(hub: Hub) -> set[str]:
     """The targets whose categories have no order."""
-    tasks = hub.model_tasks
-    kinds = (zip(task.targets, task.target_metadata, strict=False) for task in tasks)
     return {
-        n for pairs in kinds for n, about in pairs if getattr(about, "target_type", "") == "nominal"
+        str(name)
+        for task in hub.model_tasks
+        for about in task.target_metadata
+        for name in (about.target_id, *(about.target_keys or {}).values())
+        if about.target_type == "nominal" and name in task.targets
     }
 
 

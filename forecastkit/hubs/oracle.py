@@ -12,7 +12,8 @@ from forecastkit.formats.tables.reading import read_table
 from forecastkit.formats.tables.sources import Source, partitions, tables_in
 from forecastkit.formats.tables.table import Table, key_of
 from forecastkit.formats.tables.times import times
-from forecastkit.hubs.config import END_DATES, Hub
+from forecastkit.hubs.config import Hub
+from forecastkit.hubs.tasks import END_DATES
 
 VALUE = "oracle_value"
 

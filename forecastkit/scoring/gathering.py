@@ -1,8 +1,9 @@
 """From tables of forecasts to the arrays that are scored, a piece at a time."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -59,48 +60,66 @@ class Gathered:
                 yield arrays.cases(part, observed)
 
 
+class InPieces(Protocol):
+    """One model's forecasts, too many to hold as one table."""
+
+    @property
+    def model_id(self) -> str: ...
+    @property
+    def table(self) -> pd.DataFrame: ...
+    @property
+    def task_columns(self) -> list[str]: ...
+    def blocks(self) -> Iterator[tuple[Block, pd.Series]]:
+        """Each block, with the `output_type_id`s that its `rows` point into."""
+
+
 def gather(
-    pieces: Iterable[Forecasts],
+    forecasts: Forecasts | InPieces,
     sources: Mapping[str, Outcomes],
     levels: tuple[float, ...] | None,
     sample_levels: tuple[float, ...],
 ) -> Gathered:
-    """What can be scored against `sources`, at `levels` if given. There is at least one piece."""
-    tasks, arrays = [], []
+    """What can be scored against `sources`, at `levels` if they are given."""
+    columns = forecasts.task_columns
+    tasks, arrays = [forecasts.table[columns].iloc[:0]], []
     unmatched: Counter[str] = Counter()
     left_out: Counter[str] = Counter()
-    for piece in pieces:
-        columns, scored = piece.task_columns, _scorable(piece, sources, unmatched)
-        tasks.append(piece.table[columns].iloc[:0].copy())
-        for block in scored.blocks():
-            if block.output_type == "pmf":
-                found = _pmfs(scored.table, block, sources, left_out)
-            elif block.output_type == "sample":
-                found = _samples(scored.table, block, levels or sample_levels)
-            else:
-                found = _at_levels(block, levels, left_out)
-            for own, each in found:
-                tasks.append(own[columns])
-                arrays.append(each)
+    blocks = (
+        ((block, forecasts.table["output_type_id"]) for block in forecasts.blocks())
+        if isinstance(forecasts, Forecasts)
+        else forecasts.blocks()
+    )
+    for whole, ids in blocks:
+        block = _scorable(whole, sources, unmatched)
+        if block.tasks.empty:
+            continue
+        if block.output_type == "pmf":
+            found = _pmfs(ids, block, sources, left_out)
+        elif block.output_type == "sample":
+            found = _samples(ids, block, levels or sample_levels)
+        else:
+            found = _at_levels(block, levels, left_out)
+        for own, each in found:
+            tasks.append(own[columns])
+            arrays.append(each)
     notes = [f"left out {what.replace('#', f'{n:,}', 1)}" for what, n in left_out.items()]
     if unmatched:
         names = listed(sorted(unmatched))
         notes.insert(0, f"left out {unmatched.total():,} rows with no known outcomes: {names}")
-    return Gathered(piece.model_id, pd.concat(tasks, ignore_index=True), arrays, notes)
+    return Gathered(forecasts.model_id, pd.concat(tasks, ignore_index=True), arrays, notes)
 
 
-def _scorable(
-    forecasts: Forecasts, sources: Mapping[str, Outcomes], unmatched: Counter[str]
-) -> Forecasts:
-    table, keep = forecasts.table, np.zeros(len(forecasts.table), dtype=bool)
+def _scorable(block: Block, sources: Mapping[str, Outcomes], unmatched: Counter[str]) -> Block:
+    keep, targets = np.zeros(len(block.tasks), dtype=bool), block.tasks["target"]
     for target, source in sources.items():
-        own = (table["target"] == target) & table["output_type"].isin(source.output_types)
-        keep |= own.to_numpy() & source.takes(table)
+        if block.output_type in source.output_types:
+            keep |= (targets == target).to_numpy() & source.takes(block.tasks)
     if keep.all():
-        return forecasts
-    counts = table.loc[~keep].groupby(["target", "output_type"]).size()
-    unmatched.update({f'"{target}" ({kind})': n for (target, kind), n in counts.items()})
-    return Forecasts(forecasts.model_id, table).where(keep)
+        return block
+    for target, count in Counter(targets[~keep]).items():
+        unmatched[f'"{target}" ({block.output_type})'] += count * block.values.shape[1]
+    tasks = block.tasks[keep].reset_index(drop=True)
+    return replace(block, tasks=tasks, values=block.values[keep], rows=block.rows[keep])
 
 
 _Found = Iterator[tuple[pd.DataFrame, _Arrays]]
@@ -118,16 +137,16 @@ def _at_levels(block: Block, levels: tuple[float, ...] | None, left_out: Counter
     yield block.tasks, _Arrays(block.output_type, block.values, block.levels, np.empty(0))
 
 
-def _samples(table: pd.DataFrame, block: Block, levels: tuple[float, ...]) -> _Found:
-    codes, ids = pd.factorize(table["output_type_id"])
+def _samples(column: pd.Series, block: Block, levels: tuple[float, ...]) -> _Found:
+    codes, ids = pd.factorize(column)
     paths = pd.util.hash_array(np.asarray(ids, dtype=object))[codes[block.rows]].sum(axis=1)
     yield block.tasks, _Arrays("sample", block.values, np.array(levels), paths)
 
 
 def _pmfs(
-    table: pd.DataFrame, block: Block, sources: Mapping[str, Outcomes], left_out: Counter[str]
+    column: pd.Series, block: Block, sources: Mapping[str, Outcomes], left_out: Counter[str]
 ) -> _Found:
-    codes, ids = pd.factorize(table["output_type_id"])
+    codes, ids = pd.factorize(column)
     keys = [block.tasks["target"], *codes[block.rows].T]
     for (target, *own), rows in block.tasks.groupby(keys).indices.items():
         source, names = sources[target], list(ids[own])

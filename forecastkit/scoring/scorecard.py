@@ -1,7 +1,7 @@
 """One model's tasks that have an outcome, ready for any metric."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from forecastkit.data.forecasts import LEVELS, Forecasts
 from forecastkit.errors import InputError
 from forecastkit.scoring.cases import Cases, NotApplicableError
 from forecastkit.scoring.density import negative_log_likelihood
-from forecastkit.scoring.gathering import gather
+from forecastkit.scoring.gathering import InPieces, gather
 from forecastkit.scoring.outcomes import NUMERIC_TYPES, Observed, Outcomes
 from forecastkit.scoring.truth import Cells, Truth, days_before_release, final
 
@@ -81,21 +81,17 @@ class Scorecard:
 
 
 def scorecard(
-    forecasts: Forecasts | Iterable[Forecasts],
+    forecasts: Forecasts | InPieces,
     signals: Mapping[str, Signal | Outcomes],
     terms: Terms,
     density: pd.DataFrame | None = None,
 ) -> Scorecard:
-    """Joins the forecasts to the outcomes in `signals`, which are by the forecasts' targets.
-
-    One model's forecasts may come in several pieces, as long as each holds whole tasks.
-    """
+    """Joins the forecasts to the outcomes in `signals`, which are by the forecasts' targets."""
     sources = {
         target: Observed(each.name, each) if isinstance(each, Signal) else each
         for target, each in signals.items()
     }
-    pieces = [forecasts] if isinstance(forecasts, Forecasts) else forecasts
-    gathered = gather(pieces, sources, terms.levels, terms.sample_levels)
+    gathered = gather(forecasts, sources, terms.levels, terms.sample_levels)
     notes, task = list(gathered.notes), number_rows(gathered.tasks)
     tasks = gathered.tasks.iloc[np.unique(task, return_index=True)[1]].reset_index(drop=True)
     tasks = _with_outcomes(tasks, sources, terms, notes)

@@ -66,6 +66,7 @@ def main() -> None:
             pool=["ili"] * options.pool,
             horizons="-1..3",
             derive=list(LOSSES),
+            refit_every=10,
             seed=options.seed,
             jobs=options.jobs,
             out=ours,

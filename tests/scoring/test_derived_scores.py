@@ -111,7 +111,7 @@ def test_every_table_and_the_plot_take_pmfs(known, undrawn):
     assert pairs.loc[0, ["metric", "ratio"]].tolist() == ["rps", approx((0.22 + 1.02) / 1.8)]
 
 
-def write_hub(oracle):
+def write_hub(oracle, trend_is="ordinal"):
     def model_task(target, output_type, ids, **about):
         return {
             "task_ids": {
@@ -127,7 +127,7 @@ def write_hub(oracle):
 
     tasks = [
         model_task("cases", "quantile", FIVE),
-        model_task("trend", "pmf", CATEGORIES),
+        model_task("trend", "pmf", CATEGORIES, target_type=trend_is),
         model_task("when", "pmf", [week(t) for t in range(1, 5)]),
         model_task("height", "quantile", FIVE),
     ]
@@ -157,6 +157,13 @@ def test_a_hubs_oracle_gives_the_same_scores_with_no_project(known):
     assert len(theirs) == 4
     assert theirs.equals(known.table("score m.csv"))
     assert not Path("none").exists()
+
+
+def test_categories_without_an_order_have_no_rps(known):
+    write_hub(oracle(), trend_is="nominal")
+    save("m", trend())
+    row = known.table("score m.csv --hub hub --truth oracle").iloc[0]
+    assert (row["rps"], row["brier"]) == (None, approx(0.32))
 
 
 def test_the_oracle_wins_only_when_asked_and_never_scores_another_seasons_peak(known):

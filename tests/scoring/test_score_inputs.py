@@ -141,6 +141,14 @@ def test_a_date_before_the_first_release_is_named_as_the_fault(known):
     assert "its first version is" in known("score m.csv --as-of 2020-01-01", code=3).stderr
 
 
+def test_a_target_of_another_name_is_taken_for_the_signal_only_on_its_scale(known):
+    save("alike", task(VALUES, at="01", target="reported"))
+    assert known.table("score alike.csv")["wis"][0] == approx(0.36)
+    save("shares", task([each * 1e-4 for each in VALUES], at="01", target="visits"))
+    assert "--target" in known("score shares.csv", code=2).stderr
+    assert known.table("score shares.csv --target cases")["n"][0] == 1
+
+
 def test_a_signed_signal_has_no_log_scale(cli):
     ingest(cli, [("a", 0, -3)])
     save("m", task(VALUES))

@@ -1,5 +1,6 @@
 """Forecasts at 16 bytes a row, for when a whole hub's would not fit in memory as tables."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,12 +9,14 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from forecastkit.data.forecasts import OUTPUT, Forecasts
+from forecastkit.data.forecasts import OUTPUT, Block, Forecasts
 from forecastkit.data.periods import spell
 from forecastkit.errors import InputError
 from forecastkit.formats.duplicates import repeats, row_keys
 
-PIECE_ROWS = 200_000
+log = logging.getLogger(__name__)
+
+PIECE_ROWS = 400_000
 _SAMPLED_TASKS = 200
 
 
@@ -38,8 +41,7 @@ class Packed:
     @classmethod
     def of(cls, forecasts: Forecasts) -> Self:
         table = forecasts.table
-        columns = table[[*forecasts.task_columns, "output_type", "as_of"]]
-        task, distinct = _distinct(columns)
+        task, distinct = _distinct(table[[*forecasts.task_columns, "output_type", "as_of"]])
         ids, names = pd.factorize(table["output_type_id"])
         rows = _Rows(task, ids.astype(np.int32), table["value"].to_numpy(copy=True))
         return cls(forecasts.model_id, distinct, pd.Index(names, dtype="str"), [rows])
@@ -66,7 +68,9 @@ class Packed:
                 kept = each.tasks >= 0
                 rows.append(each if kept.all() else _Rows(*(column[kept] for column in each)))
         issued = table.groupby(["reference_date", "target"])["as_of"].transform("max")
-        return cls(parts[0].model_id, table[~(table["as_of"] < issued)], ids, rows, origin)
+        if (superseded := table["as_of"] < issued).any():
+            log.warning("%s: a round has several forecast dates; the last is used.", origin)
+        return cls(parts[0].model_id, table[~superseded], ids, rows, origin)
 
     def where(self, keep: np.ndarray) -> Self:
         """Only some rows of `table`."""
@@ -76,16 +80,27 @@ class Packed:
         """Some tasks of every target and output type, spread over the table."""
         kinds = self.table.groupby(["target", "output_type"])["as_of"]
         step = -(-kinds.transform("size") // _SAMPLED_TASKS)
-        return self._unpacked(self.table.index[kinds.cumcount() % step == 0].to_numpy())
+        rows = self._unpacked(self.table.index[kinds.cumcount() % step == 0].to_numpy())
+        table = self.table.loc[rows["task"]].reset_index(drop=True)
+        table = table.assign(output_type_id=rows["output_type_id"], value=rows["value"])
+        return Forecasts(self.model_id, table[[*self.task_columns, *OUTPUT, "as_of"]])
 
-    def pieces(self) -> Iterator[Forecasts]:
-        """All the rows, as tables of moderate size that each hold whole tasks. At least one."""
+    @property
+    def task_columns(self) -> list[str]:
+        return [name for name in self.table if name not in ("output_type", "as_of")]
+
+    def blocks(self) -> Iterator[tuple[Block, pd.Series]]:
+        """Every row, in blocks of moderate size, each with the ids that its `rows` point into."""
         sizes = np.zeros(self._count, dtype=np.int64)
         for each in self._parts:
             sizes += np.bincount(each.tasks, minlength=len(sizes))
         tasks = self.table.index.to_numpy()
         piece = np.cumsum(sizes[tasks]) // PIECE_ROWS
-        return map(self._unpacked, np.split(tasks, np.flatnonzero(np.diff(piece)) + 1))
+        for own in np.split(tasks, np.flatnonzero(np.diff(piece)) + 1):
+            rows = self._unpacked(own)
+            for block in Forecasts(self.model_id, rows.assign(as_of=False)).blocks():
+                described = self.table.loc[block.tasks["task"], [*self.task_columns, "as_of"]]
+                yield replace(block, tasks=described.reset_index(drop=True)), rows["output_type_id"]
 
     @cached_property
     def _spans(self) -> list[tuple[int, int]]:
@@ -96,7 +111,8 @@ class Packed:
     def _count(self) -> int:
         return int(max(high for _, high in self._spans)) + 1
 
-    def _unpacked(self, tasks: np.ndarray) -> Forecasts:
+    def _unpacked(self, tasks: np.ndarray) -> pd.DataFrame:
+        """Some tasks' rows without repeats, as `task` and the output columns."""
         position = np.full(self._count, -1, dtype=np.int32)
         position[tasks] = np.arange(len(tasks))
         low, high = tasks.min(initial=len(position)), tasks.max(initial=-1)
@@ -106,23 +122,36 @@ class Packed:
                 kept = np.flatnonzero(position[each.tasks] >= 0)
                 found.append([column[kept] for column in each])
         task, ids, values = map(np.concatenate, zip(*found, strict=True))
-        task = position[task]
-        table = self.table.loc[tasks].take(task).reset_index(drop=True)
-        table = table.assign(output_type_id=pd.Categorical.from_codes(ids, self._ids), value=values)
-        whole = Forecasts(self.model_id, table)
-        whole = Forecasts(self.model_id, table[[*whole.task_columns, *OUTPUT, "as_of"]])
         repeated, clashes = repeats(task.astype(np.int64) * len(self._ids) + ids, values)
         if len(clashes):
-            when = spell(table["reference_date"].iloc[clashes[0, 0]])
+            when = spell(self.table["reference_date"][task[clashes[0, 0]]])
             raise InputError(
                 f'{self._origin}: two files, or two rows, give "{self.model_id}" different values '
                 f"for the round {when}. Keep one of them."
             )
-        return whole.where(~repeated) if repeated.any() else whole
+        types = pd.Categorical(self.table["output_type"][tasks]).take(position[task])
+        outputs = (types, pd.Categorical.from_codes(ids, self._ids), values)
+        rows = pd.DataFrame({"task": task} | dict(zip(OUTPUT, outputs, strict=True)), copy=False)
+        return rows[~repeated].reset_index(drop=True) if repeated.any() else rows
 
 
 def _distinct(table: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame]:
     """A number for each row, and the distinct rows in order of appearance."""
-    numbers = pd.factorize(row_keys(table[name] for name in table))[0].astype(np.int32)
+    # A task's rows mostly stand together, so only the first of each run is looked up.
+    starts = np.zeros(len(table), dtype=bool)
+    starts[:1] = True
+    for _, column in table.items():
+        cells = _comparable(column)
+        starts[1:] |= cells[1:] != cells[:-1]
+    runs = table[starts]
+    numbers = pd.factorize(row_keys(runs[name] for name in runs))[0].astype(np.int32)
     firsts = np.flatnonzero(np.diff(np.maximum.accumulate(numbers), prepend=-1))
-    return numbers, table.take(firsts).reset_index(drop=True)
+    return numbers[np.cumsum(starts) - 1], runs.take(firsts).reset_index(drop=True)
+
+
+def _comparable(column: pd.Series) -> np.ndarray:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.codes.to_numpy()
+    if column.dtype.kind == "M":
+        return column.to_numpy().view(np.int64)
+    return pd.factorize(column)[0]

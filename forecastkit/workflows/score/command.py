@@ -90,16 +90,16 @@ def score(
 
     named = several(candidates) or opened.results.model_ids()
     models, baseline_id, stored = _models(opened, named, baseline, sources)
-    waiting = deque(selection.apply(models))
+    waiting = deque(sources.match(selection.apply(models)))
     del models  # So that each model's rows are freed once it is scored.
     cards: dict[When, list[Scorecard]] = {name: [] for name in truths}
     while waiting:
-        model = waiting.popleft()
-        outcomes, name = sources.outcomes(model), model.model_id
+        model, outcomes = waiting.popleft()
+        name = model.model_id
         density = opened.results.details("density", name) if name in stored else None
         for each in truths:
             own = replace(terms, truth=choose_truth(each, settled_after))
-            cards[each].append(scorecard(model.pieces(), outcomes, own, density))
+            cards[each].append(scorecard(model, outcomes, own, density))
     boards = {name: Leaderboard(c, _split_by(c, by), baseline_id) for name, c in cards.items()}
     board = boards[truths[-1]]
     report_inputs(board.cards, horizons is not None or "horizon" in board.by)

@@ -22,7 +22,7 @@ def report_inputs(cards: Sequence[Scorecard], horizons_chosen: bool) -> None:
     if all(card.tasks.empty for card in cards):
         raise NotEnoughDataError(
             f"no forecast has an outcome to be scored against ({'; '.join(notes[:3])}). Ingest "
-            "newer data, name the signal with --target, or pass a --hub that has oracle output."
+            "newer data, or name the signal with --target."
         )
     for note in notes:
         log.info("%s.", note)

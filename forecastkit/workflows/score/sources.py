@@ -1,6 +1,7 @@
 """Which outcomes `score` takes for each target: the project's, or else a hub's oracle output."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
@@ -11,11 +12,12 @@ import pandas as pd
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.derived import Change, Definition, Peak
 from forecastkit.data.periods import TIME, Frequency, When
-from forecastkit.errors import InputError
+from forecastkit.errors import InputError, listed
 from forecastkit.formats.forecasts.packed import Packed
 from forecastkit.hubs import derived
-from forecastkit.hubs.config import DATE, Hub
+from forecastkit.hubs.config import Hub
 from forecastkit.hubs.oracle import read_oracle
+from forecastkit.hubs.tasks import DATE
 from forecastkit.scoring.oracle import Oracle
 from forecastkit.scoring.outcomes import Observed, ObservedChange, ObservedPeak, Outcomes
 from forecastkit.store.project import Project
@@ -56,8 +58,19 @@ class Sources:
             return self.target
         return None if self.target in self._defined or self.target in self._oracles else self.target
 
-    def outcomes(self, model: Packed) -> dict[str, Outcomes]:
-        """By each of the model's targets that has any."""
+    def match(self, models: Sequence[Packed]) -> list[tuple[Packed, dict[str, Outcomes]]]:
+        """Each model, with the outcomes of each of its targets that has any."""
+        matched = [(model, self._outcomes(model)) for model in models]
+        if self.archive.signals and not any(outcomes for _, outcomes in matched):
+            names = sorted({f'"{name}"' for m in models for name in m.table["target"].unique()})
+            raise InputError(
+                f"no target ({listed(names)}) is a signal of the project "
+                f"({listed(self.archive.signals)}), or is derived from one. Ingest its outcomes, "
+                "name the signal with --target, or pass a --hub that has oracle output."
+            )
+        return matched
+
+    def _outcomes(self, model: Packed) -> dict[str, Outcomes]:
         names = [str(name) for name in model.table["target"].unique()]
         found = {} if self.truth == ORACLE else self._from_project(model, names)
         if self.signal is None or self.truth == ORACLE:
