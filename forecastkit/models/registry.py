@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from forecastkit.models.base import Forecaster
 
 DEFAULT = "blend"
-DEFAULT_WITH_INDICATORS = "var"
+DEFAULT_WITH_INDICATORS = "bridge"
 
 MODELS = {
     "blend": "blend.Blend",
@@ -22,6 +22,8 @@ MODELS = {
     "seasonal-naive": "naive.baselines.SeasonalNaive",
     "ar": "linear.autoregression.Autoregression",
     "var": "linear.autoregression.VectorAutoregression",
+    "bridge": "linear.bridge.Bridge",
+    "factor": "factor.forecaster.Factor",
 }
 
 

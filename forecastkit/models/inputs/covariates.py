@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from forecastkit.data.archive import Signal
 from forecastkit.data.keys import place_of
 from forecastkit.data.panel import Panel
+from forecastkit.data.periods import Frequency
 
 
 def lead_of(signal: Signal, target: Panel, reference: int) -> int:
@@ -32,18 +34,36 @@ def lead_of(signal: Signal, target: Panel, reference: int) -> int:
 def aligned(signal: Signal, target: Panel, lead: int, location: str | None = None) -> np.ndarray:
     """The signal by the target's (location, period), moved back by `lead`.
 
-    A finer signal is averaged. A signal with one series serves every location, and one keyed by
-    location alone serves all of that location's series.
+    A finer signal is moved by its own periods and then aggregated, so that its newest values make
+    a whole period, like those before them. A signal with one series serves every location, and
+    one keyed by location alone serves all of that location's series.
     """
     own, other = signal.frequency, target.frequency
     if own.days < other.days:
-        times = own.label(own.index(signal.changes["time"]) - lead)
-        panel = replace(signal, changes=signal.changes.assign(time=times)).panel(other)
+        panel = signal.panel()
+        panel = aggregated(replace(panel, start=panel.start - lead), other, growth=signal.signed)
     else:
         panel = signal.panel(other)
         panel = replace(panel, start=panel.start - lead)
     rows = [location or matching(each, signal) for each in target.locations]
     return panel.between(target.start, target.stop).at(rows).values
+
+
+def aggregated(panel: Panel, coarse: Frequency, growth: bool) -> Panel:
+    """The mean of each longer period's values.
+
+    A quarter's growth is not the mean of its months' growth: it compares three months with the
+    three before, which weighs five months' growth 1-2-3-2-1 (Mariano and Murasawa, 2003). That is
+    the mean of a moving average, whatever the two frequencies.
+    """
+    if not len(panel.periods):
+        return replace(panel, frequency=coarse)
+    values = pd.DataFrame(panel.values.T)
+    if growth:
+        parts = round(coarse.days / panel.frequency.days)
+        values = values.rolling(parts, min_periods=1).mean().where(values.notna())
+    means = values.groupby(coarse.index(panel.frequency.label(panel.periods))).mean()
+    return Panel(panel.locations, coarse, int(means.index[0]), means.to_numpy().T)
 
 
 def matching(series: str, signal: Signal) -> str:

@@ -1,0 +1,1 @@
+"""The mixed-frequency dynamic factor model. Private."""

@@ -1,0 +1,193 @@
+"""The target and its indicators in one table, each at its own frequency and with its ragged edge.
+
+The table has a row a month, or a row a period if the target's are shorter. A quarterly value
+stands in its quarter's last month, and whatever has not been released is NaN.
+"""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.panel import Panel, carry_forward
+from forecastkit.data.periods import Frequency
+from forecastkit.data.settings import Settings
+from forecastkit.models.base import Task
+from forecastkit.models.inputs.covariates import aggregated, matching
+
+FEWEST_VALUES = 12
+
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+_TYPICAL = 180
+"""Rows over which a series' centre and scale are measured."""
+_WANDERING = 0.3
+"""A series whose changes spread less than this share of its values is a level, not a rate."""
+_SEASONAL = 0.6
+"""A series has seasons if taking them out leaves less than this share of its spread."""
+
+
+class Column(Settings):
+    """One series, and how it is made stationary and standard."""
+
+    signal: str
+    location: str
+    span: int
+    """Rows to one of its periods."""
+    growth: bool = False
+    """Whether it is a change, as given or after differencing."""
+    change: Literal["none", "difference", "log difference"] = "none"
+    least: float = 0
+    """No logarithm is taken of less than this."""
+    centres: tuple[float, ...] = (0,)
+    """One for each season."""
+    scale: float = 1
+
+    def rows(self, start: int) -> slice:
+        """Where its values stand in a table whose first row is numbered `start`."""
+        return slice((-1 - start) % self.span, None, self.span)
+
+    def read(self, panel: Panel, start: int, stop: int) -> np.ndarray:
+        values = np.full(stop - start, np.nan)
+        own = panel.at([self.location]).between(start // self.span, stop // self.span)
+        values[self.rows(start)] = own.values[0]
+        return values
+
+    def standardise(self, values: np.ndarray, start: int) -> np.ndarray:
+        """A column of the table as the models see it."""
+        own, standard = self._bend(values[self.rows(start)]), np.full(len(values), np.nan)
+        own = own if self.change == "none" else np.diff(own, prepend=np.nan)
+        standard[self.rows(start)] = (own - self._centres(start, len(own))) / self.scale
+        return standard
+
+    def restore(self, standard: np.ndarray, values: np.ndarray, start: int) -> np.ndarray:
+        """The inverse, by (..., own period). A level goes on from the last of the known `values`,
+        which stay as they are."""
+        known = values[self.rows(start)]
+        own = standard[..., self.rows(start)] * self.scale + self._centres(start, len(known))
+        if self.change != "none":
+            total = np.nancumsum(own, axis=-1)
+            own = total + carry_forward(self._bend(known) - total)
+        if self.change == "log difference":
+            own = np.exp(np.minimum(own, 300))
+        return np.where(np.isfinite(known), known, own)
+
+    def measured(self, values: np.ndarray, start: int, season: int) -> "Column | None":
+        """The column as it suits a series' history. None if that is short, or never moves."""
+        own = values[self.rows(start)]
+        if np.isfinite(np.diff(own)).sum() < FEWEST_VALUES:
+            return None
+        least, column = float(np.nanmin(own)), self
+        if spread(np.diff(own)) < _WANDERING * spread(own):
+            change = "log difference" if least > 0 and np.nanmax(own) > 2 * least else "difference"
+            column = self.model_copy(update={"change": change, "least": least / 2})
+        own = column.standardise(values, start)[self.rows(start)]
+        kept = np.flatnonzero(np.isfinite(own))[-max(_TYPICAL // self.span, FEWEST_VALUES) :]
+        own, seasons = own[kept], (start // self.span + kept) % season
+        centres = np.array([_centre(own)])
+        if np.bincount(seasons, minlength=season).min() >= 4:
+            each = np.array([_centre(own[seasons == number]) for number in range(season)])
+            centres = each if spread(own - each[seasons]) < _SEASONAL * spread(own) else centres
+        scale = spread(own - centres[seasons % len(centres)])
+        if scale <= 1e-9 * abs(own).max():
+            return None
+        growth = column.change != "none" or least < 0
+        found = {"growth": growth, "centres": tuple(centres.tolist()), "scale": scale}
+        return column.model_copy(update=found)
+
+    def _bend(self, values: np.ndarray) -> np.ndarray:
+        logarithm = self.change == "log difference"
+        return np.log(np.maximum(values, self.least)) if logarithm else values
+
+    def _centres(self, start: int, count: int) -> np.ndarray:
+        return np.take(self.centres, (start // self.span + np.arange(count)) % len(self.centres))
+
+
+def growth_weights(span: int) -> np.ndarray:
+    """What a period's growth owes to that of shorter ones: 1-2-3-2-1 for a quarter's months."""
+    return np.convolve(np.ones(span), np.ones(span))
+
+
+def calendar_of(target: Frequency) -> Frequency:
+    """The frequency of the table's rows."""
+    return Frequency("month") if target.unit in _MONTHS else target
+
+
+def span_of(frequency: Frequency, calendar: Frequency) -> int:
+    """Rows to a period, or 0 if its periods are not whole rows. Shorter ones are aggregated."""
+    if frequency.days <= calendar.days:
+        return 1
+    return _MONTHS[frequency.unit] if calendar.unit == "month" else 0
+
+
+def candidates(task: Task, archive: Archive, location: str) -> list[Column]:
+    """The target, and then the signals of the views or, without views, all but those pooled."""
+    calendar = calendar_of(archive[task.target].frequency)
+    wanted: list[tuple[str, str | None]] = [(task.target, location)]
+    if task.views is None:
+        wanted += [(name, None) for name in sorted(archive.signals) if name not in task.pool]
+    else:
+        wanted += [(name, view.location) for view in task.views.values() for name in view.signals]
+        wanted += [(name, None) for name in task.known_ahead]
+    series = dict.fromkeys(
+        (name, place or matching(location, archive[name]))
+        for name, place in wanted
+        if name in archive.signals
+    )
+    return [
+        Column(signal=name, location=place, span=span)
+        for name, place in series
+        if (span := span_of(archive[name].frequency, calendar))
+    ]
+
+
+def panels_of(task: Task, archive: Archive, target: Frequency, reference: int) -> dict[str, Panel]:
+    """Each signal's newest vintage, with those finer than the table's rows aggregated to them."""
+    calendar, panels = calendar_of(target), {}
+    for name, signal in archive.signals.items():
+        if name not in (task.target, *task.known_ahead):
+            signal = _without_plans(signal, target.label(reference - 1))
+        if signal.frequency.days < calendar.days:
+            panels[name] = aggregated(
+                _to_the_end(signal.panel(), calendar), calendar, signal.signed
+            )
+        else:
+            panels[name] = signal.panel(None if signal.frequency.days > calendar.days else calendar)
+    return panels
+
+
+def _without_plans(signal: Signal, past: np.datetime64) -> Signal:
+    """Less the values after `past` that came out before their period began. Only a signal that is
+    declared known ahead may show those. A survey taken during its month is not one."""
+    times, versions = (signal.changes[name].to_numpy() for name in ("time", "version"))
+    keep = times <= past
+    keep[~keep] = signal.frequency.index(versions[~keep]) >= signal.frequency.index(times[~keep])
+    return signal.where(keep)
+
+
+def _to_the_end(panel: Panel, calendar: Frequency) -> Panel:
+    """Weeks or days, with the rest of each series' newest month forecast by an AR(1)."""
+    if not len(panel.periods):
+        return panel
+    fine, lasts = panel.frequency, panel.last_seen
+    ends = fine.round_after(calendar.label(calendar.index(fine.label(lasts))))
+    panel = panel.between(panel.start, max(int(ends.max()), panel.stop))
+    values = panel.values.copy()
+    for row, last, end in zip(values, lasts - panel.start, ends - panel.start, strict=True):
+        seen = row[np.isfinite(row)][-_TYPICAL:]
+        if len(seen) > 2 and (size := spread(seen)):
+            memory = np.clip(1 - (spread(np.diff(seen)) / size) ** 2 / 2, 0, 1)
+            gap = (seen[-1] - _centre(seen)) * memory ** np.arange(1, end - last)
+            row[last + 1 : end] = _centre(seen) + gap
+    return replace(panel, values=values)
+
+
+def spread(values: np.ndarray) -> float:
+    """A standard deviation that a few wild values do not move."""
+    values = values[np.isfinite(values)]
+    low, high = np.quantile(values, [0.1, 0.9])
+    return float((high - low) / 2.56 or values.std())
+
+
+def _centre(values: np.ndarray) -> float:
+    return float(values.clip(*np.quantile(values, [0.05, 0.95])).mean())

@@ -1,0 +1,223 @@
+"""What `bridge` and `factor` share: a forecast is the target's missing cells in a table."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Protocol
+
+import numpy as np
+from pydantic import Field
+
+from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.keys import readable
+from forecastkit.data.panel import Panel
+from forecastkit.data.periods import Frequency
+from forecastkit.data.settings import Settings
+from forecastkit.errors import listed
+from forecastkit.models.base import Prediction, State
+from forecastkit.models.linear.indicators import Column, calendar_of, candidates, panels_of, span_of
+from forecastkit.models.linear.news import Linear, Projection
+from forecastkit.models.naive.baselines import Baseline, BaselineSettings
+
+_MOST_ROWS = 1_000
+_STOPPED = 24
+"""A series that ended this many rows before the target did is left out."""
+_TAILS = 8
+"""The degrees of freedom of the paths: all of one path's shocks are large, or small, together."""
+
+
+class MixedFrequencySettings(Settings):
+    history: int = Field(480, ge=24)
+    """Fit to this many of the newest months, or periods if the target's are shorter."""
+    samples: int = Field(2000, ge=2)
+    """Paths to draw."""
+
+
+class Estimates(Protocol):
+    """A model fitted to one location's standardised table, whose first row is numbered `start`."""
+
+    def expect(self, table: np.ndarray, start: int) -> np.ndarray:
+        """The table with its missing values filled in."""
+
+    def errors(
+        self, table: np.ndarray, start: int, count: int, random: np.random.Generator
+    ) -> np.ndarray:
+        """Draws of how far the target may be from that, by (draw, row)."""
+
+
+@dataclass(frozen=True)
+class History:
+    """What a model is fitted to: standardised values by (row, series), the target first."""
+
+    columns: Sequence[Column]
+    start: int
+    table: np.ndarray
+    first_releases: np.ndarray
+    """The target as first released if it is a growth rate, and else as it is in the table."""
+
+
+class MixedFrequency(Linear):
+    """A model for each location, of the target and all its indicators."""
+
+    memory: ClassVar[int]
+    """How many of the target's periods a forecast looks back."""
+    uses_coarser: ClassVar[bool]
+    """Whether it has a use for signals with longer periods than the target's."""
+
+    @abstractmethod
+    def estimate(self, history: History) -> dict[str, np.ndarray]:
+        """The parameters."""
+
+    @abstractmethod
+    def estimates(self, columns: Sequence[Column], tensors: dict[str, np.ndarray]) -> Estimates:
+        """The model that they make."""
+
+    def fit(self, archive: Archive, reference: int) -> State:
+        signal = archive[self.task.target]
+        panels, parts = panels_of(self.task, archive, signal.frequency, reference), {}
+        target = panels[signal.name]
+        for location, last in zip(target.locations, target.last_seen.tolist(), strict=True):
+            if history := self._history(archive, panels, location, last):
+                columns = [each.model_dump(mode="json") for each in history.columns]
+                about = {"location": location, "last": last, "columns": columns}
+                parts[str(len(parts))] = State(self.estimate(history), about)
+        return State.joined(parts)
+
+    def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
+        signal, random = archive[self.task.target], self._random(reference)
+        periods, samples = reference + np.array(self.task.horizons), self.settings.samples
+        panels = panels_of(self.task, archive, signal.frequency, reference)
+        windows = self._windows(state, signal, panels[signal.name], reference, periods)
+        naive = Baseline(self.task, BaselineSettings(samples=samples), self.seed)
+        paths = naive.predict(State(), archive, reference).paths
+        for row, location in enumerate(signal.locations):
+            if window := windows.get(location):
+                paths[row] = window.paths(window.read(panels), periods, samples, random).T
+        short = [readable(each) for each in signal.locations if each not in windows]
+        note = f"Too little recent data, so the baseline stands in: {listed(short)}."
+        return Prediction.from_paths(
+            signal.locations, paths, self.task.levels, notes=(note,) * bool(short)
+        )
+
+    def projections(
+        self, state: State, earlier: Archive, archive: Archive, reference: int, period: int
+    ) -> dict[str, Projection]:
+        signal = archive[self.task.target]
+        target = earlier[signal.name].panel()
+        return {**self._windows(state, signal, target, reference, np.array([period]))}
+
+    def _history(
+        self, archive: Archive, panels: Mapping[str, Panel], location: str, last: int
+    ) -> History | None:
+        signal = archive[self.task.target]
+        calendar = calendar_of(signal.frequency)
+        span = span_of(signal.frequency, calendar)
+        ended = (last + 1) * span
+        start, stop = ended - self.settings.history, ended + 2 * span
+        columns, table = [], []
+        for number, blank in enumerate(candidates(self.task, archive, location)):
+            values = blank.read(panels[blank.signal], start, stop)
+            season = 12 // blank.span if calendar.unit == "month" else 1
+            current = np.isfinite(values[-_STOPPED - 2 * span :]).any()
+            wanted = current and (self.uses_coarser or blank.span <= span)
+            if wanted and (column := blank.measured(values, start, season)):
+                columns.append(column)
+                table.append(column.standardise(values, start))
+            elif number == 0:
+                return None
+        first, target = table[0], columns[0]
+        if target.growth and target.change == "none":
+            released = replace(signal, changes=signal.first()).panel()
+            first = target.standardise(target.read(released, start, stop), start)
+            first = np.where(np.isnan(first + table[0]), table[0], first)
+        used = np.flatnonzero(np.isfinite(table).any(axis=0))
+        rows = slice(used[0], used[-1] + 1)
+        return History(columns, start + int(used[0]), np.array(table).T[rows], first[rows])
+
+    def _windows(
+        self, state: State, signal: Signal, target: Panel, reference: int, periods: np.ndarray
+    ) -> dict[str, "_Window"]:
+        """A window starts where the fit decides, so that only new data can move a forecast."""
+        lasts = dict(zip(target.locations, target.last_seen.tolist(), strict=True))
+        floor = -np.inf if (signal.changes["value"] < 0).any() else 0
+
+        def panels(archive: Archive) -> dict[str, Panel]:
+            return panels_of(self.task, archive, signal.frequency, reference)
+
+        windows = {}
+        for part in state.parts.values():
+            columns = [Column(**each) for each in part.description["columns"]]
+            location, span = part.description["location"], columns[0].span
+            if lasts.get(location, target.start - 1) < target.start:
+                continue
+            first = min(part.description["last"] - self.memory, lasts[location], periods.min())
+            start, stop = int(first) * span, (max(int(periods.max()), reference) + 1) * span
+            if stop - start <= _MOST_ROWS:
+                windows[location] = _Window(
+                    self.estimates(columns, part.tensors),
+                    columns,
+                    calendar_of(signal.frequency),
+                    *(start, stop, int(periods[0]), floor, panels),
+                )
+        return windows
+
+
+@dataclass(frozen=True)
+class _Window(Projection):
+    """One location's model, on the rows from `start` to `stop`, in the signals' own units."""
+
+    estimates: Estimates
+    columns: Sequence[Column]
+    calendar: Frequency
+    start: int
+    stop: int
+    period: int
+    floor: float
+    panels: Callable[[Archive], Mapping[str, Panel]]
+
+    def read(self, panels: Mapping[str, Panel]) -> np.ndarray:
+        table = np.full((self.stop - self.start, len(self.columns)), np.nan)
+        for series, column in enumerate(self.columns):
+            if column.signal in panels:
+                table[:, series] = column.read(panels[column.signal], self.start, self.stop)
+        return table
+
+    def table(self, archive: Archive) -> np.ndarray:
+        return self.read(self.panels(archive))
+
+    def completed(self, table: np.ndarray) -> np.ndarray:
+        standard, filled = self.estimates.expect(self._standard(table), self.start), table.copy()
+        for series, column in enumerate(self.columns):
+            restored = column.restore(standard[:, series], table[:, series], self.start)
+            filled[column.rows(self.start), series] = restored
+        return filled
+
+    def forecast(self, table: np.ndarray) -> float:
+        expected = self.estimates.expect(self._standard(table), self.start)[:, 0]
+        return float(self._target(expected, table, self.period))
+
+    def cell(self, row: int, series: int) -> tuple[str, np.datetime64]:
+        return self.columns[series].signal, self.calendar.label(self.start + row)
+
+    def paths(
+        self, table: np.ndarray, periods: np.ndarray, count: int, random: np.random.Generator
+    ) -> np.ndarray:
+        """By (path, period). They come in opposite pairs, around two paths with no error at all,
+        so that their median is exactly the model's expectation."""
+        standard, pairs = self._standard(table), (count - 1) // 2
+        errors = self.estimates.errors(standard, self.start, pairs, random)
+        errors *= np.sqrt((_TAILS - 2) / random.chisquare(_TAILS, (pairs, 1)))
+        errors = np.vstack([errors, -errors, np.zeros((count - 2 * pairs, len(table)))])
+        expected = self.estimates.expect(standard, self.start)[:, 0]
+        return self._target(expected + errors, table, periods)
+
+    def _standard(self, table: np.ndarray) -> np.ndarray:
+        pairs = zip(self.columns, table.T, strict=True)
+        return np.column_stack([column.standardise(values, self.start) for column, values in pairs])
+
+    def _target(
+        self, standard: np.ndarray, table: np.ndarray, periods: np.ndarray | int
+    ) -> np.ndarray:
+        target = self.columns[0]
+        values = target.restore(standard, table[:, 0], self.start)
+        return np.maximum(values[..., periods - self.start // target.span], self.floor)

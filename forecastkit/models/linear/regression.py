@@ -1,0 +1,48 @@
+"""A regression for many inputs, few periods and the occasional wild one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_ITERATIONS = 5
+_WILDEST = 200
+"""Standard deviations. From beyond, so few iterations would not recover."""
+_ERROR_TAILS, _PRIOR_TAILS = 4, 4
+"""Degrees of freedom."""
+
+
+@dataclass(frozen=True)
+class Regression:
+    slopes: np.ndarray
+    covariance: np.ndarray
+    """Of the slopes."""
+    residuals: np.ndarray
+    """Widened for the parameters fitted."""
+    scale: float
+    """The size of an ordinary error."""
+
+
+def shrunken(
+    inputs: np.ndarray, outcomes: np.ndarray, weights: np.ndarray, prior: np.ndarray
+) -> Regression:
+    """Ridge regression with Student's t for the errors and for the prior, fitted by EM.
+
+    The outcomes are standardised, and `prior` is each slope's likely size. Heavy tails there let an
+    input that matters greatly escape the shrinkage. In the errors, they mute a wild outcome, unless
+    the inputs account for it: 2020 teaches the slopes much, and the spread little.
+    """
+    outcomes = outcomes.clip(-_WILDEST, _WILDEST)
+    variance, residuals, spread = 0.5, np.zeros(len(outcomes)), prior**2
+    for _ in range(_ITERATIONS):
+        trust = weights * (_ERROR_TAILS + 1) / (_ERROR_TAILS * variance + residuals**2)
+        weighted = inputs.T * trust
+        information = weighted @ inputs
+        covariance = np.linalg.inv(information + np.diag(1 / spread))
+        slopes = covariance @ (weighted @ outcomes)
+        residuals = outcomes - inputs @ slopes
+        fitted = np.sum(covariance * information)
+        widening = 1 / max(1 - fitted / (weights.sum() ** 2 / np.sum(weights**2)), 0.1)
+        variance *= widening * np.sum(trust * residuals**2) / weights.sum()
+        variance = max(variance, 1e-6)
+        spread = (_PRIOR_TAILS * prior**2 + slopes**2 + np.diag(covariance)) / (_PRIOR_TAILS + 1)
+    return Regression(slopes, covariance, residuals * np.sqrt(widening), np.sqrt(variance))
