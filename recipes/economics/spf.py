@@ -1,10 +1,9 @@
-"""The Survey of Professional Forecasters, as a candidate for real GDP growth.
+"""Real GDP growth at mid-quarter, against the Survey of Professional Forecasters, 2000 to 2019.
 
-The survey's workbook has a row a survey and a column a horizon, in levels. This turns it into
-forecasts of annual growth, and prints their mean absolute error for 2000 to 2019, against first
-releases and against the last vintage, beside repeating the newest growth known at the survey.
+Each round falls on the day after the mid-quarter vintage, and so has what the survey's panel had
+of these tables: the last quarter's national accounts, and the first month's labour market.
 
-Both tables are the Federal Reserve Bank of Philadelphia's: the survey's median real GDP level in
+Both are the Federal Reserve Bank of Philadelphia's: the survey's median real GDP level in
 DATA/us-macro/spf, and the Real-Time Data Set for Macroeconomists in DATA/us-macro/rtdsm.
 """
 
@@ -16,8 +15,10 @@ import pandas as pd
 
 import forecastkit
 
-TARGET = "gdp growth"
+TARGET = "ROUTPUT"
 HORIZONS = range(5)
+DIFFERENCED = ("RUC", "RATESAV", "RNX", "RENTI")
+"""Rates, and levels that change sign."""
 
 
 def survey_forecasts(workbook: Path) -> pd.DataFrame:
@@ -28,7 +29,7 @@ def survey_forecasts(workbook: Path) -> pd.DataFrame:
         pd.DataFrame(
             {
                 # The survey closes around the middle of its quarter, as the vintage does.
-                "forecast_date": quarters.start_time + pd.DateOffset(months=1, days=14),
+                "reference_date": quarters.start_time + pd.DateOffset(months=1, days=15),
                 "target": TARGET,
                 "target_end_date": (quarters + step).end_time.normalize(),
                 "value": 100 * ((levels[f"RGDP{step + 2}"] / levels[f"RGDP{step + 1}"]) ** 4 - 1),
@@ -39,30 +40,37 @@ def survey_forecasts(workbook: Path) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True).dropna()
 
 
-def naive_forecasts(tasks: pd.DataFrame, project: Path) -> pd.DataFrame:
-    newest = {
-        date: forecastkit.export(as_of=date, project=project)["value"].iloc[-1]
-        for date in tasks["forecast_date"].unique()
-    }
-    return tasks.assign(value=tasks["forecast_date"].map(newest))
-
-
-def errors(data: Path, folder: Path, first_year: int) -> pd.DataFrame:
-    project = folder / "project"
-    vintages = data / "rtdsm" / "ROUTPUT.csv.gz"
-    forecastkit.ingest(vintages, signal=TARGET, derive="growth", project=project)
+def errors(data: Path, project: Path, years: range, models: list[str]) -> pd.DataFrame:
+    for file in sorted((data / "rtdsm").glob("*.csv*")):
+        name = file.name.partition(".")[0]
+        derive = "diff" if name in DIFFERENCED else "growth"
+        forecastkit.ingest(file, signal=name, derive=derive, project=project)
     survey = survey_forecasts(data / "spf" / "Median_RGDP_Level.xlsx")
-    survey = survey[survey["forecast_date"].dt.year >= first_year]
-    survey = survey[survey["target_end_date"].dt.year <= 2019]
-    for name, table in {"spf": survey, "naive": naive_forecasts(survey, project)}.items():
-        table.to_csv(folder / f"{name}.csv", index=False)
-        forecastkit.ingest(folder / f"{name}.csv", kind="forecasts", project=project)
-    scores = {
-        truth: forecastkit.score(by="horizon", truth=truth, project=project)
+    survey = survey[survey["reference_date"].dt.year.isin(years)]
+    survey.to_csv(project / "spf.csv", index=False)
+    forecastkit.ingest(project / "spf.csv", kind="forecasts", project=project)
+    for model in models:
+        forecastkit.backtest(
+            model=None if model == "default" else model,
+            name=model,
+            target=TARGET,
+            rounds=list(survey["reference_date"].unique()),
+            horizons=HORIZONS,
+            jobs=1,
+            project=project,
+        )
+    rows = pd.concat(
+        forecastkit.score(
+            by=["horizon", "target_end_date"],
+            metrics=["ae_median", "coverage_80"],
+            truth=truth,
+            project=project,
+        ).assign(truth=truth)
         for truth in ("first", "final")
-    }
-    table = pd.concat(scores, names=["truth"]).reset_index("truth")
-    return table.pivot(index=["horizon", "n"], columns=["truth", "model_id"], values="ae_median")
+    )
+    rows = rows[rows["target_end_date"].dt.year.isin(years)]
+    means = rows.groupby(["truth", "model_id", "horizon"])[["ae_median", "coverage_80"]].mean()
+    return means.unstack("horizon")
 
 
 def main() -> None:
@@ -70,15 +78,16 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("data", type=Path, help="the folder of public data sets")
-    parser.add_argument("--quick", action="store_true", help="only the surveys from 2017")
+    parser.add_argument("--years", type=int, nargs=2, default=(2000, 2019), help="first and last")
+    parser.add_argument("--models", nargs="+", default=["baseline", "ar", "default", "factor"])
     options = parser.parse_args()
+    years = range(options.years[0], options.years[1] + 1)
     with tempfile.TemporaryDirectory() as folder:
         try:
-            table = errors(options.data / "us-macro", Path(folder), 2017 if options.quick else 2000)
+            table = errors(options.data / "us-macro", Path(folder), years, options.models)
         except (FileNotFoundError, forecastkit.ForecastkitError) as error:
             parser.error(str(error))
-    print("Mean absolute error of annual growth, in points")
-    print(table.sort_index(axis=1).to_string(float_format="{:.2f}".format))
+    print(table.to_string(float_format="{:.3f}".format))
 
 
 if __name__ == "__main__":

@@ -4,7 +4,8 @@ The table has a row a month, or a row a period if the target's are shorter. A qu
 stands in its quarter's last month, and whatever has not been released is NaN.
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -12,7 +13,6 @@ import numpy as np
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.panel import Panel, carry_forward
 from forecastkit.data.periods import Frequency
-from forecastkit.data.settings import Settings
 from forecastkit.models.base import Task
 from forecastkit.models.inputs.covariates import aggregated, matching
 
@@ -27,7 +27,8 @@ _SEASONAL = 0.6
 """A series has seasons if taking them out leaves less than this share of its spread."""
 
 
-class Column(Settings):
+@dataclass(frozen=True)
+class Column:
     """One series, and how it is made stationary and standard."""
 
     signal: str
@@ -39,7 +40,7 @@ class Column(Settings):
     change: Literal["none", "difference", "log difference"] = "none"
     least: float = 0
     """No logarithm is taken of less than this."""
-    centres: tuple[float, ...] = (0,)
+    centres: Sequence[float] = (0,)
     """One for each season."""
     scale: float = 1
 
@@ -79,8 +80,9 @@ class Column(Settings):
             return None
         least, column = float(np.nanmin(own)), self
         if spread(np.diff(own)) < _WANDERING * spread(own):
-            change = "log difference" if least > 0 and np.nanmax(own) > 2 * least else "difference"
-            column = self.model_copy(update={"change": change, "least": least / 2})
+            column = replace(self, change="difference")
+            if 0 < 2 * least < np.nanmax(own):
+                column = replace(self, change="log difference", least=least / 2)
         own = column.standardise(values, start)[self.rows(start)]
         kept = np.flatnonzero(np.isfinite(own))[-max(_TYPICAL // self.span, FEWEST_VALUES) :]
         own, seasons = own[kept], (start // self.span + kept) % season
@@ -92,8 +94,7 @@ class Column(Settings):
         if scale <= 1e-9 * abs(own).max():
             return None
         growth = column.change != "none" or least < 0
-        found = {"growth": growth, "centres": tuple(centres.tolist()), "scale": scale}
-        return column.model_copy(update=found)
+        return replace(column, growth=growth, centres=centres.tolist(), scale=scale)
 
     def _bend(self, values: np.ndarray) -> np.ndarray:
         logarithm = self.change == "log difference"

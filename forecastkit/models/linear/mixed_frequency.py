@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -78,7 +78,7 @@ class MixedFrequency(Linear):
         target = panels[signal.name]
         for location, last in zip(target.locations, target.last_seen.tolist(), strict=True):
             if history := self._history(archive, panels, location, last):
-                columns = [each.model_dump(mode="json") for each in history.columns]
+                columns = [asdict(each) for each in history.columns]
                 about = {"location": location, "last": last, "columns": columns}
                 parts[str(len(parts))] = State(self.estimate(history), about)
         return State.joined(parts)
@@ -157,7 +157,11 @@ class MixedFrequency(Linear):
                     self.estimates(columns, part.tensors),
                     columns,
                     calendar_of(signal.frequency),
-                    *(start, stop, int(periods[0]), floor, panels),
+                    start,
+                    stop,
+                    int(periods[0]),
+                    floor,
+                    panels,
                 )
         return windows
 
