@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -75,12 +75,12 @@ def time_series(hub: Hub, targets: Sequence[str]) -> TargetTable | None:
     return replace(found, signal=targets[0]) if len(targets) == 1 else None
 
 
-def other_tables(hub: Hub, targets: Sequence[str], wanted: Collection[str]) -> list[TargetTable]:
-    """The tables that name a `wanted` target. Subfolders are searched for those still lacking."""
+def other_tables(hub: Hub, targets: Sequence[str]) -> list[TargetTable]:
+    """The tables that name a target. Subfolders are searched for those still lacking."""
     found: list[TargetTable] = []
     folders = [hub.root / FOLDER] if (hub.root / FOLDER).is_dir() else []
     for _ in range(2):
-        lacking = set(wanted) - {name for each in found for name in each.targets}
+        lacking = set(targets) - {name for each in found for name in each.targets}
         paths = [p for each in folders for p in visible(each) if _may_hold_observations(p)]
         tables = [each for p in paths if lacking for each in _naming(p, hub, targets)]
         found += _best_named([each for each in tables if lacking & set(each.targets)])

@@ -17,14 +17,13 @@ from pathlib import Path
 import pandas as pd
 
 import forecastkit
+from recipes.flusight_data import BASELINE, SEASONS, ingest_admissions, ingest_final
 
 METHODS = ("conformal", "isotonic", "multiqt", "distribution")
 PARTS = (*METHODS, "ensemble", "truth")
-SEASONS = {"2023-24": ("2023-10-14", "2024-05-04"), "2024-25": ("2024-11-23", "2025-05-31")}
 QUICK_ROUNDS = 6
 TASKS = {"horizons": "0..3", "exclude_location": "US"}
-FLU = {"signal": "wk inc flu hosp", "value": "value"}
-BASELINE, HUB_ENSEMBLE = "FluSight-baseline", "FluSight-ensemble"
+HUB_ENSEMBLE = "FluSight-ensemble"
 
 
 class FluSight:
@@ -33,16 +32,15 @@ class FluSight:
     def __init__(self, data: Path, work: Path, quick: bool) -> None:
         self.work, self.live, self.final = work, work / "live", work / "final"
         self.seasons = dict(list(SEASONS.items())[: 1 if quick else None])
-        forecastkit.ingest(data / "admissions-vintages.csv.gz", project=self.live, **FLU)
-        forecastkit.ingest(data / "admissions-final.csv.gz", project=self.final, **FLU)
-        folders = sorted((data / "model-output").iterdir())[
-            1 if quick else 0 : 5 if quick else None
-        ]
+        ingest_admissions(data, self.live)
+        ingest_final(data, self.final)
+        folders = sorted((data / "flusight/model-output").iterdir())
+        folders = folders[1:5] if quick else folders
         self.models = [folder.name for folder in folders]
         for folder in folders:
             files = sorted(folder.iterdir())[: QUICK_ROUNDS if quick else None]
             forecastkit.ingest(files, kind="forecasts", name=folder.name, project=self.live)
-        self.files = {name: data / "model-output" / name for name in self.models}
+        self.files = {folder.name: folder for folder in folders}
         self.last = "2023-11-18" if quick else None
 
     def scores(self, sources: Sequence[Path], **options: object) -> pd.DataFrame:
@@ -144,7 +142,7 @@ def main() -> None:
     methods = [each for each in METHODS if each in parts]
     logging.getLogger("forecastkit").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
-        hub = FluSight(options.data / "flusight", Path(folder), options.quick)
+        hub = FluSight(options.data, Path(folder), options.quick)
         if methods:
             calibration(hub, methods)
             sari(options.data / "germany-sari", Path(folder) / "sari", methods, options.quick)

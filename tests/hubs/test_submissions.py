@@ -95,6 +95,7 @@ def test_a_tail_is_pulled_inside_the_hubs_bounds_but_wrong_units_are_refused(cli
         ),
         ("--name team-model --horizons 1", "required horizon 0 is missing"),
         ("--name team-model --horizons 3", "takes none"),
+        ("--name team-model --output-type sample --paths 3", "the hub takes 2"),
     ],
 )
 def test_what_the_hub_would_refuse_is_neither_written_nor_stored(cli, options, words):

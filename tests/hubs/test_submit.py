@@ -199,6 +199,15 @@ def test_a_named_round_with_one_target(cli, dated):
     assert list(again["value"]) == list(table["value"])
 
 
+def test_a_broken_time_series_gives_way_to_another_table_but_is_a_doubt(cli):
+    hub_of(rounds(task("hosp")))
+    publish(series("hosp"), series("hosp", 200))
+    cli(SUBMIT, code=2)
+    series("hosp").drop(columns="as_of").to_csv(DATA / "latest.csv", index=False)
+    assert "other tables" in cli(f"{SUBMIT} --quiet").stderr
+    assert len(written()) == 12
+
+
 def test_a_series_that_has_long_stopped_is_left_out(cli):
     hub_of(rounds(task("hosp")))
     publish(series("hosp", places=["01"]), series("hosp", places=["NA"], last="2024-01-06"))

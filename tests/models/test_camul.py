@@ -49,7 +49,9 @@ def test_an_example_with_no_neighbour_gets_the_standard_normal():
 
 def test_held_out_periods_reach_neither_the_training_labels_nor_the_references():
     values = waves(3, 200)
-    model = model_for("camul", {"transform": "linear", "cross_location": False, "holiday_effects": False})
+    model = model_for(
+        "camul", {"transform": "linear", "cross_location": False, "holiday_effects": False}
+    )
 
     def examples_of(values):
         windows, _ = model.training_windows(archive_of(y=values), FIRST + 200)

@@ -97,7 +97,9 @@ def test_forecasts_start_from_what_the_newest_week_will_settle_at():
 
 
 def test_a_blend_passes_on_only_the_settings_that_were_changed():
-    model = model_for("blend", {"parts": "camul, mtsnet,camul", "batch_size": 256, "cross_location": False})
+    model = model_for(
+        "blend", {"parts": "camul, mtsnet,camul", "batch_size": 256, "cross_location": False}
+    )
     parts = model.fit(archive_of(y=waves(3, 60)), FIRST + 60).description["settings"]
     assert [(each["window"], each["batch_size"], each["cross_location"]) for each in parts] == [
         (None, 256, False),

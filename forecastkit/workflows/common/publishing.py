@@ -22,7 +22,6 @@ from forecastkit.errors import InputError
 from forecastkit.formats.forecasts.files import forecast_bytes
 from forecastkit.formats.tables.writing import check_destination, is_folder, staged
 from forecastkit.hubs.config import MODEL_ID, Hub
-from forecastkit.hubs.derived import definitions
 from forecastkit.hubs.horizons import numbering
 from forecastkit.hubs.tasks import ModelTask
 from forecastkit.hubs.validation import siblings
@@ -30,6 +29,7 @@ from forecastkit.hubs.writing import submission_bytes, submissions
 from forecastkit.store.project import Files, PathLike, Project
 from forecastkit.version import __version__
 from forecastkit.workflows.common.plausibility import doubts_about
+from forecastkit.workflows.common.rounding import rounded
 
 log = logging.getLogger(__name__)
 
@@ -90,15 +90,22 @@ class Destination:
         """The hub's first round for a target after a date, if it has one."""
         return next((each for each in self.rounds(target) if each > as_of), None)
 
-    def paths(self, target: str) -> int | None:
-        """As near the usual number of samples as the hub allows, if it takes any."""
+    def paths(self, target: str, asked: int | None = None) -> int | None:
+        """The number `asked` for, or as near the usual as the hub allows; None if it takes none."""
         outputs = (task.output_type.get("sample") for task in reversed(self._tasks(target)))
         rules = next((each.samples for each in outputs if each), None)
         if rules is None:
-            return None
-        return min(
-            max(USUAL_PATHS, rules.min_samples_per_task), rules.max_samples_per_task or 10**9
-        )
+            return asked
+        allowed = max(asked or USUAL_PATHS, rules.min_samples_per_task)
+        allowed = min(allowed, rules.max_samples_per_task or allowed)
+        if asked not in (None, allowed):
+            raise InputError(f"--paths {asked}: the hub takes {allowed}. Leave the option out.")
+        return allowed
+
+    def required_types(self, target: str) -> list[str]:
+        """The output types without which the hub takes no forecast of a target."""
+        kinds = (each for task in self._tasks(target) for each in task.output_type.items())
+        return list(dict.fromkeys(name for name, output in kinds if output.required))
 
     def levels(self, target: str) -> tuple[float, ...] | None:
         """The quantile levels that the hub takes for a target, if there is a hub."""
@@ -211,14 +218,13 @@ def publish(
     """
     archive, targets = project.data.archive(), map(str, forecasts.table["target"].unique())
     signals = {n: archive[n] for n in targets if n in list(archive.signals)} | dict(signals or {})
-    whole = _whole_targets(forecasts, signals, project, destination, candidates)
-    rounded = _rounded(forecasts, whole)
+    sent = rounded(forecasts, signals, project.config, candidates, destination.hub is not None)
     if destination.hub or destination.strict:
-        _check(rounded, signals, destination.strict)
+        _check(sent, signals, destination.strict)
     with ExitStack() as stack:
         if destination.adds_to_files:  # Or two jobs would each lose the other's target.
             stack.enter_context(project.locked())
-        outputs = destination.files(rounded)
+        outputs = destination.files(sent)
         for path, content in outputs.items():
             stack.enter_context(staged(content, path))
         with project.locked():
@@ -244,39 +250,3 @@ def _check(forecasts: Forecasts, signals: Mapping[str, Signal], strict: bool) ->
                 "if the forecast is right."
             )
         doubt("%s. Check it before you send it; --strict stops here.", each)
-
-
-def _whole_targets(
-    forecasts: Forecasts,
-    signals: Mapping[str, Signal],
-    project: Project,
-    destination: Destination,
-    candidates: Sequence[Forecasts],
-) -> list[str]:
-    """The targets to write in whole numbers. Unless the settings say, they are the counts: for a
-    hub, and elsewhere if they correct one model's whole numbers."""
-    chosen, table = project.config.whole_counts, forecasts.table
-    targets = list(map(str, table["target"].unique()))
-    if chosen is not None:
-        whole = [name for name in targets if chosen is True or name in (chosen or ())]
-    else:
-        known = {name: each.as_of(table["as_of"].max()) for name, each in signals.items()}
-        whole = [n for n, s in known.items() if not (s.empty or (s.changes["value"] % 1).any())]
-        if destination.hub is None:
-            if len(candidates) != 1:
-                return []
-            given = candidates[0].table
-            fractional = set(given.loc[given["value"] % 1 != 0, "target"])
-            whole = [name for name in whole if name not in fractional]
-    defined = definitions(project.config.derived) if whole else {}
-    return whole + [name for name, each in defined.items() if each.of in whole]
-
-
-def _rounded(forecasts: Forecasts, targets: Sequence[str]) -> Forecasts:
-    """Probabilities are never counts."""
-    if not targets:
-        return forecasts
-    table = forecasts.table
-    counts = ~table["output_type"].isin(["pmf", "cdf"]) & table["target"].isin(targets)
-    values = table["value"].mask(counts, table["value"].round() + 0.0)  # Adding 0 turns -0 to 0.
-    return forecasts.with_values(values.to_numpy(), forecasts.model_id)

@@ -21,7 +21,7 @@ from forecastkit.workflows.common.overrides import chosen_settings
 from forecastkit.workflows.common.publishing import USUAL_PATHS, Destination
 from forecastkit.workflows.common.targets import choose_target
 from forecastkit.workflows.forecasting.derived import Derivation, plan_derived
-from forecastkit.workflows.forecasting.job import Job
+from forecastkit.workflows.forecasting.job import OUTPUT_TYPES, Job
 
 Horizons = str | int | Iterable[int]
 
@@ -108,17 +108,17 @@ def shaped(
     horizons = task.horizons if asked is None else [n - offset for n in parse_horizons(asked)]
     levels = destination.levels(task.target) or task.levels
     task = task.model_copy(update={"horizons": tuple(horizons), "levels": levels})
-    paths = outputs.paths
-    if paths is None:
-        paths = destination.paths(task.target) or USUAL_PATHS
+    required = (each for each in destination.required_types(task.target) if each in OUTPUT_TYPES)
+    types = tuple(dict.fromkeys([*several(outputs.output_types), *required]))
+    paths = destination.paths(task.target, outputs.paths) if "sample" in types else None
     # Figures by the month or the quarter take weeks to come out, and are wanted meanwhile.
     slow = archive[task.target].frequency.days > 7
     chosen = asked is not None or "horizons" in config.model_fields_set
     job = replace(
         job,
         model=replace(job.model, task=task),
-        output_types=tuple(several(outputs.output_types)),
-        paths=paths,
+        output_types=types,
+        paths=USUAL_PATHS if paths is None else paths,
         thresholds=destination.thresholds(task.target),
         horizon_offset=offset,
         unreleased_too=outputs.any_day and slow and not chosen,

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from forecastkit.data.archive import Archive
 from forecastkit.data.keys import join_keys
+from forecastkit.doubts import doubt
 from forecastkit.errors import InputError
 from forecastkit.formats import names
 from forecastkit.formats.tables.git_history import History
@@ -30,11 +31,16 @@ log = logging.getLogger(__name__)
 def load_target_data(hub: Hub, targets: Sequence[str], project: Path, strict: bool) -> None:
     """`time-series` first, and other tables for the `targets` that it lacks. Repeating it adds
     only what is new."""
-    standard = time_series(hub, targets)
-    loaded = _load(standard, project, strict) if standard else []
-    lacking = [name for name in targets if name not in loaded]
-    for table in other_tables(hub, targets, targets):
-        if set(table.targets) & set(lacking) and not set(table.targets) & set(loaded):
+    standard, others = time_series(hub, targets), other_tables(hub, targets)
+    try:
+        loaded = _load(standard, project, strict) if standard else []
+    except InputError as error:
+        if strict or not others:
+            raise
+        doubt("%s The hub's other tables are used in its place.", error)
+        loaded = []
+    for table in others:
+        if not set(table.targets) & set(loaded):
             _load(table, project, strict)
         elif standard and table.target_keys and not table.versioned:
             _load_rest(table, loaded, standard.versioned, project, strict)

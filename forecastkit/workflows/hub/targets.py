@@ -18,6 +18,7 @@ from forecastkit.hubs.config import Hub
 from forecastkit.hubs.derived import definitions
 from forecastkit.hubs.tasks import ModelTask
 from forecastkit.store.config import Config
+from forecastkit.workflows.common.arguments import several
 from forecastkit.workflows.common.publishing import Destination
 from forecastkit.workflows.common.targets import choose_as_of
 from forecastkit.workflows.forecasting.job import OUTPUT_TYPES, Job, Outputs
@@ -119,9 +120,16 @@ class Submitter:
         if name in self._reasons:
             return
         types = [each for each in OUTPUT_TYPES if any(_can_make(task, each) for task in tasks)]
-        options, wanted = replace(self.options, target=name), OutputOptions(None, types, derive=ALL)
+        # One target may be in the pool of the others.
+        pool = tuple(n for n in several(self.options.pool) or self.config.pool if n != name)
         job = plan_job(
-            self.name, options, wanted, self.archive, self.config, self.destination, rounds.as_of[0]
+            self.name,
+            replace(self.options, target=name, pool=()),
+            OutputOptions(None, types, derive=ALL),
+            self.archive,
+            self.config.model_copy(update={"pool": pool}),
+            self.destination,
+            rounds.as_of[0],
         )
         self._reasons.update(job.derived.left_out)
         yield job, rounds
