@@ -82,6 +82,13 @@ def test_a_faulty_row_is_named(ingest, row, message):
     assert message in said
 
 
+@pytest.mark.parametrize("value", ["inf", "many", ""])
+def test_the_advice_on_a_bad_value_works(ingest, value):
+    said = ingest(HUBVERSE + ROW + ROW.replace("0.5,7", f"0.9,{value}"), "--kind forecasts", code=2)
+    assert said.rstrip().endswith("Correct it, or delete the row.")
+    ingest(HUBVERSE + ROW, "--kind forecasts")
+
+
 def test_forecasts_are_not_taken_for_observations(ingest):
     assert "--kind forecasts" in ingest(HUBVERSE + ROW, code=2)
 

@@ -3,8 +3,7 @@
 import logging
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -17,8 +16,10 @@ from forecastkit.errors import InputError, listed
 from forecastkit.formats import names
 from forecastkit.formats.duplicates import repeats, row_keys
 from forecastkit.formats.forecasts.dating import placed
+from forecastkit.formats.forecasts.hub_columns import HubColumns as HubColumns
+from forecastkit.formats.forecasts.hub_columns import in_usual_columns
 from forecastkit.formats.tables.numbers import decimal_mark, numbers, whole_numbers
-from forecastkit.formats.tables.table import Column, Table, categorical, constant, key_of
+from forecastkit.formats.tables.table import Column, Table, categorical, constant
 from forecastkit.formats.tables.times import times
 
 log = logging.getLogger(__name__)
@@ -38,24 +39,8 @@ ROLES = {
 _LABELS = ("location_name", "abbreviation", "population", "as_of", *names.REMARKS)
 """Columns that describe a task without telling it from another."""
 _TYPES = ("quantile", "sample", "mean", "median", "pmf", "cdf")
-_MEANS_MISSING = re.compile(r"Correct it[^.]*(blank it|--missing)[^.]*\.")
+_MEANS_MISSING = re.compile(r"Correct it[^.]*--missing[^.]*\.")
 _AHEAD = re.compile(r"(-?\d{1,4}) (wk|day) ahead (.+)")
-
-
-@dataclass(frozen=True)
-class HubColumns:
-    """How a hub's files state their round and target, where the usual names would not do."""
-
-    round_dates: tuple[str, ...] = ()
-    """The columns that may hold a round's date."""
-    named_rounds: Mapping[str, str] = field(default_factory=dict)
-    """The date of each round that has a name."""
-    target_keys: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """The cells that stand for each target."""
-
-    def keys_in(self, table: Table) -> list[Column]:
-        names = dict.fromkeys(name for keys in self.target_keys.values() for name in keys)
-        return list(table.find_all(map(key_of, names)))
 
 
 @dataclass(frozen=True)
@@ -81,7 +66,7 @@ class Context:
 
 def forecasts_in(table: Table, model_id: str, context: Context) -> list[Forecasts]:
     """A `Forecasts` for each entry of the table's model column or, without one, for `model_id`."""
-    source, table = table, _in_usual_columns(table, context.hub)
+    source, table = table, in_usual_columns(table, context.hub)
     roles = _roles(table)
     targets, ahead = _targets(table, roles.get("target"), context)
     dates = _dates(table, roles, targets, ahead, context)
@@ -105,27 +90,6 @@ def forecasts_in(table: Table, model_id: str, context: Context) -> list[Forecast
         return [Forecasts(models[0], whole.table, whole.source)]
     parts = {name: whole.where(keep & (models == name)) for name in models.categories}
     return [Forecasts(name, part.table, part.source) for name, part in parts.items()]
-
-
-def _in_usual_columns(table: Table, hub: HubColumns) -> Table:
-    """The table with a hub's own columns for the round and the target put under our names."""
-    cells = table.cells
-    if dates := table.find(*map(key_of, hub.round_dates)):
-        cells = cells.drop_columns([dates.header]).append_column("reference_date", dates.cells)
-    elif not table.find(*ROLES["reference_date"]):
-        day = hub.named_rounds.get(Path(table.name).name.rsplit("-", 2)[0])
-        cells = cells.append_column("reference_date", pa.repeat(day, len(table))) if day else cells
-    keys = hub.keys_in(table)
-    if keys and [each.key for each in keys] != ["target"]:
-        targets = np.full(len(table), "", dtype=object)
-        for name, own in hub.target_keys.items():
-            own = {key_of(column): text for column, text in own.items()}
-            targets[np.all([k.text() == own[k.key] for k in keys if k.key in own], axis=0)] = name
-        if (unknown := targets == "").any():
-            raise keys[0].fault(int(unknown.argmax()), "is no target of the hub. Correct it.")
-        cells = cells.drop_columns([each.header for each in keys])
-        cells = cells.append_column("target", pa.array(targets, pa.string()))
-    return table if cells is table.cells else replace(table, cells=cells)
 
 
 def _roles(table: Table) -> dict[str, Column]:

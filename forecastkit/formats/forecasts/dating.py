@@ -53,22 +53,23 @@ def _frequency(given: pd.DataFrame, expected: Frequency | None) -> Frequency:
         starts = given["reference_date"].dropna()
         usual = Frequency.weekly(starts.iloc[0].weekday()) if len(starts) else Frequency.weekly()
         return expected or usual
-    options = list(_likely(dated, expected))
-    fitting = [each for each in options if _labels(each, dated["target_end_date"].to_numpy())]
-    stated = dated.dropna(subset=["reference_date", "horizon"])
-    starts = stated["reference_date"]
-    offsets = {
-        each: set(stated["horizon"] - each.index(stated["target_end_date"]) + each.index(starts))
-        for each in fitting
-    }
-    exact = (each for each in fitting if offsets[each] <= {0})
-    steady = (each for each in fitting if len(offsets[each]) == 1)
-    return next(chain(exact, steady, fitting, options))
+    ends = np.unique(dated["target_end_date"].to_numpy(TIME))
+    starts, stops = (dated[name].to_numpy(TIME) for name in ("reference_date", "target_end_date"))
+    horizons = dated["horizon"].to_numpy(float)
+    stated = ~np.isnat(starts) & ~np.isnan(horizons)
+    fitting, steady = [], []
+    for each in filter(lambda option: _labels(option, ends), _likely(dated, expected)):
+        offsets = (horizons - each.index(stops) + each.index(starts))[stated]
+        if not offsets.any():
+            return each
+        (steady if np.ptp(offsets) == 0 else fitting).append(each)
+    return next(chain(steady, fitting, _likely(dated, expected)))
 
 
 def _likely(dated: pd.DataFrame, expected: Frequency | None) -> Iterator[Frequency]:
     ends = dated["target_end_date"]
-    yield from filter(None, [expected, Frequency.infer(ends)])
+    yield from filter(None, [expected])
+    yield from filter(None, [Frequency.infer(ends)])
     yield Frequency.weekly(ends.iloc[0].weekday())
     yield from (Frequency(unit) for unit in ("day", "month", "quarter", "year", "hour", "minute"))
 

@@ -10,8 +10,8 @@ import pandas as pd
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.errors import InputError, listed
-from forecastkit.formats.forecasts.columns import HubColumns
 from forecastkit.formats.forecasts.files import read_forecasts
+from forecastkit.formats.forecasts.hub_columns import HubColumns
 from forecastkit.hubs.config import Hub
 from forecastkit.hubs.derived import definitions
 from forecastkit.store.project import PathLike, Project

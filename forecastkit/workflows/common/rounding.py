@@ -16,7 +16,7 @@ def rounded(
     for_hub: bool,
 ) -> Forecasts:
     """Unless the settings say otherwise, counts are rounded for a hub, and elsewhere if they
-    correct one model's whole numbers. A peak's size goes with its target; probabilities never do."""
+    correct one model's whole numbers. So is the size of their peak, but no probability."""
     table, chosen = forecasts.table, config.whole_counts
     if chosen is not None:
         whole = set(table["target"].unique() if chosen is True else chosen or ())

@@ -1,0 +1,47 @@
+"""A hub's own columns for the round and the target, put under the usual names."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from forecastkit.formats.tables.table import Column, Table, key_of
+
+
+@dataclass(frozen=True)
+class HubColumns:
+    """How a hub's files state their round and target, where the usual names would not do."""
+
+    round_dates: tuple[str, ...] = ()
+    """The columns that may hold a round's date."""
+    named_rounds: Mapping[str, str] = field(default_factory=dict)
+    """The date of each round that has a name."""
+    target_keys: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """The cells that stand for each target."""
+
+    def keys_in(self, table: Table) -> list[Column]:
+        names = dict.fromkeys(name for keys in self.target_keys.values() for name in keys)
+        return list(table.find_all(map(key_of, names)))
+
+
+def in_usual_columns(table: Table, hub: HubColumns) -> Table:
+    """A named round without a date column is known by its file's name."""
+    cells = table.cells
+    if dates := table.find(*map(key_of, hub.round_dates)):
+        cells = cells.drop_columns([dates.header]).append_column("reference_date", dates.cells)
+    elif not table.find("reference_date", "origin_date"):
+        day = hub.named_rounds.get(Path(table.name).name.rsplit("-", 2)[0])
+        cells = cells.append_column("reference_date", pa.repeat(day, len(table))) if day else cells
+    keys = hub.keys_in(table)
+    if keys and [each.key for each in keys] != ["target"]:
+        targets = np.full(len(table), "", dtype=object)
+        for name, own in hub.target_keys.items():
+            own = {key_of(column): text for column, text in own.items()}
+            targets[np.all([k.text() == own[k.key] for k in keys if k.key in own], axis=0)] = name
+        if (unknown := targets == "").any():
+            raise keys[0].fault(int(unknown.argmax()), "is no target of the hub. Correct it.")
+        cells = cells.drop_columns([each.header for each in keys])
+        cells = cells.append_column("target", pa.array(targets, pa.string()))
+    return table if cells is table.cells else replace(table, cells=cells)
