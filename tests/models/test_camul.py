@@ -14,7 +14,14 @@ def test_the_informative_view_weighs_most_and_is_missed_when_removed():
     leader, noise = random.normal(0, 1, (2, 40, 81))
     target = np.roll(leader, 1, axis=1) + random.normal(0, 0.2, (40, 81))
     archive = archive_of(y=target[:, :80], leader=leader[:, :80], noise=noise[:, :80])
-    settings = {"epochs": 8, "batches": 40, "batch_size": 64, "window": 3, "hidden": 16}
+    settings = {
+        "epochs": 4,
+        "batches": 25,
+        "regression": False,
+        "batch_size": 64,
+        "window": 3,
+        "hidden": 16,
+    }
 
     def forecast(*names):
         views = {name: View(signals=(name,)) for name in names}

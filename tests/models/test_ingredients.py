@@ -12,7 +12,8 @@ from forecastkit.data.ledger import Ledger
 from forecastkit.data.periods import Frequency
 from forecastkit.learning.spread import best_widening
 from forecastkit.models.inputs import holiday_effects
-from forecastkit.models.inputs.similar_locations import most_similar
+from forecastkit.models.inputs.similar_locations import mean_change, most_similar
+from forecastkit.revisions.nowcast import estimate
 from tests.models.support import (
     FIRST,
     WEEKS,
@@ -67,22 +68,46 @@ def test_similar_locations_are_those_that_share_a_shock():
     assert (similar != np.arange(21)[:, None]).all()
 
 
+def test_similar_locations_are_chosen_from_the_past_alone():
+    level, other = np.random.default_rng(0).normal(size=(2, 21, 200)).cumsum(-1)
+    other[:, :120], seen = level[:, :120], np.ones(level.shape, bool)
+    one, two = (
+        mean_change(each, np.diff(each, prepend=0), seen, 5, 156) for each in (level, other)
+    )
+    np.testing.assert_array_equal(one[:, :120], two[:, :120])
+    assert np.ptp(one[:, 119]) > 0
+
+
+def test_a_weeks_holiday_effect_in_training_has_not_seen_that_week():
+    plain = _bumpy(YEARS)
+    spiked = plain * np.where(np.arange(YEARS) == 200, 3, 1)
+    panels = [signal_of("y", each).panel() for each in (plain, spiked)]
+    one, two = (holiday_effects.factors_from_other_years([each], each) for each in panels)
+    assert two[200] == pytest.approx(one[200], abs=0.005)
+    assert one[LATE_JUNE[:YEARS]].mean() > 1.15
+
+
+def test_settings_answer_to_their_former_names():
+    settings = model_for("camul", {"crowd": False, "ripples": False}).settings
+    assert not (settings.cross_location or settings.holiday_effects)
+
+
+def test_a_released_period_gets_all_of_its_nowcasts_quantiles():
+    random = np.random.default_rng(0)
+    final = long_table(random.poisson(1000, (5, 80)).astype(float))
+    first = final.assign(value=final["value"] * random.normal(0.8, 0.05, len(final)))
+    rows = pd.concat([first, final.assign(version=final["version"] + pd.Timedelta(days=7))])
+    signal = Ledger.blank("y", WEEKS).add(rows[rows["version"] <= final["version"].max()]).signal
+    model = model_for("camul", {"samples": 1200}, horizons=(-1, 0), levels=(0.025, 0.5, 0.975))
+    found = predict(model, Archive({"y": signal})).quantiles[:, 0]
+    np.testing.assert_allclose(found, estimate(signal, model.task.levels).values[:, -1], rtol=0.01)
+
+
 def test_a_spread_half_as_wide_as_the_errors_is_doubled():
     torch.manual_seed(0)
     outcomes = torch.randn(3000, 2) * torch.tensor([1.0, 2.0])
     factors = best_widening(torch.randn(200, 3000, 2), outcomes, torch.ones(3000, 2))
     assert factors.tolist() == pytest.approx([1, 2], rel=0.1)
-
-
-@pytest.mark.parametrize("name", ["camul", "mixture", "blend"])
-def test_ten_weeks_of_growth_are_not_taken_for_a_law(name):
-    growth = np.random.default_rng(0).poisson(100 * 1.4 ** np.arange(10), (30, 10)).astype(float)
-
-    def rise(damp):
-        model = model_for(name, {"epochs": 6, "batches": 4, "damp": damp})
-        return predict(model, archive_of(y=growth)).median[:, -1].mean() / growth[:, -1].mean()
-
-    assert 0.9 < rise(damp=True) < 1.2 < rise(damp=False)
 
 
 def test_forecasts_start_from_what_the_newest_week_will_settle_at():

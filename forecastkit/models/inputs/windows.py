@@ -129,6 +129,12 @@ class Windows:
             for name, view in layout.sequences.items()
         }
 
+    @property
+    def side_periods(self) -> int:
+        """In how many of the target's periods its best covered view has a value."""
+        seen = (means.channels[:, 2::3].any(dim=1) for _, means in self._sequences.values())
+        return max((int(each.sum()) for each in seen), default=0)
+
     def position(self, rows: np.ndarray, periods: np.ndarray) -> np.ndarray:
         """Where the target's series `rows` have their numbered `periods`."""
         target = self.panels[0]

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from forecastkit.learning.runtime import repeatable
-from forecastkit.learning.spread import best_widening, quantile_losses
+from forecastkit.learning.spread import best_widening, least_loss
 from forecastkit.models.inputs.examples import Examples
 from forecastkit.models.inputs.windows import Batch
 from forecastkit.models.neural.member import Member, naive_moves
@@ -90,7 +90,7 @@ def _worth(member: Member, batch: Batch) -> dict[str, float]:
     def loss(*hidden: str) -> float:
         with repeatable(0):  # The same noise each time, so that only the view differs.
             paths = member.sample(batch.without(hidden), 2 * _FEW_PATHS).paths
-        return (quantile_losses(paths, batch.future, torch.ones(1)) * batch.known).sum().item()
+        return least_loss(paths, batch.future, batch.known).item()
 
     whole = max(loss(), 1e-12)
     return {name: loss(name) / whole - 1 for name in batch.shown}

@@ -164,7 +164,7 @@ class NeuralForecaster(Forecaster):
         self, archive: Archive, windows: Windows, start: Pretrained | None, number: int
     ) -> State:
         with repeatable(self.seed, number):
-            settings = start.tuning(self.settings) if start else self.settings
+            settings = start.tuning(self.settings, windows) if start else self.settings
             examples = Examples(windows, settings, self.seed + number, self._random(number))
             if len(examples) < MIN_EXAMPLES // 2:
                 return State()

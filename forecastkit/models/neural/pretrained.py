@@ -15,6 +15,7 @@ from forecastkit.models.base import State
 from forecastkit.models.inputs import series
 from forecastkit.models.inputs.examples import Examples
 from forecastkit.models.inputs.layout import Layout
+from forecastkit.models.inputs.windows import Windows
 from forecastkit.models.neural.network import Network, NeuralSettings
 
 _DEFINING = (
@@ -25,7 +26,8 @@ _DEFINING = (
 _STEP_RATIO = 3
 """A series whose usual change is so many times larger or smaller is no epidemic curve."""
 _TUNING = {"target_share": 0.6, "scale_jitter": 0.25}
-_BATCHES = 12
+_BATCHES_A_YEAR, _BATCHES = 7, (10, 24)
+"""Side views start from nothing, and a longer record of them bears more steps an epoch."""
 _SLOWER = 0.6
 _HALF_TUNED_YEARS = 4
 """Fine-tuning counts half once it has seen this many years that are new to the weights."""
@@ -71,11 +73,12 @@ class Pretrained:
         kept = {name: getattr(own, name) for name in ("covariates", "known_ahead", "locations")}
         return self.layout.model_copy(update={**kept, "views": views, "nowcast": own.nowcast})
 
-    def tuning(self, settings: NeuralSettings) -> NeuralSettings:
+    def tuning(self, settings: NeuralSettings, windows: Windows) -> NeuralSettings:
         """The settings for fine-tuning: short and gentle, and mostly on the target."""
+        batches = np.clip(_BATCHES_A_YEAR * windows.side_periods / self.layout.season, *_BATCHES)
         changes = {
             "epochs": min(settings.tuning_epochs, settings.epochs),
-            "batches": min(settings.batches, _BATCHES),
+            "batches": min(settings.batches, round(batches)),
             "learning_rate": _SLOWER * settings.learning_rate,
         }
         chosen = settings.model_dump(exclude_defaults=True)
