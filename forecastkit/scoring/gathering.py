@@ -40,7 +40,7 @@ class _Arrays:
         # A category that the forecast leaves out has no probability, but still stands between.
         both = np.concatenate([self.labels, observed[rows]]).astype(int)
         dense = np.zeros((len(rows), np.ptp(both) + 1))
-        np.add.at(dense, (slice(None), self.labels.astype(int) - both.min()), values)
+        np.add.at(dense.T, self.labels.astype(int) - both.min(), values.T)
         return PmfCases("pmf", rows, dense, observed[rows] - both.min(), self.levels, self.ordered)
 
 
