@@ -10,8 +10,10 @@ import pytest
 from hypothesis import settings
 from typer.testing import CliRunner
 
+import forecastkit
 from forecastkit.cli.app import app
 from forecastkit.data.simulation import simulate
+from forecastkit.formats.tables.writing import csv_text
 from forecastkit.workflows.demo import prepare
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -83,3 +85,20 @@ def real_data():
     if not folder:
         pytest.skip("FORECASTKIT_DATA is not set")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def simulated(tmp_path_factory):
+    """A folder with a small simulation's files, and with its admissions in `project/`."""
+    folder = tmp_path_factory.mktemp("simulated")
+    for name, table in simulate(locations=3, seasons=1).tables().items():
+        (folder / f"{name}.csv").write_text(csv_text(table))
+    forecastkit.ingest(folder / "admissions.csv", project=folder / "project")
+    return folder
+
+
+@pytest.fixture
+def loaded(cli, simulated, tmp_path):
+    """The command line, in a copy of `simulated`."""
+    shutil.copytree(simulated, tmp_path, dirs_exist_ok=True)
+    return cli

@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 import safetensors.numpy
 
 from forecastkit.data.periods import TIME
-from forecastkit.errors import DamagedProjectError
+from forecastkit.errors import DamagedFileError, DamagedProjectError
 
 FORMAT = 1
 _METADATA = b"forecastkit"
@@ -41,10 +41,7 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except _FAULTS as error:
         reason = str(error).partition("\n")[0][:100]
-        raise DamagedProjectError(
-            f"{path} is damaged ({reason}). Restore it from a backup, "
-            "or delete it and repeat the command that made it."
-        ) from None
+        raise DamagedFileError(path, reason) from None
 
 
 def encode_json(meta: Mapping[str, Any]) -> bytes:

@@ -5,17 +5,26 @@ their names, and whoever next takes the lock finishes that if the writer was kil
 """
 
 import json
+import logging
 import os
+import re
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import compress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
-from forecastkit.errors import DamagedProjectError, ProjectBusyError
+from forecastkit.errors import DamagedProjectError, InputError, ProjectBusyError
+from forecastkit.formats.tables.writing import keep_permissions
+from forecastkit.store.sharing import Lock, share
+
+log = logging.getLogger(__name__)
 
 _TRACES = (".lock", ".staging", "project.json")
+_OUR_NAME = re.compile(r"(([\w-]+-)?[0-9a-f]{8}|-?\d+-\d\d|\d+|step)(\.[a-z]+)?", re.ASCII)
+"""A slug, a month or a number. A copy by hand or by a sync program is named otherwise."""
 
 
 class Directory:
@@ -25,7 +34,8 @@ class Directory:
         self.root = root
         self._staging = root / ".staging"
         self._journal = self._staging / "journal.json"
-        self._lock = FileLock(root / ".lock", timeout=wait_seconds)
+        self._lock = Lock(root, wait_seconds)
+        self._strays: set[str] = set()
 
     @contextmanager
     def locked(self, *, to_write: bool = False) -> Iterator[None]:
@@ -37,18 +47,16 @@ class Directory:
                 self._refuse_unfinished()
             yield
             return
-        try:
-            self._lock.acquire()
-        except Timeout:
-            raise ProjectBusyError(
-                f"{self.root} is in use by another job. Try again, or raise wait_seconds in "
-                "forecastkit.toml."
-            ) from None
-        try:
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(self._lock.held())
+            except Timeout:
+                raise ProjectBusyError(
+                    f"{self.root} is in use by another job. Try again, or raise wait_seconds in "
+                    "forecastkit.toml."
+                ) from None
             self._settle()
             yield
-        finally:
-            self._lock.release()
 
     def read(self, pattern: str) -> dict[str, bytes]:
         """The contents of the files that match, all from one moment."""
@@ -56,22 +64,42 @@ class Directory:
             return {name: (self.root / name).read_bytes() for name in self.names(pattern)}
 
     def names(self, pattern: str) -> list[str]:
+        """The files that match. A wildcard stands only for names of the kinds that we give."""
+        wild = ["*" in part for part in pattern.split("/")]
         with self.locked():
             paths = (path for path in self.root.glob(pattern) if path.is_file())
-            return sorted(path.relative_to(self.root).as_posix() for path in paths)
+            names = sorted(path.relative_to(self.root).as_posix() for path in paths)
+        ours = []
+        for name in names:
+            if all(map(_OUR_NAME.fullmatch, compress(name.split("/"), wild))):
+                ours.append(name)
+            else:
+                self.pass_over(name)
+        return ours
+
+    def pass_over(self, name: str) -> None:
+        """Says, once, that a stray file is not read. Hidden ones are the system's own."""
+        if name not in self._strays and not Path(name).name.startswith("."):
+            log.warning(
+                "%s is a stray copy, and is not read. Move it away or, if it is the one to keep, "
+                "give it its original's name.",
+                self.root / name,
+            )
+        self._strays.add(name)
 
     def commit(self, files: Mapping[str, bytes | None]) -> None:
         """Writes the files, and deletes those given as None."""
         self.root.mkdir(parents=True, exist_ok=True)
         with self.locked(to_write=True):
             try:
-                self._staging.mkdir()
+                self._make_folder(self._staging)
                 for number, (name, content) in enumerate(files.items()):
+                    self._make_folder((self.root / name).parent)
                     if content is not None:
-                        (self.root / name).parent.mkdir(parents=True, exist_ok=True)
-                        _write(self._staging / str(number), content)
+                        self._stage(str(number), content)
+                        keep_permissions(self.root / name, self._staging / str(number))
                 plan = [[name, content is not None] for name, content in files.items()]
-                _write(self._staging / "plan", json.dumps(plan).encode())
+                self._stage("plan", json.dumps(plan).encode())
                 _sync(self._staging)
                 (self._staging / "plan").replace(self._journal)
                 _sync(self._staging)
@@ -80,6 +108,25 @@ class Directory:
                 raise
             finally:
                 self._settle()
+
+    def _make_folder(self, folder: Path) -> None:
+        """Refuses now what could not be finished once the change is committed."""
+        if not folder.is_dir():
+            self._make_folder(folder.parent)
+            folder.mkdir()
+            share(folder, self.root)
+        elif not os.access(folder, os.W_OK):
+            raise InputError(
+                f"{folder} is read-only to you, so nothing was changed. Its owner can share the "
+                f"project with a group: chmod -R g+rwX {self.root}"
+            )
+
+    def _stage(self, name: str, content: bytes) -> None:
+        with (self._staging / name).open("wb") as file:
+            share(self._staging / name, self.root)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
 
     def _refuse_unfinished(self) -> None:
         if self._journal.exists():
@@ -113,13 +160,6 @@ class Directory:
             if not any(path.is_absolute() or ".." in path.parts for path, _ in plan):
                 return [(self.root / path, kept) for path, kept in plan]
         raise DamagedProjectError(f"{self._journal} is damaged. Restore the project from a backup.")
-
-
-def _write(path: Path, content: bytes) -> None:
-    with path.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
 
 
 def _sync(folder: Path) -> None:

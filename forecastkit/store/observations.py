@@ -1,5 +1,6 @@
-"""The stored archive: signals, the tables that describe locations, and undoing an ingest."""
+"""The stored archive: signals, and the tables that describe locations."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -11,27 +12,36 @@ from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.keys import join_keys, split_keys
 from forecastkit.data.ledger import Ledger
 from forecastkit.data.periods import Frequency
-from forecastkit.errors import DamagedProjectError, InputError
 from forecastkit.store import encoding
+from forecastkit.store.history import History
 from forecastkit.store.journal import Directory
 
 Table = Literal["static", "edges", "aliases"]
 """`static` is `location` and numeric features; `edges` is `source,target,weight`; `aliases` is
 `alias,location`."""
 
-UNDO_DEPTH = 5
+log = logging.getLogger(__name__)
+
+_WITHOUT_VALUES = (
+    "Failing that, delete it and ingest all of the signal's releases again, for they go with it."
+)
+_WITHOUT_COVERAGE = "Failing that, delete it: no value is lost, and ingest makes a new one."
 
 
 class ObservationStore:
     def __init__(self, directory: Directory) -> None:
         self._directory = directory
+        self._history = History(directory)
 
     def archive(self) -> Archive:
         """Everything, as it stands now. A signal is decoded when it is first used."""
         with self._directory.locked():
             files = self._directory.read("data/observations/*.parquet")
             static, edges = self.table("static"), self.table("edges")
-        signals = _Signals({self._directory.root / name: each for name, each in files.items()})
+        named = {self._signal_name(file, content): content for file, content in files.items()}
+        signals = _Signals(
+            {name: each for name, each in named.items() if name is not None}, self._directory.root
+        )
         blank = Archive({})
         return Archive(
             signals,
@@ -43,11 +53,17 @@ class ObservationStore:
         values, runs = _signal_files(name)
         with self._directory.locked():
             content = self._directory.read(values).get(values)
-            coverage = self._directory.read(runs).get(runs, b"")
+            coverage = self._directory.read(runs).get(runs)
         if content is None:
             return None
-        signal = _decode_signal(content, self._directory.root / values)
-        table, meta = encoding.decode_table(coverage, self._directory.root / runs)
+        with self._history.advising(values, _WITHOUT_VALUES):
+            signal = _decode_signal(content, self._directory.root / values)
+        if coverage is None:
+            log.warning('"%s" has no coverage file, so one is made from its changes.', name)
+            changes = signal.changes.astype({"location": "str"})
+            return Ledger.blank(name, signal.frequency, signal.keys).add(changes)
+        with self._history.advising(runs, _WITHOUT_COVERAGE):
+            table, meta = encoding.decode_table(coverage, self._directory.root / runs)
         snapshots, labels = tuple(meta["snapshots"]), meta.get("labels", {})
         return Ledger(signal, _joined(table, signal.keys), snapshots, labels)
 
@@ -81,51 +97,26 @@ class ObservationStore:
         return {f"data/{kind}.parquet": encoding.encode_table(table, {})}
 
     def undoable(self, files: Mapping[str, bytes | None], label: str) -> dict[str, bytes | None]:
-        """Those of the files that change anything, with a copy of what they replace."""
-        before = {name: self._directory.read(name).get(name) for name in files}
-        changed = {name: content for name, content in files.items() if content != before[name]}
-        if not changed:
-            return {}
-        steps = self._undo_steps()
-        folder = f".undo/{int(Path(steps[-1]).name) + 1 if steps else 1:08d}"
-        plan = [[name, before[name] is not None] for name in changed]
-        copies = {f"{folder}/{number}": before[name] for number, name in enumerate(changed)}
-        copies = {name: content for name, content in copies.items() if content is not None}
-        copies[f"{folder}/step.json"] = encoding.encode_json({"label": label, "files": plan})
-        for old in steps[: 1 - UNDO_DEPTH]:
-            copies |= dict.fromkeys(self._directory.names(f"{old}/*"))
-        return changed | copies
+        return self._history.undoable(files, label)
 
     def undo_files(self) -> tuple[str, dict[str, bytes | None]]:
-        """The label of the latest undoable change, and the files that take it back."""
-        steps = self._undo_steps()
-        if not steps:
-            raise InputError(f"there is no ingest to undo; the last {UNDO_DEPTH} are kept.")
-        folder = steps[-1]
-        kept = self._directory.read(f"{folder}/*")
-        path = self._directory.root / folder / "step.json"
-        step = encoding.decode_json(kept[f"{folder}/step.json"], path)
-        files: dict[str, bytes | None] = dict.fromkeys(kept)
-        with encoding.reading(path):
-            for number, (name, existed) in enumerate(step["files"]):
-                if Path(name).is_absolute() or ".." in Path(name).parts:
-                    raise DamagedProjectError(f"{path} is damaged: it names {name}. Delete it.")
-                files[name] = kept[f"{folder}/{number}"] if existed else None
-                if existed and name.endswith(".parquet"):  # Never restore a damaged copy.
-                    encoding.decode_meta(kept[f"{folder}/{number}"], path.with_name(str(number)))
-            return step["label"], files
+        return self._history.undo_files()
 
-    def _undo_steps(self) -> list[str]:
-        return [name.rpartition("/")[0] for name in self._directory.names(".undo/*/step.json")]
+    def _signal_name(self, file: str, content: bytes) -> str | None:
+        """The signal that a file holds, or None for a copy of another signal's file."""
+        with self._history.advising(file, _WITHOUT_VALUES):
+            name: str = encoding.decode_meta(content, self._directory.root / file)["name"]
+        if _signal_files(name)[0] == file:
+            return name
+        self._directory.pass_over(file)
+        return None
 
 
 class _Signals(Mapping[str, Signal]):
-    def __init__(self, files: Mapping[Path, bytes]) -> None:
-        named = {
-            encoding.decode_meta(content, path)["name"]: (content, path)
-            for path, content in files.items()
+    def __init__(self, contents: Mapping[str, bytes], root: Path) -> None:
+        self._files = {
+            name: (contents[name], root / _signal_files(name)[0]) for name in sorted(contents)
         }
-        self._files = dict(sorted(named.items()))
         self._decoded: dict[str, Signal] = {}
 
     def __getitem__(self, name: str) -> Signal:

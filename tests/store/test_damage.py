@@ -1,4 +1,5 @@
 import random
+import re
 import shutil
 from pathlib import Path
 
@@ -48,6 +49,55 @@ def test_a_damaged_file_is_named(cli, kept, pattern, line):
         assert f"{path} is damaged" in cli(line, code=2).stderr
 
 
+@pytest.mark.parametrize("folder", ["observations", "coverage"])
+def test_undo_is_advised_where_it_mends_a_file_and_no_vintage_is_lost(loaded, folder):
+    Path("release.csv").write_text("location,time,value\nAmberfen,2025-01-11,99\n")
+    ingests = [READERS["data/coverage/admissions-*"], "ingest searches.csv"]
+    for line in ingests:
+        loaded(line)
+    before = loaded("export --all-versions").stdout
+    max(loaded.project.glob(f"data/{folder}/admissions-*")).write_bytes(b"")
+    advice = loaded(ingests[0], code=2).stderr
+    assert re.search(r"`forecastkit undo` 2 times.*release\.csv and the .*searches\.csv", advice)
+    for line in ("undo", "undo", *ingests):
+        loaded(line)
+    assert loaded("export --all-versions").stdout == before
+
+
+@pytest.mark.parametrize(
+    ("pattern", "advice", "repeated"),
+    [
+        (
+            "data/observations/*",
+            "ingest all of the signal's releases again",
+            "ingest admissions.csv",
+        ),
+        ("data/coverage/*", "delete it: no value is lost", "status"),
+        ("project.json", "delete it and repeat", "ingest admissions.csv"),
+    ],
+)
+def test_deleting_a_damaged_file_works_where_that_is_advised(loaded, pattern, advice, repeated):
+    before = loaded("export --all-versions").stdout
+    [path] = loaded.project.glob(pattern)
+    path.write_bytes(b"")
+    assert advice in loaded("ingest admissions.csv", code=2).stderr
+    path.unlink()
+    loaded(repeated)
+    Path("release.csv").write_text("location,time,value\nAmberfen,2025-01-11,99\n")
+    loaded(READERS["data/coverage/admissions-*"])
+    after = set(loaded("export --all-versions").stdout.splitlines())
+    assert after == {*before.splitlines(), "admissions,Amberfen,2025-01-11,2025-03-01,99"}
+
+
+def test_a_damaged_history_can_be_deleted(loaded):
+    (loaded.project / ".undo/00000001/step.json").write_bytes(b"")
+    assert f"delete {loaded.project / '.undo'}:" in loaded("undo", code=2).stderr
+    shutil.rmtree(loaded.project / ".undo")
+    loaded("ingest searches.csv")
+    loaded("undo")
+    assert list(loaded.table("status")["name"]) == ["admissions"]
+
+
 def test_no_flipped_bit_in_a_table_goes_unnoticed(kept):
     [path] = kept.glob("data/observations/admissions-*")
     whole = path.read_bytes()
@@ -63,16 +113,17 @@ def test_a_damaged_journal_is_named(cli, kept):
 
 
 def test_a_project_in_a_newer_format_is_refused_untouched(cli, kept):
-    (kept / "project.json").write_text('{"format": 2}')
+    newer = f'{{"format": {encoding.FORMAT + 1}}}'
+    (kept / "project.json").write_text(newer)
     for line in ("status", "ingest release.csv", "train --model baseline", "report"):
         assert "Upgrade forecastkit" in cli(line, code=2).stderr
-    assert (kept / "project.json").read_text() == '{"format": 2}'
+    assert (kept / "project.json").read_text() == newer
 
 
 def test_one_file_in_a_newer_format_is_refused(cli, kept, monkeypatch):
     project = Project(kept)
     with monkeypatch.context() as newer:
-        newer.setattr(encoding, "FORMAT", 2)
+        newer.setattr(encoding, "FORMAT", 99)
         files = project.data.table_files("edges", project.data.table("edges"))
     project.commit(files)
-    assert "edges.parquet is in format 2" in cli("status", code=2).stderr
+    assert "edges.parquet is in format 99" in cli("status", code=2).stderr

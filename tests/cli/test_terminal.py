@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import forecastkit
 from forecastkit.cli.app import app
-from tests.operations.jobs import finish, start
+from tests.jobs import finish, start
 
 NAMES = ["[bold]a[/b]", "\x1b]0;title\x07", "\N{RIGHT-TO-LEFT OVERRIDE}b", "東京"]
 
@@ -32,8 +32,11 @@ def test_names_cannot_steer_the_terminal_and_columns_stay_aligned(cli, named):
 
 def test_a_locale_without_a_names_letters_loses_nothing(cli, named):
     def run(command):
-        words = [sys.executable, "-m", "forecastkit", command, "--project", "project"]
-        return subprocess.check_output(words, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+        def in_ascii():
+            sys.stdout = Path("out.txt").open("w", encoding="ascii")  # noqa: SIM115
+
+        assert finish(start(f"{command} --project project", prepare=in_ascii)) == 0
+        return Path("out.txt").read_bytes()
 
     assert rb"\u6771\u4eac" in run("status")
     assert "東京".encode() in run("export")

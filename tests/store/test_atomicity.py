@@ -1,12 +1,10 @@
 import errno
 import itertools
 import os
-import random
 import resource
 import shutil
 import signal
 import sys
-import time
 from collections import Counter
 from functools import partial
 from pathlib import Path
@@ -15,7 +13,7 @@ import pytest
 
 from forecastkit.store.journal import Directory
 from forecastkit.store.project import Project
-from tests.operations.jobs import contents, finish, start
+from tests.jobs import contents, finish, start
 
 OUT = Path("out.csv")
 COMMANDS = (
@@ -54,7 +52,7 @@ class Trial:
         return "before" if state == self.before else "after"
 
 
-def on_each_system_call_of_the_commit(action):
+def on_each_system_call_of_the_commit(action, patch=setattr):
     def watch(frame, event, function):
         if event == "c_call" and function.__module__ == "posix":
             action()
@@ -63,7 +61,7 @@ def on_each_system_call_of_the_commit(action):
         sys.setprofile(watch)
         real(self, files)
 
-    Directory.commit = commit
+    patch(Directory, "commit", commit)
 
 
 def die_at(step):
@@ -73,27 +71,36 @@ def die_at(step):
     )
 
 
-def count_steps(trial):
-    with Path("steps").open("wb", buffering=0) as tally:
-        finish(trial.start(partial(on_each_system_call_of_the_commit, lambda: tally.write(b"."))))
-    return Path("steps").stat().st_size
+def on_disk():
+    """The project and the output at this instant, which is just what a kill would leave."""
+    found = [(str(OUT), OUT.read_bytes())]
+    for folder, _, names in os.walk("project"):
+        found += [(folder, None), *((f"{folder}/{n}", Path(folder, n).read_bytes()) for n in names)]
+    return tuple(found)
 
 
 @pytest.mark.parametrize("line", COMMANDS)
-def test_fifty_kills_leave_the_project_as_before_or_after(loaded, line):
-    trial, rng, seen = Trial(loaded, line), random.Random(0), Counter()
-    began = time.monotonic()
-    steps, lifetime = count_steps(trial), time.monotonic() - began
-    for step in rng.sample(range(steps), 40):
-        assert finish(trial.start(partial(die_at, step))) == -signal.SIGKILL
+def test_a_kill_at_any_system_call_leaves_the_project_as_before_or_after(loaded, monkeypatch, line):
+    trial, steps, seen = Trial(loaded, line), [], Counter()
+    trial.reset()
+    with monkeypatch.context() as watching:
+        on_each_system_call_of_the_commit(lambda: steps.append(on_disk()), watching.setattr)
+        try:
+            loaded(trial.line)
+        finally:
+            sys.setprofile(None)
+    for state in dict.fromkeys(steps):
+        shutil.rmtree(trial.root)
+        for name, content in state:
+            Path(name).mkdir() if content is None else Path(name).write_bytes(content)
         seen[(trial.root / ".staging").exists(), trial.outcome()] += 1
     assert seen[True, "before"] >= 3
     assert seen[True, "after"] >= 3
-    for _ in range(10):
-        job = trial.start()
-        time.sleep(rng.uniform(0, lifetime))
-        job.kill()
-        finish(job)
+
+    # Real kills too, which also leave a lock behind.
+    staging = [n for n, state in enumerate(steps) if ("project/.staging", None) in state]
+    for step in staging[:: len(staging) // 4]:
+        assert finish(trial.start(partial(die_at, step))) == -signal.SIGKILL
         trial.outcome()
     loaded(trial.line)
     assert trial.outcome() == "after"
