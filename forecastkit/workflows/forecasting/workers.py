@@ -1,11 +1,23 @@
 """Running independent pieces of work here, in several processes, or on a Dask cluster."""
 
+import ctypes
+import logging
+import os
+import pickle
+import platform
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from forecastkit import parallel
 from forecastkit.errors import InputError
-from forecastkit.models.base import Forecaster
+
+if TYPE_CHECKING:  # Dask's scheduler imports this module, and has no use for a model.
+    from forecastkit.models.base import Forecaster
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -14,8 +26,12 @@ MOST_DEFAULT_JOBS = 8
 
 CONNECT_SECONDS = 10
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # From glibc's malloc.h.
+_TURN = threading.Lock()
+"""A process has one allocator and one torch generator, so a worker's threads take turns."""
 
-def choose_jobs(jobs: int | None, model: Forecaster) -> int:
+
+def choose_jobs(jobs: int | None, model: "Forecaster") -> int:
     """The number asked for, else one a core for a model that trains on the CPU."""
     if jobs is not None and jobs < 1:
         raise InputError("--jobs must be at least 1.")
@@ -47,8 +63,13 @@ def _on_cluster(work: Sequence[Callable[[], T]], address: str) -> Iterator[T]:
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {address}: {error}. Check the address.") from None
     with client:
+        if any(threads > 1 for threads in client.nthreads().values()):
+            log.warning(
+                "A Dask worker fits one model at a time, however many threads it has. To use every "
+                "core, start workers with --nworkers auto --nthreads 1."
+            )
         # Each task carries its own data: workers need no disk, and a lost one takes nothing along.
-        futures = [client.submit(piece, pure=False) for piece in work]
+        futures = [client.submit(_on_worker, pickle.dumps(piece), pure=False) for piece in work]
         try:
             for _, result in as_completed(futures, with_results=True, loop=client.loop):
                 yield result
@@ -56,3 +77,29 @@ def _on_cluster(work: Sequence[Callable[[], T]], address: str) -> Iterator[T]:
             raise InputError(
                 "the cluster's workers keep dying. Give them more memory, and run this again."
             ) from None
+
+
+def _on_worker(pickled: bytes) -> Any:
+    """Runs a piece that came as bytes, so that no scheduler or event loop had to import torch."""
+    # Dask's profiler samples a task's own thread a hundred times a second, and holds it up.
+    with _TURN, _keeping_freed_memory(), ThreadPoolExecutor(1) as unsampled:
+        parallel.collect_seldom()
+        return unsampled.submit(lambda: pickle.loads(pickled)()).result()
+
+
+@contextmanager
+def _keeping_freed_memory() -> Iterator[None]:
+    """Dask has glibc hand freed memory back at once, so each large tensor faults in its pages."""
+    eager = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
+    if not eager.isdigit() or platform.libc_ver()[0] != "glibc":
+        yield
+        return
+    libc = ctypes.CDLL(None)
+    libc.mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)
+    libc.mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+    try:
+        yield
+    finally:
+        libc.mallopt(_M_TRIM_THRESHOLD, int(eager))
+        libc.mallopt(_M_MMAP_THRESHOLD, 128 * 2**10)  # glibc's default.
+        libc.malloc_trim(0)

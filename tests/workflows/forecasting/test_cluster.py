@@ -36,10 +36,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_file(weekly, tmp_path):
     )
     with cluster, distributed.Client(cluster) as client, ThreadPoolExecutor(1) as thread:
         killed = thread.submit(_kill_a_busy_worker, client, client.run(os.getpid))
-        found = weekly(f"{BACKTEST} --scheduler {cluster.scheduler_address} --out -").stdout
+        found = weekly(f"{BACKTEST} --scheduler {cluster.scheduler_address} --out -")
         assert killed.result() is not None
         assert killed.result() not in client.nthreads()
-    assert found == expected
+    assert found.stdout == expected
+    assert "--nthreads 1" in found.stderr
 
 
 def test_a_scheduler_that_does_not_answer_is_named(weekly, monkeypatch):
