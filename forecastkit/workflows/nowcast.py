@@ -9,7 +9,7 @@ import pandas as pd
 
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts, level_id
-from forecastkit.data.periods import TIME, When, spell
+from forecastkit.data.periods import When, spell
 from forecastkit.errors import InputError, NotEnoughDataError, listed
 from forecastkit.progress import track
 from forecastkit.revisions.indicators import informing
@@ -17,7 +17,8 @@ from forecastkit.revisions.nowcast import Nowcast, estimate
 from forecastkit.store.config import Config
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.publishing import Destination, Result, publish, run_record
-from forecastkit.workflows.common.targets import choose_as_of, choose_target, released_by
+from forecastkit.workflows.common.targets import choose_target, released_by
+from forecastkit.workflows.forecasting.schedule import Schedule, one_round, past_rounds
 
 log = logging.getLogger(__name__)
 
@@ -48,17 +49,20 @@ def nowcast(
     archive = opened.data.archive()
     signal = choose_target(archive, opened.config, target)
     beside = archive.only(_side_names(archive, signal, opened.config, side))
-    dates = _dates(signal, opened.config, as_of, start, end)
-    destination.check(name, signal.frequency.label(signal.frequency.round_after(dates)))
+    schedule = _schedule(signal, opened.config, destination, as_of, start, end)
+    destination.check(name, schedule.reference_dates)
     levels = destination.levels(signal.name) or opened.config.levels
     settings = {"settled_after": settled_after, "side": list(beside.signals)}
 
     rounds, runs = [], []
-    for when in track(dates, "Nowcasting"):
+    offset, dates = destination.horizon_offset(signal.name), schedule.reference_dates
+    for when, date in zip(schedule.as_of, track(dates, "Nowcasting"), strict=True):
+        reference = int(signal.frequency.index(date))
         known = released_by(signal, when)
         others = beside.as_of(when).signals
         at_levels = partial(estimate, known, settled_after=settled_after, side=[*others.values()])
-        rounds.append(_round(name, known, when, levels, at_levels(levels)))
+        forecasts = _round(name, known, reference, when, levels, at_levels(levels))
+        rounds.append(forecasts.dated(date, offset))
         digest = Archive({known.name: known, **others}).fingerprint()
         runs.append(
             run_record(
@@ -67,20 +71,21 @@ def nowcast(
         )
     if rounds[-1].table.empty:
         raise NotEnoughDataError(
-            f'"{signal.name}" has no released period that ended by {spell(dates[-1])}. '
+            f'"{signal.name}" has no released period that ended by {spell(when)}. '
             "Choose a later date."
         )
     if len(known.changes) == len(known.first()):
         log.warning(
             'no value of "%s" had been revised by %s, so the nowcast repeats them. It learns from '
             "earlier releases: ingest those, or each new one as it comes.",
-            *(signal.name, spell(dates[-1])),
+            *(signal.name, spell(when)),
         )
+    summary = _summary(known, reference, when, at_levels([0.025, 0.5, 0.975]))
     return publish(
         opened,
         Forecasts.concat(rounds),
         destination,
-        summary=_summary(known, dates[-1], at_levels([0.025, 0.5, 0.975])),
+        summary=summary.assign(horizon=summary["horizon"] + offset),
         details={"runs": pd.concat(runs, ignore_index=True)},
     )
 
@@ -101,24 +106,27 @@ def _side_names(
     return names
 
 
-def _dates(
-    signal: Signal, config: Config, as_of: When | None, start: When | None, end: When | None
-) -> np.ndarray:
-    """The as-of date of each round."""
+def _schedule(
+    signal: Signal,
+    config: Config,
+    destination: Destination,
+    as_of: When | None,
+    start: When | None,
+    end: When | None,
+) -> Schedule:
     if start is None and end is None:
-        return np.array([choose_as_of(signal, config, as_of)], dtype=TIME)
+        return one_round(signal, config, destination, as_of)
     if as_of is not None or start is None or end is None:
         raise InputError("pass either --as-of, or both --from and --to.")
-    rounds = signal.frequency.rounds(start, end)
-    if len(rounds) > _MOST_ROUNDS:
+    schedule = past_rounds(signal, destination, start, end)
+    if len(schedule) > _MOST_ROUNDS:
         raise InputError(f"that is over {_MOST_ROUNDS:,} rounds. Narrow --from and --to.")
-    return signal.frequency.eve(signal.frequency.label(rounds))
+    return schedule
 
 
 def _round(
-    name: str, known: Signal, when: np.datetime64, levels: Sequence[float], found: Nowcast
+    name: str, known: Signal, reference: int, when: When, levels: Sequence[float], found: Nowcast
 ) -> Forecasts:
-    reference = known.frequency.round_after(when)
     ended = found.periods < reference
     return Forecasts.from_array(
         name,
@@ -133,12 +141,12 @@ def _round(
     )
 
 
-def _summary(known: Signal, when: np.datetime64, found: Nowcast) -> pd.DataFrame:
+def _summary(known: Signal, reference: int, when: np.datetime64, found: Nowcast) -> pd.DataFrame:
     """The last round, newest period first, as means over the locations."""
     reported = known.lookup(np.arange(len(found.locations))[:, None], found.periods, when)
     means = np.ma.masked_invalid(np.dstack([reported, found.values])).mean(axis=0).filled(np.nan)
     table = pd.DataFrame(means, columns=["reported", "lower_95", "nowcast", "upper_95"]).assign(
-        horizon=found.periods - known.frequency.round_after(when),
+        horizon=found.periods - reference,
         target_end_date=known.frequency.label(found.periods),
         locations=np.isfinite(reported).sum(axis=0),
     )

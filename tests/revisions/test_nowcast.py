@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.hubs.mocks import hub_of, rounds, task, written
 from tests.revisions import worlds
 from tests.revisions.worlds import WEEKS, ingest, releases, sequences, truth
 
@@ -66,6 +67,20 @@ def test_side_signals_are_used_as_released_unless_turned_off(cli):
     ingest(cli, visits[visits["version"] > WEEKS[30]], "visits")
     assert alone != informed == cli(f"{line} --side visits").stdout
     assert cli(f"{line} --no-side").stdout == alone
+
+
+def test_a_hubs_days_and_horizons_are_kept(cli):
+    """Rounds are on Thursdays, and horizon 1 is the week that ended before."""
+    dates = {"origin_date": ["2023-10-12"], "target_end_date": ["2023-09-30", "2023-10-07"]}
+    wanted = task("cases", reference_date=None, horizon=[0, 1], **dates)
+    hub_of(rounds(wanted, round_id="origin_date"))
+    ingest(cli, releases().query("location < '03'"))
+    cli("nowcast --hub hub --name team-model")
+    table = written("2023-10-12-team-model.csv")
+    assert dict(zip(table["horizon"], table["target_end_date"], strict=True)) == {
+        0: "2023-09-30",
+        1: "2023-10-07",
+    }
 
 
 def test_late_data_keeps_its_labels(cli):
