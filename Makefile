@@ -1,13 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
+FLOORS ?= build/floors
 
-.PHONY: demo test lint
+.PHONY: demo test lint test-floors
 
 demo: .venv/installed
 	$(BIN)/forecastkit demo demo
 
 test: .venv/installed
 	$(BIN)/pytest -q -n 2
+
+# The tests, with each dependency at the lowest version that pyproject.toml allows.
+# TESTS chooses some of them, and INSTEAD replaces a floor, as in INSTEAD=torch==2.13.0.
+test-floors:
+	$(PYTHON) -m venv --clear $(FLOORS)
+	$(PYTHON) .ci/floors.py $(INSTEAD) > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/pip install --quiet --constraint $(FLOORS)/floors.txt --editable '.[test]'
+	$(FLOORS)/bin/pytest -q $(TESTS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
