@@ -1,4 +1,4 @@
-"""The default forecast, with no setting changed, on four more real-time data sets.
+"""The default forecast, with no setting changed, on three more real-time data sets.
 
 Each round sees only what had been released, and stands beside the baseline.
 
@@ -6,11 +6,9 @@ Each round sees only what had been released, and stands beside the baseline.
 - Regional ILINet as issued: DATA/ilinet/regional-issues.csv.gz, from Delphi's Epidata.
 - German SARI, beside the hub's KIT-MeanEnsemble, against the value after four weeks:
   DATA/germany-sari, the Robert Koch Institute's, from github.com/KITmetricslab/RESPINOW-Hub (MIT).
-- US real GDP growth in the current quarter, beside an AR(2): DATA/us-macro/rtdsm, the real-time
-  tables of the Federal Reserve Bank of Philadelphia.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +16,22 @@ import pandas as pd
 
 import forecastkit
 from recipes.benchmarking import QUICK, show, workspace
-from recipes.comparing import beside
 
 Backtest = Callable[..., None]
+
+
+def beside(baseline: str, models: list[str | Path], **options: Any) -> pd.DataFrame:
+    """Scores by model. `ratio` is its WIS over the baseline's on the tasks that the two share, with
+    a 95% interval from a block bootstrap over rounds."""
+
+    def table(**more: Any) -> pd.DataFrame:
+        found = forecastkit.score([*models, baseline], baseline=baseline, **options, **more)
+        if "against" in found:
+            found = found[found["against"] == baseline]
+        return found.set_index("model_id")
+
+    scores = table(metric="wis,ae_median,coverage_50,coverage_95")
+    return scores.join(table(show="pairs").filter(like="ratio"))
 
 
 def covds(data: Path, project: Path, backtest: Backtest) -> pd.DataFrame:
@@ -54,22 +65,14 @@ def sari(data: Path, project: Path, backtest: Backtest) -> pd.DataFrame:
     )
 
 
-def gdp(data: Path, project: Path, backtest: Backtest) -> pd.DataFrame:
-    path = data / "us-macro" / "rtdsm" / "ROUTPUT.csv.gz"
-    forecastkit.ingest(path, derive="growth", project=project)
-    backtest("2000-03-31", "2019-12-31", models=("ar",), horizons="0")
-    return beside("baseline", ["blend", "ar"], signed=True, project=project)
-
-
 def backtest_in(project: Path, quick: bool) -> Backtest:
     def backtest(
         start: str,
         end: str,
-        models: Sequence[str] = (),
         export_to: Path | None = None,
         **options: Any,
     ) -> None:
-        for model in ("blend", "baseline", *models):
+        for model in ("blend", "baseline"):
             out = project.with_name(f"{model}.parquet")
             forecastkit.backtest(
                 model=model,
@@ -89,7 +92,7 @@ def backtest_in(project: Path, quick: bool) -> Backtest:
 
 def main() -> None:
     with workspace(__doc__) as (data, quick, folder):
-        for run in (covds, ilinet, sari, gdp):
+        for run in (covds, ilinet, sari):
             project = folder / run.__name__
             show(run.__name__, run(data, project, backtest_in(project, quick)))
 

@@ -3,7 +3,7 @@
 From every second Sunday from 2021-06-06 to 2022-05-22, it prints the CRPS as a share of the cases;
 the energy score and the coverage of the 13 countries' sum, for joint paths and for the same paths
 shuffled across countries; and how often a forecast passed a country's record. Beside them stand
-seasonal-naive, the ablations, and the thesis's figures, which are for one origin.
+seasonal-naive, independent locations, and the thesis's figures, which are for one origin.
 
 Data: DATA/owid, from Our World in Data (github.com/owid/covid-19-data, CC BY 4.0).
 """
@@ -12,29 +12,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import pdist
 
 import forecastkit
-from forecastkit.scoring.samples import crps, energy_score
 from recipes.benchmarking import QUICK, Origins, configure, owid, show, workspace
 
 # The thesis does not list its countries. These are the most populous that report tests daily.
 COUNTRIES = "AUT BEL CHE CZE DNK ESP FIN FRA GBR ITA NLD PRT SWE"
 TARGET = "new_cases"
 COVARIATES = ("new_tests", "people_vaccinated_per_hundred", "stringency_index")
-SATURDAYS = pd.date_range("2021-06-05", "2022-05-21", freq="14D")
+SUNDAYS = pd.date_range("2021-06-06", "2022-05-22", freq="14D")
 FITS = 2
 SETTINGS: dict[str, Any] = {"members": 1, "batch_size": 128, "samples": 100}
 
-VARIANTS: dict[str, dict[str, Any]] = {
-    "dscm": {},
-    "no-ssa": {"ssa": False},
-    "no-attention": {"attention": False},
-    "independent": {"rank": 0},
-}
-THESIS_CRPS = {  # Tables 4.3 and 4.4.
-    10: {"dscm": 0.2609, "no-ssa": 0.2952, "no-attention": 0.3122},
-    20: {"dscm": 0.3716, "no-ssa": 0.4366, "no-attention": 0.4081},
-}
+VARIANTS: dict[str, dict[str, Any]] = {"dscm": {}, "independent": {"rank": 0}}
+THESIS_CRPS = {10: {"dscm": 0.2609}, 20: {"dscm": 0.3716}}  # Tables 4.3 and 4.4.
+
+
+def energy_score(paths: np.ndarray, observed: np.ndarray) -> float:
+    """Of paths by (..., sample), each taken as one vector. For a single value, it is the CRPS."""
+    vectors = paths.reshape(-1, paths.shape[-1]).T
+    errors = np.linalg.norm(vectors - observed.ravel(), axis=1)
+    return float(errors.mean() - pdist(vectors).sum() / len(vectors) ** 2)
 
 
 def paths_of(table: pd.DataFrame) -> np.ndarray:
@@ -52,7 +51,8 @@ def shuffled(paths: np.ndarray) -> np.ndarray:
 
 def scores(paths: np.ndarray, observed: np.ndarray, records: np.ndarray) -> dict[str, float]:
     """The energy score is on values over each country's record, so that all countries count."""
-    found = {"crps": crps(paths, observed).sum() / observed.sum()}
+    cells = paths.reshape(-1, paths.shape[-1]), observed.ravel()
+    found = {"crps": sum(map(energy_score, *cells)) / observed.sum()}
     for suffix, each in {"": paths, "_shuffled": shuffled(paths)}.items():
         scaled = each / records[..., None], observed / records
         found["energy" + suffix] = np.mean(list(map(energy_score, *scaled)))
@@ -82,14 +82,14 @@ def forecasts(origins: Origins, quick: bool) -> dict[str, np.ndarray]:
 
 def main() -> None:
     with workspace(__doc__) as (data, quick, folder):
-        project, dates = folder / "project", SATURDAYS[:2] if quick else SATURDAYS
+        project, dates = folder / "project", SUNDAYS[:2] if quick else SUNDAYS
         owid(data, project, COUNTRIES.split(), [TARGET, *COVARIATES])
         configure(project, {"covariates": [*COVARIATES, "reproduction_rate"]})
         paths = forecasts(Origins(project, TARGET, dates, "0..19", ("sample",)), quick)
         rows = forecastkit.export(signal=TARGET, project=project).astype({"location": str})
         cases = rows.pivot_table("value", "time", "location")
-        observed = np.stack([cases[cases.index > date][:20].T for date in dates])
-        records = np.stack([cases[:date].max() for date in dates])[..., None]
+        observed = np.stack([cases[cases.index >= date][:20].T for date in dates])
+        records = np.stack([cases[cases.index < date].max() for date in dates])[..., None]
 
         for days, thesis in THESIS_CRPS.items():
             found = {

@@ -1,9 +1,11 @@
 """The mixture on Beijing's PM2.5, one hour ahead, with each of the 12 sites as a source.
 
+`python -m benchmarks.beijing DATA`. Thousands of rounds go through one fitted network at once,
+which no command does.
+
 The hours are split 70/10/20 in time. One network for all sites is fitted on the first part, the
 settings below were chosen on the second, and the third is the test. It prints the errors beside the
-last value's, a linear regression's and the paper's; phased against direct training; and the error
-by level of uncertainty.
+last value's, a linear regression's and the paper's, and the error by level of uncertainty.
 
 Data: DATA/beijing-air, the UCI Beijing Multi-Site Air Quality data (Zhang et al. 2017).
 """
@@ -42,13 +44,12 @@ SETTINGS: dict[str, Any] = {
     "impartial_epochs": 6,
     "epochs": 14,
     "nowcast": False,
-    "crowd": False,  # It is made anew for each round, so rounds could not be batched.
+    "cross_location": False,
     "scale_jitter": 0,
     "emphasis": 1,
 }
 PAPER_RMSE = (19.022, 18.517, 17.081, 21.969, 19.637, 20.578)
 """Its table 3, for sites 0 to 5. It does not name them; they are taken as alphabetical."""
-PAPER_DIRECT_RMSE = (27.173, 41.549)
 
 
 def load(data: Path, project: Path, quick: bool) -> Archive:
@@ -153,19 +154,17 @@ def errors(tasks: pd.DataFrame) -> pd.DataFrame:
     return means[["mae", "nll"]].assign(rmse=rmse(tasks), qlm=means["loss"] / means["observed"])
 
 
-def report(phased: pd.DataFrame, direct: pd.DataFrame) -> None:
-    table = pd.DataFrame({name: rmse(phased, name) for name in ("last", "regression")})
-    table = table.assign(mixture=rmse(phased), direct=rmse(direct))
+def report(tested: pd.DataFrame) -> None:
+    table = pd.DataFrame({name: rmse(tested, name) for name in ("last", "regression")})
+    table = table.assign(mixture=rmse(tested))
     table["paper"] = pd.Series(PAPER_RMSE, table.index[: len(PAPER_RMSE)])
     table.loc["mean"] = table.mean(skipna=False)
     show("Test RMSE", table, 2)
 
     sites = table.index[:2]
-    both = pd.concat({"phased": errors(phased).loc[sites], "direct": errors(direct).loc[sites]})
-    both["paper_rmse"] = [*PAPER_RMSE[:2], *PAPER_DIRECT_RMSE]
-    show("Phased against direct training", both.set_axis(map(" ".join, both.index)))
+    show("The paper's metrics", errors(tested).loc[sites])
 
-    two = phased[phased["site"].isin(sites)]
+    two = tested[tested["site"].isin(sites)]
     two = two.assign(fifth=np.ceil(5 * two.groupby("site")["variance"].rank(pct=True)).astype(int))
     levels = {site: rmse(rows, by="fifth") for site, rows in two.groupby("site")}
     show("RMSE by fifth of the forecast's variance, least first", pd.DataFrame(levels).T, 2)
@@ -178,19 +177,15 @@ def main() -> None:
         validation, test = (panel.start + int(part * len(panel.periods)) for part in (0.7, 0.8))
         tasks = outcomes(archive, validation)
         tasks["regression"] = regression(archive, validation, tasks)
-        phased = SETTINGS | (QUICK | {"impartial_epochs": 1} if quick else {})
-        epochs = phased["impartial_epochs"] + phased["epochs"]
-        windows, tested = None, []
-        for settings in (phased, phased | {"impartial_epochs": 0, "epochs": epochs}):
-            model, state = fit(archive, validation, settings)
-            layout = Layout.model_validate(state.description["layout"])
-            windows = windows or Windows(layout, archive, [panel], choose_device("cpu"))
-            found = forecast(model, state, windows, tasks)
-            check_against_a_real_round(model, state, archive, found)
-            name, error = "direct" if tested else "phased", rmse(found[found["hour"] < test]).mean()
-            print(f"Validation RMSE, {name}: {error:.2f}", flush=True)
-            tested.append(found[found["hour"] >= test])
-        report(*tested)
+        settings = SETTINGS | (QUICK | {"impartial_epochs": 1} if quick else {})
+        model, state = fit(archive, validation, settings)
+        layout = Layout.model_validate(state.description["layout"])
+        found = forecast(
+            model, state, Windows(layout, archive, [panel], choose_device("cpu")), tasks
+        )
+        check_against_a_real_round(model, state, archive, found)
+        print(f"Validation RMSE: {rmse(found[found['hour'] < test]).mean():.2f}", flush=True)
+        report(found[found["hour"] >= test])
 
 
 if __name__ == "__main__":
