@@ -73,5 +73,16 @@ def test_a_longer_signal_that_tracks_the_target_lends_its_earlier_waves():
     assert windows.period[windows.observed].min() == LATER - 156
 
 
+def test_a_long_record_without_the_shipped_holidays_gets_its_own():
+    def new_year(periods):
+        flat = np.random.default_rng(0).poisson(30, (6, periods)) * 1.0
+        archive = Archive({"y": signal_of("y", flat, first=LATER - periods)})
+        layout = model_for("camul").training_windows(archive, LATER)[0].layout
+        assert layout.pretrained
+        return layout.holiday_effects[0]
+
+    assert abs(new_year(300)) < 0.05 < 0.1 < new_year(60)
+
+
 def test_all_shipped_weights_take_under_two_megabytes():
     assert 0 < sum(each.stat().st_size for each in FOLDER.iterdir()) < 2e6

@@ -81,6 +81,8 @@ class Layout(_Renamed):
     season: int
     cycles: tuple[Cycle, ...]
     holiday_effects: tuple[float, ...] = ()
+    borrowed_holidays: bool = False
+    """Whether the holiday effects came with shipped weights."""
     cross_location: bool
     mark_pool: bool = True
     nowcast: bool = True

@@ -74,7 +74,7 @@ class Windows:
     ) -> None:
         self.layout, self.device = layout, device
         padded = [p.between(p.start - layout.window, p.stop + layout.steps) for p in panels]
-        if training and layout.holiday_effects and not layout.pretrained:
+        if training and layout.holiday_effects and not layout.borrowed_holidays:
             self._holidays = [holiday_effects.factors_from_other_years(panels, p) for p in padded]
         else:
             self._holidays = [holiday_effects.factors(layout.holiday_effects, p) for p in padded]

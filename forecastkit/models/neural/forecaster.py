@@ -83,9 +83,9 @@ class NeuralForecaster(Forecaster):
             self.shipped_as, layout, self.settings, target, reference, max(self.task.horizons)
         )
         if start:
-            layout = start.fitted_to(layout, chosen_views=self.task.views is not None)
+            layout = start.fitted_to(layout, target, chosen_views=self.task.views is not None)
             others += preludes(layout, archive, target)
-        elif self.settings.holiday_effects and not signal.signed:
+        if self.settings.holiday_effects and not (signal.signed or layout.borrowed_holidays):
             effects = holiday_effects.measure([target, *others])
             layout = layout.model_copy(update={"holiday_effects": effects})
         device = choose_device(self.device)

@@ -12,7 +12,7 @@ from forecastkit.data.panel import Panel
 from forecastkit.learning.shipped import shipped
 from forecastkit.learning.trainer import train_network
 from forecastkit.models.base import State
-from forecastkit.models.inputs import series
+from forecastkit.models.inputs import holiday_effects, series
 from forecastkit.models.inputs.examples import Examples
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.windows import Windows
@@ -67,11 +67,13 @@ class Pretrained:
             return None
         return cls(theirs, [part.tensors for part in state.parts.values()])
 
-    def fitted_to(self, own: Layout, chosen_views: bool) -> Layout:
+    def fitted_to(self, own: Layout, target: Panel, chosen_views: bool) -> Layout:
         """Their layout, with the user's locations and views. They already know the calendar."""
         views = {k: v for k, v in own.views.items() if chosen_views or v.kind != "month"}
-        kept = {name: getattr(own, name) for name in ("covariates", "known_ahead", "locations")}
-        return self.layout.model_copy(update={**kept, "views": views, "nowcast": own.nowcast})
+        kept = own.model_dump(include={"locations", "nowcast"})
+        kept |= {"covariates": own.covariates, "known_ahead": own.known_ahead, "views": views}
+        borrowed = not holiday_effects.belied_by(self.layout.holiday_effects, target)
+        return self.layout.model_copy(update=kept | {"borrowed_holidays": borrowed})
 
     def tuning(self, settings: NeuralSettings, windows: Windows) -> NeuralSettings:
         """The settings for fine-tuning: short and gentle, and mostly on the target."""
