@@ -253,7 +253,7 @@ def test_a_fault_is_not_taken_for_an_agencys_manner(ingest, content, message):
         ("cp1253", "Αθήνα Κρήτη Βόλος"),
         ("cp932", "北海道 東京都 さいたま"),
         ("cp936", "北京 上海 天津 重庆"),
-        ("cp949", "서울 부산 대구 인천"),
+        ("cp949", "서울 부산 대구 인천 광주"),
     ],
 )
 def test_a_windows_code_page_is_known_by_its_words(cli, ingest, page, names):

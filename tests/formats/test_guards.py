@@ -1,6 +1,8 @@
-"""Dry runs, doubtful releases, undoing, limits, and names that must stay text."""
+"""Dry runs, retries, undoing, limits, and names that must stay text."""
 
 import gzip
+import io
+import zipfile
 from pathlib import Path
 
 import pandas as pd
@@ -40,41 +42,22 @@ def test_a_stored_version_changes_only_with_replace(ingest, exported):
     assert exported("--all-versions") == ["cases,A,2024-01-06,2024-03-01,200"]
 
 
-DOUBTFUL = {
-    "a series short": (release("AB", 9), "may be truncated"),
-    "ends early": (release(weeks=7), "may be truncated"),
-    "starts late": ("location,date,value\n" + release(weeks=9)[-51:], "may be truncated"),
-    "newest week cut": (release(weeks=9)[:-34], "may be truncated"),
-    "in thousands": (release(weeks=9, scale=0.001), "may have changed units"),
-    "ids in another case": (release("ABc", 9), '"c" and "C"'),
-    "a mistyped year": (release(weeks=9) + "A,2204-01-07,100", "decades from others"),
-}
-
-
-@pytest.mark.parametrize(("content", "doubt"), DOUBTFUL.values(), ids=DOUBTFUL)
-def test_a_doubtful_release_is_flagged_and_can_be_undone(cli, ingest, stored, content, doubt):
+@pytest.mark.parametrize(
+    ("first", "retry", "now"),
+    [
+        (release(), release(weeks=9, scale=1.1), "2025-01-01"),
+        (release(), release(scale=1.1), "2025-01-01"),
+        (release(weeks=9), release(weeks=9, scale=1.1), "2024-03-06T18:00"),
+    ],
+    ids=["with the late week", "after nothing new", "corrected today"],
+)
+def test_a_retry_on_the_same_day_replaces_that_days_release(cli, ingest, today, first, retry, now):
+    today(now)
     ingest(release(), "--as-of 2024-02-28")
-    before = stored()
-    assert doubt in ingest(content, "--as-of 2024-03-06 --strict", code=2)
-    assert stored() == before
-    assert doubt in ingest(content, "--as-of 2024-03-06")
-    assert stored() != before
-    cli("undo")
-    assert stored() == before
-
-
-def test_an_undated_release_is_held_against_the_history(ingest):
-    ingest(release())
-    assert "may have changed units" in ingest(release(scale=100))
-
-
-def test_an_ordinary_release_raises_no_doubt(ingest):
-    ingest(release(), "--as-of 2024-02-28")
-    assert "warning" not in ingest(release(weeks=9, scale=1.3), "--as-of 2024-03-06 --strict")
-
-
-def test_a_version_in_the_future_is_flagged(ingest):
-    assert "2204-03-06 is in the future" in ingest(release(), "--as-of 2204-03-06")
+    ingest(first, "--as-of 2024-03-06 --strict")
+    ingest(retry, "--as-of 2024-03-06 --strict")
+    assert set(cli.csv("export")["value"].round()) == {110}
+    assert list(cli.csv("export --as-of 2024-03-05")["value"]) == [100] * 24
 
 
 def test_undo_goes_back_five_ingests_and_skips_those_that_changed_nothing(cli, ingest, exported):
@@ -96,8 +79,41 @@ def test_decompressed_bytes_are_limited(ingest, monkeypatch):
     assert "more than 1,000 bytes" in ingest(gzip.compress(release(weeks=99).encode()), code=2)
 
 
-def test_a_tiny_file_may_not_unpack_to_gigabytes(ingest):
-    assert "200 times its size" in ingest(gzip.compress(b"0" * 2**22) * 40, code=2)
+def test_a_tiny_file_may_not_unpack_to_gigabytes(ingest, monkeypatch):
+    monkeypatch.setattr(limits, "ANY_EXPANSION", 2**20)
+    assert "200 times its size" in ingest(gzip.compress(b"0" * 2**21), code=2)
+
+
+def test_a_tiny_parquet_file_may_not_hold_too_many_cells(ingest, monkeypatch):
+    monkeypatch.setattr(limits, "ANY_CELLS", 1_000)
+    rows = pd.DataFrame({"date": "2024-01-06", "value": [1.0] * 100_000})
+    assert "cells a byte" in ingest(rows.to_parquet(), code=2)
+
+
+def spreadsheet(rows):
+    """An OpenDocument file, from the XML of its rows."""
+    sink, spaces = io.BytesIO(), ("office", "table", "text")
+    names = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in spaces)
+    sheet = f'<office:spreadsheet><table:table table:name="a">{rows}</table:table></office:spreadsheet>'
+    with zipfile.ZipFile(sink, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {names}><office:body>{sheet}</office:body></office:document-content>",
+        )
+    return sink.getvalue()
+
+
+def test_a_far_cell_in_a_sheet_is_refused_and_blank_padding_is_not(ingest, exported):
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'.format
+    row, blanks = "<table:table-row>{}</table:table-row>".format, '<table:table-cell table:number-columns-repeated="16000"/>'
+    table = row(cell("date") + cell("n") + blanks) + row(cell("2024-01-06") + cell(1))
+    padding = f'<table:table-row table:number-rows-repeated="1000000">{blanks}</table:table-row>'
+    far = spreadsheet(table + padding + row(blanks + cell("x")))
+    assert "row 1,000,003 and column 16,001" in ingest(far, code=2)
+    ingest(spreadsheet(table + padding))
+    assert exported() == ["n,all,2024-01-06,1"]
 
 
 @pytest.mark.parametrize(("width", "limit"), [(20_001, "20,000 columns"), (2_001, "2,000 signals")])

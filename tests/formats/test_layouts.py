@@ -6,6 +6,7 @@ from pathlib import Path
 
 import openpyxl
 import pyarrow as pa
+import pyarrow.dataset
 import pyarrow.parquet as pq
 import pytest
 
@@ -208,6 +209,29 @@ def test_parquet_is_read_by_its_types(ingest, exported):
     pq.write_table(table, sink)
     ingest(sink.getvalue(), name="cases.parquet")
     assert exported() == ["cases,01,2024-01-06,1.234"]
+
+
+@pytest.mark.parametrize("form", ["parquet", "arrow", "csv"])
+def test_a_partitioned_folder_gives_its_folders_as_columns(cli, exported, form):
+    rows = {"target": ["wk inc/flu"] * 2, "as_of": [date(2024, 1, 10), date(2024, 1, 17)]}
+    rows |= {"location": ["01"] * 2, "date": [date(2024, 1, 6)] * 2, "observation": [1.5, 2]}
+    hive = {"partitioning": ["target", "as_of", "location"], "partitioning_flavor": "hive"}
+    pyarrow.dataset.write_dataset(pa.table(rows), "time-series", format=form, **hive)
+    cli("ingest time-series")
+    assert exported("--all-versions") == [
+        "wk inc/flu,01,2024-01-06,2024-01-10,1.5",
+        "wk inc/flu,01,2024-01-06,2024-01-17,2",
+    ]
+
+
+def test_the_parts_of_a_data_set_are_one_signal(cli, exported):
+    Path("cases").mkdir()
+    for part, day in enumerate((6, 13)):
+        table = pa.table({"date": [date(2024, 1, day)], "value": [day]})
+        with pa.ipc.new_stream(f"cases/part-{part}.arrow", table.schema) as writer:
+            writer.write(table)
+    cli("ingest cases")
+    assert exported() == ["cases,all,2024-01-06,6", "cases,all,2024-01-13,13"]
 
 
 def test_a_workbook_is_read_below_its_title_and_by_sheet(ingest, exported):

@@ -1,5 +1,7 @@
 """Public files as published, against figures worked out without this package."""
 
+import subprocess
+
 import pandas as pd
 import pytest
 
@@ -67,6 +69,15 @@ def test_one_ingest_takes_32_series_with_their_transformations(cli, real_data):
     assert ours["GDPC1"] == pytest.approx(-32.9, abs=0.05)
     assert ours["PAYEMS"] == levels["PAYEMS"].diff().iloc[-1]
     assert ours["INDPRO"] == pytest.approx(100 * levels["INDPRO"].pct_change().iloc[-1])
+
+
+def test_flusights_git_history_gives_its_vintages(cli, real_data):
+    bundle = real_data / "hubs/flusight-target-history.bundle"
+    subprocess.run(["git", "clone", "-q", bundle, "hub"], check=True)
+    cli("ingest --git-history --strict hub/target-data")
+    ours, cli.project = cli.csv("export --all-versions"), cli.project.with_name("stacked")
+    cli("ingest", real_data / "flusight/admissions-vintages.csv.gz")
+    pd.testing.assert_frame_equal(ours.iloc[:, 1:], cli.csv("export --all-versions").iloc[:, 1:])
 
 
 FILES = [

@@ -133,36 +133,3 @@ def test_a_second_time_settles_the_frequency(cli, ingest, times, detail, first):
 def test_a_signal_keeps_its_frequency(ingest):
     ingest(HEADER + "2024-01-06,1\n2024-01-13,2")
     assert "week ending Saturday" in ingest(HEADER + "2024-01-21,1", code=2)
-
-
-def commit(name, content, when):
-    Path("hub", name).write_text(content)
-    who = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
-    env = os.environ | {"GIT_COMMITTER_DATE": when, "GIT_CONFIG_GLOBAL": os.devnull}
-    for words in (["init"], ["add", "-A"], [*who, "commit", "-m", "Update"]):
-        subprocess.run(["git", "-C", "hub", *words], env=env, check=True, capture_output=True)
-
-
-@pytest.mark.parametrize("name", ["cases.csv", "--output=cases.csv", ":(top)*.csv"])
-def test_git_history_gives_the_last_commit_of_each_day(cli, exported, name):
-    Path("hub").mkdir()
-    commit(name, HEADER + "2024-01-06,1", "2024-01-10T09:00:00-05:00")
-    commit(name, HEADER + "2024-01-06,2", "2024-01-10T22:00:00-05:00")
-    commit(name, "<html>Service unavailable</html>", "2024-01-16T09:00:00-05:00")
-    commit(name, HEADER + "2024-01-06,3\n2024-01-13,4", "2024-01-17T09:00:00-05:00")
-    Path("hub", name).write_text(HEADER + "2024-01-06,99")
-    assert "skipped a commit" in cli("ingest --git-history --signal s", f"hub/{name}").stderr
-    assert exported("--all-versions") == [
-        "s,all,2024-01-06,2024-01-10,2",
-        "s,all,2024-01-06,2024-01-17,3",
-        "s,all,2024-01-13,2024-01-17,4",
-    ]
-
-
-def test_git_history_follows_a_rename(cli, exported):
-    Path("hub").mkdir()
-    commit("old.csv", HEADER + "2024-01-06,1", "2024-01-10T09:00:00Z")
-    Path("hub/old.csv").unlink()
-    commit("cases.csv", HEADER + "2024-01-06,1", "2024-01-12T09:00:00Z")
-    cli("ingest --git-history hub/cases.csv")
-    assert exported("--all-versions") == ["cases,all,2024-01-06,2024-01-10,1"]

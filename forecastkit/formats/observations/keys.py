@@ -1,5 +1,6 @@
 """Which columns tell a table's series apart, by their names and by what they hold."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from forecastkit.errors import InputError
 from forecastkit.formats import names
 from forecastkit.formats.duplicates import count_distinct, row_keys
 from forecastkit.formats.tables.numbers import is_numeric
-from forecastkit.formats.tables.spellings import are_times
+from forecastkit.formats.tables.spellings import is_time
 from forecastkit.formats.tables.table import Column, Table, categorical, constant, matches
 
 Labels = dict[str, dict[str, str]]
@@ -18,6 +19,8 @@ Labels = dict[str, dict[str, str]]
 
 _RESERVED = ("", "signal", "location", "time", "version", "value", "lag", "first", "last")
 _ORACLE = ("output_type", "output_type_id")
+_LEADING = 60
+"""A wide table's names are among its first columns."""
 _LEAST_SHARED = 0.25
 """The share of a series' rows that must repeat for a column to split it. Fewer are duplicates."""
 
@@ -50,19 +53,20 @@ def key_columns(
 def naming_columns(table: Table, taken: Sequence[Column]) -> list[Column]:
     """Those that hold names or codes, rather than amounts, times, flags or remarks."""
     skipped = (*names.VALUE, *names.TIME, *names.PART_OF, *names.SIGNAL, *_ORACLE)
-    spare = [each for each in table.columns if each not in taken and each.key not in skipped]
+    spare = [
+        each for each in table.columns[:_LEADING] if each not in taken and each.key not in skipped
+    ]
     spare = [each for each in spare if not names.is_remark(each) and not names.names_version(each)]
     spare = [each for each in spare if not (each.key and names.counts_rows(each))]
     return [each for each in spare if _holds_names(each)]
 
 
 def _holds_names(column: Column) -> bool:
-    if not matches(column.distinct[:2], ".").any():
+    if not names.is_coded(column) and is_numeric(column):
         return False
-    if names.is_coded(column) or column.missing.all():
-        return True
-    timed = names.names_time(column) or matches(column.distinct[:20], r"\d{4}|\d/").all()
-    return not is_numeric(column) and not (timed and are_times(column.distinct[:20]).all())
+    first = column.distinct[:20].to_pylist()
+    timed = names.names_time(column) or all(re.search(r"\d{4}|\d/", text) for text in first)
+    return any(first) and (names.is_coded(column) or not (timed and all(map(is_time, first))))
 
 
 def _usual_place(
@@ -96,6 +100,7 @@ def _splitter(
 ) -> Column | None:
     """The column that tells most of the repeated rows apart, with the fewest series."""
     spare = [each for each in spare if each not in keys and len(each.distinct) > 1]
+    spare = [each for each in spare if not any(_follows(each, key.codes) for key in keys)]
     if not spare:
         return None
     rows = _keys(table, [*cell, *keys])
@@ -113,6 +118,13 @@ def _splitter(
         if gain and repeated[split].mean() >= _LEAST_SHARED and not numbers_rows:
             scores[column] = gain, -made
     return max(scores, key=scores.__getitem__, default=None)
+
+
+def _follows(column: Column, groups: np.ndarray) -> bool:
+    """Whether the column has one text in each group of rows, as a location has one name."""
+    own = np.zeros(int(groups.max()) + 1, column.codes.dtype)
+    own[groups] = column.codes
+    return bool((own[groups] == column.codes).all())
 
 
 def _keys(table: Table, columns: Sequence[Column]) -> np.ndarray:

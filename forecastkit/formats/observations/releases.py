@@ -105,8 +105,9 @@ def _releases(source: Source, subject: Subject, as_of: pd.Timestamp | None) -> I
     table, columns = subject.table, records(subject)
     ids, keys = series_ids(table, subject.keys)
     version = file_version(source, subject, columns, as_of)
+    values = {each.name for each in columns}
     naming = naming_columns(
-        table, [*subject.taken, *table.find_all(key_of(each.name) for each in columns)]
+        table, [*subject.taken, *(c for c in table.columns if c.name in values)]
     )
     shared = labels_of(ids, naming, slice(None))
     codes = next((table.metadata[key] for key in names.TRANSFORMATION if key in table.metadata), {})

@@ -16,7 +16,7 @@ import pyarrow.csv
 from forecastkit.errors import InputError
 from forecastkit.formats import limits
 from forecastkit.formats.tables import margins
-from forecastkit.formats.tables.encodings import utf8_chunks
+from forecastkit.formats.tables.encodings import count_lines, utf8_chunks
 from forecastkit.formats.tables.margins import Head, Row, filled
 from forecastkit.formats.tables.sources import Source
 from forecastkit.formats.tables.spellings import is_time
@@ -55,7 +55,7 @@ def delimited_pieces(source: Source, spelling: Spelling) -> Iterator[Table]:
         place = partial(body.place, partial(reread, number))
         table = Table(name, cells, spelling, place, delimiter, metadata)
         yield table if block.endswith((b"\n", b"\r")) else replace(table, unterminated=True)
-        above += block.count(b"\n") or block.count(b"\r")
+        above += count_lines(block) or block.count(b"\r")
 
 
 def _blocks(source: Source, encoding: str | None, *, quiet: bool = False) -> Iterator[bytes]:
@@ -68,7 +68,7 @@ def _blocks(source: Source, encoding: str | None, *, quiet: bool = False) -> Ite
             yield b"".join([*held, chunk[:end]])
             held, quotes = [], 0
         held.append(chunk[end:])
-        quotes += held[-1].count(b'"')
+        quotes += held[-1].count(b'"') if b'"' in chunk else 0
     if rest := b"".join(held).rstrip(b"\x1a"):  # DOS marks the end of a file so.
         yield rest
 
@@ -87,10 +87,10 @@ def _fitted(header: Row, rows: Sequence[Row]) -> list[str]:
     """The header at the rows' width, where they differ only by a cell that says nothing."""
     if margins.lacks_row_names(header, rows):
         return ["", *header]
-    rows = [row for row in rows if filled(row) > 1]
+    rows = [row for row in rows[:_DELIMITER_LINES] if filled(row) > 1]
     width = len(rows[0]) if rows else len(header)
     shared = min(width, len(header))
-    if any(filled(row[shared:]) for row in (header, *rows[:_DELIMITER_LINES])):
+    if any(filled(row[shared:]) for row in (header, *rows)):
         return list(header)
     return [*header[:shared], *[""] * (width - shared)]
 
@@ -178,7 +178,7 @@ class _Body:
         except pa.ArrowInvalid:
             return self._ragged(block, strings)
         # An open quotation mark swallows the rows after it, and Arrow does not mind.
-        if quoted and block.count(b"\n") > cells.num_rows:
+        if quoted and count_lines(block) > cells.num_rows:
             sum(1 for _ in self._rows(block, strict=True))
         return cells
 

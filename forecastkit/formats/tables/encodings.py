@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
+import numpy as np
+
 from forecastkit.errors import InputError
 from forecastkit.formats.tables.sources import Source
 
@@ -61,7 +63,11 @@ def utf8_chunks(source: Source, encoding: str | None, *, quiet: bool = False) ->
             yield chunk if decoder is None else decoder.decode(chunk, final=not chunk).encode()
         except UnicodeError as error:
             raise _not_text(source.name, lines + _line(chunk, error), encoding) from None
-        lines += chunk.count(b"\n")
+        lines += count_lines(chunk)
+
+
+def count_lines(text: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
 
 
 def _decoder(encoding: str) -> codecs.IncrementalDecoder:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from statistics import median_low
 
 from forecastkit.formats.tables.spellings import is_time
@@ -34,7 +35,7 @@ class Head:
 
     @classmethod
     def of(cls, rows: Sequence[Row]) -> "Head":
-        rows = [[cell.strip(PADDING) for cell in row] for row in rows]
+        rows = [list(map(str.strip, row, repeat(PADDING))) for row in rows]
         at = _first_full_row(rows[:_TITLED_ROWS])
         start = _first_dated_row(rows)
         if start is None or start <= at + 1:
@@ -92,7 +93,7 @@ def heads_notes(text: str) -> bool:
 
 
 def filled(row: Row) -> int:
-    return sum(1 for cell in row if cell.strip(PADDING))
+    return sum(map(bool, map(str.strip, row, repeat(PADDING))))
 
 
 def holds_number(row: Row) -> bool:

@@ -1,7 +1,6 @@
 """Finding a user's files, and reading their bytes a piece at a time."""
 
 import bz2
-import gzip
 import io
 import lzma
 import re
@@ -11,12 +10,14 @@ import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any
 from urllib.parse import unquote
 
 import pandas as pd
+import pyarrow as pa
 
 from forecastkit.errors import InputError, listed
 from forecastkit.formats import limits
@@ -28,7 +29,11 @@ SUFFIXES = re.compile(
 CHUNK = 2**23
 """Bytes read at a time."""
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_COMPRESSED: dict[bytes, Any] = {
+    b"\x1f\x8b": partial(pa.CompressedInputStream, compression="gzip"),  # Quicker than Python's.
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _DAMAGED = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)
 _PARTITION = re.compile(r"([A-Za-z_][\w .-]*)=(.*)")
 _PART = re.compile(r"part-\d[-\w.]*|data_\d+|[0-9a-f]{32}(-\d+)?|\d{8}")
@@ -92,8 +97,8 @@ class Source:
             with io.BytesIO(stored) if isinstance(stored, bytes) else stored.open("rb") as raw:
                 magic = raw.read(8)
                 raw.seek(0)
-                modules = (each for mark, each in _COMPRESSED.items() if magic.startswith(mark))
-                file = module.open(raw) if (module := next(modules, None)) else raw
+                openers = (each for mark, each in _COMPRESSED.items() if magic.startswith(mark))
+                file = opener(raw) if (opener := next(openers, None)) else raw
                 with closing(_unzipped(raw, self.name) if magic[:4] == b"PK\3\4" else file) as file:
                     yield file, raw
         except (*_DAMAGED, zipfile.BadZipFile) as error:

@@ -2,13 +2,11 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-
-from forecastkit.formats.tables.table import matches
 
 _LANGUAGES = (
     "january february march april may june july august september october november december",
@@ -86,40 +84,33 @@ _PERIODS = {
 _COUNTS = (r"(?P<serial>[2-6]\d{4}(?:\.\d+)?)", r"(?P<unix>[12]\d{9})(?:000)?")
 SPELLINGS = (*_DAYS, *(each + REMARK for own in _PERIODS.values() for each in own), *_COUNTS)
 """In the order in which they are tried."""
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
-_HALF_YEAR = r"\d{4}[-_ ]?[sh]0?[12]|[sh][12][- ]\d{4}"
-_AVERAGE = r"\d{4}[-_ ]?(?:m13|q0?5|s0?3|a0?1|annual)"
+_OTHER_PERIODS = (r"\d{4}[-_ ]?(?:m13|q0?5|[sh]0?[123]|a0?1|annual)", r"[sh][12][- ]\d{4}")
+"""Half years and annual averages, which stand among periods but are not kept."""
 
 
 def are_times(texts: pa.Array) -> np.ndarray:
     """Which texts are spelled as some time is."""
-    if len(texts) < 500:  # Arrow compiles a pattern for each call.
-        return np.array([is_time(text) for text in texts.to_pylist()], dtype=bool)
-    return matches(pc.utf8_lower(texts), f"^(?:{_any_of(*SPELLINGS).pattern})$")
+    return np.array([is_time(text) for text in texts.to_pylist()], dtype=bool)
 
 
 def is_time(text: str) -> bool:
-    # The whole pattern is slow to compile, and most files have no need of it.
-    if _ISO_DATE.fullmatch(text):
-        return True
-    if len(text) < 4 or not re.search(r"\d\d", text):
-        return False
-    return bool(_any_of(*SPELLINGS, _HALF_YEAR, _AVERAGE).fullmatch(text.lower()))
+    worth_trying = len(text) > 3 and re.search(r"\d\d", text)
+    return bool(worth_trying) and _fits(text, (*SPELLINGS, *_OTHER_PERIODS))
 
 
 def period_kind(text: str) -> str | None:
     """`week`, `month`, `quarter`, `year` or `other`, if the text names such a period."""
-    if _ISO_DATE.fullmatch(text):
+    if _fits(text, _DAYS[:1]):
         return None
-    for kind, spellings in (("other", (_AVERAGE, _HALF_YEAR)), *_PERIODS.items()):
-        if _any_of(*(each + REMARK for each in spellings)).fullmatch(text.lower()):
-            return kind
-    return None
+    kinds = {"other": _OTHER_PERIODS, **_PERIODS}
+    return next((kind for kind, own in kinds.items() if _fits(text, own, REMARK)), None)
+
+
+def _fits(text: str, spellings: Sequence[str], ending: str = "") -> bool:
+    found = (_compiled(each + ending).fullmatch(text.lower()) for each in spellings)
+    return any(each.groupdict().get("name", "may") in MONTHS for each in found if each)
 
 
 @cache
-def _any_of(*spellings: str) -> re.Pattern[str]:
-    """One pattern for them all, which takes only real months' names."""
-    names = rf"(?:{'|'.join(MONTHS)})\.?"
-    pattern = "|".join(f"(?:{each})" for each in spellings).replace(_NAME, names)
-    return re.compile(re.sub(r"\(\?P<\w+>", "(?:", pattern), re.ASCII)
+def _compiled(spelling: str) -> re.Pattern[str]:
+    return re.compile(spelling, re.ASCII)
