@@ -18,11 +18,16 @@ import sys, pandas
 pandas.read_csv(sys.argv[1], dtype={"location": str}).to_parquet("converted.parquet")
 """
 TENFOLD = """
-import sys, pandas
-rows = pandas.read_csv(sys.argv[1], dtype=str, keep_default_na=False)
-copies = (rows.assign(location=rows["location"] + f"-{copy}") for copy in range(10))
-pandas.concat(copies).to_csv("tenfold.csv.gz", index=False, compression={
-    "method": "gzip", "compresslevel": 1})
+import gzip, sys
+header, *lines = gzip.open(sys.argv[1], "rt").readlines()
+rows = [line.split(",", 3) for line in lines]  # The version, the time, the location and the rest.
+newest = max(row[0] for row in rows)
+with gzip.open("tenfold.csv.gz", "wt", 1) as file, open("tenfold-snapshot.csv", "w") as snapshot:
+    file.write(header)
+    snapshot.write(header.partition(",")[2])
+    for copy in range(10):
+        file.write("".join(f"{a},{b},{c}-{copy},{d}" for a, b, c, d in rows))
+        snapshot.write("".join(f"{b},{c}-{copy},{d}" for a, b, c, d in rows if a == newest))
 """
 SIMULATE = """
 import sys
@@ -49,6 +54,9 @@ def flusight(folder: Path, file: str, repeats: int) -> None:
     show("FluSight, ingest", once)
     run(folder, "-c", TENFOLD, file)
     show("FluSight ten times over, ingest", tenfold := ingest(folder, "tenfold.csv.gz"))
+    weekly = ingest(folder, "tenfold-snapshot.csv", "--as-of", "2025-08-06", afresh=False)
+    show("FluSight ten times over, one more snapshot", weekly)
+    show("FluSight ten times over, again", ingest(folder, "tenfold.csv.gz", afresh=False))
     print(f"ingest over pandas: {once.seconds / script.seconds:.2f}")
     print(f"ten times the rows: {tenfold.seconds / once.seconds:.2f}\n")
 

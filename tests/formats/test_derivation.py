@@ -1,4 +1,5 @@
 from pathlib import Path
+
 import pytest
 
 DAYS = "date,value\n" + "".join(f"2024-01-{day:02},{day}\n" for day in range(5, 23))

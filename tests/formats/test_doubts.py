@@ -40,7 +40,10 @@ DOUBTFUL = {
     "a series ends in blanks": (ninth(lambda p, w, x: "" if p == "B" and w > 5 else x), '"B" has'),
     "a series renamed": (release(weeks=9).replace("B,", "Bee,"), '"B" is gone, and "Bee" is new'),
     "all renamed": (release(weeks=9).replace(",2024", "x,2024"), '"Ax", "Bx", "Cx" is new'),
-    "a series in other units": (ninth(lambda p, w, x: x * 10 if p == "A" else x), '"A" are about 10'),
+    "a series in other units": (
+        ninth(lambda p, w, x: x * 10 if p == "A" else x),
+        '"A" are about 10',
+    ),
     "a new value in other units": (
         ninth(lambda p, w, x: x / 100 if (p, w) == ("B", 8) else x),
         '"B" goes from about 449 to 4.56',

@@ -79,7 +79,9 @@ def test_a_bad_newest_commit_is_refused_with_lines_only_if_they_are_on_disk(cli)
 def test_a_shallow_clone_and_uncommitted_edits_are_reported_even_if_quiet(cli, stored):
     commit("cases.csv", SOUND, "2024-01-10T09:00:00Z")
     commit("cases.csv", located(("A", 1), ("B", 3)), "2024-01-17T09:00:00Z")
-    subprocess.run(["git", "clone", "-q", "--depth=1", Path("hub").absolute().as_uri(), "copy"], check=True)
+    subprocess.run(
+        ["git", "clone", "-q", "--depth=1", Path("hub").absolute().as_uri(), "copy"], check=True
+    )
     assert "no vintages before 2024-01-17" in cli("ingest --git-history copy --quiet").stderr
     before = stored()
     Path("copy/cases.csv").write_text(BROKEN)
@@ -89,6 +91,8 @@ def test_a_shallow_clone_and_uncommitted_edits_are_reported_even_if_quiet(cli, s
 
 def test_a_later_commit_corrects_a_file_that_dates_its_own_values(cli, exported):
     for day, value in ((10, 1), (11, 2)):
-        commit("cases.csv", f"as_of,{HEADER}2024-01-10,2024-01-06,{value}", f"2024-01-{day}T09:00:00Z")
+        commit(
+            "cases.csv", f"as_of,{HEADER}2024-01-10,2024-01-06,{value}", f"2024-01-{day}T09:00:00Z"
+        )
     cli("ingest --git-history hub/cases.csv")
     assert exported("--all-versions") == ["cases,all,2024-01-06,2024-01-10,2"]

@@ -94,20 +94,28 @@ def spreadsheet(rows):
     """An OpenDocument file, from the XML of its rows."""
     sink, spaces = io.BytesIO(), ("office", "table", "text")
     names = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in spaces)
-    sheet = f'<office:spreadsheet><table:table table:name="a">{rows}</table:table></office:spreadsheet>'
+    sheet = (
+        f'<office:spreadsheet><table:table table:name="a">{rows}</table:table></office:spreadsheet>'
+    )
+    body = f"<office:body>{sheet}</office:body>"
     with zipfile.ZipFile(sink, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr("META-INF/manifest.xml", "<manifest/>")
         archive.writestr(
             "content.xml",
-            f"<office:document-content {names}><office:body>{sheet}</office:body></office:document-content>",
+            f"<office:document-content {names}>{body}</office:document-content>",
         )
     return sink.getvalue()
 
 
 def test_a_far_cell_in_a_sheet_is_refused_and_blank_padding_is_not(ingest, exported):
-    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'.format
-    row, blanks = "<table:table-row>{}</table:table-row>".format, '<table:table-cell table:number-columns-repeated="16000"/>'
+    cell = (
+        '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'.format
+    )
+    row, blanks = (
+        "<table:table-row>{}</table:table-row>".format,
+        '<table:table-cell table:number-columns-repeated="16000"/>',
+    )
     table = row(cell("date") + cell("n") + blanks) + row(cell("2024-01-06") + cell(1))
     padding = f'<table:table-row table:number-rows-repeated="1000000">{blanks}</table:table-row>'
     far = spreadsheet(table + padding + row(blanks + cell("x")))

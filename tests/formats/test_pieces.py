@@ -18,7 +18,11 @@ ROWS = [
     for version in range(10, 20)
     for week in range(version)
 ]
-TEXT = "A title\nlocation,note,date,as_of,value\n" + "".join(ROWS) + "São Tomé,,2024-01-06,2024-03-16,1\n"
+TEXT = (
+    "A title\nlocation,note,date,as_of,value\n"
+    + "".join(ROWS)
+    + "São Tomé,,2024-01-06,2024-03-16,1\n"
+)
 
 
 @pytest.fixture

@@ -1,7 +1,5 @@
 """What counts as known when."""
 
-import os
-import subprocess
 from itertools import permutations
 from pathlib import Path
 

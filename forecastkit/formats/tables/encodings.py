@@ -99,7 +99,7 @@ def _detected(chunk: bytes, name: str, lines: int, quiet: bool) -> str:
 
 def _code_page(content: bytes) -> str | None:
     """The Windows code page in which the text is words of some language, if that is clear."""
-    if re.search(rb"[\xc2\xc3][\x80-\xbf]", content) and not re.search(rb"[\xc0-\xff]{4}", content):
+    if re.search(rb"[A-Za-z][\xc2\xc3][\x80-\xbf][\0-\x7f]", content):
         return None  # UTF-8, in part.
     runs = islice(re.finditer(rb"[A-Za-z]{0,30}+[\x80-\xff][@-~\x80-\xff]*", content), 20_000)
     sample = b" ".join(list(dict.fromkeys(each[0] for each in runs))[:500])

@@ -107,9 +107,8 @@ class Arrival:
     def own(self) -> Load:
         """With whatever else has this version, since a release may come in several files."""
         same = self._versions == self.version.to_datetime64()
-        dated = same & self._dated
-        new = ~self.ledger.coverage["location"].isin(self.known).to_numpy()
-        return self._load(dated | (same & new) if dated.any() else same)
+        own = same & (self._dated | self._is_new)
+        return self._load(own if own.any() else same)
 
     @cached_property
     def earlier(self) -> list[Load]:
@@ -117,9 +116,7 @@ class Arrival:
         versions = np.unique(self._versions[self._versions < self.version.to_datetime64()])[
             -_RECENT_RELEASES:
         ]
-        today = (self._versions == self.version.to_datetime64()) & ~self._dated
-        if today.any():
-            today &= self.ledger.coverage["location"].isin(self.known).to_numpy()
+        today = (self._versions == self.version.to_datetime64()) & ~self._dated & ~self._is_new
         loads = [self._versions == version for version in versions]
         return [self._load(each) for each in (*loads, today) if each.any()]
 
@@ -150,6 +147,10 @@ class Arrival:
     @cached_property
     def _dated(self) -> np.ndarray:
         return self.ledger.coverage["lag"].to_numpy() == DATED
+
+    @cached_property
+    def _is_new(self) -> np.ndarray:
+        return ~self.ledger.coverage["location"].isin(self.known).to_numpy()
 
     def _load(self, chosen: np.ndarray) -> Load:
         """From some runs of the coverage."""

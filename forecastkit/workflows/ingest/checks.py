@@ -21,7 +21,9 @@ PLENTY = 10
 def doubts(new: Arrival) -> Iterator[tuple[str, str]]:
     """What may be wrong, and why. One reason stands for those that follow from it."""
     for doubt, checks in _CHECKS.items():
-        if reason := next(filter(None, (check(new) for check in checks)), None):
+        # History goes behind what is stored, or beside it, so it need not resemble a release.
+        apt = (each for each in checks if each in _OF_HISTORY or not new.own.is_history)
+        if reason := next(filter(None, (check(new) for check in apt)), None):
             yield doubt, reason
 
 
@@ -215,8 +217,6 @@ def _series_jumped(new: Arrival) -> str | None:
 def _misdated(new: Arrival) -> str | None:
     """It runs past its date, or lags it by a year, unlike the releases before."""
     frequency = new.signal.frequency
-    if new.own.is_history:
-        return None
     lead = new.newest - frequency.index(new.version)
     dated = [each for each in new.earlier if not each.is_history]
     leads = [each.last - frequency.index(each.version) for each in dated]
@@ -228,6 +228,7 @@ def _misdated(new: Arrival) -> str | None:
     return None
 
 
+_OF_HISTORY = (_newest_zero, _cut_number, _renamed)
 _CHECKS: dict[str, tuple[Callable[[Arrival], str | None], ...]] = {
     "may have the wrong date": (_misdated,),
     "may have lost its values": (
