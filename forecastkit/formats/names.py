@@ -64,10 +64,8 @@ _STRATUM = re.compile(
     "(^|_)age|alter|sex|gender|geschlecht|race|ethnic|pathogen|virus|disease|erkrankung|erreger"
     "|topic|subtype|variant|sector|industry|product|adj"
 )
-_REMARK = re.compile(
-    r"(^|_)(foot)?(notes?|comments?|remarks?|flags?|quality|provisional|trends?)(_|$)"
-    r"|^(obs\w*_|data_|conf_|value_)?status$"
-)
+_REMARK = re.compile(r"(^|_)(foot)?(notes?|comments?|remarks?|flags?)(_|$)|^(obs|conf)\w*_status$")
+_PASSING = re.compile("(^|_)(status|quality|provisional|trends?|level|category)(_|$)")
 _STAMP = re.compile("updat|modif|build|publi|releas|creat|extract|download|retriev|stand$")
 
 WHOLE = "all"
@@ -115,6 +113,11 @@ def is_coded(column: Column) -> bool:
 
 def is_remark(column: Column) -> bool:
     return bool(_REMARK.search(column.key))
+
+
+def is_passing(column: Column) -> bool:
+    """Whether its name speaks of a state of the values, which changes as they are revised."""
+    return bool(_PASSING.search(column.key))
 
 
 def is_export(table: Table) -> bool:

@@ -121,6 +121,11 @@ CASES = {
         "",
         "M1,all,2022-12-31,1 M2,all,2022-12-31,2 M3,all,2022-12-31,3",
     ),
+    "stages are no quarters": (
+        "year,stage,n|2022,I,1|2022,II,2",
+        "",
+        "n,I,2022-12-31,1 n,II,2022-12-31,2",
+    ),
     "coded quarters, with their average": (
         "series_id,year,period,value|X,2023,Q03,1|X,2023,Q04,2|X,2023,Q05,1.5",
         "",
@@ -228,7 +233,7 @@ REFUSED = {
         + "|A,2024-01-11,S,2",
         "contradicts",
     ),
-    "a status is no key": ("date,status,value|2024-01-06,a,1|2024-01-06,b,2", "contradicts"),
+    "a flag is no key": ("date,obs_flag,value|2024-01-06,a,1|2024-01-06,b,2", "contradicts"),
     "a first row with a bad date is no metadata": ("date,n|unknown,5|2024-01-06,1", "not a date"),
     "nor is a last one a footer": ("date,n|2024-01-06,1|2024-01-13,2|next week,5", "spelled"),
     "a scale is no flag": ("date,n|2024-01-06,1|2024-01-13,2|2024-01-20,5 bn", "plain number"),

@@ -41,31 +41,40 @@ def key_columns(
     strata = [each for each in strata if not is_numeric(each) or _repeats(table, known)]
     spare = [each for each in naming_columns(table, taken) if each not in (place, *strata)]
     place = place or _unusual_place(table, [*cell, *strata], spare)
-    if place is None and not cell:  # A row is a series, and its first name says which.
-        place = next(iter(spare), None)
     keys = [*filter(None, [place]), *strata]
     while (further := _splitter(table, cell, keys, spare)) is not None:
         keys.append(further)
         place = place or further
+    if place is None and not cell:  # A row is a series, and its first name says which.
+        place = next(iter(spare), None)
     return [place, *(each for each in keys if each is not place)]
 
 
 def naming_columns(table: Table, taken: Sequence[Column]) -> list[Column]:
     """Those that hold names or codes, rather than amounts, times, flags or remarks."""
     skipped = (*names.VALUE, *names.TIME, *names.PART_OF, *names.SIGNAL, *_ORACLE)
+    skipped += (*names.VERSION, *names.VERSION_END)
     spare = [
         each for each in table.columns[:_LEADING] if each not in taken and each.key not in skipped
     ]
-    spare = [each for each in spare if not names.is_remark(each) and not names.names_version(each)]
+    spare = [each for each in spare if not names.is_remark(each)]
     spare = [each for each in spare if not (each.key and names.counts_rows(each))]
-    return [each for each in spare if _holds_names(each)]
+    return sorted(filter(_holds_names, spare), key=_may_number_rows)
+
+
+def _may_number_rows(column: Column) -> bool:
+    return column.key in ("id", "uid")
 
 
 def _holds_names(column: Column) -> bool:
     if not names.is_coded(column) and is_numeric(column):
         return False
     first = column.distinct[:20].to_pylist()
-    timed = names.names_time(column) or all(re.search(r"\d{4}|\d/", text) for text in first)
+    timed = (
+        names.names_time(column)
+        or names.names_version(column)
+        or all(re.search(r"\d{4}|\d/", text) for text in first)
+    )
     return any(first) and (names.is_coded(column) or not (timed and all(map(is_time, first))))
 
 
@@ -115,7 +124,8 @@ def _splitter(
         made = count_distinct(row_keys([series, column.codes]))
         split = pd.Series(column.codes).groupby(series).transform("nunique").to_numpy() > 1
         numbers_rows = periods > 2 and made > 0.75 * len(table)
-        if gain and repeated[split].mean() >= _LEAST_SHARED and not numbers_rows:
+        is_key = repeated[split].mean() >= _LEAST_SHARED and not numbers_rows if gain else False
+        if is_key or (gain and not keys and not _may_number_rows(column)):
             scores[column] = gain, -made
     return max(scores, key=scores.__getitem__, default=None)
 
@@ -161,7 +171,8 @@ def labels_of(ids: pd.Categorical, columns: Sequence[Column], rows: np.ndarray |
     for column in columns:
         codes, own = column.codes[rows], np.full(len(ids.categories), -1, column.codes.dtype)
         own[series] = codes
-        if column.key not in _RESERVED and (own[series] == codes).all():
+        lasting = column.key not in _RESERVED and not names.is_passing(column)
+        if lasting and (own[series] == codes).all():
             texts = [_one_key(text) for text in column.names()]
             pairs = zip(ids.categories.tolist(), own.tolist(), strict=True)
             labels.setdefault(column.key, {name: texts[at] for name, at in pairs if at >= 0})

@@ -63,9 +63,15 @@ def _suffix(text: str) -> str | None:
 
 
 def _holds_periods(column: Column, year: Column | None) -> bool:
-    """Ids may be spelled `Q1` too, so such a column must be named for time, or follow the year."""
+    """It is named for time, or not at all, or follows the year: but ids are spelled `Q1` too."""
     follows = year is not None and column.position == year.position + 1
     if not (follows or not column.key or names.names_time(column)) or len(column.distinct) > 60:
+        return False
+    if (
+        column.key
+        and not names.names_time(column)
+        and matches(column.distinct, "^(..?|III)$").any()
+    ):
         return False
     suffixes = [_suffix(text) for text in column.distinct.to_pylist()]
     known = [each for each in suffixes if each is not None]

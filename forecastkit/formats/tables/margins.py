@@ -46,7 +46,7 @@ class Head:
         header = timed[-1] if timed else naming[0] if naming else at
         below = [rows[number] for number in block if number > header]
         if not _are_metadata(below, rows[start:]):
-            return cls(header, header + 1)
+            return cls(header, header + 1) if timed else cls(at, at + 1)
         return cls(header, start, [number for number in block if number != header])
 
 

@@ -262,7 +262,7 @@ def _week_or_month(column: Column, fields: Fields) -> str:
     if re.search("week|issue|woche|^[ek]w$", column.key):
         return "week"
     table, dated = column.table, ~column.missing
-    year, number = fields["year"][dated], fields.get("part", fields.get("packed"))[dated]
+    year, number = fields["year"][dated], fields["part" if "part" in fields else "packed"][dated]
     if re.search("month|monat|yyyymm", column.key):
         return "month"
     if "part" in fields:
