@@ -1,3 +1,4 @@
+import functools
 import io
 import json
 import os
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import typer.testing
 from hypothesis import settings
 from typer.testing import CliRunner
 
@@ -18,6 +20,8 @@ from forecastkit.workflows.demo import prepare
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+# Typer would build every command anew for each call, which takes longer than many commands do.
+typer.testing._get_command = functools.cache(typer.testing._get_command)
 
 
 class Cli:

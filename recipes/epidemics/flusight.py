@@ -1,8 +1,8 @@
 """Two seasons of FluSight and one of the COVID-19 hub, each round with only what had been released.
 
 It prints WIS over the hub baseline's on the natural and the log scale, as the mean of the seeds and
-their range, and coverage, for horizons 0 to 3 without `US`, against the final data. A run is a model
-followed by any of these changes, such as `camul,no-visits`:
+their range, and coverage, for horizons 0 to 3 without `US`, against the final data. A run is a
+model followed by any of these changes, such as `camul,no-visits`:
 
   no-visits  without the share of emergency visits      noise     with three views of pure noise
   no-pool    without ILINet as a pool                   26-weeks  with only the last 26 weeks

@@ -8,6 +8,8 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+from forecastkit.models.base import State, Task
+from forecastkit.models.registry import model_type
 from forecastkit.store.encoding import FORMAT
 from forecastkit.store.project import Project
 
@@ -53,15 +55,27 @@ def test_every_row_that_plain_parquet_holds_is_read(cli, kept):
 
 
 def test_saved_models_forecast_as_they_did(cli, kept):
-    """Another build of torch may draw other samples, so the medians only have to be close."""
+    """They start from today's nowcast, so their medians only have to be near."""
     project = Project(cli.project)
     assert "camul" in project.models.descriptions()
     for name in project.models.descriptions():
         then = project.results.forecasts(name).table.query("reference_date > '2025-01-04'")
         now = cli.csv(f"forecast --name {name} --out -")
         assert list(now.query("output_type_id == 0.5")["value"]) == pytest.approx(
-            list(then.query("output_type_id == '0.5'")["value"]), rel=0.1
+            list(then.query("output_type_id == '0.5'")["value"]), rel=0.2
         )
+
+
+def test_saved_networks_are_the_same_functions_of_their_inputs(cli, kept):
+    """`medians.csv` is what their own release gave without a nowcast, from 8,000 paths."""
+    project = Project(cli.project)
+    archive = project.data.archive()
+    for name, then in read(kept / "expected/medians.csv").groupby("model"):
+        tensors, saved = project.models.load(name)
+        kind, settings = model_type(name), saved["settings"] | {"samples": 8_000, "nowcast": False}
+        model = kind(Task(**saved["task"]), kind.settings_type(**settings))
+        now = model.predict(State(tensors, saved["state"]), archive, archive["admissions"].span[1])
+        assert list(now.median.ravel()) == pytest.approx(list(then["median"]), rel=0.03)
 
 
 def test_it_can_be_reported_on_undone_and_added_to(cli, kept):

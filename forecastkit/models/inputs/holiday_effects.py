@@ -14,7 +14,7 @@ from forecastkit.data.panel import Panel
 from forecastkit.models.inputs.seasons import YEAR
 
 _SMOOTHING = 2.5
-"""What a Gaussian of this many weeks smooths away is a holiday effect; anything slower is the wave's."""
+"""What a Gaussian of this many weeks smooths away is a bump. Anything slower is the wave's."""
 _SAME_DAY = 2.5
 """Weeks that end within about this many days of one date count as the same week of the year."""
 _DOUBT = 2
