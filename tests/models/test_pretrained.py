@@ -6,7 +6,7 @@ import pytest
 from forecastkit.data.archive import Archive
 from forecastkit.data.periods import Frequency
 from forecastkit.learning.shipped import FOLDER, shipped
-from tests.models.support import WEEKS, model_for, signal_of, waves
+from tests.models.support import WEEKS, model_for, predict, signal_of, waves
 
 NEWEST = "2022-12-02"
 LATER = int(WEEKS.index("2024-01-06"))
@@ -54,6 +54,14 @@ def test_eight_weeks_are_enough_to_forecast_a_rising_wave(name):
         return np.abs(median[:, 0] - curve[:, 8]).mean()
 
     assert error() < 0.6 * error(pretrained=False)
+
+
+@pytest.mark.parametrize("weeks", [6, 7, 13])
+def test_one_short_series_is_forecast_by_the_networks(weeks):
+    archive = Archive({"y": signal_of("y", waves(1, weeks), first=LATER - weeks)})
+    prediction = predict(model_for("blend", {"members": 2}), archive)
+    assert prediction.notes == ()
+    assert (np.diff(prediction.quantiles) > 0).all()
 
 
 def test_a_longer_signal_that_tracks_the_target_lends_its_earlier_waves():

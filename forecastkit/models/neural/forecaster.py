@@ -30,7 +30,7 @@ from forecastkit.models.neural.network import Network
 from forecastkit.models.neural.pretrained import Pretrained, preludes
 from forecastkit.parallel import side_by_side
 
-MIN_EXAMPLES = 40
+MIN_EXAMPLES, _MIN_EXAMPLES_IF_PRETRAINED = 40, 6
 MIN_HISTORY = 3
 _FEWEST_PATHS = 8
 """A run's median is moved, so it must have enough paths to have one."""
@@ -51,7 +51,7 @@ class NeuralForecaster(Forecaster):
 
     def fit(self, archive: Archive, reference: int) -> State:
         windows, start = self.training_windows(archive, reference)
-        if windows.observed.sum() < MIN_EXAMPLES:
+        if windows.observed.sum() < _fewest(start):
             return State.joined({}, trust=0.0)
         fits = {
             str(number): partial(self._fit_member, archive, windows, start, number)
@@ -166,7 +166,7 @@ class NeuralForecaster(Forecaster):
         with repeatable(self.seed, number):
             settings = start.tuning(self.settings, windows) if start else self.settings
             examples = Examples(windows, settings, self.seed + number, self._random(number))
-            if len(examples) < MIN_EXAMPLES // 2:
+            if len(examples) < _fewest(start) // 2:
                 return State()
             network = self.untrained(archive, examples)
             if start:
@@ -255,3 +255,7 @@ class NeuralForecaster(Forecaster):
         for row in np.flatnonzero(steps.max(axis=1) > reach):
             paths[row] += random_walk(target.values[row], steps[row] - reach, samples, random)
         return paths
+
+
+def _fewest(start: Pretrained | None) -> int:
+    return _MIN_EXAMPLES_IF_PRETRAINED if start else MIN_EXAMPLES

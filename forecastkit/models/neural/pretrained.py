@@ -20,7 +20,7 @@ from forecastkit.models.neural.network import Network, NeuralSettings
 
 _DEFINING = (
     *("transform", "window", "cross_location", "calendar", "holiday_effects", "shortcut"),
-    *("hidden", "distribution", "residual"),
+    *("hidden", "distribution"),
 )
 """The settings that the shipped weights assume are at their defaults."""
 _STEP_RATIO = 3
