@@ -1,3 +1,0 @@
-from tests.operations.conftest import loaded, simulated
-
-__all__ = ["loaded", "simulated"]
