@@ -47,6 +47,12 @@ DESCRIPTIVE = (
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 
 TIME_WORD = re.compile("date|time|period|week|month|quarter|year|datum|woche|monat|jahr|zeit|fecha")
+_PART_WORDS = {
+    "year": "((?<!per_)year|jahr|^ann[eé]e|^a[nñ]n?o)$",
+    "week": "((?<!per_)week|woche|^semaine|^semana)(_?(no|nr|num|number))?$",
+    "month": "((?<!per_)month|monat|^mois|^mes)(_?(no|nr|num|number))?$",
+    "quarter": "((?<!per_)quarter|quartal|^trimestre)$",
+}
 _PLACE_WORDS = (
     r"geograph|location|^geo(_|$|name|code)|(ref|reporting)_?area|area_?(name|code)|jurisdiction",
     r"county|district|municipal|(^|_)city|kreis|gemeinde|commune|d[eé]partement|prefecture|station",
@@ -96,6 +102,12 @@ def identifies(key: str) -> bool:
 
 def names_measure(column: Column) -> bool:
     return bool(_MEASURE.fullmatch(column.key))
+
+
+def part_role(column: Column) -> str | None:
+    """The part of a time that its name ends with, as `reporting_week` does."""
+    found = (role for role, words in _PART_WORDS.items() if re.search(words, column.key))
+    return PART_OF.get(column.key) or next(found, None)
 
 
 def names_time(column: Column) -> bool:

@@ -126,6 +126,16 @@ CASES = {
         "",
         "n,I,2022-12-31,1 n,II,2022-12-31,2",
     ),
+    "years over quarters, in two rows": (
+        "Table 1|,2023,,2024|Region,Q3,Q4,Q1|A,1,2,3|B,4,,",
+        "",
+        "cases,A,2023-09-30,1 cases,A,2023-12-31,2 cases,A,2024-03-31,3 cases,B,2023-09-30,4",
+    ),
+    "a year and a week under other names": (
+        "Meldejahr,Meldewoche,n|2024,1,1|2024,2,2",
+        "",
+        "n,all,2024-01-07,1 n,all,2024-01-14,2",
+    ),
     "coded quarters, with their average": (
         "series_id,year,period,value|X,2023,Q03,1|X,2023,Q04,2|X,2023,Q05,1.5",
         "",

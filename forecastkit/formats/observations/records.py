@@ -1,5 +1,6 @@
 """What a layout is given, and what it gives back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -55,7 +56,8 @@ class Subject:
             time, version = [version], None
         signal = signal or _series_column(table, layout, time, taken, notes)
         cell = [*time, *filter(None, [version, signal]), *table.find_all((*names.VERSION, "delay"))]
-        keys = [*given] or key_columns(table, cell, [*taken, *cell])
+        keys: list[Column | None] = [*given]
+        keys = keys or key_columns(table, cell, [*taken, *cell])
         if signal is None and not given:
             # Unlike a location's age groups, its measures have units of their own.
             signal = next((each for each in keys[1:] if each and names.names_measure(each)), None)
@@ -81,7 +83,7 @@ class Subject:
         return [*self.time, *filter(None, [*self.keys, self.version, self.signal])]
 
     def describe(self) -> str:
-        roles = {"time": self.time, "location": self.keys}
+        roles: dict[str, Sequence[Column | None]] = {"time": self.time, "location": self.keys}
         roles |= {"version": [self.version], "signal": [self.signal]}
         named = {
             role: " and ".join(f'"{each.name}"' for each in columns if each)

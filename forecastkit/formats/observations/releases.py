@@ -130,7 +130,7 @@ def _releases(source: Source, subject: Subject, as_of: pd.Timestamp | None) -> I
             labelled=names.is_export(table),
             file=table.name,
             place=table.place,
-            located_by=subject.keys[0] and subject.keys[0].key,
+            located_by=subject.keys[0].key if subject.keys[0] else None,
             labels=shared if subject.signal is None else labels_of(ids, naming, stated.row),
             open_end=len(table) - 1 if ends_file else None,
             code=codes.get(stated.name),

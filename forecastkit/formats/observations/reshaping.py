@@ -15,7 +15,7 @@ from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations.roles import Layout
 from forecastkit.formats.observations.timing import holds_years, is_part
 from forecastkit.formats.tables.spellings import MONTHS, REMARK, period_kind
-from forecastkit.formats.tables.table import Column, Table, matches
+from forecastkit.formats.tables.table import Column, Table, clean, matches
 
 KINDS = ("week", "month", "quarter", "year")
 """Finest first."""
@@ -51,7 +51,7 @@ def with_whole_times(table: Table, layout: Layout, notes: Notes) -> tuple[Table,
 
 def _suffix(text: str) -> str | None:
     """What a period within a year adds to the year's spelling: `-M3` for `Mar` and for `M03`."""
-    text = re.sub(f"{REMARK}$", "", text.strip().lower(), count=1)
+    text = re.sub(f"{REMARK}$", "", clean(text).lower(), count=1)
     if month := MONTHS.get(text.rstrip(".")):
         return f"-M{month}"
     if text in _ROMAN:
@@ -75,7 +75,8 @@ def _holds_periods(column: Column, year: Column | None) -> bool:
         return False
     suffixes = [_suffix(text) for text in column.distinct.to_pylist()]
     known = [each for each in suffixes if each is not None]
-    most = 2 * len(known) > len(suffixes) if names.names_time(column) else known == suffixes
+    sure = names.names_time(column) or len(known) > 3
+    most = 2 * len(known) > len(suffixes) if sure else known == suffixes
     return most and (any(known) or names.names_time(column))
 
 

@@ -29,7 +29,7 @@ def time_columns(table: Table, given: Sequence[str]) -> list[Column]:
     """The column that holds the time, or the several that do together. It may be none."""
     if given:
         return [table.named(name) for name in given]
-    parts = {role: found for role, keys in names.PARTS.items() if (found := table.find(*keys))}
+    parts = {role: part for role, keys in names.PARTS.items() if (part := table.find(*keys))}
     clock = [parts[role] for role in ("hour", "minute", "second") if role in parts]
     whole = table.find(*names.TIME)
     if whole and not _is_clock(whole) and not (whole.key == "epiweek" and is_part(whole)):
@@ -40,6 +40,10 @@ def time_columns(table: Table, given: Sequence[str]) -> list[Column]:
         if all(role in parts and is_part(parts[role]) for role in roles) and "year" in parts:
             return [parts[role] for role in ("year", *roles)] + (clock if "day" in roles else [])
     found = _unusual_time(table, list(parts.values()))
+    if not found or holds_years(found[0]):
+        found = _unusual_parts(table) or found
+        if len(found) > 1:
+            return found
     if "year" not in parts:
         return found
     finer = [each for role, each in parts.items() if role != "year" and not is_part(each)]
@@ -59,6 +63,19 @@ def _unusual_time(table: Table, parts: Sequence[Column]) -> list[Column]:
     most = max((len(each.distinct) for each in found if each in named), default=0)
     found = [each for each in found if 2 * len(each.distinct) > most]
     return found[:1] or [each for each in table.columns[:1] if _counts_years(each)]
+
+
+def _unusual_parts(table: Table) -> list[Column]:
+    """A year and a number within it, under names such as `Meldejahr` and `Meldewoche`."""
+    roles = [(names.part_role(each), each) for each in table.columns]
+    years = [each for role, each in roles if role == "year" and holds_years(each)]
+    within = [
+        each
+        for wanted in ("week", "month", "quarter")
+        for role, each in roles
+        if role == wanted and matches(each.distinct, r"^(0?[1-9]|[1-4]\d|5[0-3])$").all()
+    ]
+    return [years[0], within[0]] if years and within else []
 
 
 def _counts_years(column: Column) -> bool:
@@ -82,8 +99,8 @@ def is_part(column: Column) -> bool:
 
 
 def holds_times(column: Column) -> bool:
-    """Whether its first texts are times, and are not just numbers that could be."""
-    if not are_times(column.distinct[:20]).all():
+    """Whether most of its first texts are times, and not just numbers that could be."""
+    if are_times(column.distinct[:20]).mean() < 0.75:
         return False
     return column.key in names.PART_OF or not is_numeric(column)
 
@@ -164,7 +181,7 @@ def _starts_weeks(values: np.ndarray, column: Column, weekday: int) -> bool:
 def _by_role(columns: Sequence[Column]) -> dict[str, Column]:
     roles = {}
     for column in columns:
-        role = names.PART_OF.get(column.key, "date")
+        role = names.part_role(column) or "date"
         whole = role in ("quarter", "month", "week", "day") and not is_part(column)
         roles["clock" if _is_clock(column) else "date" if whole else role] = column
     dates = roles.keys() - {"clock", "hour", "minute", "second"}

@@ -42,7 +42,7 @@ def delimited_pieces(source: Source, spelling: Spelling) -> Iterator[Table]:
     head = Head.of(rows)
     above = starts[head.start] - 1 if head.start < len(rows) else len(lines)
     offset = sum(len(line.encode()) for line in lines[:above])
-    header = _fitted(rows[head.header], rows[head.start :])
+    header = _fitted(head.names(rows), rows[head.start :])
     metadata = margins.labelled([rows[at] for at in head.metadata], header)
 
     def reread(number: int) -> bytes:
@@ -227,6 +227,8 @@ class _Body:
 def _starts_footer(row: Row, last: Row) -> bool:
     """Whether a row of the wrong width is a remark, rather than one like `last` that is broken."""
     if row[0].rstrip().endswith(":") or margins.heads_notes(row[0]):
+        return True
+    if not row[0] and last[0] and filled(row) == 1 and len("".join(row).split()) > 2:
         return True
     if is_time(last[0].strip()) and re.match(r"[^\W\d]{3}", row[0]):
         return not (is_time(row[0]) or last[0].startswith(row[0]) or margins.holds_number(row[1:]))

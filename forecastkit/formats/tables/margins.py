@@ -18,6 +18,7 @@ MOST_NOTES = 60
 _TITLED_ROWS = 60
 _MONTH_FIRST = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W+\d"
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d., ]*(e[-+]?\d+)?%?", re.I)
+_YEAR = re.compile(r"(19|20)\d\d")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _NOTES = re.compile(r"((foot)?notes?|sources?|legend|symbols?|quelle|fußnoten?):?", re.I)
 _NAMES_TIME = re.compile(r"(\w*date|time|time_period|period|year|quarter|month|week|day|datum)")
@@ -32,11 +33,16 @@ class Head:
     start: int
     metadata: Sequence[int] = ()
     """Other rows that say something of each column, such as its unit."""
+    years: int | None = None
+    """A row of years over a header of months or quarters."""
 
     @classmethod
     def of(cls, rows: Sequence[Row]) -> "Head":
         rows = [list(map(str.strip, row, repeat(PADDING))) for row in rows]
         at = _first_full_row(rows[:_TITLED_ROWS])
+        for upper in range(max(at - 1, 0), min(at + 1, len(rows) - 1)):
+            if _are_years_over_periods(rows[upper], rows[upper + 1]):
+                return cls(upper + 1, upper + 2, years=upper)
         start = _first_dated_row(rows)
         if start is None or start <= at + 1:
             return cls(at, at + 1)
@@ -48,6 +54,18 @@ class Head:
         if not _are_metadata(below, rows[start:]):
             return cls(header, header + 1) if timed else cls(at, at + 1)
         return cls(header, start, [number for number in block if number != header])
+
+    def names(self, rows: Sequence[Row]) -> list[str]:
+        header = list(rows[self.header])
+        if self.years is None:
+            return header
+        year = ""
+        for at, above in enumerate([*rows[self.years], *[""] * len(header)][: len(header)]):
+            year = above.strip(PADDING) if _YEAR.fullmatch(above.strip(PADDING)) else year
+            header[at] = (
+                f"{year} {clean(header[at])}" if year and header[at] else header[at] or above
+            )
+        return header
 
 
 def is_plain(rows: Sequence[Row]) -> bool:
@@ -141,6 +159,14 @@ def _is_comment(row: Row, following: Sequence[Row]) -> bool:
     return row[0].startswith("#") and worded
 
 
+def _are_years_over_periods(upper: Row, lower: Row) -> bool:
+    first = next((at for at, cell in enumerate(upper) if _YEAR.fullmatch(cell)), len(lower))
+    periods = [cell for cell in lower[first:] if cell]
+    return len(periods) > 1 and all(
+        cell[0].isalpha() and is_time(f"2000 {cell}") for cell in periods
+    )
+
+
 def _first_dated_row(rows: Sequence[Row]) -> int | None:
     """Where rows that start with a time begin, if the table is of that kind."""
     for at, row in enumerate(rows):
@@ -164,9 +190,8 @@ def _are_metadata(rows: Sequence[Row], body: Sequence[Row]) -> bool:
     names = {cell for row in body for cell in row[1:] if not (_is_number(cell) or is_missing(cell))}
     described = any(filled(row[1:]) and not holds_number(row[1:]) for row in rows)
     for label, *cells in rows:
-        if re.match(r"\d", label) or (holds_number(cells) and names.intersection(cells)):
-            return False
-        named = not is_missing(label) and (described or _NAMES_NUMBERS.fullmatch(label.lower()))
-        if holds_number(cells) and not named:
+        usual = _NAMES_NUMBERS.fullmatch(label.lower())
+        plausible = described and not is_missing(label) and not names.intersection(cells)
+        if re.match(r"\d", label) or (holds_number(cells) and not (usual or plausible)):
             return False
     return True

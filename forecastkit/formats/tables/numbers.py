@@ -148,7 +148,7 @@ def _spelled(column: Column) -> np.ndarray:
     )
     # --missing would throw the number away.
     column.refuse(
-        bad & matches(texts, r"^[^<>≤≥]*\d") & ~matches(texts, "^#"),
+        bad & matches(texts, r"^[^<>≤≥]*\pN") & ~matches(texts, "^#"),
         "is not a plain number. Correct it, or choose other columns with --value.",
     )
     column.refuse(

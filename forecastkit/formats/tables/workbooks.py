@@ -48,7 +48,7 @@ def read_workbook(source: Source, spelling: Spelling) -> Table:
         log.info('%s: read the sheet "%s" of %s. --sheet picks another.', source.name, name, sheets)
     rows = [row[sheet.start[1] :] for row in rows] if sheet.start else rows
     head = margins.Head.of(rows[: margins.SAMPLE_ROWS])
-    header, body = rows[head.header], rows[head.start :]
+    header, body = head.names(rows), rows[head.start :]
     columns = [pa.array(cells[1:], pa.string()) for cells in zip(header, *body, strict=True)]
     return Table(
         source.name,

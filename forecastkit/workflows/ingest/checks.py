@@ -84,8 +84,8 @@ def _series_emptied(new: Arrival) -> str | None:
         np.bincount(new.codes[each], minlength=count)
         for each in (had, had & (np.abs(new.values) > 0))
     )
-    emptied = np.flatnonzero((before > 3) & (left == 0))
-    if new.previous and len(emptied):
+    emptied = np.flatnonzero((before > 3) & (left == 0)).tolist()
+    if new.previous and emptied:
         return f"the values of {listed(map(new.name, emptied), 3)} are now 0 or missing"
     return None
 

@@ -133,9 +133,9 @@ class Alignment:
 
     def _clashes(self) -> Iterator["_Clash"]:
         """Series that come with another label than before, and do not just restate their values."""
-        current = [each for each in self.releases if not each.superseded]
+        current = [e for e in self._parties if not (isinstance(e, Release) and e.superseded)]
         seen: dict[str, dict[str, tuple[str, Party]]] = {}
-        for party in [*filter(None, [self.stored]), *current]:
+        for party in current:
             for column, own in party.labels.items():
                 known = seen.setdefault(column, {})
                 changed = [
