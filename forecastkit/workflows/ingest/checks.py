@@ -91,7 +91,8 @@ def _series_emptied(new: Arrival) -> str | None:
 
 
 def _ends_early(new: Arrival) -> str | None:
-    if new.previous and new.own.last < new.previous.last:
+    """One that reaches further back instead is a revision of old periods."""
+    if new.previous and new.own.last < new.previous.last and new.own.first >= new.previous.first:
         ends = new.label(new.own.last), new.label(new.previous.last)
         return "it ends on {}, and the one before on {}".format(*ends)
     return None
