@@ -18,7 +18,10 @@ def demo(
     form: Format = TableFormat.table,
     project: Annotated[Path | None, Option(metavar="DIR", help="Another way to give DIR.")] = None,
 ) -> None:
-    """Run the whole weekly job on simulated data, in a project of its own."""
+    """Run a weekly epidemic job and a GDP nowcast on simulated data, in projects of their own.
+
+    Example: forecastkit demo my-demo
+    """
     scores = forecastkit.demo(directory or project or "demo")
     print_summary(scores, form, None, "\nScores on the simulated data")
 

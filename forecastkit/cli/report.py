@@ -1,4 +1,4 @@
-"""The command that writes the HTML page."""
+"""The commands that show a forecast, and say why it moved."""
 
 from typing import Annotated
 
@@ -7,7 +7,7 @@ from typer import Option
 import forecastkit
 from forecastkit.cli import options
 from forecastkit.cli.options import TableFormat
-from forecastkit.cli.output import print_summary
+from forecastkit.cli.output import print_summary, print_table
 
 
 def report(
@@ -29,7 +29,10 @@ def report(
     form: options.Format = TableFormat.table,
     project: options.ProjectDir = None,
 ) -> None:
-    """Write one HTML page of forecasts, revisions and scores, and list what needs attention."""
+    """Write one HTML page of forecasts, revisions and scores, and list what needs attention.
+
+    Example: forecastkit report --name bridge --out report.html
+    """
     notices = forecastkit.write_report(
         out=out, target=target, name=name, baseline=baseline, as_of=as_of, project=project
     )
@@ -37,4 +40,52 @@ def report(
         print_summary(notices, form, out, "Needs attention")
 
 
-COMMANDS = (report,)
+def explain(
+    name: Annotated[
+        str | None,
+        Option(metavar="ID", help="The stored model. [default: the project's own newest]"),
+    ] = None,
+    start: Annotated[
+        str | None,
+        Option("--from", metavar="ROUND", help="The earlier round. [default: the one before --to]"),
+    ] = None,
+    end: Annotated[
+        str | None, Option("--to", metavar="ROUND", help="The later round. [default: the newest]")
+    ] = None,
+    period: Annotated[
+        str | None,
+        Option(metavar="DATE", help="Any day of the period. [default: the first unreleased one]"),
+    ] = None,
+    location: Annotated[
+        list[str] | None, Option(metavar="ID", help="Only this location. Repeatable.")
+    ] = None,
+    target: Annotated[
+        str | None, Option(metavar="SIGNAL", help="The target, if the model has several.")
+    ] = None,
+    plot: options.Plot = None,
+    form: options.Format = TableFormat.table,
+    project: options.ProjectDir = None,
+) -> None:
+    """Say why a forecast moved between two rounds: releases, revisions and refitting.
+
+    Example: forecastkit explain --name bridge --from 2019-01-11 --to 2019-01-18
+    """
+    parts = forecastkit.explain(
+        name=name,
+        start=start,
+        end=end,
+        period=period,
+        location=location or (),
+        target=target,
+        plot=plot,
+        project=project,
+    )
+    if form is TableFormat.table:  # The message above the table has said what is the same in all.
+        alike = ["location", "before", "after"] * (
+            parts["before"].nunique() == parts["location"].nunique() == 1
+        )
+        parts = parts.drop(columns=["target_end_date", *alike]).dropna(axis=1, how="all")
+    print_table(parts, form)
+
+
+COMMANDS = (explain, report)

@@ -99,8 +99,9 @@ def _revised(signal: Signal) -> Iterator[Notice]:
 
 
 def _outdated(forecasts: Forecasts, signal: Signal) -> Iterator[Notice]:
-    due = signal.frequency.label(signal.frequency.round_after(signal.versions[-1]))
-    if forecasts.rounds[-1] < due:
+    frequency, newest = signal.frequency, forecasts.rounds[-1]
+    due = frequency.label(frequency.round_after(signal.versions[-1]))
+    if newest <= signal.versions[-1] and newest < due:
         yield Notice(
             "An old forecast",
             f"The newest round of {forecasts.model_id} is {spell(forecasts.rounds[-1])}, and the "

@@ -1,5 +1,6 @@
 """What a figure is made of. The page and `--plot` lay out the same charts, each in its own way."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
@@ -49,6 +50,24 @@ class Gallery:
     keys: Sequence[Key] = ()
     size: tuple[float, float] = (3.2, 2.0)
     """Of each chart, in inches. It is kept narrow enough to read on a phone."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Figures that are already text. The first cell of a row names it."""
+
+    title: str
+    caption: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def figure(value: float, form: str = "") -> str:
+    """A number for a table, by default to three digits."""
+    if math.isnan(value):
+        return "\N{EN DASH}"
+    usual = ",.0f" if abs(value) >= 100 else ".4f" if 0 < abs(value) < 0.01 else "#.3g"
+    return format(value, form or usual).rstrip(".")
 
 
 def short(value: float) -> str:

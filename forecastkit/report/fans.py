@@ -19,11 +19,15 @@ from forecastkit.report.chart import (
     INK,
     MID_BLUE,
     PALE_BLUE,
+    SERIES,
     Chart,
     Gallery,
     Key,
+    Table,
     amount,
+    figure,
 )
+from forecastkit.revisions.nowcast import estimate
 from forecastkit.scoring import curves
 from forecastkit.scoring.scorecard import OUTPUT_TYPES
 
@@ -32,10 +36,14 @@ if TYPE_CHECKING:
 
 MOST_FANS = 60
 MOST_COMPARED = 8
+MOST_PERIODS = 8
 
 _BANDS = {"low": 0.025, "lower": 0.25, "median": 0.5, "upper": 0.75, "high": 0.975}
 _HISTORY = 20
 _DATA_KEYS = (Key("As now known", INK, "line"), Key("As first released", GREY, "dots"))
+_NOWCAST_KEY = Key("Once revised: median and 50%", SERIES[2], "dots")
+_WORTH_DRAWING = 0.01
+"""The share by which a value must be expected to change, for its nowcast to be drawn."""
 _FAN_KEYS = (Key("Median", BLUE, "line"), Key("50%", MID_BLUE), Key("95%", PALE_BLUE))
 
 
@@ -74,11 +82,38 @@ def forecast_gallery(forecasts: Forecasts, signal: Signal, flagged: Sequence[str
     sizes = newest["median"].abs().groupby(newest["location"]).mean()
     shown, choice = _most_important(sizes, flagged)
     dashed = [Key("The previous round's median", AMBER, "dashes")] if len(previous) else []
+    settled, previous = _nowcast(signal, shown), previous.assign(low=np.nan, high=np.nan)
     return Gallery(
         f"{forecasts.model_id}: {signal.name}, round {spell(forecasts.rounds[-1])}",
         choice,
-        _charts(signal, shown, newest, previous.assign(low=np.nan, high=np.nan), flagged),
-        [*_DATA_KEYS, *_FAN_KEYS, *dashed],
+        _charts(signal, shown, newest, previous, flagged, settled),
+        [*_DATA_KEYS, *[_NOWCAST_KEY] * (not settled.empty), *_FAN_KEYS, *dashed],
+    )
+
+
+def forecast_table(forecasts: Forecasts, signal: Signal, flagged: Sequence[str] = ()) -> Table:
+    """The figures behind `forecast_gallery`: a row a period for one location, else a row each."""
+    newest = bands(forecasts, signal, forecasts.rounds[-1])
+    shown, _ = _most_important(newest["median"].abs().groupby(newest["location"]).mean(), flagged)
+    times = newest["time"].unique()
+    cut = f" The first {MOST_PERIODS} of {len(times):,} periods." * (len(times) > MOST_PERIODS)
+    newest = newest[newest["time"].isin(times[:MOST_PERIODS]) & newest["location"].isin(shown)]
+    text = newest[list(_BANDS)].map(figure)
+    half, most = (
+        (text[low] + " to " + text[high]).where(newest[low].notna(), "")
+        for low, high in (("lower", "upper"), ("low", "high"))
+    )
+    periods, title = newest["time"].map(spell), "Medians and intervals"
+    if len(shown) == 1:
+        rows = list(zip(periods, text["median"], half, most, strict=True))
+        return Table(title, cut, ("Period ending", "Median", "50%", "95%"), rows)
+    cells = newest.assign(cell=text["median"] + "\n" + most, period=periods)
+    grid = cells.pivot(index="location", columns="period", values="cell").loc[shown].fillna("")
+    return Table(
+        title,
+        f"For each period, the median and under it the 95% interval.{cut}",
+        ("Location", *grid.columns),
+        [(readable(name), *row) for name, *row in grid.itertuples()],
     )
 
 
@@ -110,6 +145,21 @@ def comparison_gallery(before: Forecasts, after: Forecasts, signal: Signal) -> G
     )
 
 
+def _nowcast(signal: Signal, locations: Sequence[str]) -> pd.DataFrame:
+    """`location,time,lower,median,upper` where a released value is expected to be revised."""
+    if len(signal.changes) == len(signal.latest()):
+        return pd.DataFrame(columns=["location", "time", "lower", "median", "upper"])
+    found = estimate(signal, [0.25, 0.5, 0.75])
+    cells = pd.MultiIndex.from_product(
+        [found.locations, signal.frequency.label(found.periods)], names=["location", "time"]
+    )
+    rows = pd.DataFrame(found.values.reshape(-1, 3), cells, ["lower", "median", "upper"])
+    now = signal.latest().astype({"location": "str"}).set_index(cells.names)["value"].reindex(cells)
+    size = now.abs().groupby("location").transform("max")
+    rows = rows[(rows["median"] - now).abs() > _WORTH_DRAWING * size].reset_index()
+    return rows[rows["location"].isin(locations)]
+
+
 def _quantiles(block: Block) -> np.ndarray:
     wanted = np.array(list(_BANDS.values()))
     if block.output_type == "sample":
@@ -138,6 +188,7 @@ def _charts(
     fan: pd.DataFrame,
     other: pd.DataFrame,
     flagged: Collection[str] | None,
+    settled: pd.DataFrame | None = None,
 ) -> list[Chart]:
     """Only the charts that notices can point at, those with `flagged`, get an anchor."""
     history = _history(signal, locations, fan)
@@ -145,6 +196,8 @@ def _charts(
     for name in locations:
         data, own, dashed = (rows[rows["location"] == name] for rows in (history, fan, other))
         known = data["value"].dropna()
+        if settled is not None and len(settled):
+            data = data.merge(settled, how="left", on=["location", "time"])
         charts.append(
             Chart(
                 readable(name),
@@ -183,6 +236,8 @@ def _draw(data: pd.DataFrame, fan: pd.DataFrame, other: pd.DataFrame, axes: "Axe
         }
         axes.plot(other["time"], other["median"], lw=1.3, **dashes)
         axes.plot(other["time"], other[["low", "high"]], lw=0.7, **dashes)
+    if "median" in data:
+        _draw_nowcast(data, fan, axes)
     revised = data[data["first"] != data["value"]]
     axes.plot(revised["time"], revised["first"], "o", ms=2.8, mew=0, color=GREY)
     axes.plot(data["time"], data["value"], lw=1.4, color=INK)
@@ -194,6 +249,19 @@ def _draw(data: pd.DataFrame, fan: pd.DataFrame, other: pd.DataFrame, axes: "Axe
     axes.autoscale_view()  # Every chart has the same dates, wherever its values start.
     if 0 <= axes.dataLim.y0 < axes.dataLim.y1 / 2:  # A level far from zero keeps its detail.
         axes.set_ylim(bottom=0)
+
+
+def _draw_nowcast(data: pd.DataFrame, fan: pd.DataFrame, axes: "Axes") -> None:
+    """It leads from the data to the fan, which would else seem to start in mid-air."""
+    rows, colour = data.dropna(subset="median"), _NOWCAST_KEY.colour
+    if rows.empty:
+        return
+    line = data.assign(median=data["median"].fillna(data["value"])).dropna(subset="value")
+    line = line[line["time"].shift(-1).fillna(line["time"]) >= rows["time"].iloc[0]]
+    line = pd.concat([line, fan[fan["time"] > line["time"].iloc[-1]].head(1)])
+    axes.plot(line["time"], line["median"], color=colour, lw=1)
+    axes.vlines(rows["time"], rows["lower"], rows["upper"], color=colour, lw=1)
+    axes.plot(rows["time"], rows["median"], "o", ms=3.4, mew=0, color=colour)
 
 
 def _draw_fan(fan: pd.DataFrame, axes: "Axes") -> None:

@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import jinja2
-import pandas as pd
 
 from forecastkit.data.keys import readable
 from forecastkit.report.attention import Notice
-from forecastkit.report.chart import Gallery
+from forecastkit.report.chart import Gallery, Table
 from forecastkit.report.drawing import inline_svgs
 from forecastkit.report.fans import anchor
 from forecastkit.version import __version__
@@ -24,7 +23,7 @@ class Section:
 
     title: str
     galleries: Sequence[Gallery]
-    scores: pd.DataFrame | None = None
+    tables: Sequence[Table] = ()
 
 
 def page(
@@ -60,11 +59,5 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters |= {"anchor": anchor, "readable": readable, "figure": _figure}
+    environment.filters |= {"anchor": anchor, "readable": readable}
     return environment.get_template("page.html")
-
-
-def _figure(value: float, form: str = "") -> str:
-    if pd.isna(value):
-        return "\N{EN DASH}"
-    return format(value, form or (",.0f" if abs(value) >= 100 else "#.3g")).rstrip(".")

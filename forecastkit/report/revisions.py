@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 MOST_SIGNALS = 4
 MOST_BARS = 10
 
+_SETTLED = 0.05
 _TRUTHS = (Key("Against first releases", GREY), Key("Against final values", BLUE))
 
 
@@ -67,8 +68,8 @@ def _pattern_gallery(sequences: Sequences, count: int, seed: int) -> Gallery:
     steady = float(table.loc[table["shape"] == "steady", "share"].sum())
     moving = table[table["shape"] != "steady"].head(len(SERIES))
     keys = [
-        Key(f"{row.shape} {row.share:.0%}", colour, "line")
-        for row, colour in zip(moving.itertuples(), SERIES, strict=False)
+        Key(f"{name}: {share:.0%}", colour, "line")
+        for name, share, colour in zip(pattern_names(moving), moving["share"], SERIES, strict=False)
     ]
     draw = partial(_draw_patterns, moving.filter(like="lag_").to_numpy(), _lag_label(sequences))
     return Gallery(
@@ -78,6 +79,17 @@ def _pattern_gallery(sequences: Sequences, count: int, seed: int) -> Gallery:
         keys,
         size=(3.9, 2.1),
     )
+
+
+def pattern_names(patterns: pd.DataFrame) -> list[str]:
+    """Patterns of one shape are told apart by the lag at which they settle, or else by a number."""
+    centres = patterns.filter(like="lag_").to_numpy()
+    unsettled = abs(centres - centres[:, -1:]) > _SETTLED
+    lags = (unsettled * np.arange(1, centres.shape[1] + 1)).max(axis=1, initial=0)
+    names = patterns["shape"].astype("str")
+    names = names.mask(names.duplicated(keep=False), names + [f", over by lag {n}" for n in lags])
+    numbers = (names.groupby(names).cumcount() + 1).astype("str")
+    return list(names.mask(names.duplicated(keep=False), names + " (" + numbers + ")"))
 
 
 def _lag_label(sequences: Sequences) -> str:

@@ -19,7 +19,9 @@ from forecastkit.report.chart import (
     Chart,
     Gallery,
     Key,
+    Table,
     clipped,
+    figure,
 )
 from forecastkit.scoring import diagnostics
 from forecastkit.scoring.leaderboard import Leaderboard
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 MOST_MODELS = 20
 MOST_PANELS = 12
 
+_LOSSES = {"wis": "WIS", "rps": "RPS"}
 PARTS = {"underprediction": BLUE, "dispersion": MID_BLUE, "overprediction": AMBER}
 _PART_KEYS = ("Forecast too low", "Width of the forecast", "Forecast too high")
 
@@ -45,7 +48,7 @@ def leaderboard_gallery(board: Leaderboard, baseline: str | None) -> Gallery:
     groups = _panels(table, board.by)
     panels = [(title, rows.head(MOST_MODELS)) for title, rows in groups[:MOST_PANELS]]
     most = max((len(rows) for _, rows in panels), default=1)
-    name = "WIS" if loss == "wis" else "Absolute error"
+    name = _LOSSES.get(loss, "Absolute error")
     best = f" The best {MOST_MODELS} are shown." * (len(board.cards) > MOST_MODELS)
     best += f" These are the first {MOST_PANELS} of {len(groups):,} groups." * (
         len(groups) > MOST_PANELS
@@ -56,6 +59,28 @@ def leaderboard_gallery(board: Leaderboard, baseline: str | None) -> Gallery:
         [Chart(title, partial(_draw_bars, rows, most)) for title, rows in panels],
         [Key(*key) for key in zip(_PART_KEYS, PARTS.values(), strict=True)] * (loss == "wis"),
         size=(3.9, 0.4 + 0.4 * most),
+    )
+
+
+def scores_table(board: Leaderboard, baseline: str | None) -> Table:
+    columns = {
+        "n": ("Tasks", ","),
+        "relative_wis": ("Relative WIS", ".2f"),
+        "wis": ("WIS", ""),
+        "ae_median": ("Abs. error", ""),
+        "coverage_50": ("Inside 50%", ".0%"),
+        "coverage_95": ("Inside 95%", ".0%"),
+    }
+    scores = board.scores([*list(columns)[1:], "relative_ae_median"]).replace(np.inf, np.nan)
+    return Table(
+        "Scores",
+        f"Against the data as now known. Only the WIS relative to {baseline or 'a typical model'} "
+        "compares models on the same tasks. The rest are means over each model's own.",
+        ["Model", *(title for title, _ in columns.values())],
+        [
+            [row["model_id"], *(figure(row[name], form) for name, (_, form) in columns.items())]
+            for row in scores.to_dict("records")
+        ],
     )
 
 

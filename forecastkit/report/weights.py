@@ -8,16 +8,19 @@ import pandas as pd
 
 from forecastkit.data.periods import spell
 from forecastkit.report.chart import SERIES, Chart, Gallery, Key
+from forecastkit.report.impacts import MOST_BARS, draw_signed_bars
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-KINDS = {"view_weights": "view", "source_weights": "source"}
-"""The stored tables of weights, and the word for what each weighs."""
+KINDS = {"view_worth": "view", "view_weights": "view", "source_weights": "source"}
+"""The stored tables of weights, in the order shown, and the word for what each weighs."""
 
 
 def weights_gallery(model_id: str, kind: str, weights: pd.DataFrame) -> Gallery:
     """From `reference_date,view,weight`, averaged over locations."""
+    if kind == "view_worth":
+        return _worth_gallery(model_id, weights)
     means = weights.pivot_table("weight", "reference_date", "view").fillna(0)
     means = means[means.mean().sort_values(ascending=False, kind="stable").index]
     if (extra := means.shape[1] - len(SERIES) + 1) > 1:
@@ -34,6 +37,19 @@ def weights_gallery(model_id: str, kind: str, weights: pd.DataFrame) -> Gallery:
         [Chart("", partial(_draw, means))],
         keys,
         size=(3.9, 2.2),
+    )
+
+
+def _worth_gallery(model_id: str, rows: pd.DataFrame) -> Gallery:
+    newest = rows["reference_date"].max()
+    worth = rows[rows["reference_date"] == newest].groupby("view")["worth"].mean().dropna()
+    worth = worth.nlargest(MOST_BARS)
+    return Gallery(
+        f"{model_id}: what each view is worth",
+        "How much worse the score on held-out periods is without it, in the fit behind the round "
+        f"{spell(newest)}. A weight says only where a model looked.",
+        [Chart("", partial(draw_signed_bars, worth, form="+.1%"))] if len(worth) else [],
+        size=(3.9, 0.5 + 0.36 * len(worth)),
     )
 
 

@@ -1,4 +1,4 @@
-"""`forecastkit demo`: the whole weekly job, on simulated data."""
+"""`forecastkit demo`: an epidemiologist's weekly job and an economist's, on simulated data."""
 
 import json
 import logging
@@ -12,6 +12,7 @@ import pandas as pd
 import forecastkit
 from forecastkit.data.forecasts import LEVELS
 from forecastkit.data.periods import spell
+from forecastkit.data.simulated_economy import TODAY, simulate_economy
 from forecastkit.data.simulation import HORIZONS, LAST_WEEK, WEEKS, Simulation, simulate
 from forecastkit.errors import InputError
 from forecastkit.formats.tables.writing import csv_text, write_file
@@ -22,16 +23,20 @@ from forecastkit.workflows.ingest.command import Kind
 log = logging.getLogger(__name__)
 
 TARGET = "admissions"
+ECONOMY = "economy"
+"""The directory, inside the demo's, of the economist's project."""
 
 _MARKER = ".forecastkit-demo"
 _SCORED = ("camul", "camul-calibrated", "ensemble", "ensemble-refined")
 _BACKTEST_ROUNDS = 12
+_NOWCAST_ROUNDS = 13
 _HUB_ROUNDS = np.arange(LAST_WEEK - 25, LAST_WEEK + 10)
 
 
 def demo(directory: PathLike = "demo") -> pd.DataFrame:
     """Makes a project from simulated data, runs the weekly job in it, and returns the scores.
 
+    A second project, in `economy` inside it, nowcasts GDP and explains its newest move.
     The directory must be new, empty or an earlier demo's. Nothing in it is deleted.
     """
     root, world = Path(directory), simulate()
@@ -45,10 +50,11 @@ def demo(directory: PathLike = "demo") -> pd.DataFrame:
     today = spell(world.admissions["version"].max())
     _step(f"report --as-of {today}")
     forecastkit.write_report(out=root / "report.html", target=TARGET, as_of=today, project=root)
+    _nowcast_gdp(root / ECONOMY)
     log.info(
-        "\nOpen %s in a browser. The commands above work as shown in %s.",
+        "\nOpen %s and %s in a browser. The commands above work as shown in each one's directory.",
         root / "report.html",
-        root,
+        root / ECONOMY / "report.html",
     )
     return scores
 
@@ -65,7 +71,8 @@ def _claim(root: Path) -> None:
         raise InputError(
             f"{root} holds something other than a demo. Name a new or empty directory."
         )
-    (root / "hub/hub-config").mkdir(parents=True, exist_ok=True)
+    for folder in ("hub/hub-config", "hub/model-metadata", ECONOMY):
+        (root / folder).mkdir(parents=True, exist_ok=True)
     (root / _MARKER).touch()
 
 
@@ -74,6 +81,10 @@ def _write_inputs(root: Path, world: Simulation) -> None:
     files = {f"{name}.csv": csv_text(table) for name, table in world.tables().items()}
     files[config.FILE_NAME] = config.TEMPLATE.replace("# target = ", "target = ", 1)
     files["hub/hub-config/tasks.json"] = json.dumps(_hub(world.features["location"]), indent=2)
+    files["hub/model-metadata/demo-camul.yml"] = "team_abbr: demo\nmodel_abbr: camul\n"
+    for name, table in vars(simulate_economy()).items():
+        files[f"{ECONOMY}/{name}.csv"] = csv_text(table)
+    files[f"{ECONOMY}/{config.FILE_NAME}"] = 'target = "gdp"\n'
     for name, text in files.items():
         if not (root / name).exists():
             write_file(text.encode(), root / name)
@@ -133,6 +144,25 @@ def _submit(root: Path) -> None:
 def _refine(root: Path) -> None:
     _step("refine --model b2f --candidate ensemble.csv --replay")
     forecastkit.refine(root / "ensemble.csv", model="b2f", replay=True, project=root)
+
+
+def _nowcast_gdp(root: Path) -> None:
+    log.info("\nSimulated an economy, with quarterly GDP and monthly indicators, in %s.", root)
+    _step("ingest vintages.csv --derive series.csv")
+    forecastkit.ingest(root / "vintages.csv", derive=root / "series.csv", project=root)
+    start, end = (spell(TODAY + pd.Timedelta(days=1, weeks=-n)) for n in (_NOWCAST_ROUNDS, 1))
+    _step(f"backtest --every week --from {start} --to {end}")
+    forecastkit.backtest(every="week", start=start, end=end, jobs=1, project=root)
+    today = spell(TODAY + pd.Timedelta(days=1))
+    _step(f"train --reference-date {today}")
+    forecastkit.train(reference_date=today, project=root)
+    _step("explain")
+    parts = forecastkit.explain(project=root).loc[:, "part":"impact"].fillna({"signal": ""})
+    table = parts.assign(time=parts["time"].dt.strftime("%Y-%m")).round(3)
+    for line in table.to_string(index=False, na_rep="").splitlines():
+        log.info("%s", line)
+    _step(f"report --as-of {spell(TODAY)}")
+    forecastkit.write_report(out=root / "report.html", as_of=TODAY, project=root)
 
 
 def _dates(periods: Iterable[int]) -> list[str]:

@@ -8,16 +8,18 @@ from datetime import datetime
 from itertools import islice
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from forecastkit.calibration.registry import METHODS as CALIBRATIONS
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import When, spell, timestamp
-from forecastkit.errors import unknown
+from forecastkit.errors import InputError, NotEnoughDataError, unknown
 from forecastkit.formats.tables.writing import check_destination, write_file
+from forecastkit.models.linear.news import Linear
 from forecastkit.progress import track
-from forecastkit.report import attention, fans, figures, revisions, scores, weights
+from forecastkit.report import attention, fans, figures, impacts, revisions, scores, weights
 from forecastkit.report.chart import Gallery
 from forecastkit.report.page import Section, page
 from forecastkit.revisions.sequences import Sequences
@@ -28,11 +30,14 @@ from forecastkit.workflows.backfill_stats import followed
 from forecastkit.workflows.common.candidates import signals_of
 from forecastkit.workflows.common.selection import obvious_baseline
 from forecastkit.workflows.common.targets import choose_target, released_by
+from forecastkit.workflows.explain.command import path
+from forecastkit.workflows.explain.rounds import Record
 
 log = logging.getLogger(__name__)
 
 _EPSILON, _PATTERNS = 0.05, 5  # As backfill-stats has them.
-_COLUMNS = ("wis", "ae_median", "coverage_50", "coverage_95")
+_PATH_ROUNDS = 18
+"""Weekly, a quarter and the month until its first release."""
 
 
 def write_report(
@@ -69,6 +74,7 @@ def write_report(
     notices = attention.notices(current, signal, forecasts, today, opened.config.max_age_days)
     sections = [
         _forecasts(forecasts, signal, attention.locations(notices)),
+        _news(opened, opened.data.archive(), signal, forecasts),
         Section("Refinement", list(_refinement(models))),
         Section("Revisions", _revisions(opened, signal)),
         _leaderboard(models, baseline or obvious_baseline(list(models))),
@@ -96,7 +102,8 @@ class _Model:
     @property
     def ahead(self) -> pd.Series:
         """Which rows are forecasts, and not nowcasts."""
-        return self.forecasts.table["horizon"].fillna(0) >= 0
+        table = self.forecasts.table
+        return ~(table["target_end_date"] < table["reference_date"])
 
 
 def _target(project: Project, archive: Archive, name: str | None) -> Signal:
@@ -119,12 +126,19 @@ def _models(
         signals = {target: each for target, each in matched.items() if each.name == signal.name}
         keep = scorable_rows(stored.table, signals)
         if as_of is not None:
-            newest = signal.frequency.label(signal.frequency.round_after(as_of))
-            keep = keep & (stored.table["reference_date"] <= newest).to_numpy()
+            keep = keep & _made_by(stored, signal, as_of)
         if keep.any() and set(signal.keys) <= set(stored.task_columns):
             origin = _origin(project, model_id)
             models[model_id] = _Model(stored.where(keep), signals, **origin)
     return models
+
+
+def _made_by(forecasts: Forecasts, signal: Signal, as_of: pd.Timestamp) -> np.ndarray:
+    """The rows that could have been made by a date. A round at a period's end is made during it."""
+    frequency, dates = signal.frequency, forecasts.table["reference_date"].to_numpy()
+    if (frequency.label(frequency.index(forecasts.rounds)) == forecasts.rounds).all():
+        return dates <= frequency.label(frequency.round_after(as_of))
+    return forecasts.table["as_of"].to_numpy() <= as_of.to_datetime64()
 
 
 def _origin(project: Project, model_id: str) -> dict[str, Any]:
@@ -163,7 +177,32 @@ def _facts(signal: Signal, today: pd.Timestamp) -> dict[str, str]:
 def _forecasts(forecasts: Forecasts | None, signal: Signal, flagged: list[str]) -> Section:
     if forecasts is None:
         return Section("Data", [fans.data_gallery(signal, flagged)])
-    return Section("Forecasts", [fans.forecast_gallery(forecasts, signal, flagged)])
+    gallery = fans.forecast_gallery(forecasts, signal, flagged)
+    return Section("Forecasts", [gallery], [fans.forecast_table(forecasts, signal, flagged)])
+
+
+def _news(
+    project: Project, archive: Archive, signal: Signal, forecasts: Forecasts | None
+) -> Section:
+    """The path of a nowcast. Only linear models are quick enough to explain every round."""
+    nothing = Section("News", [])
+    if forecasts is None or len(signal.locations) > impacts.MOST_LOCATIONS:
+        return nothing
+    rounds = forecasts.rounds
+    if len(np.unique(signal.frequency.index(rounds))) == len(rounds):
+        return nothing
+    try:
+        record, last = (
+            Record(project, archive, forecasts.model_id, signal.name),
+            pd.Timestamp(rounds[-1]),
+        )
+        if last not in record.dates or not isinstance(record.round(last).model, Linear):
+            return nothing
+        bands, parts = path(record, last, _PATH_ROUNDS)
+    except (InputError, NotEnoughDataError):  # A candidate, or a period's first round.
+        return nothing
+    gallery = impacts.path_gallery(forecasts.model_id, bands, parts)
+    return Section("News", [gallery], [impacts.news_table(parts)])
 
 
 def _derived(models: Mapping[str, _Model], calibrated: bool) -> Iterator[tuple[_Model, _Model]]:
@@ -206,8 +245,11 @@ def _leaderboard(models: Mapping[str, _Model], baseline: str | None) -> Section:
         return Section("Leaderboard", [])
     baseline = baseline if baseline in [card.model_id for card in cards] else None
     board = Leaderboard(cards, baseline=baseline)
-    table = board.scores([*_COLUMNS, "relative_wis", "relative_ae_median"])
-    return Section("Leaderboard", [scores.leaderboard_gallery(board, baseline)], table)
+    gallery, table = (
+        scores.leaderboard_gallery(board, baseline),
+        scores.scores_table(board, baseline),
+    )
+    return Section("Leaderboard", [gallery], [table])
 
 
 def _weights(project: Project, models: Mapping[str, _Model], signal: Signal) -> Iterator[Gallery]:

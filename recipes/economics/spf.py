@@ -62,7 +62,7 @@ def errors(data: Path, project: Path, years: range, models: list[str]) -> pd.Dat
     rows = pd.concat(
         forecastkit.score(
             by=["horizon", "target_end_date"],
-            metrics=["ae_median", "coverage_80"],
+            metric=["ae_median", "coverage_80"],
             truth=truth,
             project=project,
         ).assign(truth=truth)

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from forecastkit.data.simulated_economy import simulate_economy
 from forecastkit.data.simulation import simulate
 from forecastkit.formats.tables.writing import csv_text
 
@@ -13,7 +14,8 @@ SAMPLE_DATA = Path(__file__).parents[2] / "sample_data"
 
 def test_the_sample_data_is_what_the_simulator_writes():
     written = {f"{name}.csv": csv_text(table) for name, table in simulate().tables().items()}
-    kept = {path.name: path.read_text() for path in SAMPLE_DATA.glob("*.csv")}
+    written |= {f"economy/{k}.csv": csv_text(v) for k, v in vars(simulate_economy()).items()}
+    kept = {str(p.relative_to(SAMPLE_DATA)): p.read_text() for p in SAMPLE_DATA.rglob("*.csv")}
     assert kept.keys() == written.keys()
     assert [name for name in kept if kept[name] != written[name]] == []
 

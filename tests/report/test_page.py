@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecastkit.report import fans
+from forecastkit.report import fans, revisions
 from forecastkit.store.project import Project
 from tests.report.pages import HOSTILE, TODAY, Page, forecasts, load, observations
 
@@ -34,7 +34,45 @@ def test_the_leaderboard_has_the_scores_of_a_worked_example(cli, undrawn):
     """Outcomes are 100. A median of 100 has a WIS of 1.4; one of 110 has 5.4 and misses the 50%."""
     load(cli, observations("a"), ours=forecasts("a", ROUNDS))
     cli("report")
-    assert Page().texts("td") == ["ours", "3", "4.07", "6.67", "33%", "100%"]
+    assert Page().texts("td")[-7:] == ["ours", "3", "1.00", "4.07", "6.67", "33%", "100%"]
+
+
+def test_relative_wis_compares_models_on_the_tasks_that_they_share(cli, undrawn):
+    later = forecasts("a", {"2025-01-04": 100})
+    load(cli, observations("a"), baseline=forecasts("a", ROUNDS), ours=later)
+    cli("report")
+    cells = Page().texts("td")
+    assert cells[cells.index("ours") :][:4] == ["ours", "1", "1.00", "1.40"]
+
+
+@pytest.mark.parametrize(
+    ("places", "first_row"),
+    [
+        ("a", ["2025-01-11", "100", "95.0 to 105", "80.0 to 120"]),
+        ("ab", ["a", "100\n80.0 to 120", "100\n80.0 to 120", "b"]),
+    ],
+)
+def test_the_newest_round_is_given_in_figures(cli, undrawn, places, first_row):
+    load(cli, observations(places), ours=forecasts(places, ROUNDS))
+    cli("report")
+    assert Page().texts("td")[:4] == first_row
+
+
+def test_an_under_reported_week_is_drawn_as_it_will_be(cli, undrawn):
+    final = observations("a", weeks=30)
+    late = final.assign(version=final["version"] + pd.Timedelta(weeks=1))
+    load(cli, pd.concat([final.assign(value=70), late[:-1]]), ours=forecasts("a", ROUNDS))
+    drawn = fans._nowcast(Project(cli.project).data.archive()["cases"], ["a"])
+    assert drawn["median"].tolist() == pytest.approx([100], abs=3)
+    cli("report")
+    assert "Once revised: median and 50%" in Page().texts("li")
+
+
+def test_patterns_of_one_shape_get_different_names():
+    rises = [[0, 1, 1, 1], [0, 0.7, 1, 1], [0, 0.9, 1, 1], [1, 0, 0, 0]]
+    table = pd.DataFrame(rises).add_prefix("lag_").assign(shape=["rise"] * 3 + ["fall"])
+    by_two = [f"rise, over by lag 2 ({number})" for number in (1, 2)]
+    assert revisions.pattern_names(table) == ["rise, over by lag 1", *by_two, "fall"]
 
 
 def test_a_page_as_of_a_date_is_the_same_whatever_came_later(cli):

@@ -1,16 +1,22 @@
 """Linear autoregressions, fitted afresh to each location in each round."""
 
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
 import numpy as np
 from pydantic import Field
 
-from forecastkit.data.archive import Archive
+from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.keys import readable
-from forecastkit.data.panel import carry_forward
+from forecastkit.data.panel import Panel, carry_forward
+from forecastkit.data.periods import Frequency
 from forecastkit.data.settings import Settings
 from forecastkit.errors import listed
-from forecastkit.models.base import Forecaster, Prediction, State
+from forecastkit.models.base import Prediction, State
 from forecastkit.models.inputs.covariates import aligned, lead_of
 from forecastkit.models.inputs.views import choose_views
+from forecastkit.models.linear.news import Linear, Projection
 from forecastkit.models.naive.baselines import Baseline, BaselineSettings
 
 MAX_STEPS = 1_000
@@ -32,28 +38,68 @@ class VarSettings(ArSettings):
     """The ridge penalty, in periods' worth of data, on standardised signals."""
 
 
-class Autoregression(Forecaster):
+@dataclass(frozen=True)
+class Covariate:
+    signal: Signal
+    lead: int
+    location: str | None
+
+    def time(self, target: Frequency, period: int) -> np.datetime64:
+        """The newest of its own periods that counts towards one of the target's."""
+        own = self.signal.frequency
+        if own.days < target.days:
+            return own.label(own.round_after(target.label(period)) - 1 + self.lead)
+        return own.label(own.round_after(target.label(period + self.lead)) - 1)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """One location's autoregression, on the standardised signals that are `kept`."""
+
+    kept: np.ndarray
+    centre: np.ndarray
+    spread: np.ndarray
+    intercept: np.ndarray
+    slopes: np.ndarray  # (lag * signal, signal)
+    residuals: np.ndarray  # (period, signal)
+
+    def standard(self, history: np.ndarray) -> np.ndarray:
+        return _filled((history[:, self.kept] - self.centre) / self.spread)
+
+    def ahead(self, history: np.ndarray, shocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """What follows a history, by (sample, signal), for each step's shocks."""
+        size = len(self.slopes)
+        recent = np.pad(self.standard(history)[::-1].ravel(), (0, size))[None, :size]
+        for each in shocks:
+            following = np.clip(self.intercept + recent @ self.slopes + each, -1e6, 1e6)
+            recent = np.hstack([following, np.broadcast_to(recent, (len(each), size))])[:, :size]
+            yield following * self.spread + self.centre
+
+
+class Autoregression(Linear):
     """AR(p) by least squares, with paths from resampled residuals."""
 
     settings_type = ArSettings
 
-    def covariates(self, archive: Archive, reference: int) -> list[np.ndarray]:
+    def covariates(self, archive: Archive, reference: int) -> list[Covariate]:
         return []
 
     def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
         signal, random = archive[self.task.target], self._random(reference)
-        panel = signal.panel()
-        series = np.stack([panel.values, *self.covariates(archive, reference)], axis=-1)
-        naive = Baseline(self.task, BaselineSettings(samples=self.settings.samples), self.seed)
+        panel, samples = signal.panel(), self.settings.samples
+        series = _stacked(archive, panel, self.covariates(archive, reference))
+        naive = Baseline(self.task, BaselineSettings(samples=samples), self.seed)
         paths, short = naive.predict(State(), archive, reference).paths, []
         for row, last in enumerate(panel.last_seen):
             steps = reference + np.array(self.task.horizons) - last
-            history = series[row, : last - panel.start + 1][-self.settings.history :]
-            simulated = self._simulate(history, max(steps.max(), 1), random)
-            if simulated is None:
+            history = series[row, : last - panel.start + 1]
+            if steps.max() > MAX_STEPS or not (fit := self._fit(history)):
                 short.append(readable(panel.locations[row]))
-            else:
-                paths[row, steps > 0] = simulated[steps[steps > 0] - 1]
+                continue
+            picks = np.arange(samples) % len(fit.residuals)
+            shocks = (fit.residuals[random.permutation(picks)] for _ in range(max(steps.max(), 1)))
+            simulated = np.stack([each[:, 0] for each in fit.ahead(history, shocks)])
+            paths[row, steps > 0] = simulated[steps[steps > 0] - 1]
         return Prediction.from_paths(
             panel.locations,
             paths if signal.signed else np.maximum(paths, 0),
@@ -62,27 +108,40 @@ class Autoregression(Forecaster):
             * bool(short),
         )
 
-    def _simulate(
-        self, history: np.ndarray, steps: int, random: np.random.Generator
-    ) -> np.ndarray | None:
-        """The first signal's paths by (step, sample), from `history` by (period, signal)."""
-        order, samples = self.settings.order, self.settings.samples
+    def projections(
+        self, state: State, earlier: Archive, archive: Archive, reference: int, period: int
+    ) -> dict[str, Projection]:
+        signal, covariates = archive[self.task.target], self.covariates(archive, reference)
+        panel, columns = signal.panel(), [Covariate(signal, 0, None), *covariates]
+
+        def tables(source: Archive) -> np.ndarray:
+            target = source[signal.name].panel().at(panel.locations)
+            return _stacked(
+                source, target.between(panel.start, max(period + 1, panel.stop)), covariates
+            )
+
+        read, floor = lru_cache(tables), -np.inf if signal.signed else 0
+        return {
+            panel.locations[row]: _Recursion(fit, read, row, columns, panel.start, period, floor)
+            for row, last in enumerate(panel.last_seen)
+            if period - last <= MAX_STEPS
+            and (fit := self._fit(read(archive)[row, : last - panel.start + 1]))
+        }
+
+    def _fit(self, history: np.ndarray) -> _Fit | None:
+        """From `history` by (period, signal), unless that is too short."""
+        order, history = self.settings.order, history[-self.settings.history :]
         seen = np.isfinite(history)
-        if steps > MAX_STEPS or seen[:, 0].sum() < 4 * (order + 1):
+        if seen[:, 0].sum() < 4 * (order + 1):
             return None
-        history = history[:, seen.sum(0) >= seen[:, 0].sum() / 2][seen[:, 0].argmax() :]
+        kept = seen.sum(0) >= seen[:, 0].sum() / 2
+        history = history[seen[:, 0].argmax() :, kept]
         centre, spread = np.nanmean(history, 0), np.maximum(np.nanstd(history, 0), 1e-12)
-        values = np.nan_to_num(carry_forward(((history - centre) / spread).T).T)
+        values = _filled((history - centre) / spread)
         lags = np.hstack([values[order - lag : -lag] for lag in range(1, order + 1)])
-        intercept, slopes, residuals = _least_squares(lags, values[order:], self.settings.shrinkage)
-        recent = np.tile(values[: -order - 1 : -1].ravel(), (samples, 1))  # (sample, lag * signal)
-        paths = []
-        for _ in range(steps):
-            shocks = residuals[random.permutation(np.arange(samples) % len(residuals))]
-            following = np.clip(intercept + recent @ slopes + shocks, -1e6, 1e6)
-            recent = np.hstack([following, recent])[:, : recent.shape[1]]
-            paths.append(following[:, 0])
-        return np.stack(paths) * spread[0] + centre[0]
+        return _Fit(
+            kept, centre, spread, *_least_squares(lags, values[order:], self.settings.shrinkage)
+        )
 
 
 class VectorAutoregression(Autoregression):
@@ -90,15 +149,67 @@ class VectorAutoregression(Autoregression):
 
     settings_type = VarSettings
 
-    def covariates(self, archive: Archive, reference: int) -> list[np.ndarray]:
+    def covariates(self, archive: Archive, reference: int) -> list[Covariate]:
         target = archive[self.task.target].panel()
-        views = choose_views(self.task, archive, reference).values()
         return [
-            aligned(archive[name], target, lead_of(archive[name], target, reference), view.location)
-            for view in views
+            Covariate(archive[name], lead_of(archive[name], target, reference), view.location)
+            for view in choose_views(self.task, archive, reference).values()
             for name in view.signals
             if name != self.task.target or view.location
         ]
+
+
+@dataclass(frozen=True)
+class _Recursion(Projection):
+    """A finer signal counts here by its aggregate, which is what a release changes."""
+
+    fit: _Fit
+    tables: Callable[[Archive], np.ndarray]
+    location: int
+    columns: Sequence[Covariate]
+    start: int
+    period: int
+    floor: float
+
+    def table(self, archive: Archive) -> np.ndarray:
+        table = self.tables(archive)[self.location].copy()
+        table[_known(table) :] = np.nan  # The model reads nothing past the target's newest value.
+        table[:, ~self.fit.kept] = np.nan
+        return table
+
+    def completed(self, table: np.ndarray) -> np.ndarray:
+        fit, known, filled = self.fit, _known(table), table.copy()
+        calm = [np.zeros((1, len(fit.centre)))] * (len(table) - known)
+        past = fit.standard(table[:known]) * fit.spread + fit.centre
+        filled[:, fit.kept] = np.vstack([past, *fit.ahead(table[:known], calm)])
+        return np.where(np.isnan(table), filled, table)
+
+    def forecast(self, table: np.ndarray) -> float:
+        return max(float(self.completed(table)[self.period - self.start, 0]), self.floor)
+
+    def cell(self, row: int, series: int) -> tuple[str, np.datetime64]:
+        column, frequency = self.columns[series], self.columns[0].signal.frequency
+        return column.signal.name, column.time(frequency, self.start + row)
+
+
+def _known(table: np.ndarray) -> int:
+    """The number of rows up to the target's newest value."""
+    return int(np.flatnonzero(np.isfinite(table[:, 0])).max(initial=-1)) + 1
+
+
+def _stacked(archive: Archive, target: Panel, covariates: Sequence[Covariate]) -> np.ndarray:
+    """By (location, period, signal), the target first."""
+    others = (
+        aligned(archive[each.signal.name], target, each.lead, each.location)
+        if each.signal.name in archive.signals
+        else np.full(target.values.shape, np.nan)
+        for each in covariates
+    )
+    return np.stack([target.values, *others], axis=-1)
+
+
+def _filled(standard: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(carry_forward(standard.T).T)
 
 
 def _least_squares(

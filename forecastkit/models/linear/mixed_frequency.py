@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -141,6 +142,7 @@ class MixedFrequency(Linear):
         lasts = dict(zip(target.locations, target.last_seen.tolist(), strict=True))
         floor = -np.inf if (signal.changes["value"] < 0).any() else 0
 
+        @lru_cache
         def panels(archive: Archive) -> dict[str, Panel]:
             return panels_of(self.task, archive, signal.frequency, reference)
 

@@ -37,6 +37,8 @@ def test_the_demo_runs_the_whole_job_again_in_its_own_directory(demo_cli, undraw
     assert len(pd.read_csv("forecast.csv")) == 8 * 4 * 23
     sections = "Forecasts Refinement Revisions Leaderboard Calibration Weights"
     assert Page().texts("h2") == ["Needs attention", *sections.split()]
+    assert "News" in Page("economy/report.html").texts("h2")
+    assert "expected" in result.stderr.partition("$ forecastkit explain")[2]
     assert Path("forecastkit.toml").read_text().endswith(QUICK)
 
     commands = get_command(app).commands

@@ -1,0 +1,120 @@
+"""`explain`: why a forecast moved between two rounds."""
+
+import logging
+from collections.abc import Iterable
+from itertools import pairwise
+
+import pandas as pd
+
+from forecastkit.data.keys import aliased, place_of, readable, split_keys
+from forecastkit.data.periods import When, spell, timestamp
+from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
+from forecastkit.report import impacts
+from forecastkit.report.chart import amount
+from forecastkit.store.project import PathLike, Project
+from forecastkit.workflows.common.arguments import several
+from forecastkit.workflows.common.plots import Plot
+from forecastkit.workflows.explain.parts import parts
+from forecastkit.workflows.explain.rounds import Record, Round, newest_model
+
+log = logging.getLogger(__name__)
+
+
+def explain(
+    *,
+    name: str | None = None,
+    start: When | None = None,
+    end: When | None = None,
+    period: When | None = None,
+    location: str | Iterable[str] = (),
+    target: str | None = None,
+    plot: PathLike | None = None,
+    project: PathLike | None = None,
+) -> pd.DataFrame:
+    """Why a stored model's median for one period moved from the round `start` to the round `end`.
+
+    By default they are the newest two, and the period is the first that was still unreleased.
+    Each location's `impact` adds up to `after - before`.
+    """
+    opened, figure = Project(project), Plot(plot)
+    record = Record(opened, opened.data.archive(), name or newest_model(opened, target), target)
+    old, new = map(record.round, _dates(record, start, end))
+    time, locations = _shared(record, old, new, period)
+    wanted = [aliased(each, opened.data.aliases()) for each in several(location)]
+    places = [place_of(each) for each in locations]
+    for each in set(wanted) - set(places):
+        raise unknown("location", each, places)
+    locations = [each for each in locations if not wanted or place_of(each) in wanted]
+
+    table = parts(record, old, new, time, locations)
+    before, after = table[["before", "after"]].iloc[0]
+    log.info(
+        '%s: "%s" for %s, from the round %s to %s%s',
+        *(record.name, record.signal.name, spell(time), spell(old.date), spell(new.date)),
+        f": {amount(before)} to {amount(after)}." if len(locations) == 1 else ".",
+    )
+    title = f"{record.name}: what moved {spell(time)}, from {spell(old.date)} to {spell(new.date)}"
+    figure.save(impacts.move_galleries, title, table)
+    table.insert(1, "target_end_date", time)
+    return split_keys(table, record.signal.keys)
+
+
+def path(record: Record, last: pd.Timestamp, most: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """How the round `last` came to its first unreleased period's forecast, over at most `most`
+    rounds: the bands in each, and the parts of each move. Both have a `reference_date`."""
+    newest = record.round(last)
+    time, locations = _shared(record, newest, newest, None)
+    wanted = pd.MultiIndex.from_product([locations, [time]], names=["location", "time"])
+    shown = {}
+    for date in record.dates[record.dates <= last][::-1][:most]:
+        if not wanted.isin((rows := record.bands(date)).index).all():
+            break
+        shown[date] = rows.loc[wanted]
+    moves = [
+        parts(record, old, new, time, locations).assign(reference_date=new.date)
+        for old, new in pairwise(map(record.round, sorted(shown)))
+    ]
+    if not moves:
+        raise NotEnoughDataError(f"only one round of {record.name} forecasts {spell(time)}.")
+    return pd.concat(shown, names=["reference_date"]).sort_index().reset_index(), pd.concat(moves)
+
+
+def _dates(record: Record, start: When | None, end: When | None) -> list[pd.Timestamp]:
+    """A date between rounds stands for the round before it."""
+    dates = record.dates if end is None else record.dates[record.dates <= timestamp(end, "--to")]
+    earlier = dates[:-1] if start is None else dates[dates <= timestamp(start, "--from")]
+    if len(record.dates) < 2:
+        raise NotEnoughDataError(
+            f'"{record.name}" has only one round. Make another, with `forecastkit forecast` or '
+            "`train` and a new --reference-date, or with `backtest`."
+        )
+    if not len(earlier) or earlier[-1] == dates[-1]:
+        raise InputError(
+            f'--from and --to must be two rounds of "{record.name}", the earlier first. Its rounds '
+            f"run from {spell(record.dates[0])} to {spell(record.dates[-1])}."
+        )
+    return [earlier[-1], dates[-1]]
+
+
+def _shared(
+    record: Record, old: Round, new: Round, period: When | None
+) -> tuple[pd.Timestamp, list[str]]:
+    """The end of the period to explain, and the locations for which both rounds forecast it."""
+    tasks = old.medians.dropna().index.intersection(new.medians.dropna().index)
+    for each in (old, new):
+        tasks = tasks.intersection(record.bands(each.date)["median"].dropna().index)
+    times, frequency = tasks.unique("time").sort_values(), record.signal.frequency
+    rounds = f"the rounds {spell(old.date)} and {spell(new.date)}"
+    if not len(times):
+        raise InputError(f"{rounds} forecast no period in common. Choose rounds that are closer.")
+    if period is None:
+        unreleased = times[frequency.index(times) >= new.archive[record.signal.name].panel().stop]
+        time = unreleased[0] if len(unreleased) else times[-1]
+    else:
+        time = pd.Timestamp(frequency.label(frequency.index(timestamp(period, "--period"))))
+        if time not in times:
+            raise InputError(
+                f"--period: {rounds} do not both forecast {spell(time)}. "
+                f"They share {listed(map(spell, times))}."
+            )
+    return time, sorted((place for place, end in tasks if end == time), key=readable)
