@@ -20,7 +20,7 @@ import pandas as pd
 import forecastkit
 
 GDP = "GDPC1"
-MONTHLY = ("PAYEMS", "CPIAUCSL", "PCEPILFE")
+MONTHLY = ("PAYEMS", "CPIAUCSL")
 FIRST_FRIDAY, LAST_FRIDAY = "2017-01-06", "2023-01-27"
 
 
@@ -95,7 +95,7 @@ def rivals(folder: Path, project: Path) -> list[pd.DataFrame]:
         "factor-model.csv": published["nowcast"].where(in_time).groupby(ends).last().to_frame(0.5),
     }
     for model in ("ar", "var", "factor"):
-        forecasts[model] = last_forecasts(project, GDP, model, model=model, refit_every=1)
+        forecasts[model] = last_forecasts(project, GDP, model, model=model)
     return [errors(project, GDP, forecasts)]
 
 
@@ -129,7 +129,9 @@ def monthly(folder: Path, project: Path) -> list[pd.DataFrame]:
             {
                 "median of 12 months": trailing_median(project, target, 12),
                 "ar": last_forecasts(project, target, "ar", model="ar", horizons="-2..0"),
-                "default": last_forecasts(project, target, "default", horizons="-2..0"),
+                "default": last_forecasts(
+                    project, target, "default", horizons="-2..0", refit_every=6
+                ),
             },
         ).drop(columns="2017Q1-2019Q3")
         for target in MONTHLY

@@ -74,12 +74,18 @@ def test_the_news_agrees():
     before, after = tables()
     last, archive = FIRST_QUARTER + QUARTERS - 1, economy(np.array([-1.0, 1, 1]), [])
     model = model_for("factor")
-    about = {"location": "00", "last": FIRST_QUARTER + model.memory, "columns": [*map(vars, COLUMNS)]}
+    about = {
+        "location": "00",
+        "last": FIRST_QUARTER + model.memory,
+        "columns": [*map(vars, COLUMNS)],
+    }
     state = State.joined({"0": State(TENSORS, about)})
     projection = model.projections(state, archive, archive, last, last)["00"]
     ours = pd.DataFrame(news(projection, before, before, after))
     found = theirs(after).news(theirs(before), impact_date="1999-12", impacted_variable="y")
-    expected = found.details_by_impact.reset_index().sort_values(["updated variable", "update date"])
+    expected = found.details_by_impact.reset_index().sort_values(
+        ["updated variable", "update date"]
+    )
     assert len(expected) == 4
     np.testing.assert_allclose(
         ours.sort_values(["signal", "time"])[["actual", "expected", "weight", "impact"]],
@@ -104,7 +110,11 @@ def test_a_block_is_a_factor_for_one_views_signals_alone():
     monthly[:2] += monthly_growth(40, series=1, seed=1)
     archive = economy(quarterly_growth(monthly.mean(0)), monthly)
     settings = {"blocks": True, "factors": 1, "iterations": 3}
-    views = {"pair": View(signals=("x0", "x1")), "a": View(signals=("x2",)), "b": View(signals=("x3",))}
+    views = {
+        "pair": View(signals=("x0", "x1")),
+        "a": View(signals=("x2",)),
+        "b": View(signals=("x3",)),
+    }
     fitted = model_for("factor", settings, views=views).fit(archive, 0).parts["0"].tensors
     assert list(fitted["loadings"][:, 1] != 0) == [False, True, True, False, False]
     assert fitted["shocks"][0, 1] == fitted["transition"][0, 1] == 0

@@ -52,7 +52,10 @@ def test_a_pandemic_in_the_past_does_not_spoil_the_forecast(name):
     shaken, growth = MONTHLY.copy(), GROWTH.copy()
     shaken[:, 120:123] += np.array([-60, 25, 20]) * np.array([[1], [0.2], [2]])
     growth[40:42] += [-30, 45]
-    calm, wild = (predict(nowcaster(name), economy(*each, 1)) for each in ((GROWTH, MONTHLY), (growth, shaken)))
+    calm, wild = (
+        predict(nowcaster(name), economy(*each, 1))
+        for each in ((GROWTH, MONTHLY), (growth, shaken))
+    )
     assert wild.median == pytest.approx(calm.median, abs=0.2 * GROWTH.std())
     assert np.ptp(wild.quantiles) < 1.5 * np.ptp(calm.quantiles)
 

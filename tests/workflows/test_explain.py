@@ -79,14 +79,18 @@ def test_a_weight_is_what_a_unit_of_the_release_does_to_the_forecast(economy):
 
 def test_a_release_of_the_period_itself_takes_the_forecast_to_it(economy):
     economy("backtest --from 2024-10-25 --to 2024-11-01 --every week --horizons -1..0")
-    parts = economy.table("explain --to 2024-11-01 --period 2024-08-01").set_index(["part", "signal"])
+    parts = economy.table("explain --to 2024-11-01 --period 2024-08-01").set_index(
+        ["part", "signal"]
+    )
     own = parts.loc["release", "gdp"]
     assert (own["weight"], own["actual"]) == pytest.approx((1, own["after"]))
 
 
 @pytest.mark.parametrize("name", ["factor", "var"])
 def test_the_other_linear_models_give_weights_and_add_up(economy, name):
-    economy(f"backtest --model {name} --from {OLD} --to {NEW} --every week --refit-every 3 --jobs 1")
+    economy(
+        f"backtest --model {name} --from {OLD} --to {NEW} --every week --refit-every 3 --jobs 1"
+    )
     parts = economy.table(f"explain --name {name} --from {OLD}")
     assert_adds_up(economy, name, parts)
     released = parts[parts["part"] == "release"]
@@ -103,7 +107,9 @@ def test_an_autoregressions_weight_is_its_slope(cli):
     cli("backtest --model ar --set order=1 --from 2025-01-04 --to 2025-01-11")
     slope, intercept = np.polyfit(values[:-1], values[1:], 1)
     row = cli.table("explain").iloc[0]
-    assert (row["weight"], row["expected"]) == pytest.approx((slope, intercept + slope * values[-2]))
+    assert (row["weight"], row["expected"]) == pytest.approx(
+        (slope, intercept + slope * values[-2])
+    )
 
 
 @pytest.mark.parametrize("name", ["baseline", "mtsnet"])
