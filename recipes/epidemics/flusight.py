@@ -62,7 +62,7 @@ class Season:
 
     def archive(self, changes: set[str]) -> Path:
         """A project with what a run may see."""
-        project = self.folder / "-".join([self.hub, *sorted(changes & set(CHANGES))])
+        project = self.folder / "-".join([self.hub, "archive", *sorted(changes & set(CHANGES))])
         if not project.exists():
             covid, data = self.hub == "covid", self.options.data
             (hubs.ingest_covid_admissions if covid else hubs.ingest_admissions)(data, project)

@@ -103,6 +103,15 @@ def test_a_released_period_gets_all_of_its_nowcasts_quantiles():
     np.testing.assert_allclose(found, estimate(signal, model.task.levels).values[:, -1], rtol=0.01)
 
 
+def test_a_skipped_week_lies_between_its_neighbours_with_some_doubt():
+    values = waves(3, 60)
+    values[0, -3:] = 100, np.nan, 200
+    low, median, high = predict(
+        model_for("camul", horizons=(-2,), levels=(0.1, 0.5, 0.9)), archive_of(y=values)
+    ).quantiles[0, 0]
+    assert low + 5 < median == pytest.approx(150) and median < high - 5
+
+
 def test_a_spread_half_as_wide_as_the_errors_is_doubled():
     torch.manual_seed(0)
     outcomes = torch.randn(3000, 2) * torch.tensor([1.0, 2.0])

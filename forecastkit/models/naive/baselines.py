@@ -33,6 +33,20 @@ def random_walk(
     return np.stack([walks[max(step, 0)] for step in steps])
 
 
+def random_bridge(
+    history: np.ndarray, position: int, draws: int, random: np.random.Generator
+) -> np.ndarray:
+    """What a missing value may have been: a random walk tied to the values on either side."""
+    seen = np.flatnonzero(np.isfinite(history))
+    if not (len(seen) and seen[0] < position < seen[-1]):
+        return np.full(draws, np.nan)
+    since, until = position - seen[seen < position][-1], seen[seen > position][0] - position
+    step = random_walk(history, np.ones(1, int), draws, random)[0]
+    return np.interp(position, seen, history[seen]) + step * np.sqrt(
+        since * until / (since + until)
+    )
+
+
 class BaselineSettings(Settings):
     samples: int = Field(2001, ge=2)
     """Paths to draw."""

@@ -13,7 +13,6 @@ from torch import Tensor
 
 from forecastkit.data.archive import Archive
 from forecastkit.data.keys import readable
-from forecastkit.data.panel import carry_forward
 from forecastkit.errors import listed
 from forecastkit.learning.runtime import choose_device, repeatable
 from forecastkit.learning.trainer import train_network
@@ -23,7 +22,12 @@ from forecastkit.models.inputs.examples import Examples
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.series import Settled
 from forecastkit.models.inputs.windows import Batch, Windows
-from forecastkit.models.naive.baselines import Baseline, BaselineSettings, random_walk
+from forecastkit.models.naive.baselines import (
+    Baseline,
+    BaselineSettings,
+    random_bridge,
+    random_walk,
+)
 from forecastkit.models.neural.adjusting import adjusted
 from forecastkit.models.neural.member import Member
 from forecastkit.models.neural.network import Network
@@ -239,19 +243,19 @@ class NeuralForecaster(Forecaster):
         return torch.cat(paths).permute(1, 2, 0).cpu().numpy().astype(np.float64), table
 
     def _at_horizons(self, futures: np.ndarray, settled: Settled, reference: int) -> np.ndarray:
-        """Paths by (location, horizon, sample). A released period is its nowcast, and past the
-        network's last step a path goes on as a random walk."""
+        """Paths by (location, horizon, sample). A released period is its nowcast, a skipped one
+        lies between its neighbours, and past the network's last step a path is a random walk."""
         target, (_, reach, samples) = settled.median, futures.shape
         wanted = reference + np.array(self.task.horizons)
         steps = wanted - target.last_seen[:, None]  # (location, horizon)
         paths = np.take_along_axis(futures, np.clip(steps, 1, reach)[..., None] - 1, axis=1)
-        if (past := (steps <= 0).any(axis=0)).any():
-            released = settled.draws(wanted[past], samples)
-            carried = carry_forward(target.values)[:, np.maximum(wanted[past] - target.start, 0)]
-            released = np.where(np.isnan(released), carried[..., None], released)
-            released[:, wanted[past] < target.start] = np.nan
-            paths[:, past] = np.where(steps[:, past, None] > 0, paths[:, past], released)
         random = self._random(reference)
+        if (past := (steps <= 0).any(axis=0)).any():
+            released, columns = settled.draws(wanted[past], samples), wanted[past] - target.start
+            for row, n in zip(*np.nonzero(np.isnan(released[..., 0])), strict=True):
+                released[row, n] = random_bridge(target.values[row], columns[n], samples, random)
+            released[:, columns < 0] = np.nan
+            paths[:, past] = np.where(steps[:, past, None] > 0, paths[:, past], released)
         for row in np.flatnonzero(steps.max(axis=1) > reach):
             paths[row] += random_walk(target.values[row], steps[row] - reach, samples, random)
         return paths
