@@ -8,6 +8,7 @@ import pandas as pd
 
 from forecastkit.data.forecasts import OUTPUT, Block, Forecasts, level_id
 from forecastkit.ensembles import pooling
+from forecastkit.ensembles.paths import pooled_paths
 from forecastkit.errors import InputError, listed
 from forecastkit.scoring import curves
 from forecastkit.scoring.cases import spell_levels
@@ -19,6 +20,8 @@ _SPREAD_TYPES = ("sample", "quantile")
 """The types that become quantiles. Of a member's two for one task, the later counts."""
 
 Levels = tuple[float, ...]
+Owned = Sequence[tuple[int, Block]]
+"""Blocks of quantiles or samples, each with the number of its member."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,8 @@ class Recipe:
     """The levels that a target must have, if any."""
     sample_levels: Levels
     """The levels of a round in which no member has quantiles."""
+    paths: Callable[[str], int | None]
+    """How many samples a target gets, if it may have any."""
 
     def round_of(self, tasks: pd.DataFrame) -> np.ndarray:
         index = pd.MultiIndex.from_frame(self.rounds[ROUND])
@@ -45,14 +50,33 @@ def combine(
 ) -> Forecasts:
     """The ensemble. What it leaves out or fills in is added to `notes`."""
     columns = _shared_columns(members)
+    owned = list(_blocks(members, notes))
     parts = [
-        *_quantile_rows(members, columns, recipe, notes),
+        *_quantile_rows(members, owned, columns, recipe, notes),
+        *_sample_rows(owned, columns, recipe, notes),
         *_other_rows(members, columns, recipe, notes),
     ]
     empty = members[0].table[[*columns, *OUTPUT]].iloc[:0]
     table = pd.concat(parts or [empty]).sort_values([*columns, "output_type"], kind="stable")
     as_of = recipe.rounds["as_of"].to_numpy()[recipe.round_of(table)]
     return Forecasts(model_id, table.assign(as_of=as_of).reset_index(drop=True))
+
+
+def numbered_alike(members: Sequence[Forecasts]) -> list[Forecasts]:
+    """The members, with the first one's horizon for each period. A hub may number them its own way,
+    and only the dates say which tasks are the same."""
+    key = [*ROUND, "target_end_date"]
+    labels = [each.table[[*key, "horizon"]].drop_duplicates().dropna() for each in members]
+    distinct = pd.concat(labels).astype({"target": "str"}).drop_duplicates()
+    if not distinct.duplicated(key).any():
+        return list(members)
+    first = distinct.drop_duplicates(key)
+
+    def renumbered(table: pd.DataFrame) -> pd.DataFrame:
+        horizons = table[key].astype({"target": "str"}).merge(first, how="left")["horizon"]
+        return table.assign(horizon=horizons.set_axis(table.index).fillna(table["horizon"]))
+
+    return [Forecasts(each.model_id, renumbered(each.table)) for each in members]
 
 
 def _shared_columns(members: Sequence[Forecasts]) -> list[str]:
@@ -67,16 +91,20 @@ def _shared_columns(members: Sequence[Forecasts]) -> list[str]:
     return shared
 
 
-def _quantile_rows(
-    members: Sequence[Forecasts], columns: list[str], recipe: Recipe, notes: list[str]
-) -> Iterator[pd.DataFrame]:
-    owned = list(_blocks(members, notes))
-    if not owned:
-        return
+def _lined_up(owned: Owned, columns: list[str]) -> tuple[pd.DataFrame, list[np.ndarray]]:
+    """The distinct tasks, and where each block's stand among them."""
     stacked = pd.concat([block.tasks[columns] for _, block in owned], ignore_index=True)
     task = number_rows(stacked)
-    tasks = stacked.iloc[np.unique(task, return_index=True)[1]]
     places = np.split(task, np.cumsum([len(block.tasks) for _, block in owned])[:-1])
+    return stacked.iloc[np.unique(task, return_index=True)[1]], places
+
+
+def _quantile_rows(
+    members: Sequence[Forecasts], owned: Owned, columns: list[str], recipe: Recipe, notes: list[str]
+) -> Iterator[pd.DataFrame]:
+    if not owned:
+        return
+    tasks, places = _lined_up(owned, columns)
     levels_of = _levels_by_round([block for _, block in owned], recipe)
     round_of = recipe.round_of(tasks)
     for levels in sorted(set(levels_of)):
@@ -93,6 +121,34 @@ def _quantile_rows(
             output_type="quantile",
             output_type_id=list(map(level_id, levels)) * len(kept),
             value=np.sort(pooled, axis=1).ravel(),
+        )
+
+
+def _sample_rows(
+    owned: Owned, columns: list[str], recipe: Recipe, notes: list[str]
+) -> Iterator[pd.DataFrame]:
+    """One member's samples alone would not be an ensemble's."""
+    if not (owned := [(n, block) for n, block in owned if block.output_type == "sample"]):
+        return
+    tasks, places = _lined_up(owned, columns)
+    given = [(n, rows, block.values) for (n, block), rows in zip(owned, places, strict=True)]
+    series = number_rows(tasks.drop(columns=["horizon", "target_end_date"]))
+    _, firsts, series = np.unique(series, return_index=True, return_inverse=True)
+    weights, fewest = recipe.weights[recipe.round_of(tasks)[firsts]], max(recipe.min_members, 2)
+    counts = np.array([recipe.paths(name) or 0 for name in recipe.rounds["target"]])
+    counts, dropped = counts[recipe.round_of(tasks)], len(tasks)
+    for count in np.unique(counts[counts > 0]):
+        pooled = pooled_paths(given, series, weights, count, fewest)
+        kept = np.flatnonzero((counts == count) & ~np.isnan(pooled).any(axis=1))
+        dropped -= len(kept)
+        ids = series[kept, None] * counts.max() + np.arange(1, count + 1)
+        yield tasks.iloc[kept.repeat(count)].assign(
+            output_type="sample", output_type_id=ids.ravel().astype(str), value=pooled[kept].ravel()
+        )
+    if dropped:
+        notes.append(
+            f"Dropped the sample rows of {dropped:,} tasks, which under {fewest} members have or "
+            "the hub does not take; they still count towards the quantiles"
         )
 
 

@@ -10,14 +10,16 @@ import pandas as pd
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import When
-from forecastkit.ensembles.combining import ROUND, Recipe, combine
+from forecastkit.ensembles.combining import ROUND, Recipe, combine, numbered_alike
 from forecastkit.ensembles.pooling import POOLINGS
 from forecastkit.ensembles.skill import SkillSettings, skill_weights
 from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
+from forecastkit.hubs.config import Hub
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.candidates import remembered, signals_of
 from forecastkit.workflows.common.overrides import chosen_settings
 from forecastkit.workflows.common.publishing import (
+    USUAL_PATHS,
     Destination,
     Result,
     fingerprinted,
@@ -29,6 +31,7 @@ from forecastkit.workflows.common.selection import Selection, Sources, load_mode
 log = logging.getLogger(__name__)
 
 _WEIGHTS = ("equal", "skill")
+_MANY = 8
 
 
 def ensemble(
@@ -45,6 +48,7 @@ def ensemble(
     settings: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
     hub: PathLike | None = None,
+    strict: bool = False,
     project: PathLike | None = None,
 ) -> Result:
     """Combines several models in every round that any of them has.
@@ -54,15 +58,21 @@ def ensemble(
     """
     _check(method, weights, settings)
     selection = Selection.of(start, end, horizons)
-    opened, destination = Project(project), Destination(out, hub)
+    opened, destination = Project(project), Destination(out, hub, strict=strict)
     skill = chosen_settings(opened.config, "ensemble", SkillSettings, settings)
-    given = sorted(load_models(opened, candidates, target), key=lambda each: each.model_id)
+    loaded = load_models(opened, candidates, target, destination.hub)
+    given = sorted(loaded, key=lambda each: each.model_id)
     model_id = name or f"ensemble-{method}" + "_skill" * (weights == "skill")
     _check_members([each.model_id for each in given], model_id, min_members)
     destination.check(model_id)
 
     archive = opened.data.archive()
-    whole, signals = _aligned([remembered(opened, each) for each in given], archive, opened, target)
+    whole, signals = _aligned(
+        [remembered(opened, each) for each in given], archive, opened, target, destination.hub
+    )
+    # Horizons are numbered as in the first member that was named.
+    order = sorted(range(len(given)), key=lambda n: loaded.index(given[n]))
+    whole = sorted(numbered_alike([whole[n] for n in order]), key=lambda each: each.model_id)
     # A member's given rows come first among its remembered ones.
     members = selection.apply(
         [
@@ -74,7 +84,11 @@ def ensemble(
     shares = np.ones((len(rounds), len(members)))
     if weights == "skill":
         shares = _by_skill(whole, signals, rounds, skill)
-    recipe = Recipe(method, min_members, rounds, shares, destination.levels, opened.config.levels)
+        if method == "median" and len(members) >= _MANY:
+            log.info("With this many members, skill weights usually gain more under --method mean.")
+    paths = destination.paths if destination.hub else lambda _: USUAL_PATHS
+    levels = destination.levels, opened.config.levels
+    recipe = Recipe(method, min_members, rounds, shares, *levels, paths)
     combined = _combined(members, recipe, model_id)
 
     used = {"weights": weights, "min_members": min_members}
@@ -84,7 +98,13 @@ def ensemble(
     table = _weight_table(members, recipe)
     details = {"runs": fingerprinted(runs, signals), "member_weights": table}
     return publish(
-        opened, combined, destination, summary=_summary(table), details=details, candidates=given
+        opened,
+        combined,
+        destination,
+        summary=_summary(table),
+        details=details,
+        candidates=given,
+        signals=signals,
     )
 
 
@@ -107,10 +127,14 @@ def _check_members(ids: Sequence[str], model_id: str, min_members: int) -> None:
 
 
 def _aligned(
-    members: Sequence[Forecasts], archive: Archive, project: Project, target: str | None
+    members: Sequence[Forecasts],
+    archive: Archive,
+    project: Project,
+    target: str | None,
+    hub: Hub | None,
 ) -> tuple[list[Forecasts], dict[str, Signal]]:
     """The members, all using a signal's own name if they had several for it; and the signals."""
-    matches = [signals_of(each, archive, project, target) for each in members]
+    matches = [signals_of(each, archive, project, target, hub) for each in members]
     spellings: dict[str, set[str]] = {}
     for name, signal in (pair for match in matches for pair in match.items()):
         spellings.setdefault(signal.name, set()).add(name)

@@ -64,6 +64,40 @@ def test_members_with_fewer_levels_or_with_samples_are_put_on_the_most_levels(th
     assert "b: interpolated 1 tasks" in three(line).stderr
 
 
+def paths(lift, count, horizons=(0, 1)):
+    """Samples whose later horizon is the earlier one plus 0.5."""
+    rows = task(lift + np.arange(count), kind="sample")
+    return [
+        rows.assign(horizon=h, target_end_date=week(h), value=rows["value"] + h / 2)
+        for h in horizons
+    ]
+
+
+def test_samples_are_pooled_as_whole_paths(three):
+    save("a", *paths(0, 200))
+    save("b", *paths(1000, 20))
+    save("c", *paths(5000, 100, horizons=[0]))
+    rows = three.csv("ensemble a.csv b.csv c.csv --out -").query("output_type == 'sample'")
+    pooled = rows.pivot(index="output_type_id", columns="horizon", values="value")
+    assert (pooled[1] - pooled[0] == 0.5).all()
+    assert pooled[0].groupby(pooled[0] // 1000).size().to_dict() == {0: 50, 1: 50}
+    assert pooled[0][pooled[0] < 1000].mean() == approx(100, abs=5)
+
+
+def test_one_members_samples_are_dropped_with_a_message(three):
+    save("a", *paths(0, 50))
+    result = three("ensemble a.csv b.csv --out -")
+    assert ",sample," not in result.stdout
+    assert "Dropped the sample rows of 2 tasks" in result.stderr
+
+
+def test_members_that_number_horizons_differently_are_joined_on_dates(three):
+    save("b", task(BASE + 2).assign(horizon=2))
+    result = three.csv(f"ensemble b.csv a.csv --method mean --to {week(0)} --out -")
+    assert result["value"].tolist() == approx(BASE + 1)
+    assert set(result["horizon"]) == {2}
+
+
 def test_points_and_probabilities_are_combined_too(three):
     for name, point, chance in (("a", 1, 0.1), ("b", 2, 0.2), ("c", 9, 0.9)):
         chances = task([chance, 1 - chance], ["down", "up"], kind="pmf")
