@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from forecastkit.workflows.hub.validate import validate
     from forecastkit.workflows.ingest.command import ingest
     from forecastkit.workflows.nowcast import nowcast
-    from forecastkit.workflows.refine import refine
+    from forecastkit.workflows.refine.command import refine
     from forecastkit.workflows.report import write_report
     from forecastkit.workflows.score.command import score
     from forecastkit.workflows.status import status
@@ -48,7 +48,7 @@ _WORKFLOWS = {
     "forecast": "forecasting.train",
     "ingest": "ingest.command",
     "nowcast": "nowcast",
-    "refine": "refine",
+    "refine": "refine.command",
     "score": "score.command",
     "status": "status",
     "submit": "hub.submit",

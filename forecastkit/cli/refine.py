@@ -1,13 +1,15 @@
 """The commands that correct and combine anyone's forecasts."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 import forecastkit
 from forecastkit.cli import options
-from forecastkit.cli.options import DeviceName, TableFormat
+from forecastkit.cli.forecasting import Strict
+from forecastkit.cli.options import TableFormat
 from forecastkit.cli.output import print_summary
 
 
@@ -23,48 +25,42 @@ class Weights(StrEnum):
 
 
 def refine(
-    candidate: options.Candidate,
+    correcting: options.Correcting,
     model: Annotated[
-        Literal["b2f", "ffnreg", "predrnn", "bseqreg", "bseqreg2", "ratio"],
-        Option(help="Back2Future, one of its comparison methods, or the plain revision ratio."),
+        Literal["b2f", "paper", "ffnreg", "predrnn", "bseqreg", "bseqreg2", "ratio"],
+        Option(help="Back2Future; as its paper has it; a comparison method; the revision ratio."),
     ] = "b2f",
-    replay: options.Replay = False,
-    target: options.OnlySignal = None,
     name: Annotated[
         str | None,
         Option(metavar="ID", help="The candidate's id. The result is stored as ID-refined."),
     ] = None,
-    assignments: options.Assignments = None,
-    seed: options.Seed = 0,
-    device: options.Device = DeviceName.auto,
-    out: options.Out = None,
-    hub: options.Hub = None,
-    plot: options.Plot = None,
+    teams: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Also learn from these models, such as a hub's model-output."),
+    ] = None,
+    save_weights: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Save what all the teams' rounds teach, for --set weights."),
+    ] = None,
+    strict: Strict = False,
     form: options.Format = TableFormat.table,
-    project: options.ProjectDir = None,
 ) -> None:
-    """Correct anyone's forecasts for the revisions still to come."""
+    """Correct anyone's forecasts, or those of every team in a hub's model-output folder.
+
+    Example: forecastkit refine --model b2f --candidate ensemble.csv --out refined.csv
+    """
     result = forecastkit.refine(
-        candidate,
-        model=model,
-        replay=replay,
-        target=target,
-        name=name,
-        settings=options.assigned(assignments),
-        seed=seed,
-        device=device.value,
-        out=out,
-        hub=hub,
-        plot=plot,
-        project=project,
+        model=model, name=name, teams=teams, save_weights=save_weights, strict=strict, **correcting
     )
-    print_summary(result.summary, form, out)
+    print_summary(result.summary, form, correcting["out"])
 
 
 def ensemble(
     candidates: Annotated[
         list[str], Argument(metavar="FORECASTS...", help="Files, folders, - or stored ids.")
     ],
+    rounds: options.Rounds,
+    writing: options.Writing,
     method: Annotated[
         Pooling, Option(help="The median or mean of each quantile, or the linear pool.")
     ] = Pooling.median,
@@ -72,38 +68,35 @@ def ensemble(
         Weights, Option(help="Weigh members equally, or by their skill as each round knew it.")
     ] = Weights.equal,
     min_members: Annotated[
-        int, Option(min=1, metavar="N", help="Leave out tasks that fewer members forecast.")
+        int, Option(min=1, help="Leave out tasks that fewer members forecast.")
     ] = 1,
-    start: options.Start = None,
-    end: options.End = None,
     horizons: options.Horizons = None,
     target: options.OnlySignal = None,
     name: Annotated[
         str | None, Option(metavar="ID", help="The ensemble's id. [default: ensemble-METHOD]")
     ] = None,
     assignments: options.Assignments = None,
-    out: options.Out = None,
-    hub: options.Hub = None,
+    strict: Strict = False,
     form: options.Format = TableFormat.table,
-    project: options.ProjectDir = None,
 ) -> None:
-    """Combine several models into one, round by round."""
+    """Combine several models into one, round by round.
+
+    Example: forecastkit ensemble model-output --weights skill --out ensemble.csv
+    """
     result = forecastkit.ensemble(
         candidates,
         method=method.value,
         weights=weights.value,
         min_members=min_members,
-        start=start,
-        end=end,
         horizons=horizons,
         target=target,
         name=name,
         settings=options.assigned(assignments),
-        out=out,
-        hub=hub,
-        project=project,
+        strict=strict,
+        **rounds,
+        **writing,
     )
-    print_summary(result.summary, form, out, "Members")
+    print_summary(result.summary, form, writing["out"], "Members")
 
 
 COMMANDS = (refine, ensemble)

@@ -1,6 +1,6 @@
 """A candidate's forecasts of one target, round by round, whatever their output type."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +8,27 @@ import pandas as pd
 
 from forecastkit.data.archive import Signal
 from forecastkit.data.forecasts import Block, Forecasts
+from forecastkit.scoring.curves import normal_scores
 from forecastkit.scoring.truth import Cells
 
 LEVELS = (np.arange(9) + 0.5) / 9
 """Every forecast is summarised at these levels. WIS over them is close to its CRPS, and for a
 point forecast is its absolute error."""
+SCORES = normal_scores(LEVELS)
+MIDDLE = len(LEVELS) // 2
 
 _PREFERENCE = ("quantile", "sample", "median", "mean")
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Some rows of the candidate's table, of one output type, by (task, level or sample)."""
+
+    output_type: str
+    tasks: np.ndarray
+    """Which of the round's tasks each line of `places` belongs to."""
+    places: np.ndarray
+    levels: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +41,21 @@ class Round:
     periods: np.ndarray
     horizons: np.ndarray
     quantiles: np.ndarray  # (task, level)
-    rows: np.ndarray
-    """The rows of the candidate's table that the tasks stand for."""
-    row_tasks: np.ndarray
-    """The task of each of those rows."""
+    rows: tuple[Rows, ...] = ()
+    """The rows that the tasks stand for, with the most telling output type first."""
 
     @property
     def medians(self) -> np.ndarray:
-        return self.quantiles[:, len(LEVELS) // 2]
+        return self.quantiles[:, MIDDLE]
+
+    @property
+    def places(self) -> np.ndarray:
+        """Where all its rows stand in the candidate's table."""
+        return np.concatenate([each.places.ravel() for each in self.rows])
+
+    @property
+    def points_only(self) -> bool:
+        return all(each.places.shape[1] == 1 for each in self.rows) and bool(self.rows)
 
     def point_forecasts(self, signal: Signal) -> pd.DataFrame:
         """`reference_date,horizon,location,time,forecast`, with the median as the forecast."""
@@ -53,21 +74,16 @@ def rounds_of(forecasts: Forecasts, target: str, signal: Signal) -> list[Round]:
     """The rounds in order, each with the series of which something had been released by then."""
     blocks = [each for each in forecasts.blocks() if each.output_type in _PREFERENCE]
     blocks.sort(key=lambda block: _PREFERENCE.index(block.output_type))
-    parts = [_tasks(block, target, signal) for block in blocks]
-    parts = [part for part in parts if len(part[0])]
-    if not parts:
+    parts = [_tasks(block, target, signal).assign(block=n) for n, block in enumerate(blocks)]
+    if not (parts := [part for part in parts if len(part)]):
         return []
-    tasks = pd.concat([part[0] for part in parts], ignore_index=True)
-    quantiles = np.concatenate([part[1] for part in parts])
-    rows = np.concatenate([part[2].ravel() for part in parts])
-    widths = np.concatenate([np.full(len(part[2]), part[2].shape[1]) for part in parts])
-    return list(_split(tasks.assign(width=widths, first=widths.cumsum() - widths), quantiles, rows))
+    summaries = [_summary(block) for block in blocks]
+    by_round = pd.concat(parts, ignore_index=True).groupby("reference_date")
+    return [_round(tasks, blocks, summaries) for _, tasks in by_round]
 
 
-def _tasks(
-    block: Block, target: str, signal: Signal
-) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
-    """The tasks of a block that can be refined, with their quantiles and their rows."""
+def _tasks(block: Block, target: str, signal: Signal) -> pd.DataFrame:
+    """The tasks of a block that can be refined, each with its `line` in the block."""
     tasks = block.tasks
     dated = np.flatnonzero((tasks["target"] == target) & tasks["target_end_date"].notna())
     tasks = tasks.iloc[dated]
@@ -78,8 +94,9 @@ def _tasks(
         code=cells.codes,
         period=cells.periods,
         horizon=cells.periods - signal.frequency.index(tasks["reference_date"]),
+        line=dated,
     )
-    return table[known], _summary(block)[dated[known]], block.rows[dated[known]]
+    return table[known]
 
 
 def _summary(block: Block) -> np.ndarray:
@@ -89,20 +106,21 @@ def _summary(block: Block) -> np.ndarray:
     return np.einsum("tq,ql->tl", block.values, np.array(basis))
 
 
-def _split(tasks: pd.DataFrame, quantiles: np.ndarray, rows: np.ndarray) -> Iterator[Round]:
+def _round(given: pd.DataFrame, blocks: Sequence[Block], summaries: Sequence[np.ndarray]) -> Round:
     """Where a series and period is forecast several ways, the first way speaks for all."""
-    for reference_date, given in tasks.groupby("reference_date"):
-        task = given.groupby(["code", "period"]).ngroup().to_numpy()
-        chosen = given.iloc[np.unique(task, return_index=True)[1]]
-        widths, firsts = given["width"].to_numpy(), given["first"].to_numpy()
-        positions = np.arange(widths.sum()) + np.repeat(firsts - widths.cumsum() + widths, widths)
-        yield Round(
-            reference_date.to_datetime64(),
-            given["as_of"].min().to_datetime64(),
-            chosen["code"].to_numpy(),
-            chosen["period"].to_numpy(),
-            chosen["horizon"].to_numpy(),
-            quantiles[chosen.index],
-            rows[positions],
-            np.repeat(task, widths),
-        )
+    cells, block, line = (given[name].to_numpy() for name in (["code", "period"], "block", "line"))
+    _, firsts, task = np.unique(cells, axis=0, return_index=True, return_inverse=True)
+    quantiles, rows = np.empty((len(given), len(LEVELS))), []
+    for number in np.unique(block):
+        own, source = block == number, blocks[number]
+        quantiles[own] = summaries[number][line[own]]
+        rows.append(Rows(source.output_type, task[own], source.rows[line[own]], source.levels))
+    return Round(
+        given["reference_date"].to_numpy()[0],
+        given["as_of"].to_numpy().min(),
+        cells[firsts, 0],
+        cells[firsts, 1],
+        given["horizon"].to_numpy()[firsts],
+        quantiles[firsts],
+        tuple(rows),
+    )

@@ -1,5 +1,6 @@
 """How much of a correction to apply, going by how it did on rounds that it had not seen."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,18 +9,43 @@ from forecastkit.refining.candidate import LEVELS
 from forecastkit.scoring.quantiles import wis
 
 WEIGHTS = np.linspace(0, 1, 5)
+
+ByRound = Mapping[int, np.ndarray]
+"""Outcomes or quantiles, by the position of their round."""
+Prior = tuple[float, float, float, float]
+"""For each quarter of a correction, the standard errors of evidence that it starts with."""
+UNTRIED: Prior = (0, 0, 0, 0)
+PRETRAINED: Prior = (2, 1, 0, -1)
+"""Three quarters to begin with: a season is never as easy as those that were learned from."""
+SECOND_OPINION: Prior = (2, 1.5, 1.5, 1)
+
 _HALF_LIFE = 6  # In rounds.
+_HARM, _GREAT_HARM = 0.5, 1.0
 
 
-def scores_by_weight(raw: np.ndarray, corrected: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
-    """One round's total WIS, on the natural scale, under each of `WEIGHTS`."""
-    change = corrected - raw
-    return np.array([np.nansum(wis(raw + each * change, LEVELS, outcomes)) for each in WEIGHTS])
+def change(outcomes: ByRound, before: ByRound, after: ByRound) -> float:
+    """The relative change in the total WIS of the rounds in `outcomes`."""
+    old, new = (sum(_total(each[n], x) for n, x in outcomes.items()) for each in (before, after))
+    return new / old - 1 if old > 0 else np.nan
+
+
+def _total(quantiles: np.ndarray, outcomes: np.ndarray) -> float:
+    """On the natural scale, over the tasks that have an outcome."""
+    return float(np.nansum(wis(quantiles, LEVELS, outcomes)))
 
 
 @dataclass(frozen=True)
 class Record:
     scores: np.ndarray  # (round, weight), oldest first
+    prior: Prior = UNTRIED
+
+    @classmethod
+    def of(cls, outcomes: ByRound, before: ByRound, after: ByRound, prior: Prior) -> "Record":
+        scores = [
+            [_total(before[n] + each * (after[n] - before[n]), observed) for each in WEIGHTS]
+            for n, observed in outcomes.items()
+        ]
+        return cls(np.reshape(scores, (-1, len(WEIGHTS))), prior)
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -28,15 +54,25 @@ class Record:
     def weight(self) -> float:
         """Each quarter of the correction earns its place by the gains from adding it.
 
-        It counts in full when they stand a standard error above zero, and not at all when as far
-        below. Taking the weight that would have scored best chases the last few rounds, and is
-        at its highest just as a wave turns.
+        It counts in full when they, with its prior, stand a standard error above zero, and not at
+        all when as far below. Taking the weight that would have scored best chases the last few
+        rounds, and is at its highest just as a wave turns.
         """
         recency = 0.5 ** (np.arange(len(self))[::-1, None] / _HALF_LIFE)
         gains = -np.diff(self.scores) * recency
         errors = np.sqrt((gains * gains).sum(axis=0))
-        evidence = np.divide(gains.sum(axis=0), errors, out=-np.ones_like(errors), where=errors > 0)
-        return float(np.clip((1 + evidence) / 2, 0, 1).mean().round(2))
+        idle = np.full_like(errors, -1 if self.prior == UNTRIED else 0)
+        evidence = np.divide(gains.sum(axis=0), errors, out=idle, where=errors > 0) + self.prior
+        weight = np.clip((1 + evidence) / 2, 0, 1).mean()
+        return float(np.round(weight * (1 if self.prior == UNTRIED else self.safety), 2))
+
+    @property
+    def safety(self) -> float:
+        """From 1 down to 0, as the harm done grows from half the score to all of it. That needs no
+        more rounds to be believed, and overrules any prior."""
+        raw, corrected = self.scores[:, [0, -1]].sum(axis=0)
+        harm = (corrected - raw) / max(raw, 1e-12)
+        return float(np.clip((_GREAT_HARM - harm) / (_GREAT_HARM - _HARM), 0, 1))
 
     @property
     def change(self) -> float:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forecastkit.data.archive import Signal
+from forecastkit.refining.candidate import Round
 from forecastkit.revisions import robust
-from forecastkit.revisions.nowcast import Ladder
+from forecastkit.revisions.ladder import Ladder
 from forecastkit.revisions.vintages import Scale, settling_delay
 
 _PERSISTENCE_PERIODS = 104
@@ -17,12 +18,15 @@ class InformationSet:
     """Locations are numbered as in the whole signal, so that information sets can be compared."""
 
     as_of: np.datetime64
+    oldest: int
     newest: int
-    """The newest period with a release."""
+    """The first and the last period with a release."""
     first_error: float
     persistence: float
     """How much of one period's change, pooled over series, has carried into the next."""
     scale: Scale
+    shares: bool
+    """Whether the values are proportions, which cannot pass 1."""
     _signal: Signal
     _expected: np.ndarray  # (location, age)
     _settles: int | None
@@ -39,7 +43,9 @@ class InformationSet:
         settles = settling_delay(known, settled_after)
         scale = replace(ladder.scale, unit=unit)
         habits = ladder.first_error(), _persistence(known, ladder.scale)
-        return cls(as_of, known.span[1] - 1, *habits, scale, signal, expected, settles)
+        shares = not (scale.additive or scale.counts or (known.changes["value"] > 1).any())
+        start, stop = known.span
+        return cls(as_of, start, stop - 1, *habits, scale, shares, signal, expected, settles)
 
     def seen(self, codes: np.ndarray, periods: np.ndarray) -> np.ndarray:
         return self._signal.lookup(codes, periods, self.as_of)
@@ -62,6 +68,11 @@ class InformationSet:
     def expected(self, codes: np.ndarray, periods: np.ndarray) -> np.ndarray:
         """The revision to come, on `scale`. Periods still ahead take the newest one's."""
         return self._expected[codes, np.clip(self.newest - periods, 0, self._expected.shape[1] - 1)]
+
+    def expected_correction(self, tasks: Round) -> np.ndarray:
+        """The gamma that carries the expected revision through to each forecast."""
+        expected = self.expected(tasks.codes, tasks.periods)
+        return np.clip(expected if self.scale.additive else np.expm1(expected), -1, 1)
 
     def corrected(self, values: np.ndarray, codes: np.ndarray, gamma: np.ndarray) -> np.ndarray:
         """(1 + gamma) times the values, by (task, ...), or gamma units more if they are signed."""

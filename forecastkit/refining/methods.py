@@ -19,10 +19,13 @@ class Method:
     """It reads the candidate's past forecasts and errors."""
     layers: tuple[int, ...] | None = ()
     """The refiner's hidden layers. None is no network at all."""
+    as_printed: bool = False
+    """The network gives all of gamma, and is believed in full."""
 
 
 METHODS = {
     "b2f": Method(backfill=True, graph=True, history=True, layers=(60, 30)),
+    "paper": Method(backfill=True, graph=True, history=True, layers=(60, 30), as_printed=True),
     "ffnreg": Method(layers=(60, 30)),
     "predrnn": Method(history=True),
     "bseqreg": Method(backfill=True, graph=True),
@@ -39,7 +42,7 @@ class RefineSettings(Settings):
     record_rounds: int = Field(12, ge=1)
     """How many of the latest rounds with an outcome make up that record."""
     min_rounds: int = Field(3, ge=1)
-    """With fewer rounds on record, leave the candidate unchanged."""
+    """With fewer rounds on record, apply no correction that was not pre-trained."""
     settled_after: int | None = Field(None, ge=0)
     """Aim at the value this many periods after its first release, not at the last one."""
 
@@ -76,7 +79,35 @@ class BackfillSettings(NetworkSettings):
     """Batches to pre-train the encoder on, once a vintage."""
 
 
+class PaperSettings(BackfillSettings):
+    """Back2Future as its paper has it."""
+
+    guard: bool = False
+    loss: Literal["wis", "squared"] = "squared"
+    steps: int = Field(60, ge=1)
+
+
+class PooledSettings(BackfillSettings):
+    """What b2f takes. The settings above serve the rounds that it cannot pool."""
+
+    weights: str = "shipped"
+    """The pre-trained weights: `shipped`, `none`, or a file from --save-weights."""
+    pooled_steps: int = Field(60, ge=0)
+    """Batches to train on a hub's teams; four times as many without pre-trained weights."""
+    second_opinion: bool | str = Field(True, union_mode="left_to_right")
+    """True for the default model where the target is a weekly epidemic series, false for none,
+    or the name of a model, or the id of stored forecasts."""
+    opinion_weight: float = Field(0.4, gt=0, le=1)
+    """The second opinion's share of the result, unless the guard cuts it."""
+    refit_every: int = Field(13, ge=1)
+    """Periods between fits of the second opinion's model."""
+
+
 def settings_of(method: Method) -> type[RefineSettings]:
+    if method == METHODS["b2f"]:
+        return PooledSettings
+    if method.as_printed:
+        return PaperSettings
     if method.layers is None:
         return RefineSettings
     return BackfillSettings if method.backfill else NetworkSettings

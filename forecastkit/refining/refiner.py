@@ -4,25 +4,42 @@ A round's proposed correction depends on nothing but that knowledge, the setting
 the record of earlier proposals can always be rebuilt, and a weekly job agrees with a replay.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
-from forecastkit.data.archive import Archive
 from forecastkit.progress import track
-from forecastkit.refining.back2future.examples import Example, expected_correction
-from forecastkit.refining.back2future.nodes import Nodes
-from forecastkit.refining.back2future.training_set import TrainingSet
-from forecastkit.refining.candidate import Round
-from forecastkit.refining.guard import WEIGHTS, Record, scores_by_weight
+from forecastkit.refining import guard
+from forecastkit.refining.back2future.proposer import Proposer
+from forecastkit.refining.candidate import MIDDLE, Round
+from forecastkit.refining.corrections import (
+    Correction,
+    apply,
+    between,
+    replaced,
+    scaled,
+    summary_after,
+    towards,
+    unchanged,
+)
+from forecastkit.refining.guard import ByRound, Record
 from forecastkit.refining.information_set import InformationSet
-from forecastkit.refining.methods import BackfillSettings, Method, NetworkSettings, RefineSettings
+from forecastkit.refining.methods import Method, PooledSettings, RefineSettings
+from forecastkit.refining.pooled.pool import Pool
+from forecastkit.refining.second_opinion import Opinion
+from forecastkit.refining.target import Target
 
-Arrays = dict[str, np.ndarray]
-Memory = Callable[[str, Callable[[], Arrays]], Arrays]
-"""Gives the arrays that it holds under a key, or else computes them."""
+
+@dataclass(frozen=True)
+class Gains:
+    """What each step, at its present weight, does to the WIS of the rounds on record, as a share
+    of the candidate's own. Each adds to those before it."""
+
+    revisions: float
+    learned: float
+    opinion: float
 
 
 @dataclass(frozen=True)
@@ -30,126 +47,139 @@ class Refinement:
     """What was done to one round."""
 
     round: Round
+    information: InformationSet
+    correction: Correction
+    source: str
+    """What the correction was learned from."""
     weight: float
+    opinion_weight: float
+    """NaN if there was no second opinion."""
     record: Record
+    gains: Gains
     reason: str
-    """Why the round is unchanged, if it is."""
-    _information: InformationSet
-    _gamma: np.ndarray
-
-    def applied(self, values: np.ndarray) -> np.ndarray:
-        """The new values of the round's rows, from the old."""
-        task = self.round.row_tasks
-        return self._information.corrected(values, self.round.codes[task], self._gamma[task])
+    """Why the learned correction was not applied, if it was not."""
 
     @property
     def medians(self) -> np.ndarray:
-        return self._information.corrected(self.round.medians, self.round.codes, self._gamma)
+        return summary_after(self.correction, self.round)[:, MIDDLE]
+
+    def apply_to(self, values: np.ndarray) -> None:
+        """Corrects the round's rows among the `values` of the candidate's table."""
+        apply(self.correction, self.round, self.information, values)
 
 
 class Refiner:
-    """Rounds are named by their position in `rounds`."""
+    """Rounds are named by their position in `rounds`.
+
+    `consulted` holds the dates of the rounds that have had a second opinion, or will in this run.
+    Only they make up its record: an opinion of any other would take a fit of its own.
+    """
 
     def __init__(
         self,
-        archive: Archive,
-        target: str,
+        target: Target,
+        model_id: str,
         rounds: Sequence[Round],
         method: Method,
         settings: RefineSettings,
-        seed: int = 0,
-        device: str = "cpu",
-        memory: Memory = lambda key, compute: compute(),
+        pool: Pool | None = None,
+        opinion: Opinion | None = None,
+        consulted: Collection[np.datetime64] = (),
     ) -> None:
-        self._archive, self._signal, self._rounds = archive, archive[target], rounds
-        self._method, self._settings = method, settings
-        self._seed, self._device, self._memory = seed, device, memory
-        self._releases = np.searchsorted(self._signal.versions, [r.as_of for r in rounds], "right")
-        self._information = cache(self._find_information)
-        self._example = cache(self._build_example)
-        self._proposal = cache(self._propose)
+        self._target, self._id, self._rounds, self._settings = target, model_id, rounds, settings
+        self._pool, self._ask, self._consulted = pool, opinion, consulted
+        self._own = Proposer(target, rounds, method, settings)
+        self._own_source = "its own rounds" if method.layers is not None else ""
+        self._weights = cache(lambda position: pool.weights(rounds[position]) if pool else None)
+        self._proposal, self._opinion = cache(self._propose), cache(self._consult)
+        steps = self._revise, self._proposal, self._opinion
+        self._revised, self._proposed, self._opined = map(self._summaries, steps)
 
     def refine(self, position: int) -> Refinement:
-        now, settings = self._rounds[position], self._settings
-        record, weight, reason = self._record(position), 1.0, ""
-        if settings.guard and len(record) < settings.min_rounds:
-            weight = 0.0
-            reason = f"too little history: {len(record)} of {settings.min_rounds} scored rounds"
-        elif settings.guard and not (weight := record.weight):
-            reason = "the correction has not helped on unseen rounds"
-        gamma = weight * self._proposal(position) if weight else np.zeros(len(now.codes))
-        return Refinement(now, weight, record, reason, self._information(position), gamma)
+        now, weights = self._rounds[position], self._weights(position)
+        outcomes = self._on_record(position)
+        # What the candidate's own rounds taught says nothing of pooled weights, nor the reverse.
+        alike = {n: x for n, x in outcomes.items() if bool(self._weights(n)) == bool(weights)}
+        raw = {n: self._rounds[n].quantiles for n in outcomes}
+        proposed = {n: self._proposed(n) for n in track(alike, "Checking earlier rounds")}
+        prior = guard.PRETRAINED if weights and weights.pretrained else guard.UNTRIED
+        record = Record.of(alike, raw, proposed, prior)
+        weight, reason = self._weigh(record)
+        correction = towards(unchanged, self._proposal(position), weight) if weight else unchanged
+        corrected = raw | {n: between(raw[n], proposed[n], weight) for n in alike}
 
-    def training_set(self, position: int) -> TrainingSet | None:
-        """What a round's network learns from, if there is a network and any outcome yet."""
-        settings, nodes = self._settings, None
-        if not isinstance(settings, NetworkSettings):
+        share, advice = np.nan, np.nan
+        if opinion := self._opinion(position):
+            heard = {n: x for n, x in outcomes.items() if self._was_consulted(n)}
+            share = self._share(heard, corrected, record)
+            correction = towards(correction, opinion, share)
+            advised = {n: between(corrected[n], self._opined(n), share) for n in heard}
+            advice = guard.change(heard, raw, advised) - guard.change(heard, raw, corrected)
+
+        revised = {n: between(raw[n], self._revised(n), weight) for n in alike}
+        revisions = guard.change(alike, raw, revised)
+        gains = Gains(revisions, guard.change(alike, raw, corrected) - revisions, advice)
+        source, view = weights.source if weights else self._own_source, self._target.on(now.as_of)
+        return Refinement(now, view, correction, source, weight, share, record, gains, reason)
+
+    def _on_record(self, position: int) -> ByRound:
+        most, frequency = self._settings.record_rounds, self._target.signal.frequency
+        outcomes = self._target.outcomes(self._rounds, position, most * self._settings.guard)
+        if not self._weights(position):
+            return outcomes
+        # With a prior to fall back on, last season's final rounds are better forgotten.
+        periods = frequency.index([each.reference_date for each in self._rounds])
+        return {n: x for n, x in outcomes.items() if periods[position] - periods[n] <= 2 * most}
+
+    def _weigh(self, record: Record) -> tuple[float, str]:
+        fewest = self._settings.min_rounds
+        if not self._settings.guard:
+            return 1.0, ""
+        if record.prior == guard.UNTRIED and len(record) < fewest:
+            return 0.0, f"too little history: {len(record)} of {fewest} scored rounds"
+        return (
+            record.weight,
+            "" if record.weight else "the correction has not helped on unseen rounds",
+        )
+
+    def _share(self, heard: ByRound, corrected: ByRound, learned: Record) -> float:
+        """The second opinion's weight, from its record on top of the learned correction."""
+        assert isinstance(self._settings, PooledSettings)
+        most = self._settings.opinion_weight
+        if not self._settings.guard:
+            return most
+        advised = {n: between(corrected[n], self._opined(n), most) for n in heard}
+        record = Record.of(heard, corrected, advised, guard.SECOND_OPINION)
+        # A candidate that any correction spoils is far better than we are.
+        return round(most * min(record.weight, learned.safety), 2)
+
+    def _summaries(self, step: Callable[[int], Correction | None]) -> Callable[[int], np.ndarray]:
+        """Each round's quantiles after a step in full, which every later record reads."""
+        return cache(lambda n: summary_after(step(n) or unchanged, self._rounds[n]))
+
+    def _revise(self, position: int) -> Correction:
+        return self._scaled(position, self._own.expected(position))
+
+    def _propose(self, position: int) -> Correction:
+        """The whole learned correction, before the guard."""
+        if self._pool and (weights := self._weights(position)):
+            return self._pool.correction(self._id, position, weights)
+        if self._pool and self._pool.is_hub(self._rounds[position].as_of):
+            # Its first few rounds are too few to pool, and not worth a network for each team.
+            return self._revise(position)
+        return self._scaled(position, self._own.gamma(position))
+
+    def _scaled(self, position: int, gamma: np.ndarray) -> Correction:
+        now = self._rounds[position]
+        return scaled(now, self._target.on(now.as_of), gamma)
+
+    def _was_consulted(self, position: int) -> bool:
+        asked = self._rounds[position].reference_date in self._consulted
+        return asked and self._opinion(position) is not None
+
+    def _consult(self, position: int) -> Correction | None:
+        now = self._rounds[position]
+        quantiles = self._ask(now) if self._ask else None
+        if quantiles is None or np.isnan(quantiles).all():
             return None
-        if not (outcomes := self._outcomes(position, settings.training_rounds)):
-            return None
-        if isinstance(settings, BackfillSettings):
-            known = self._archive.as_of(self._rounds[position].as_of)
-            nodes = Nodes(known, self._signal.name, settings.rollout)
-        return TrainingSet(
-            examples=[self._example(each) for each in (*outcomes, position)],
-            outcomes=list(outcomes.values()),
-            method=self._method,
-            settings=settings,
-            seed=self._seed,
-            nodes=nodes,
-            locations=self._signal.locations,
-        )
-
-    def _record(self, position: int) -> Record:
-        scores = []
-        scored = self._outcomes(
-            position, self._settings.record_rounds if self._settings.guard else 0
-        )
-        for earlier, outcomes in track(scored.items(), "Checking earlier rounds"):
-            past, view = self._rounds[earlier], self._information(earlier)
-            corrected = view.corrected(past.quantiles, past.codes, self._proposal(earlier))
-            scores.append(scores_by_weight(past.quantiles, corrected, outcomes))
-        return Record(np.reshape(scores, (-1, len(WEIGHTS))))
-
-    def _outcomes(self, position: int, most: int) -> dict[int, np.ndarray]:
-        """The latest rounds that newer releases have given an outcome, with those outcomes."""
-        view = self._information(position)
-        found: dict[int, np.ndarray] = {}
-        for earlier in reversed(range(position)):
-            if len(found) == most:
-                break
-            if self._releases[earlier] < self._releases[position]:
-                outcomes = view.settled(self._rounds[earlier].codes, self._rounds[earlier].periods)
-                if np.isfinite(outcomes).any():
-                    found[earlier] = outcomes
-        return dict(reversed(found.items()))
-
-    def _find_information(self, position: int) -> InformationSet:
-        as_of = self._rounds[position].as_of
-        return InformationSet.on(as_of, self._signal, self._settings.settled_after)
-
-    def _build_example(self, position: int) -> Example:
-        now, view = self._rounds[position], self._information(position)
-        earlier = [each for each in self._rounds[:position] if each.as_of <= now.as_of]
-        return Example.of(now, earlier, view)
-
-    def _propose(self, position: int) -> np.ndarray:
-        """Gamma for each task, before the guard."""
-        if training_set := self.training_set(position):
-            return self._learn(training_set)
-        start = expected_correction(self._rounds[position], self._information(position))
-        return start * self._method.backfill
-
-    def _learn(self, training_set: TrainingSet) -> np.ndarray:
-        def compute() -> Arrays:
-            from forecastkit.refining.back2future import (
-                training,  # Torch loads only if there is work for it.
-            )
-
-            pretrain = partial(training.pretrain, training_set, self._device)
-            encoder = self._memory(training_set.encoder_key, pretrain) if training_set.nodes else {}
-            return {"learned": training.correct(training_set, encoder, self._device)}
-
-        return training_set.gamma(
-            training_set.examples[-1], self._memory(training_set.key, compute)["learned"]
-        )
+        return replaced(quantiles, -np.inf if np.nanmin(quantiles) < 0 else 0.0)

@@ -2,7 +2,9 @@
 
 import os
 import shutil
+import time
 from contextlib import suppress
+from datetime import timedelta
 from pathlib import Path
 
 import pandas as pd
@@ -51,7 +53,10 @@ class Cache:
         path = self._path(group, key, ".safetensors")
         with suppress(OSError, DamagedProjectError):
             description = path.with_suffix(".json").read_bytes()
-            return encoding.decode_tensors(path.read_bytes(), description, path)
+            found = encoding.decode_tensors(path.read_bytes(), description, path)
+            with suppress(OSError):
+                os.utime(path)  # So that `prune` knows that it is in use.
+            return found
         return None
 
     def put_tensors(self, group: str, key: str, tensors: Tensors, meta: Meta) -> None:
@@ -70,6 +75,17 @@ class Cache:
 
     def clear(self, group: str) -> None:
         shutil.rmtree(self._root / encoding.slug(group), ignore_errors=True)
+
+    def prune(self, group: str, unused_for: timedelta, most_bytes: int) -> None:
+        """Drops the tensors that nothing has read for a while, and the stalest of any too many."""
+        with suppress(OSError):
+            paths = (self._root / encoding.slug(group)).glob("*.safetensors")
+            oldest, total = time.time() - unused_for.total_seconds(), 0
+            for path, stat in sorted(((x, x.stat()) for x in paths), key=lambda x: -x[1].st_mtime):
+                total += stat.st_size
+                if stat.st_mtime < oldest or total > most_bytes:
+                    path.with_suffix(".json").unlink(missing_ok=True)
+                    path.unlink(missing_ok=True)
 
     def _path(self, group: str, key: str, suffix: str) -> Path:
         return self._root / encoding.slug(group) / (encoding.slug(key) + suffix)

@@ -142,8 +142,10 @@ def _submit(root: Path) -> None:
 
 
 def _refine(root: Path) -> None:
-    _step("refine --model b2f --candidate ensemble.csv --replay")
-    forecastkit.refine(root / "ensemble.csv", model="b2f", replay=True, project=root)
+    opinion = "camul-calibrated"  # Already made, where the default would take a fit.
+    _step(f"refine --model b2f --candidate ensemble.csv --replay --set second_opinion={opinion}")
+    settings = {"second_opinion": opinion}
+    forecastkit.refine(root / "ensemble.csv", replay=True, settings=settings, project=root)
 
 
 def _nowcast_gdp(root: Path) -> None:

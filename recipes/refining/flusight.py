@@ -1,65 +1,64 @@
-"""What `refine --replay` does to the WIS of six FluSight models, in two seasons.
+"""What `refine --replay` does to the WIS of every regular team of the US hubs, and what earns it.
 
-Each model's rounds are replayed in one run, from the vintages alone. The final values go into a
-second project that only scores: horizons 0 to 3, without `US`.
+Each season is replayed from the vintages and emergency visits alone, with weights that saw nothing
+of it. Where there are shipped weights, each model is refined as if it came alone; FluSight 2023-24
+has none, and learns across its teams as it goes. The final values only score.
 
-Data: DATA/flusight, from github.com/cdcepi/FluSight-forecast-hub.
+Data: DATA/flusight and DATA/covid; see recipes/refining/hubs.py.
 """
 
+import tempfile
 from pathlib import Path
 
 import pandas as pd
 
 import forecastkit
 from recipes.benchmarking import show, workspace
-from recipes.refining.support import QUICK
+from recipes.refining import hubs
 
-TARGET = "wk inc flu hosp"
-SEASONS = {"2023-24": ("2023-10-14", "2024-05-04"), "2024-25": ("2024-11-23", "2025-05-31")}
-VARIANTS = {
-    "b2f": ("b2f", {}),
-    "b2f unguarded": ("b2f", {"guard": False}),
-    "ratio": ("ratio", {}),
+STEPS = {
+    "revisions": ("ratio", {}),
+    "+ learned": ("b2f", {"second_opinion": False}),
+    "+ second opinion": ("b2f", {}),
 }
 
 
-def wis(forecasts: Path, truth: Path, rounds: pd.Series) -> pd.Series:
-    """By season, on the given rounds."""
-    table = forecastkit.score(
-        forecasts, by="reference_date", horizons="0..3", exclude_location="US", project=truth
-    )
-    table = table[table["reference_date"].isin(rounds)]
-    seasons = {k: table[table["reference_date"].between(*dates)] for k, dates in SEASONS.items()}
-    return pd.Series({k: x["wis"] @ x["n"] / x["n"].sum() for k, x in seasons.items() if len(x)})
+def gains(name: str, data: Path, folder: Path, visits: bool, quick: bool) -> pd.DataFrame:
+    """The decrease in each model's WIS, in percent, after each step."""
+    season, out = hubs.SEASONS[name], folder / "refined.parquet"
+    table = season.forecasts(data)
+    if quick:
+        table = table[table["model"].isin([season.ensemble, season.baseline])]
+        table = table[table["reference_date"] == season.start]
+    teams = hubs.write(table, folder / "teams")
+    vintages, final = season.projects(data, folder, visits)
+    before, columns = hubs.wis(teams, final), {}
+    alone = {} if name == "FluSight 2023-24" else {"pooled_steps": 0}
+    for step, (model, settings) in list(STEPS.items())[: 2 if quick else None]:
+        settings = settings | alone if model == "b2f" else settings
+        forecastkit.refine(
+            teams, model=model, replay=True, settings=settings, out=out, project=vintages
+        )
+        after = hubs.wis(out, final).rename(lambda model_id: model_id.partition("-refined")[0])
+        columns[step] = 100 * (1 - after / before)
+    return pd.concat(columns, axis=1)
 
 
 def main() -> None:
-    with workspace(__doc__) as (data, quick, folder):
-        data, out = data / "flusight", folder / "refined.parquet"
-        for name in ("vintages", "final"):
-            path = data / f"admissions-{name}.csv.gz"
-            forecastkit.ingest(path, signal=TARGET, value="value", project=folder / name)
-        tables = {}
-        for candidate in sorted((data / "model-output").iterdir())[: 1 if quick else None]:
-            scores = {}
-            for label, (model, settings) in VARIANTS.items():
-                result = forecastkit.refine(
-                    candidate.name if scores else candidate,  # It is stored by the first run.
-                    model=model,
-                    replay=not quick,
-                    settings=settings | (QUICK if quick and model != "ratio" else {}),
-                    out=out,
-                    project=folder / "vintages",
-                )
-                rounds = result.summary["reference_date"]
-                scores[label] = wis(out, folder / "final", rounds)
-            before = wis(candidate, folder / "final", rounds)
-            changes = {label: 100 * (after / before - 1) for label, after in scores.items()}
-            tables[candidate.name] = pd.DataFrame({"WIS as submitted": before, **changes})
-        for season, table in pd.concat(tables).groupby(level=1):
-            table = table.droplevel(1)
-            table.loc["mean", list(VARIANTS)] = table[list(VARIANTS)].mean()
-            show(f"{season}: the change in WIS, in percent", table, digits=1)
+    with workspace(__doc__) as (data, quick, root):
+        runs = [(name, visits) for visits in (True, False) for name in hubs.SEASONS]
+        for name, visits in runs[2:3] if quick else runs:
+            with tempfile.TemporaryDirectory(dir=root) as folder:
+                table = gains(name, data, Path(folder), visits, quick)
+            season = hubs.SEASONS[name]
+            rows = {
+                "median model": table.median(),
+                "ensemble": table.loc[season.ensemble],
+                "baseline": table.loc[season.baseline],
+                "worst": table.min(),
+            }
+            title = f"{name}, {len(table)} models, with{'' if visits else 'out'} visits"
+            show(f"{title}: decrease in WIS, in percent", pd.DataFrame(rows).T, digits=1)
 
 
 if __name__ == "__main__":

@@ -9,24 +9,16 @@ Data: DATA/us-macro/rtdsm, the real-time tables of the Federal Reserve Bank of P
 
 from pathlib import Path
 
-import numpy as np
-
 import forecastkit
 from recipes.benchmarking import show, workspace
-from recipes.refining.support import METHODS, compare
+from recipes.refining.support import compare
 
 TARGET = "ROUTPUT"
 AS_THEY_ARE = ("RATESAV", "RUC")
 """Rates. Net exports change sign, and are taken as differences; all else as growth."""
 
-# MAE and MAPE at k = 1 and 2, for the methods in the order of METHODS.
-TABLE_6 = [
-    (2.44, 2.22, 3.09, 4.23),
-    (4.05, 3.73, 3.48, 3.04),
-    (3.32, 2.40, 3.39, 2.99),
-    (6.36, 6.11, 5.54, 4.95),
-    (15.88, 15.71, 14.94, 10.26),
-]
+PUBLISHED = {"var": (15.4, 13.0), "ar": None}
+"""Back2Future's decrease in MAE and MAPE, in percent."""
 SCORED = {
     "2000 to 2021": lambda tasks: tasks["reference_date"] >= "2000-01-01",
     "2000 to 2019": lambda tasks: tasks["target_end_date"].between("2000-01-01", "2019-12-31"),
@@ -45,8 +37,7 @@ def main() -> None:
     with workspace(__doc__) as (data, quick, folder):
         project = folder / "gdp"
         ingest(data / "us-macro" / "rtdsm", project, quick)
-        gains = dict(zip(METHODS, np.reshape(TABLE_6, (-1, 2, 2)).mean(axis=1), strict=False))
-        for model, paper in [("var", gains), ("ar", {})][: 1 if quick else None]:
+        for model, published in list(PUBLISHED.items())[: 1 if quick else None]:
             forecastkit.backtest(
                 model=model,
                 target=TARGET,
@@ -57,7 +48,7 @@ def main() -> None:
                 jobs=1,
                 project=project,
             )
-            for heading, table in compare(project, model, TARGET, SCORED, paper, quick):
+            for heading, table in compare(project, model, TARGET, SCORED, published, quick):
                 show(heading, table, digits=1)
 
 

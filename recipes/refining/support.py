@@ -9,7 +9,7 @@ from epiweeks import Week
 
 import forecastkit
 
-METHODS = ("ffnreg", "predrnn", "bseqreg2", "bseqreg", "b2f", "ratio")
+METHODS = ("b2f", "paper", "ratio")
 QUICK = {"steps": 2, "record_rounds": 3}
 
 DEATHS = "death_jhu_incidence"
@@ -23,9 +23,6 @@ COVDS_SIGNALS = (
     *("apple_mobility", "dex_a", "fb_survey_cli", "fb_survey_wili"),
 )
 """The columns that stand for the paper's table 1."""
-
-Gains = Mapping[str, tuple[float, float]]
-"""The paper's percentage decrease in MAE and in MAPE, by method."""
 
 
 def ingest_covds(data: Path, project: Path, signals: Sequence[str] = COVDS_SIGNALS) -> None:
@@ -50,16 +47,18 @@ def compare(
     candidate: str | Path,
     target: str,
     scored: Mapping[str, Callable[[pd.DataFrame], pd.Series]],
-    paper: Gains,
+    published: Sequence[float] | None,
     quick: bool,
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     """For each way to choose tasks, a heading and the percentage by which each method cuts the
-    error of the median against the last vintage."""
+    error of the median against the last vintage, beside the paper's `published` figures."""
     final = forecastkit.export(target, project=project)
     final = final.rename(columns={"time": "target_end_date", "value": "final"})
     final = final[["location", "target_end_date", "final"]].dropna()
 
     def tasks(model: str, **settings: object) -> pd.DataFrame:
+        if quick and model == "b2f":
+            settings["second_opinion"] = False
         table = forecastkit.refine(
             candidate,
             model=model,
@@ -72,19 +71,17 @@ def compare(
 
     raw = tasks("ratio", min_rounds=10**6)  # Which leaves every round unchanged.
     refined = {each: tasks(each) for each in METHODS}
-    refined["b2f unguarded"] = tasks("b2f", guard=False)
     for label, choose in scored.items():
         kept = choose(raw)
         before, naive = _errors(raw[kept]), _errors(_last_values(raw[kept], target, project))
-        parts = {
-            "here": {k: 100 * (1 - _errors(each[kept]) / before) for k, each in refined.items()},
-            "paper": {each: pd.Series(found, ["MAE", "MAPE"]) for each, found in paper.items()},
-        }
+        gains = {k: 100 * (1 - _errors(each[kept]) / before) for k, each in refined.items()}
+        if published:
+            gains["as published"] = pd.Series(published, ["MAE", "MAPE"])
         heading = (
             f"{Path(candidate).stem}, {label}: {kept.sum():,} tasks, MAE {before['MAE']:.2f} "
             f"(the last value's: {naive['MAE']:.2f}). Decrease in percent:"
         )
-        yield heading, pd.concat({k: pd.DataFrame(v).T for k, v in parts.items() if v}, axis=1)
+        yield heading, pd.DataFrame(gains).T
 
 
 def _errors(tasks: pd.DataFrame) -> pd.Series:

@@ -40,7 +40,8 @@ def weekly(loaded):
 
 
 def test_a_late_release_stops_with_3_and_the_retry_ends_silently_in_a_submission(weekly):
-    Path("project/forecastkit.toml").write_text("max_age_days = 7")
+    settings = "max_age_days = 7\n[models.b2f]\nsecond_opinion = false"
+    Path("project/forecastkit.toml").write_text(settings)
     done = weekly()
     assert (done.returncode, "max_age_days" in done.stderr) == (3, True)
     assert not SUBMISSION.parent.exists()

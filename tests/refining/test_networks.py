@@ -14,19 +14,22 @@ from forecastkit.learning.runtime import load_weights
 from forecastkit.refining.back2future import training
 from forecastkit.refining.back2future.graph import similar_pairs
 from forecastkit.refining.back2future.networks import BseqEnc
+from forecastkit.refining.back2future.proposer import Proposer
 from forecastkit.refining.candidate import rounds_of
 from forecastkit.refining.guard import Record
 from forecastkit.refining.methods import METHODS, settings_of
-from forecastkit.refining.refiner import Refiner
+from forecastkit.refining.target import Target
 from tests import networks
 from tests.revisions.worlds import candidate, releases
 
-LEARNING = [name for name, method in METHODS.items() if method.layers is not None]
+LEARNING = [
+    name for name, method in METHODS.items() if method.layers is not None and name != "paper"
+]
 
 
 @cache
 def training_set_of(name):
-    """The last round's training_set, and its pre-trained encoder."""
+    """The last round's training set, and its pre-trained encoder."""
     signals = {
         each: Ledger.blank(each, Frequency.weekly()).add(releases(shares)).signal
         for each, shares in {"cases": (0.7, 0.9, 1), "tests": (1.3, 1)}.items()
@@ -35,9 +38,8 @@ def training_set_of(name):
     table["as_of"] = table["reference_date"] - pd.Timedelta(days=1)
     rounds = rounds_of(Forecasts("theirs", table), "cases", signals["cases"])
     method = METHODS[name]
-    training_set = Refiner(
-        Archive(signals), "cases", rounds, method, settings_of(method)()
-    ).training_set(4)
+    target = Target(Archive(signals), "cases")
+    training_set = Proposer(target, rounds, method, settings_of(method)()).training_set(4)
     return training_set, training.pretrain(training_set, "cpu") if method.backfill else {}
 
 

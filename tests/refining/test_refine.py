@@ -6,7 +6,10 @@ import torch
 from forecastkit.refining.back2future import training
 from forecastkit.refining.methods import METHODS
 from tests.revisions import worlds
-from tests.revisions.worlds import BRIEFLY, WEEKS, candidate, ingest, releases
+from tests.revisions.worlds import WEEKS, candidate, ingest, releases
+
+ALONE = "--set second_opinion=false"
+BRIEFLY = f"{worlds.BRIEFLY} {ALONE}"
 
 
 def refined(cli, rows, options="--model ratio"):
@@ -18,7 +21,7 @@ def newest(rows):
     return rows[rows["reference_date"] == rows["reference_date"].max()].reset_index(drop=True)
 
 
-@pytest.mark.parametrize("options", ["--set record_rounds=4", "--model ratio"])
+@pytest.mark.parametrize("options", [f"--set record_rounds=4 {ALONE}", "--model ratio"])
 def test_planted_under_reporting_is_recovered(cli, options):
     ingest(cli, releases())
     shares = refined(cli, candidate(0.7), options)["value"] / newest(candidate(1.0))["value"]
@@ -29,7 +32,7 @@ def test_planted_under_reporting_is_recovered(cli, options):
 def test_an_unbiased_candidate_of_unrevised_data_comes_back_nearly_unchanged(cli):
     ingest(cli, releases(shares=(1,)))
     rows = candidate(1.0)
-    after = refined(cli, rows, "--set record_rounds=4")
+    after = refined(cli, rows, f"--set record_rounds=4 {ALONE}")
     assert after["value"].to_numpy() == pytest.approx(newest(rows)["value"], rel=0.015)
 
 
@@ -137,7 +140,8 @@ def test_a_signed_target_is_corrected_by_adding(cli):
 def test_every_method_corrects_and_is_stored_under_its_own_id(cli, model):
     ingest(cli, releases())
     rows = candidate(rounds=3)
-    after = refined(cli, rows, f"--model {model} --set guard=false")
+    options = {"b2f": ALONE, "paper": "--set steps=10"}.get(model, "")
+    after = refined(cli, rows, f"--model {model} --set guard=false {options}")
     assert after["value"].sum() > newest(rows)["value"].sum()
     assert after.groupby(["location", "horizon"])["value"].is_monotonic_increasing.all()
     stored = "theirs-refined" if model == "b2f" else f"theirs-refined-{model}"
@@ -180,9 +184,8 @@ def test_a_missing_device_is_refused_even_with_nothing_to_train(cli):
 
 
 def test_the_demos_candidate_is_improved(demo_cli):
-    newest_round = demo_cli.table("refine --model b2f --candidate ensemble.csv").iloc[0]
-    assert newest_round["weight"] > 0
-    assert newest_round["record_wis"] < 0
-    demo_cli("refine --model b2f --candidate ensemble.csv --replay")
+    rounds = demo_cli.table(f"refine --model b2f --candidate ensemble.csv --replay {ALONE}")
+    assert rounds["weight"].iloc[0] > 0
+    assert rounds["record_wis"].iloc[-1] < 0
     wis = demo_cli.table("score ensemble ensemble-refined").set_index("model_id")["wis"]
     assert wis["ensemble-refined"] < wis["ensemble"]

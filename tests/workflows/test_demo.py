@@ -47,7 +47,7 @@ def test_the_demo_runs_the_whole_job_again_in_its_own_directory(demo_cli, undraw
     for name, *options in shown:
         commands[name].make_context(name, options)
     demo_cli("train --model camul")
-    demo_cli("refine --model b2f --candidate ensemble.csv")
+    demo_cli("refine --model b2f --candidate ensemble.csv --set second_opinion=false")
 
 
 def test_the_demo_leaves_other_peoples_files_alone(cli):

@@ -4,7 +4,6 @@ Every input is a change on the target's scale, so that one network serves series
 Each comes twice: the series' own, and pooled over series, which is far less noisy.
 """
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +13,7 @@ import numpy as np
 from forecastkit.data.panel import carry_forward
 from forecastkit.refining.candidate import Round
 from forecastkit.refining.information_set import InformationSet
+from forecastkit.refining.memory import digest
 
 HISTORY = 4
 """How many of the newest periods ModelPredEnc reads."""
@@ -22,17 +22,6 @@ _LATEST_ERROR, _GROWTH = 1, 3  # Where these stand, pooled, among the history's 
 _CARRIED = 0.4
 _SMALL = 5  # Ratios are damped for values under a few units, where they are mostly chance.
 _GAIN = 3  # Brings usual changes to a size near 1.
-
-
-def digest(*parts: object) -> str:
-    """A name for some arrays and plain values."""
-    total = hashlib.sha256()
-    for part in parts:
-        if isinstance(part, np.ndarray):
-            total.update(repr(part.shape).encode() + part.tobytes())
-        else:
-            total.update(repr(part).encode())
-    return total.hexdigest()[:32]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +42,7 @@ class Example:
     def digest(self) -> str:
         view, tasks = self.information, self.round
         known = view.first_error, view.scale.additive, view.scale.unit[tasks.codes]
-        starts = expected_correction(tasks, view), self.momentum
+        starts = view.expected_correction(tasks), self.momentum
         return digest(self.forecast, self.history, tasks.quantiles, tasks.horizons, *starts, *known)
 
     @property
@@ -63,12 +52,6 @@ class Example:
         latest = self.history[:, -1, [_LATEST_ERROR, _GROWTH]].sum(axis=1) / _GAIN
         ahead = self.round.periods > self.information.newest
         return _CARRIED * self.information.persistence * latest * ahead
-
-
-def expected_correction(tasks: Round, information: InformationSet) -> np.ndarray:
-    """The gamma that carries the expected revision through to each forecast."""
-    expected = information.expected(tasks.codes, tasks.periods)
-    return np.clip(expected if information.scale.additive else np.expm1(expected), -1, 1)
 
 
 class _Inputs:

@@ -13,9 +13,8 @@ from forecastkit.refining.back2future.graph import nearest, similar_pairs
 from forecastkit.refining.back2future.networks import Back2Future, Batch, BseqEnc
 from forecastkit.refining.back2future.training_set import TrainingSet
 from forecastkit.refining.candidate import LEVELS
+from forecastkit.refining.memory import Arrays
 from forecastkit.refining.methods import BackfillSettings, NetworkSettings
-
-Arrays = dict[str, np.ndarray]
 
 _BATCH_TASKS = 512
 _BATCH_SEQUENCES = 512

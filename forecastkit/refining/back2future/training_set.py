@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from forecastkit.refining.back2future.examples import Example, digest, expected_correction
+from forecastkit.refining.back2future.examples import Example
 from forecastkit.refining.back2future.nodes import Nodes
-from forecastkit.refining.methods import Method, NetworkSettings
+from forecastkit.refining.memory import digest
+from forecastkit.refining.methods import BackfillSettings, Method, NetworkSettings
 
 _ROUNDS_OF_DOUBT, _TASKS_OF_DOUBT = 80, 2_000
 """With this much to learn from, half of what the network finds is believed."""
-_GUARD_SETTINGS = {"guard", "record_rounds", "min_rounds"}
+_TRAINING_SETTINGS = {*BackfillSettings.model_fields} - {"guard", "record_rounds", "min_rounds"}
 _ENCODER_SETTINGS = {"hidden", "edges", "rollout", "pretraining_steps", "learning_rate"}
 
 
@@ -38,6 +39,8 @@ class TrainingSet:
         revisions are that could explain it.
         """
         tasks, view, settings = example.round, example.information, self.settings
+        if self.method.as_printed:
+            return np.zeros(len(tasks.codes)) if learned is None else learned
         shared, own = example.momentum * self.method.history, 0.0
         if learned is not None:
             group = np.unique(tasks.horizons, return_inverse=True)[1]
@@ -46,7 +49,7 @@ class TrainingSet:
             shared = shared + means * rounds / (rounds + _ROUNDS_OF_DOUBT)
             own = (learned - means) * seen / (seen + _TASKS_OF_DOUBT)
         bound = min(settings.least_reach + settings.reach * view.first_error, 1)
-        expected = expected_correction(tasks, view) * self.method.backfill
+        expected = view.expected_correction(tasks) * self.method.backfill
         return np.clip(expected + bound * np.tanh(shared / bound) + own, -1, 1)
 
     @cached_property
@@ -73,7 +76,7 @@ class TrainingSet:
     @property
     def key(self) -> str:
         """Names the correction."""
-        settings = self.settings.model_dump(exclude=_GUARD_SETTINGS)
+        settings = self.settings.model_dump(include=_TRAINING_SETTINGS)
         encoded = self.encoder_key, self.starts, self.own_nodes, self.nodes and self.nodes.beside
         examples = [each.digest for each in self.examples]
         return digest(*examples, *self.outcomes, *encoded, self.method, settings, self.seed)

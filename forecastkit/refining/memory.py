@@ -1,0 +1,25 @@
+"""Keeping work that other candidates, or later weeks, would otherwise repeat."""
+
+import hashlib
+from collections.abc import Callable
+
+import numpy as np
+
+Arrays = dict[str, np.ndarray]
+Memory = Callable[[str, Callable[[], Arrays]], Arrays]
+"""Gives the arrays that it holds under a key, or else computes them."""
+
+
+def no_memory(key: str, compute: Callable[[], Arrays]) -> Arrays:
+    return compute()
+
+
+def digest(*parts: object) -> str:
+    """A name for some arrays and plain values."""
+    total = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            total.update(repr(part.shape).encode() + part.tobytes())
+        else:
+            total.update(repr(part).encode())
+    return total.hexdigest()[:32]

@@ -1,0 +1,1 @@
+"""Back2Future trained across teams: one network for every candidate. Private."""

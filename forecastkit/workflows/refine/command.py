@@ -1,0 +1,175 @@
+"""`forecastkit refine`."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.forecasts import Forecasts
+from forecastkit.errors import InputError, listed, unknown
+from forecastkit.hubs.config import Hub
+from forecastkit.progress import track
+from forecastkit.refining.methods import METHODS, settings_of
+from forecastkit.report import figures
+from forecastkit.store.project import PathLike, Project
+from forecastkit.workflows.common.candidates import (
+    load_candidates,
+    remembered,
+    required_signals,
+)
+from forecastkit.workflows.common.overrides import chosen_settings
+from forecastkit.workflows.common.plots import Plot
+from forecastkit.workflows.common.publishing import (
+    Destination,
+    Result,
+    fingerprinted,
+    publish,
+    run_record,
+)
+from forecastkit.workflows.refine import summary, weights
+from forecastkit.workflows.refine.run import Candidate, Run
+from forecastkit.workflows.refine.several import Destinations, joined
+
+log = logging.getLogger(__name__)
+
+
+def refine(
+    candidate: PathLike,
+    *,
+    model: str = "b2f",
+    replay: bool = False,
+    target: str | None = None,
+    name: str | None = None,
+    teams: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    device: str = "auto",
+    out: PathLike | None = None,
+    hub: PathLike | None = None,
+    strict: bool = False,
+    plot: PathLike | None = None,
+    save_weights: PathLike | None = None,
+    project: PathLike | None = None,
+) -> Result:
+    """Corrects a candidate's newest round, or with `replay` each of its rounds.
+
+    A round learns only from earlier rounds, given now or remembered, and from what was released
+    before it. The result is stored as `<id>-refined`, or `<id>-refined-<model>` for another model
+    than b2f.
+
+    A `candidate` that holds several models, such as a hub's model-output folder, is refined model
+    by model, and the result's tables gain a `model_id` column. b2f trains across those, and across
+    any further `teams`. `save_weights` keeps what their rounds teach, for the setting `weights`.
+    """
+    if model not in METHODS:
+        raise unknown("refining model", model, METHODS)
+    if model != "b2f" and (teams or save_weights):
+        raise InputError(
+            "only --model b2f trains across teams. Leave out --teams and --save-weights."
+        )
+    opened, destinations, figure = Project(project), Destinations(out, hub, strict), Plot(plot)
+    chosen = chosen_settings(opened.config, model, settings_of(METHODS[model]), settings)
+    _check_device(device)
+    weights.check_destination(save_weights)
+    archive = opened.data.archive()
+    given = _load(opened, archive, candidate, name, target, destinations.hub)
+    if plot and len(given) > 1:
+        raise InputError(f"--plot draws one model, and {candidate} holds several. Leave it out.")
+    places = destinations.of([each.given.model_id for each in given], name)
+    others = _load(opened, archive, teams, None, target, destinations.hub) if teams else []
+
+    run = Run(opened, archive, [*others, *given], model, chosen, seed, device)
+    learned = weights.encoded(run.pools, chosen) if save_weights else b""
+    results = []
+    for each, destination in track(list(zip(given, places, strict=True)), "Refining models"):
+        refined, result = _refine_one(run, each, replay, destination, told=len(given) == 1)
+        results.append(result)
+    if save_weights:
+        weights.write(learned, save_weights)
+    run.prune_cache()
+    if len(given) > 1:
+        return joined(results, destinations)
+    figure.save(figures.refinement, given[0].given, refined, given[0].signals)
+    return results[0]
+
+
+def _check_device(device: str) -> None:
+    """Refuses a missing device even in a round that turns out to need no training."""
+    if device not in ("auto", "cpu"):
+        from forecastkit.learning.runtime import choose_device
+
+        choose_device(device)
+
+
+def _load(
+    project: Project,
+    archive: Archive,
+    source: PathLike,
+    name: str | None,
+    target: str | None,
+    hub: Hub | None,
+) -> Sequence[Candidate]:
+    """The models in a source. Among several, what an earlier run refined is left out, and so is a
+    model that forecasts none of the signals."""
+
+    def matched(model: Forecasts) -> Candidate:
+        whole = remembered(project, model)
+        signals: Mapping[str, Signal] = required_signals(whole, archive, project, target, hub)
+        return Candidate(model, whole, signals)
+
+    models = load_candidates(project, source, name=name, target=target, hub=hub)
+    ids = {each.model_id for each in models}
+    made = {f"{each}{joint}refined" for each in ids for joint in "-_"}
+    found = []
+    for model in models if len(models) > 1 else []:
+        with suppress(InputError):
+            found += [] if model.model_id in made else [matched(model)]
+    if not found:
+        return [matched(models[0])]
+    if idle := ids - made - {each.given.model_id for each in found}:
+        log.warning("Left out %s: no target is a signal of this project.", listed(sorted(idle)))
+    return found
+
+
+def _refine_one(
+    run: Run, candidate: Candidate, replay: bool, destination: Destination, told: bool
+) -> tuple[Forecasts, Result]:
+    given, whole = candidate.given, candidate.whole
+    model_id = f"{given.model_id}-refined" + f"-{run.model}" * (run.model != "b2f")
+    # The given rows come first among the remembered ones.
+    wanted = given.table["reference_date"].isin(given.rounds if replay else given.rounds[-1:])
+    asked = np.pad(wanted, (0, len(whole.table) - len(wanted)))
+    values, handled, rows = whole.table["value"].to_numpy(copy=True), 0, []
+    for label, done in run.refinements(candidate, asked, model_id):
+        done.apply_to(values)
+        handled += len(done.round.places)
+        rows.append(summary.row(label, done))
+
+    refined = given.with_values(values[: len(wanted)], model_id).where(wanted)
+    table = pd.DataFrame(rows, columns=list(summary.COLUMNS)).astype(summary.COLUMNS)
+    if told:
+        summary.report(table, len(refined.table) - handled)
+        if not replay and len(given.rounds) > 1:
+            log.info("That is the newest of %d rounds; --replay does them all.", len(given.rounds))
+    runs = run_record(
+        refined,
+        method=run.model,
+        settings=run.settings.model_dump(),
+        seed=run.seed,
+        fingerprint="",
+        parent=given.model_id,
+    )
+    details = {"runs": fingerprinted(runs, run.inputs.signals), "refinement": table}
+    return refined, publish(
+        run.project,
+        refined,
+        destination,
+        summary=table,
+        details=details,
+        candidates=[given],
+        signals=candidate.signals,
+    )

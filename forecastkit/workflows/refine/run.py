@@ -1,0 +1,150 @@
+"""Setting up what the candidates of one run share: data, pooled weights and the second opinion."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cache
+
+import numpy as np
+
+from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.forecasts import Forecasts
+from forecastkit.errors import unknown
+from forecastkit.learning.shipped import shipped
+from forecastkit.models import registry
+from forecastkit.models.base import Task
+from forecastkit.progress import track
+from forecastkit.refining.candidate import Round, rounds_of
+from forecastkit.refining.memory import Arrays, digest
+from forecastkit.refining.methods import METHODS, BackfillSettings, PooledSettings, RefineSettings
+from forecastkit.refining.pooled.pool import Pool
+from forecastkit.refining.refiner import Refinement, Refiner
+from forecastkit.refining.second_opinion import ModelOpinion, Opinion, StoredOpinion
+from forecastkit.refining.target import Target
+from forecastkit.store.project import Project
+from forecastkit.version import __version__
+from forecastkit.workflows.common.arguments import names_in
+from forecastkit.workflows.refine import weights
+
+_CACHE, _KEPT_FOR, _KEPT_BYTES = "refine", timedelta(days=120), 200_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    given: Forecasts
+    whole: Forecasts
+    """The given rows, and then those that the project remembers."""
+    signals: Mapping[str, Signal]
+    """By the candidate's own name for each target."""
+
+
+class Run:
+    """Of two `candidates` with one id, the later is the one that is learned from."""
+
+    def __init__(
+        self,
+        project: Project,
+        archive: Archive,
+        candidates: Sequence[Candidate],
+        model: str,
+        settings: RefineSettings,
+        seed: int,
+        device: str,
+    ) -> None:
+        self.project, self.model, self.settings = project, model, settings
+        self.seed, self._device = seed, device
+        names = sorted({signal.name for each in candidates for signal in each.signals.values()})
+        self.inputs = archive.only([*names, *self._further_signals(archive)])
+        self._targets = {
+            name: Target(self.inputs, name, settings.settled_after, seed, device, self._recall)
+            for name in names
+        }
+        self._rounds: dict[str, dict[str, list[Round]]] = {name: {} for name in names}
+        for each in {each.given.model_id: each for each in candidates}.values():
+            for label, signal in each.signals.items():
+                rounds = rounds_of(each.whole, label, signal)
+                self._rounds[signal.name][each.given.model_id] = rounds
+        self.pools: dict[str, Pool] = {}
+        if isinstance(settings, PooledSettings):
+            saved = weights.read(settings.weights)
+            for name, target in self._targets.items():
+                self.pools[name] = Pool(target, self._rounds[name], settings, saved)
+        self._opinion = cache(self._choose_opinion)
+
+    def refinements(
+        self, candidate: Candidate, asked: np.ndarray, stored_as: str
+    ) -> Iterator[tuple[str, Refinement]]:
+        """Each target's rounds that have a row among those `asked` for."""
+        team, method = candidate.given.model_id, METHODS[self.model]
+        for label, signal in candidate.signals.items():
+            name = signal.name
+            rounds = self._rounds[name][team]
+            positions = [at for at, each in enumerate(rounds) if asked[each.places].any()]
+            consulted = {rounds[at].reference_date for at in positions}
+            consulted |= self._consulted_before(stored_as, label)
+            shared = self.pools.get(name), self._opinion(name), consulted
+            refiner = Refiner(self._targets[name], team, rounds, method, self.settings, *shared)
+            for position in track(positions, "Refining"):
+                yield label, refiner.refine(position)
+
+    def prune_cache(self) -> None:
+        self.project.cache.prune(_CACHE, _KEPT_FOR, _KEPT_BYTES)
+
+    def _further_signals(self, archive: Archive) -> list[str]:
+        settings, config = self.settings, self.project.config
+        if not isinstance(settings, BackfillSettings):
+            return []
+        if settings.signals is None:
+            return list(archive.signals)
+        if not (isinstance(settings, PooledSettings) and settings.second_opinion):
+            return list(names_in(settings.signals))
+        viewed = [name for view in config.views.values() for name in view.signals]
+        return [*names_in(settings.signals), *config.pool, *config.known_ahead, *viewed]
+
+    def _consulted_before(self, model_id: str, label: str) -> set[np.datetime64]:
+        rows = self.project.results.details("refinement", model_id)
+        if rows is None or "opinion_weight" not in rows:
+            return set()
+        rows = rows[(rows["target"] == label) & rows["opinion_weight"].notna()]
+        return set(rows["reference_date"].to_numpy())
+
+    def _choose_opinion(self, name: str) -> Opinion | None:
+        settings, target = self.settings, self._targets[name]
+        if not isinstance(settings, PooledSettings) or not (choice := settings.second_opinion):
+            return None
+        if choice is True:
+            default, pool = self._model(target, registry.DEFAULT, settings), self.pools[name]
+
+            def where_proven(now: Round) -> np.ndarray | None:
+                """Without its own shipped weights, the default is slow and no match for a team."""
+                suited = pool.is_epidemic(now.as_of) and shipped("camul", now.reference_date)
+                return default(now) if suited else None
+
+            return where_proven
+        if choice in registry.MODELS:
+            return self._model(target, choice, settings)
+        results = self.project.results
+        if choice not in results:
+            raise unknown("second opinion", choice, [*registry.MODELS, *results.model_ids()])
+        stored = results.forecasts(choice)
+        dated = (stored.table["target"] == name) & stored.table["target_end_date"].notna()
+        return StoredOpinion(stored.where(dated), target.signal)
+
+    def _model(self, target: Target, model: str, settings: PooledSettings) -> Opinion:
+        """As `train --model` would set it up for this target."""
+        config = self.project.config
+        pool, ahead = (
+            tuple(self.inputs[each].name for each in names if each != target.name)
+            for names in (config.pool, config.known_ahead)
+        )
+        task = Task(target=target.name, pool=pool, views=config.views or None, known_ahead=ahead)
+        return ModelOpinion(target, model, task, config.models.get(model, {}), settings.refit_every)
+
+    def _recall(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
+        """Keeps fits and forecasts for other candidates, and corrections for later records."""
+        store, key = self.project.cache, digest(key, self._device, __version__)
+        if found := store.tensors(_CACHE, key):
+            return found[0]
+        arrays = compute()
+        store.put_tensors(_CACHE, key, arrays, {})
+        return arrays

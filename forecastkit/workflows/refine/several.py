@@ -1,0 +1,82 @@
+"""Where the results go when one run refines several models."""
+
+import logging
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from forecastkit.data.forecasts import Forecasts
+from forecastkit.errors import InputError
+from forecastkit.formats.forecasts.files import forecast_bytes
+from forecastkit.formats.tables.writing import check_destination, is_folder, write_file
+from forecastkit.hubs.config import Hub
+from forecastkit.store.project import PathLike
+from forecastkit.workflows.common.publishing import Destination, Result
+
+log = logging.getLogger(__name__)
+
+
+class _Held(Destination):
+    """Keeps forecasts as they would have been written, to be written with others'."""
+
+    forecasts: Forecasts
+
+    def files(self, forecasts: Forecasts) -> dict[str, bytes]:
+        self.forecasts = forecasts
+        return {}
+
+
+class Destinations:
+    """With a hub, each model gets the hub's own files. Without, `out` gets one table of all."""
+
+    def __init__(self, out: PathLike | None, hub: PathLike | None, strict: bool) -> None:
+        self._out, self._hub, self._strict = out, hub, strict
+        self.hub = None if hub is None else Hub.read(Path(hub))
+        self._held: list[_Held] = []
+        if hub is None:
+            check_destination(out)
+
+    def of(self, ids: Sequence[str], name: str | None) -> Sequence[Destination]:
+        out, several = self._out, len(ids) > 1
+        if several and out is not None and self.hub is None:
+            self._held = [_Held(strict=self._strict) for _ in ids]
+            return self._held
+        if several and out is not None and not is_folder(out):
+            raise InputError(f"a hub takes a file for each model. Give --out a folder, not {out}.")
+        destinations = [Destination(out, self._hub, strict=self._strict) for _ in ids]
+        for model_id, each in zip(ids, destinations, strict=True):
+            # A hub's file takes an id of one hyphen, and must not replace the candidate's own.
+            each.submit_as(name or f"{model_id}_refined")
+        return destinations
+
+    def write_held(self) -> tuple[str, ...]:
+        if self._out is None or not self._held:
+            return ()
+        path, parts = os.fspath(self._out), [each.forecasts for each in self._held]
+        table = _stacked([each.table for each in parts], [each.model_id for each in parts])
+        write_file(forecast_bytes(Forecasts("", table), path), path)
+        if path == "-":
+            return ()
+        log.info("Wrote %s.", path)
+        return (path,)
+
+
+def joined(results: Sequence[Result], destinations: Destinations) -> Result:
+    """The results as one, whose tables have a `model_id` column."""
+    ids = [each.model_id for each in results]
+    return replace(
+        results[0],
+        model_id=", ".join(ids),
+        forecasts=_stacked([each.forecasts for each in results], ids),
+        summary=_stacked([each.summary for each in results], ids),
+        details={k: _stacked([x.details[k] for x in results], ids) for k in results[0].details},
+        files=(*(path for each in results for path in each.files), *destinations.write_held()),
+    )
+
+
+def _stacked(tables: Sequence[pd.DataFrame], ids: Sequence[str]) -> pd.DataFrame:
+    whole = pd.concat(tables, keys=ids, names=["model_id"])
+    return whole.reset_index(level="model_id").reset_index(drop=True)

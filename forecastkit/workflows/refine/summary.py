@@ -1,0 +1,72 @@
+"""The account of what was done to each round, and of what each step has earned."""
+
+import logging
+from dataclasses import astuple
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.data.periods import TIME, spell
+from forecastkit.refining.refiner import Refinement
+
+log = logging.getLogger(__name__)
+
+COLUMNS = {
+    "reference_date": TIME,
+    "target": "str",
+    "weight": float,
+    "opinion_weight": float,
+    "change": float,
+    "size": float,
+    "record_rounds": int,
+    "record_wis": float,
+    "wis_revisions": float,
+    "wis_learned": float,
+    "wis_opinion": float,
+    "learned_from": "str",
+    "reason": "str",
+}
+_STEPS = {
+    "wis_revisions": "revisions",
+    "wis_learned": "the learned correction",
+    "wis_opinion": "the second opinion",
+}
+
+
+def row(target: str, done: Refinement) -> tuple[object, ...]:
+    """What was done to a round, as `COLUMNS`."""
+    before = done.round.medians
+    moves = (done.medians - before) / (np.abs(before).sum() or 1.0)
+    return (
+        *(done.round.reference_date, target, done.weight, done.opinion_weight),
+        *(moves.sum(), np.abs(moves).sum(), len(done.record), done.record.change),
+        *(*astuple(done.gains), done.source, done.reason),
+    )
+
+
+def report(summary: pd.DataFrame, unhandled: int) -> None:
+    """Tells of each target's newest round."""
+    for last in summary.groupby("target").tail(1).to_dict("records"):
+        where = f'"{last["target"]}" in round {spell(last["reference_date"])}'
+        advised = last["opinion_weight"] > 0
+        if last["reason"] and not advised:
+            log.warning("%s is unchanged: %s.", where, last["reason"])
+            continue
+        also = f" and {last['opinion_weight']:.0%} of a second opinion" if advised else ""
+        log.info(
+            "Refined %s with %.0f%% of the correction%s: medians moved %.1f%%, on balance %+.1f%%.",
+            *(where, 100 * last["weight"], also, 100 * last["size"], 100 * last["change"]),
+        )
+        if gains := {step: last[k] for k, step in _STEPS.items() if np.isfinite(last[k])}:
+            log.info(
+                "Against the candidate's own WIS in the last %d scored rounds, those weights give "
+                "%+.1f%%: %s.",
+                *(last["record_rounds"], 100 * sum(gains.values())),
+                ", ".join(f"{gain:+.1%} from {step}" for step, gain in gains.items()),
+            )
+    if unhandled:
+        log.info(
+            "%s rows passed through unchanged: only numeric forecasts of a period, for a series "
+            "with a release before their round, can be refined.",
+            f"{unhandled:,}",
+        )
