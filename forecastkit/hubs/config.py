@@ -9,9 +9,7 @@ from typing import Literal, TypeVar
 from pydantic import BaseModel, Field, ValidationError
 
 from forecastkit.errors import InputError, unknown
-from forecastkit.hubs.tasks import DATE as DATE
-from forecastkit.hubs.tasks import END_DATES as END_DATES
-from forecastkit.hubs.tasks import Kind, ModelTask, Round, Scalar, kind_of
+from forecastkit.hubs.tasks import DATE, Kind, ModelTask, Round, Scalar, kind_of
 
 MODEL_ID = r"[A-Za-z0-9_]+-[A-Za-z0-9_]+"
 FORMATS = ("csv", "parquet", "arrow")

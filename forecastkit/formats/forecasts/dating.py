@@ -57,7 +57,8 @@ def _frequency(given: pd.DataFrame, expected: Frequency | None) -> Frequency:
     starts, stops = (dated[name].to_numpy(TIME) for name in ("reference_date", "target_end_date"))
     horizons = dated["horizon"].to_numpy(float)
     stated = ~np.isnat(starts) & ~np.isnan(horizons)
-    fitting, steady = [], []
+    steady: list[Frequency] = []
+    fitting: list[Frequency] = []
     for each in filter(lambda option: _labels(option, ends), _likely(dated, expected)):
         offsets = (horizons - each.index(stops) + each.index(starts))[stated]
         if not offsets.any():
