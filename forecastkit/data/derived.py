@@ -25,6 +25,7 @@ class Change(Settings):
     """Ordered categories of the move from a base period to the target period."""
 
     kind: Literal["change"]
+    """Marks the definition as one of change."""
     of: str
     """The target whose paths it follows from."""
     thresholds: dict[int, tuple[float, ...]] = Field(min_length=1)
@@ -84,6 +85,7 @@ class Peak(Settings):
     """The period with a season's highest value, or that value."""
 
     kind: Literal["peak_week", "peak_size"]
+    """Whether the target is the period, or its value."""
     of: str
     """The target whose paths it follows from."""
     season: tuple[str, str]

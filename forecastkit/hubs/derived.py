@@ -21,6 +21,7 @@ from forecastkit.hubs.tasks import DATE
 
 class _Preset(Settings):
     derived: dict[str, Definition]
+    """The definitions by target, as in forecastkit.toml."""
 
 
 def definitions(configured: Mapping[str, Definition]) -> dict[str, Definition]:

@@ -1,6 +1,5 @@
 """`forecastkit score`."""
 
-import logging
 import math
 import os
 from collections import deque
@@ -15,14 +14,11 @@ from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
 from forecastkit.formats.forecasts.packed import Packed
 from forecastkit.hubs.config import Hub
 from forecastkit.report import figures
-from forecastkit.scoring import diagnostics
 from forecastkit.scoring.leaderboard import Leaderboard
 from forecastkit.scoring.metrics import (
     ALL_METRICS,
     LOSSES,
     RELATIVE,
-    default_metrics,
-    main_loss,
     metric_named,
 )
 from forecastkit.scoring.scorecard import LEADS, Scorecard, Terms, scorecard
@@ -38,15 +34,7 @@ from forecastkit.workflows.common.selection import (
 )
 from forecastkit.workflows.score.notes import report_inputs, report_unscored
 from forecastkit.workflows.score.sources import ORACLE, Sources
-
-log = logging.getLogger(__name__)
-
-_DIAGNOSTICS = {
-    "coverage": diagnostics.coverage_rows,
-    "pit": diagnostics.pit_rows,
-    "uncertainty": diagnostics.uncertainty_rows,
-}
-_TABLES = ("scores", "pairs", "truths", *_DIAGNOSTICS)
+from forecastkit.workflows.score.tables import DIAGNOSTICS, TABLES, shown
 
 
 def score(
@@ -103,17 +91,17 @@ def score(
     boards = {name: Leaderboard(c, _split_by(c, by), baseline_id) for name, c in cards.items()}
     board = boards[truths[-1]]
     report_inputs(board.cards, horizons is not None or "horizon" in board.by)
-    table = _table(show, boards, metrics, seed)
+    table = shown(show, boards, metrics, seed)
     report_unscored(board.cards)
     figure.save(figures.leaderboard, board, baseline_id, show)
     return table
 
 
 def _metrics(given: str | Iterable[str], show: str) -> list[str]:
-    if show not in _TABLES:
-        raise unknown("table", show, _TABLES)
+    if show not in TABLES:
+        raise unknown("table", show, TABLES)
     names = names_in(given)
-    if names and show in _DIAGNOSTICS:
+    if names and show in DIAGNOSTICS:
         raise InputError(f"--metric does not apply to --show {show}. Leave it out.")
     if show != "scores" and (len(names) > 1 or not set(names) <= set(LOSSES)):
         raise InputError(f"--show {show} compares by one --metric, from: {listed(LOSSES)}.")
@@ -197,65 +185,3 @@ def _split_by(cards: Sequence[Scorecard], by: Sequence[str]) -> list[str]:
     names = [name for name in by if name != "model_id"]
     targets = {target for card in cards for target in card.tasks["target"].unique()}
     return ["target", *names] if len(targets) > 1 and "target" not in names else names
-
-
-def _table(
-    show: str, boards: dict[When, Leaderboard], metrics: list[str], seed: int
-) -> pd.DataFrame:
-    board = list(boards.values())[-1]
-    if show == "scores":
-        return _signals_first(board.scores(metrics or default_metrics(board.cards)), board)
-    if show in _DIAGNOSTICS:
-        return board.tabulate(_DIAGNOSTICS[show])
-    loss = metrics[0] if metrics else main_loss(board.cards)
-    return _pairs(board, loss, seed) if show == "pairs" else _rankings(boards, loss)
-
-
-def _signals_first(table: pd.DataFrame, board: Leaderboard) -> pd.DataFrame:
-    """The rows of targets that are a period's value, and then those of the others."""
-    if board.by[:1] != ["target"]:
-        return table
-    numeric = (
-        card.tasks.iloc[cases.rows]
-        for card in board.cards
-        for cases in card.cases
-        if cases.output_type != "pmf"
-    )
-    plain = {
-        name
-        for tasks in numeric
-        for name in tasks.dropna(subset="target_end_date")["target"].unique()
-    }
-    return table.sort_values(
-        "target", key=lambda t: ~t.isin(plain), kind="stable", ignore_index=True
-    )
-
-
-def _pairs(board: Leaderboard, loss: str, seed: int) -> pd.DataFrame:
-    table = board.pairs(loss, seed)
-    if table.empty:
-        raise NotEnoughDataError(
-            f"--show pairs needs two models with a {loss} on the same tasks. Name more models."
-        )
-    if untested := table["p_dm"].isna().sum():
-        log.warning(
-            "%d of the pairs share too few rounds to test: that takes 6, and three times as many "
-            "as are made before a round's last outcome.",
-            untested,
-        )
-    return table
-
-
-def _rankings(boards: dict[When, Leaderboard], loss: str) -> pd.DataFrame:
-    """Each model's relative skill and rank under each truth, side by side."""
-    relative, by = f"relative_{loss}", boards["final"].by
-    keys = ["model_id", *by]
-    table = boards["final"].scores([relative])[[*keys, "n"]]
-    for truth, board in boards.items():
-        skill = board.scores([relative]).rename(columns={relative: f"{relative}_{truth}"})
-        table = table.merge(skill[[*keys, f"{relative}_{truth}"]], on=keys, how="left")
-    for truth in boards:
-        column = table[f"{relative}_{truth}"].round(12)
-        within = column.groupby([table[name] for name in by], dropna=False) if by else column
-        table[f"rank_{truth}"] = within.rank(method="min").astype("Int64")
-    return table
