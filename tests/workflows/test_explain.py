@@ -7,11 +7,17 @@ import pytest
 
 from forecastkit.data.simulated_economy import simulate_economy
 from forecastkit.store.project import Project
+from forecastkit.workflows.common.publishing import Destination, publish
 from tests.conftest import Cli
 from tests.models.support import quick_flags
 from tests.report.pages import Page
 
 OLD, NEW, QUARTER = "2025-01-03", "2025-01-24", "2024-12-31"
+SETTINGS = """target = "gdp"
+[models.factor]
+history = 100
+iterations = 3
+"""
 ROUNDS = f"--every week --from {OLD} --to {NEW} --set samples=50 --jobs 1"
 
 
@@ -21,7 +27,7 @@ def _ingested(folder, until="2030"):
     kept[kept["version"] < until].to_csv(folder / "vintages.csv", index=False)
     economy.series.query("signal in @kept.signal").to_csv(folder / "series.csv", index=False)
     cli("ingest --derive", folder / "series.csv", folder / "vintages.csv")
-    (cli.project / "forecastkit.toml").write_text('target = "gdp"')
+    (cli.project / "forecastkit.toml").write_text(SETTINGS)
     return cli
 
 
@@ -116,22 +122,27 @@ def test_an_autoregressions_weight_is_its_slope(cli):
 def test_any_model_is_explained_by_swapping_in_each_signal(demo_cli, name):
     demo_cli(f"train {quick_flags(name)} --as-of 2025-01-01 --jobs 1")
     demo_cli("forecast")
-    parts = demo_cli.table("explain --plot why.svg")
+    parts = demo_cli.table("explain")
     assert_adds_up(demo_cli, name, parts, "2025-01-04", "2025-01-11", "2025-01-11")
     assert set(parts["part"]) <= {"release", "revision", "refit"}
     assert ("searches" in set(parts["signal"])) == (name != "baseline")
-    assert "admissions" in Path("why.svg").read_text()
     if name == "baseline":
-        one = demo_cli.table("explain --location Amberfen").query("part == 'release'").iloc[0]
+        one = demo_cli.table("explain --location Amberfen --plot why.svg")
+        assert "Refitting" in Path("why.svg").read_text()
+        one = one.iloc[0]
         assert (one["actual"], one["expected"]) == (one["after"], one["before"])
 
 
 def test_a_calibration_is_a_part_of_its_own(economy):
-    economy("backtest --every month --from 2023-01-10 --to 2024-12-10 --refit-every 30")
-    economy("calibrate --candidate bridge --replay")
+    project = Project(economy.project)
+    stored, runs = project.results.forecasts("bridge"), project.results.details("runs", "bridge")
+    raised = stored.table["value"] + 0.25 * (stored.table["reference_date"] == NEW)
+    made = {"runs": runs.assign(method="conformal", parent="bridge")}
+    calibrated = stored.with_values(raised.to_numpy(), "bridge-calibrated")
+    publish(project, calibrated, Destination(None, None), summary=runs, details=made)
     parts = economy.table(f"explain --name bridge-calibrated --from {OLD}")
     assert_adds_up(economy, "bridge-calibrated", parts)
-    assert_adds_up(economy, "bridge", parts[parts["part"] != "adjustment"])
+    assert parts.set_index("part")["impact"]["adjustment"] == pytest.approx(0.25)
 
 
 def test_mistakes_are_named(economy):

@@ -89,8 +89,9 @@ class System:
         lags = self.lags[:, :depth] @ past[..., self.own].clip(-_CAP, _CAP)
         near = min(2 * self.span, depth)
         parts = np.einsum("ksb,...bs->...ks", self.parts[..., :near], past[..., :near, self.finer])
-        flat = [each.reshape(*table.shape[:-2], np.prod(each.shape[-2:])) for each in (lags, parts)]
-        return np.concatenate([np.ones((*table.shape[:-2], 1)), *flat], axis=-1)
+        draws = table.shape[:-2]
+        flat = [each.reshape(*draws, each.shape[-2] * each.shape[-1]) for each in (lags, parts)]
+        return np.concatenate([np.ones((*draws, 1)), *flat], axis=-1)
 
     def priors(self, inputs: np.ndarray) -> np.ndarray:
         """The likely size of each slope, by (equation, input), given the inputs of past periods."""

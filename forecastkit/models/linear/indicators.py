@@ -50,8 +50,9 @@ class Column:
 
     def read(self, panel: Panel, start: int, stop: int) -> np.ndarray:
         values = np.full(stop - start, np.nan)
-        own = panel.at([self.location]).between(start // self.span, stop // self.span)
-        values[self.rows(start)] = own.values[0]
+        if self.location in panel.locations:
+            own = panel.between(start // self.span, stop // self.span)
+            values[self.rows(start)] = own.values[panel.locations.index(self.location)]
         return values
 
     def standardise(self, values: np.ndarray, start: int) -> np.ndarray:
@@ -144,26 +145,37 @@ def candidates(task: Task, archive: Archive, location: str) -> list[Column]:
 
 def panels_of(task: Task, archive: Archive, target: Frequency, reference: int) -> dict[str, Panel]:
     """Each signal's newest vintage, with those finer than the table's rows aggregated to them."""
-    calendar, panels = calendar_of(target), {}
+    calendar, past, panels = calendar_of(target), target.label(reference - 1), {}
     for name, signal in archive.signals.items():
-        if name not in (task.target, *task.known_ahead):
-            signal = _without_plans(signal, target.label(reference - 1))
-        if signal.frequency.days < calendar.days:
-            panels[name] = aggregated(
-                _to_the_end(signal.panel(), calendar), calendar, signal.signed
-            )
-        else:
-            panels[name] = signal.panel(None if signal.frequency.days > calendar.days else calendar)
+        own, whole = signal.frequency, name in (task.target, *task.known_ahead)
+        panel = _newest(
+            signal, calendar if own.days == calendar.days else own, None if whole else past
+        )
+        if own.days < calendar.days:
+            panel = aggregated(_to_the_end(panel, calendar), calendar, signal.signed)
+        panels[name] = panel
     return panels
 
 
-def _without_plans(signal: Signal, past: np.datetime64) -> Signal:
-    """Less the values after `past` that came out before their period began. Only a signal that is
-    declared known ahead may show those. A survey taken during its month is not one."""
-    times, versions = (signal.changes[name].to_numpy() for name in ("time", "version"))
-    keep = times <= past
-    keep[~keep] = signal.frequency.index(versions[~keep]) >= signal.frequency.index(times[~keep])
-    return signal.where(keep)
+def _newest(signal: Signal, frequency: Frequency, past: np.datetime64 | None) -> Panel:
+    """As `Signal.panel`, less the values after `past` that came out before their period began.
+
+    Only a signal that is declared known ahead may show those. A survey taken during its month is
+    not one. Every round reads dozens of signals, so this keeps clear of pandas.
+    """
+    times, versions, values = (
+        signal.changes[name].to_numpy() for name in ("time", "version", "value")
+    )
+    codes, periods = signal.changes["location"].array.codes, frequency.index(times)
+    keep = np.append((np.diff(codes) != 0) | (np.diff(periods) != 0), True) & np.isfinite(values)
+    if past is not None:
+        keep &= (times <= past) | (
+            signal.frequency.index(versions) >= signal.frequency.index(times)
+        )
+    start, last = (int(periods[keep].min()), periods[keep].max()) if keep.any() else (0, -1)
+    table = np.full((len(signal.locations), last + 1 - start), np.nan)
+    table[codes[keep], periods[keep] - start] = values[keep]
+    return Panel(signal.locations, frequency, start, table)
 
 
 def _to_the_end(panel: Panel, calendar: Frequency) -> Panel:
@@ -186,9 +198,15 @@ def _to_the_end(panel: Panel, calendar: Frequency) -> Panel:
 def spread(values: np.ndarray) -> float:
     """A standard deviation that a few wild values do not move."""
     values = values[np.isfinite(values)]
-    low, high = np.quantile(values, [0.1, 0.9])
+    low, high = _range(values, 0.1)
     return float((high - low) / 2.56 or values.std())
 
 
 def _centre(values: np.ndarray) -> float:
-    return float(values.clip(*np.quantile(values, [0.05, 0.95])).mean())
+    return float(values.clip(*_range(values, 0.05)).mean())
+
+
+def _range(values: np.ndarray, tail: float) -> np.ndarray:
+    """Two quantiles, at a tenth of the cost of `np.quantile`."""
+    places = np.array([tail, 1 - tail]) * (len(values) - 1)
+    return np.interp(places, np.arange(len(values)), np.sort(values))
