@@ -1,7 +1,7 @@
 """The factor model's fit beside statsmodels' DynamicFactorMQ, on the same table.
 
 Both fit two factors and each series' AR(1) noise to 25 years of the 32 US series as of the end of
-2019, and stop when a step gains less than the same share of the log likelihood. Run it with
+2019, with the same tolerance, and statsmodels also with its default one. Run it with
 OMP_NUM_THREADS=1, since idle threads count as CPU time.
 """
 
@@ -52,14 +52,15 @@ def theirs(table: pd.DataFrame, quarterly: pd.Index, tolerance: float) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public data sets")
-    parser.add_argument("--tolerance", type=float, default=FactorSettings().tolerance)
-    options = parser.parse_args()
-    table, quarterly = standardised(options.data / "us-macro" / "weekly")
+    table, quarterly = standardised(parser.parse_args().data / "us-macro" / "weekly")
     torch.set_num_threads(1)
-    for name, fit in {"factor": ours, "DynamicFactorMQ": theirs}.items():
+    usual = FactorSettings().tolerance
+    runs = [("factor", ours, usual), *(("DynamicFactorMQ", theirs, each) for each in (usual, 1e-6))]
+    for name, fit, tolerance in runs:
         began = time.process_time()
-        likelihood = fit(table, quarterly, options.tolerance)
-        print(f"{name:<18}{time.process_time() - began:6.2f} s   log likelihood {likelihood:,.1f}")
+        likelihood = fit(table, quarterly, tolerance)
+        seconds = time.process_time() - began
+        print(f"{name:<16} to {tolerance:.0e}: {seconds:5.2f} s, log likelihood {likelihood:,.1f}")
 
 
 if __name__ == "__main__":

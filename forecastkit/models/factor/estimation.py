@@ -15,7 +15,7 @@ from forecastkit.models.factor.smoother import (
     stretches,
 )
 
-_LEAST_VARIANCE = 0.01
+_LEAST_VARIANCE = 0.05
 """Of a series' noise, as a share of its own. Two near copies would else take a factor over."""
 _MOST_PERSISTENCE = 0.98
 _RIDGE = 1e-3
@@ -59,7 +59,7 @@ def _principal_components(data: Data, loads: Tensor, order: int) -> Parameters:
 
 def _improved(smoother: Smoother, loads: Tensor, blocks: Tensor) -> Parameters:
     old, path = smoother.parameters, smoother.mean
-    moments = smoother.covariance + torch.outer(path.flatten(), path.flatten())
+    moments = torch.addr(smoother.covariance, path.flatten(), path.flatten())
     transition, shocks = _dynamics(moments, blocks, old.order)
     new = replace(
         old,
@@ -118,7 +118,7 @@ def _persistence(group: Group, loadings: Tensor, mean: Tensor, second: Tensor) -
         both = group.seen[late] & group.seen[early]
         return (terms * both).sum(0) / both.sum(0).clamp(min=1)
 
-    choices = torch.linspace(-0.9, _MOST_PERSISTENCE, 1881, dtype=values.dtype)
+    choices = torch.linspace(-0.9, _MOST_PERSISTENCE, 377, dtype=values.dtype)
     implied = noise.autocovariance(choices, group.weights, group.span, 2)
     observed = product(1) / product(0).clamp(min=1e-12)
     # An aggregate says little of a negative persistence, and the same of several.

@@ -40,23 +40,30 @@ class Group:
     series: Tensor
     span: int
     weights: Tensor
-    months: Tensor  # (period, weight): the factors' time for each weight
+    first: int
+    """The factors' time at the end of the first period."""
     seen: Tensor  # (period, series)
     values: Tensor  # (period, series), with 0 for what is not seen
 
     def aggregate(self, monthly: Tensor) -> Tensor:
         """From (time, ...) to (period, ...)."""
-        terms = (
-            weight * monthly[at] for weight, at in zip(self.weights, self.months.T, strict=True)
-        )
-        return sum(terms, monthly.new_zeros(()))
+        if self.span == 1:
+            return monthly[self.first :]
+        total = torch.zeros_like(monthly[self._months(0)])
+        for back, weight in enumerate(self.weights.tolist()):
+            total.add_(monthly[self._months(back)], alpha=weight)
+        return total
 
     def spread(self, periodic: Tensor, times: int) -> Tensor:
         """The transpose of `aggregate`."""
         monthly = periodic.new_zeros(times, *periodic.shape[1:])
-        for weight, at in zip(self.weights.tolist(), self.months.T, strict=True):
-            monthly.index_add_(0, at, periodic, alpha=weight)
+        for back, weight in enumerate(self.weights.tolist()):
+            monthly[self._months(back)].add_(periodic, alpha=weight)
         return monthly
+
+    def _months(self, back: int) -> slice:
+        """The factors' times that lie `back` from each period's end."""
+        return slice(self.first - back, self.first - back + self.span * len(self.seen), self.span)
 
 
 @dataclass(frozen=True)
@@ -76,12 +83,10 @@ class Data:
         for kind in dict.fromkeys(weights):
             span, own = kind
             series = torch.tensor([number for number, each in enumerate(weights) if each == kind])
-            rows = torch.arange((-1 - start) % span, len(table), span)
-            months, values = lead + rows[:, None] - torch.arange(len(own)), table[rows][:, series]
-            own_weights = table.new_tensor(own)
-            groups.append(
-                Group(series, span, own_weights, months, values.isfinite(), values.nan_to_num())
-            )
+            first = (-1 - start) % span
+            values = table[first::span, series]
+            seen, own_weights = values.isfinite(), table.new_tensor(own)
+            groups.append(Group(series, span, own_weights, lead + first, seen, values.nan_to_num()))
         return cls(groups, lead, lead + len(table))
 
 
@@ -97,9 +102,12 @@ class Smoother:
         for group, own in zip(data.groups, self.noises, strict=True):
             loadings, weighted = parameters.loadings[group.series], own.times(group.values)
             added = own.weigh(loadings[:, :, None] * loadings[:, None], len(group.seen))
-            if group.span > 1 or data.lead:
+            if group.span > 1:
                 added = group.spread(group.spread(added, times).transpose(0, 1), times)
-            precision.view(times, factors, times, factors).add_(added.transpose(1, 2))
+            newest = slice(times - len(added), None)
+            precision.view(times, factors, times, factors)[newest, :, newest] += added.transpose(
+                1, 2
+            )
             pull += group.spread(weighted @ loadings, times)
             misfit = misfit + own.log_determinant + (weighted * group.values).sum()
             misfit = misfit + int(group.seen.sum()) * math.log(2 * math.pi)
@@ -120,7 +128,7 @@ class Smoother:
             common = group.aggregate(self.mean) @ self.parameters.loadings[group.series].T
             weighted = own.times(group.values - common)
             rest = torch.einsum("ist,ti->si", self._noise_covariance(group), weighted)
-            table[group.months[:, :1] - self.data.lead, group.series] = common + rest
+            table[group.first - self.data.lead :: group.span, group.series] = common + rest
         return table
 
     def first_covariance(self) -> Tensor:
