@@ -20,6 +20,8 @@ _JUDGED_AFTER = 6
 _MEMORY = 20
 _RIDGE = 5.0
 """Cases of no effect that are added for each indicator, so that many cannot fit noise."""
+_LEAST_VARIATION = 0.01
+"""An indicator that has hardly varied has shown nothing."""
 _REWEIGHTINGS = 4
 
 
@@ -106,7 +108,7 @@ def _fitted(indicators: np.ndarray, errors: np.ndarray, weights: np.ndarray) -> 
 
     values = (values - robust.mean(cases(values), cases(known) * weights)) * known
     past, slopes = cases(values), np.zeros(count)
-    ridge = np.diag(_RIDGE * count * robust.mean(past**2, weights) + 1e-12)
+    ridge = np.diag(_RIDGE * count * robust.mean(past**2, weights) + _LEAST_VARIATION**2)
     for _ in range(_REWEIGHTINGS):
         misses = np.abs(errors - slopes @ past)
         usual = robust.quantiles(misses, weights, [0.5])[0]
@@ -114,4 +116,6 @@ def _fitted(indicators: np.ndarray, errors: np.ndarray, weights: np.ndarray) -> 
             break
         weighted = past * weights * usual / np.maximum(misses, usual)
         slopes = np.linalg.solve(weighted @ past.T + ridge, weighted @ errors)
-    return values @ slopes
+    # After a flat record, the first real change would be extrapolated without end.
+    met = past[:, weights > 0]
+    return np.clip(values, met.min(axis=1, initial=0), met.max(axis=1, initial=0)) @ slopes

@@ -137,3 +137,13 @@ def test_scenarios_of_a_short_record_with_zeros_are_finite(weeks):
     draws = scenarios(signal_of(values), 9, np.random.default_rng(0), side=[signal_of(values, "x")])
     assert (draws.values >= 0).all()
     assert draws.values.max() < 100
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(12))
+def test_a_flat_record_with_a_few_jumps_is_nowcast_near_its_values(seed):
+    rng = np.random.default_rng(seed)
+    values = np.full((rng.integers(1, 4), rng.integers(4, 15), 3), 100.0)
+    values[0, -2, 1:] = 124
+    values[-1, -rng.integers(1, 5), rng.integers(2) :] = rng.integers(60, 160)
+    assert estimate(signal_of(values), [0.5]).values == pytest.approx(100, abs=70)
