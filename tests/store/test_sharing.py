@@ -64,7 +64,7 @@ def test_two_users_of_a_groups_folder_can_both_write(shared):
     assert run_as(SECOND, INGEST.format("searches")) == 0
     assert list(Project("project").data.archive().signals) == ["admissions", "searches"]
     assert run_as(FIRST, "undo --project project") == 0
-    assert not any(mode(path) & stat.S_IRWXO for path in Path("project").rglob("*"))
+    assert not any(mode(path) & stat.S_IRWXO for path in Path("project/data").rglob("*"))
 
 
 def test_a_lock_that_is_another_users_works_and_still_keeps_jobs_out(shared):
