@@ -13,12 +13,10 @@ import pandas as pd
 
 from forecastkit.data.archive import Signal
 from forecastkit.data.keys import aliased, readable
-from forecastkit.data.periods import DAY, TIME, Frequency, seconds, spell
+from forecastkit.data.periods import TIME, Frequency, seconds, spell
+from forecastkit.data.records import DATED, Records, differs
 from forecastkit.errors import InputError
 
-DATED = np.iinfo(np.int32).min
-"""The `lag` of a record whose version is real. Any other lag marks history: `version` is the
-day it was loaded, and it counts as released `lag` days after its period's end."""
 PIECE = 400_000
 """About how many records are worked on at a time."""
 
@@ -43,7 +41,7 @@ class Ledger:
     def blank(
         cls, name: str, frequency: Frequency, keys: tuple[str, ...] = ("location",)
     ) -> "Ledger":
-        none = _Records.of(pd.DataFrame(columns=["location", "time", "version", "value"]))
+        none = Records.of(pd.DataFrame(columns=["location", "time", "version", "value"]))
         return cls(Signal(name, frequency, none.changes(), keys), none.runs(frequency))
 
     @property
@@ -90,7 +88,7 @@ class Ledger:
         signal = replace(self.signal, changes=joined)
         return replace(self, signal=signal, coverage=runs, snapshots=tuple(sorted(snapshots)))
 
-    def _pieces(self, rows: pd.DataFrame, later: bool) -> Iterator[tuple["Ledger", "_Records"]]:
+    def _pieces(self, rows: pd.DataFrame, later: bool) -> Iterator[tuple["Ledger", Records]]:
         """What is stored and what is new, for some series at a time, to bound the memory."""
         ids, runs, signal = pd.Categorical(rows["location"]), self.coverage, self.signal
         names = pd.Index(ids.categories, dtype="str").union(
@@ -101,7 +99,7 @@ class Ledger:
         lengths = signal.frequency.index(runs["last"]) - signal.frequency.index(runs["first"]) + 1
         count = (len(rows) + (len(signal.changes) if later else lengths.sum())) // PIECE + 1
         if count == 1:
-            yield self, _Records.of(rows, names)
+            yield self, Records.of(rows, names)
             return
         piece = np.arange(len(names)) * count // len(names)
         changed = piece[names.get_indexer(signal.locations)][signal.changes["location"].cat.codes]
@@ -110,16 +108,16 @@ class Ledger:
                 signal.where(changed == number), runs[piece[stored] == number], self.snapshots
             )
             own = np.flatnonzero((piece[new] == number)[ids.codes])
-            yield part, _Records.of(rows.take(own), names)
+            yield part, Records.of(rows.take(own), names)
 
     def _with(
-        self, new: "_Records", snapshots: set[int], later: bool, overwrite: bool | pd.Timestamp
+        self, new: Records, snapshots: set[int], later: bool, overwrite: bool | pd.Timestamp
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The changes and the coverage, once the records are added."""
         frequency = self.signal.frequency
         if later:
             stated = new.deduplicated()
-            known = _Records.of(self.signal.changes, new.names) + stated
+            known = Records.of(self.signal.changes, new.names) + stated
             coverage = pd.concat([self.coverage, stated.runs(frequency)])
             return known.withdrawn_by(snapshots - set(self.snapshots)).changes(), coverage
         both = (self._records(new.names) + new).sorted()
@@ -148,7 +146,7 @@ class Ledger:
         labels = frequency.label(frequency.index(stated.time.astype(TIME)))
         return self._rebuilt(replace(stated, time=seconds(labels)), frequency)
 
-    def _rebuilt(self, stated: "_Records", frequency: Frequency) -> "Ledger":
+    def _rebuilt(self, stated: Records, frequency: Frequency) -> "Ledger":
         stated = stated.sorted()
         self._refuse_conflicts(stated)
         stated = stated.deduplicated()
@@ -157,7 +155,7 @@ class Ledger:
         signal = replace(self.signal, frequency=frequency, changes=changes)
         return replace(self, signal=signal, coverage=stated.runs(frequency))
 
-    def _records(self, names: pd.Index) -> "_Records":
+    def _records(self, names: pd.Index) -> Records:
         """Everything that was ever stated, rebuilt from the coverage and the changes."""
         signal, runs = self.signal, self.coverage
         first = signal.frequency.index(runs["first"])
@@ -166,7 +164,7 @@ class Ledger:
         periods = first[run] + np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
         codes = signal.codes(runs["location"])[run]
         version, lag = seconds(runs["version"])[run], runs["lag"].to_numpy(np.int64)[run]
-        stated = _Records(
+        stated = Records(
             names,
             names.get_indexer(runs["location"])[run],
             seconds(signal.frequency.label(periods)),
@@ -178,8 +176,8 @@ class Ledger:
             return stated
         return replace(stated, value=signal.lookup(codes, periods, stated.release.astype(TIME)))
 
-    def _refuse_conflicts(self, both: "_Records") -> None:
-        clashes = np.flatnonzero(both.repeats() & _differs(both.value))
+    def _refuse_conflicts(self, both: Records) -> None:
+        clashes = np.flatnonzero(both.repeats() & differs(both.value))
         if len(clashes):
             at = clashes[0]
             raise ConflictError(
@@ -190,145 +188,3 @@ class Ledger:
                 f"{both.value[at]:.10g} is new. Give the file its own date with --as-of, or pass "
                 "--replace to correct that version."
             )
-
-
-def _differs(values: np.ndarray) -> np.ndarray:
-    """Whether each entry differs from the one before it, where NaN equals NaN."""
-    same = np.zeros(len(values), dtype=bool)
-    same[1:] = values[1:] == values[:-1]
-    if values.dtype.kind == "f":
-        same[1:] |= np.isnan(values[1:]) & np.isnan(values[:-1])
-    return ~same
-
-
-@dataclass(frozen=True, eq=False)
-class _Records:
-    """Columns of "on `version`, location `code` at `time` was `value`". Times are in seconds."""
-
-    names: pd.Index
-    code: np.ndarray
-    time: np.ndarray
-    version: np.ndarray
-    lag: np.ndarray
-    value: np.ndarray
-
-    @classmethod
-    def of(cls, rows: pd.DataFrame, names: pd.Index | None = None) -> "_Records":
-        names = pd.Index([], dtype="str") if names is None else names
-        codes, ids = pd.factorize(rows["location"])
-        return cls(
-            names,
-            names.get_indexer(pd.Index(ids, dtype="str"))[codes],
-            seconds(rows["time"]),
-            seconds(rows["version"]),
-            rows["lag"].to_numpy(np.int64) if "lag" in rows else np.full(len(rows), DATED),
-            rows["value"].to_numpy(np.float64),
-        )
-
-    @property
-    def _columns(self) -> tuple[np.ndarray, ...]:
-        return self.code, self.time, self.version, self.lag, self.value
-
-    def __getitem__(self, rows: np.ndarray) -> "_Records":
-        if rows.dtype == bool:
-            if rows.all():
-                return self
-            rows = np.flatnonzero(rows)
-        return _Records(self.names, *(column[rows] for column in self._columns))
-
-    def __add__(self, other: "_Records") -> "_Records":
-        if not len(self.code):
-            return other
-        pairs = zip(self._columns, other._columns, strict=True)
-        return _Records(self.names, *map(np.concatenate, pairs))
-
-    def sorted(self) -> "_Records":
-        """In order of location, time and version, history first. Ties keep their order."""
-        columns = self.code, self.time, self.version, self.lag == DATED
-        return self if _in_order(*columns) else self[_order(*columns)]
-
-    def starts(self) -> np.ndarray:
-        """Which sorted rows are the first of their location and time."""
-        return _differs(self.code) | _differs(self.time)
-
-    def repeats(self) -> np.ndarray:
-        """Which sorted rows state the same thing as the row before, perhaps with another value."""
-        return ~(self.starts() | _differs(self.version) | _differs(self.lag))
-
-    def deduplicated(self) -> "_Records":
-        rows = self.sorted()
-        return rows[~np.roll(rows.repeats(), -1)]
-
-    @property
-    def release(self) -> np.ndarray:
-        """When each record counts as released (time rule 2)."""
-        dated = self.lag == DATED
-        assumed = np.minimum(self.time + self.lag * DAY, self.version)
-        real = pd.Series(np.where(dated & ~np.isnan(self.value), self.version, np.inf))
-        first_real = real.groupby([self.code, self.time]).transform("min").to_numpy()
-        return np.where(dated | (first_real < self.version), self.version, assumed)
-
-    def released(self) -> "_Records":
-        return self if (self.lag == DATED).all() else replace(self, version=self.release)
-
-    def withdrawn_by(self, snapshots: set[int]) -> "_Records":
-        """Adds a NaN for each location and time that a full snapshot left out."""
-        if not snapshots:
-            return self
-        rows = self.sorted()
-        first, cell = rows[rows.starts()], np.cumsum(rows.starts()) - 1
-        absent = np.array(sorted(snapshots))[:, None] > first.version  # (snapshot, cell)
-        for row, version in zip(absent, sorted(snapshots), strict=True):
-            row[cell[rows.version == version]] = False
-        which, cells = np.nonzero(absent)
-        versions = np.array(sorted(snapshots))[which]
-        return rows + replace(first[cells], version=versions, value=np.full(len(cells), np.nan))
-
-    def changes(self) -> pd.DataFrame:
-        rows = self.sorted()
-        rows = rows[np.roll(rows.starts() | _differs(rows.version), -1)]
-        rows = rows[np.where(rows.starts(), ~np.isnan(rows.value), _differs(rows.value))]
-        return pd.DataFrame(
-            {
-                "location": pd.Categorical.from_codes(rows.code, self.names),
-                "time": rows.time.astype(TIME),
-                "version": rows.version.astype(TIME),
-                "value": rows.value,
-            }
-        )
-
-    def runs(self, frequency: Frequency) -> pd.DataFrame:
-        """The coverage of sorted records."""
-        # The sort is stable, so each release's times stay in order.
-        order = _order(self.code, self.version, self.lag)
-        breaks = _differs(frequency.index(self.time.view(TIME))[order] - np.arange(len(order)))
-        for column in (self.code, self.version, self.lag):
-            breaks |= _differs(column[order])
-        first, last = self[order[breaks]], self[order[np.roll(breaks, -1)]]
-        return pd.DataFrame(
-            {
-                "location": self.names[first.code],
-                "version": first.version.astype(TIME),
-                "lag": first.lag.astype(np.int32),
-                "first": first.time.astype(TIME),
-                "last": last.time.astype(TIME),
-            }
-        )
-
-
-def _in_order(*columns: np.ndarray) -> bool:
-    falls = np.zeros(1, dtype=bool)
-    for column in reversed(columns):
-        falls = (column[1:] < column[:-1]) | (falls & (column[1:] == column[:-1]))
-    return not falls.any()
-
-
-def _order(*columns: np.ndarray) -> np.ndarray:
-    """A stable sort by several columns. One folded key sorts faster than `np.lexsort`."""
-    key, size = np.zeros(len(columns[0]), dtype=np.int64), 1
-    for column in columns:
-        if (column == column[:1]).all():
-            continue
-        ranks, values = pd.factorize(column, sort=True)
-        key, size = key * len(values) + ranks, size * len(values)
-    return np.argsort(key, kind="stable") if size < 2**63 else np.lexsort(columns[::-1])

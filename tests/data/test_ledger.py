@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from forecastkit.data.ledger import DATED, ConflictError, Ledger
+from forecastkit.data.ledger import ConflictError, Ledger
+from forecastkit.data.records import DATED
 from forecastkit.data.periods import Frequency
 
 DAILY = Frequency("day")

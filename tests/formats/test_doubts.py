@@ -6,13 +6,13 @@ import pytest
 LEVELS = {"A": 100, "B": 400, "C": 29_000}
 
 
-def release(places="ABC", weeks=8, scale=1, value=lambda place, week, usual: usual):
+def release(locations="ABC", weeks=8, scale=1, value=lambda place, week, usual: usual):
     """Rows by week. `value` may change a cell, or leave its row out with None."""
     days = pd.date_range("2024-01-06", periods=weeks, freq="7D").date
     cells = (
         (place, day, value(place, week, (LEVELS.get(place, 100) + 7 * week) * scale))
         for week, day in enumerate(days)
-        for place in places
+        for place in locations
     )
     rows = (f"{place},{day},{cell}\n" for place, day, cell in cells if cell is not None)
     return "location,date,value\n" + "".join(rows)

@@ -11,9 +11,9 @@ import pytest
 from forecastkit.formats import limits
 
 
-def release(places="ABC", weeks=8, scale=1):
+def release(locations="ABC", weeks=8, scale=1):
     days = pd.date_range("2024-01-06", periods=weeks, freq="7D").date
-    rows = [f"{place},{day},{100 * scale}\n" for day in days for place in places]
+    rows = [f"{place},{day},{100 * scale}\n" for day in days for place in locations]
     return "location,date,value\n" + "".join(rows)
 
 
@@ -51,7 +51,9 @@ def test_a_stored_version_changes_only_with_replace(ingest, exported):
     ],
     ids=["with the late week", "after nothing new", "corrected today"],
 )
-def test_a_retry_on_the_same_day_replaces_that_days_release(cli, ingest, today, first, retry, now):
+def test_a_retry_on_the_same_day_relocations_that_days_release(
+    cli, ingest, today, first, retry, now
+):
     today(now)
     ingest(release(), "--as-of 2024-02-28")
     ingest(first, "--as-of 2024-03-06 --strict")

@@ -22,7 +22,7 @@ amounts = st.floats(-1e15, 1e15) | st.sampled_from([np.nan, 1.234, 1000.0])
 
 @st.composite
 def archives(draw):
-    """Statements about up to three signals, each at its own frequency, some by age group."""
+    """Records about up to three signals, each at its own frequency, some by age group."""
     parts = []
     for signal in draw(st.lists(st.sampled_from(NAMES), min_size=1, max_size=3, unique=True)):
         times = pd.date_range("2020-01-31", periods=8, freq=draw(st.sampled_from(STEPS)))
@@ -46,15 +46,15 @@ def through_a_project(text):
 
 @settings(max_examples=12)
 @given(archives())
-def test_any_archive_survives_export_and_ingest(statements):
+def test_any_archive_survives_export_and_ingest(records):
     known, changes = {}, set()
-    for *cell, version, value in statements.sort_values("version").itertuples(index=False):
+    for *cell, version, value in records.sort_values("version").itertuples(index=False):
         if not np.array_equal(known.get(tuple(cell), np.nan), value, equal_nan=True):
             changes.add((*cell, version, repr(value + 0.0)))
         known[tuple(cell)] = value
 
-    first = through_a_project(csv_text(statements))
-    rows = first.reindex(columns=statements.columns).astype({"age": "str"}).fillna({"age": ""})
+    first = through_a_project(csv_text(records))
+    rows = first.reindex(columns=records.columns).astype({"age": "str"}).fillna({"age": ""})
     assert {(*row[:-1], repr(row[-1] + 0.0)) for row in rows.itertuples(index=False)} == changes
     pd.testing.assert_frame_equal(through_a_project(csv_text(first)), first)
 

@@ -92,12 +92,12 @@ def _usual_place(
 
 
 def _unusual_place(table: Table, cell: Sequence[Column], spare: Sequence[Column]) -> Column | None:
-    """The column whose name speaks of the smallest places, and that names the most."""
+    """The column whose name speaks of the smallest areas, and that names the most."""
     ranks = {each: names.place_rank(each) for each in spare if _is_filled(each)}
-    places = [each for each, rank in ranks.items() if rank is not None]
-    if not places:
+    apt = [each for each, rank in ranks.items() if rank is not None]
+    if not apt:
         return None
-    best = max(places, key=lambda each: (len(each.distinct), -(ranks[each] or 0)))
+    best = max(apt, key=lambda each: (len(each.distinct), -(ranks[each] or 0)))
     # Where the first column of names says just the same, it stays the location.
     first, count = spare[0], len(best.distinct)
     same = count > 1 and count == len(first.distinct) == count_distinct(_keys(table, [first, best]))

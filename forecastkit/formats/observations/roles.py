@@ -55,9 +55,11 @@ def value_columns(
 
 
 def _measures(column: Column) -> bool:
-    """Codes with words among them are names, although most are numbers."""
-    worded = names.is_coded(column) and (matches(column.distinct, r"\pL") & ~column.missing).any()
-    return is_numeric(column) and not worded
+    """Ids are names, and so are codes with words among them, although most are numbers."""
+    if not names.is_coded(column):
+        return is_numeric(column)
+    worded = (matches(column.distinct, r"\pL") & ~column.missing).any()
+    return column.key.endswith("code") and is_numeric(column) and not worded
 
 
 def _without_future(columns: Sequence[Column], notes: Notes) -> list[Column]:

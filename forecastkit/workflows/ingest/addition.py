@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from forecastkit.data.ledger import DATED, ConflictError, Ledger
+from forecastkit.data.ledger import ConflictError, Ledger
 from forecastkit.data.periods import Frequency, spell
+from forecastkit.data.records import DATED
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations import calendars

@@ -9,8 +9,9 @@ import pandas as pd
 
 from forecastkit.data.archive import Signal
 from forecastkit.data.keys import readable
-from forecastkit.data.ledger import DATED, Ledger
+from forecastkit.data.ledger import Ledger
 from forecastkit.data.periods import TIME, spell
+from forecastkit.data.records import DATED
 
 TRUNCATED = 0.8
 """A release with less than this share of the previous one's values."""
