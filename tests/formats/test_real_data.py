@@ -6,6 +6,14 @@ import pandas as pd
 import pytest
 
 import forecastkit
+from forecastkit.formats.notes import Notes
+from forecastkit.formats.observations.releases import read_observations
+from forecastkit.formats.observations.roles import Layout
+from forecastkit.formats.tables.sources import Source
+from forecastkit.formats.tables.table import Spelling
+from forecastkit.store.project import Project
+from forecastkit.workflows.ingest.arrival import Arrival
+from forecastkit.workflows.ingest.checks import doubts
 
 
 def test_flusight_is_known_as_it_was_released(cli, real_data):
@@ -78,6 +86,26 @@ def test_flusights_git_history_gives_its_vintages(cli, real_data):
     ours, cli.project = cli.csv("export --all-versions"), cli.project.with_name("stacked")
     cli("ingest", real_data / "flusight/admissions-vintages.csv.gz")
     pd.testing.assert_frame_equal(ours.iloc[:, 1:], cli.csv("export --all-versions").iloc[:, 1:])
+
+
+@pytest.mark.parametrize(
+    ("file", "value", "since"),
+    [
+        ("flusight/admissions-vintages.csv.gz", "value", "2025-01-01"),
+        ("ilinet/regional-issues.csv.gz", "wili", "2017-10-01"),
+    ],
+)
+def test_real_releases_are_not_doubted(cli, real_data, file, value, since):
+    cli(f"ingest --signal s --value {value}", real_data / file)
+    ledger = Project(cli.project).data.ledger("s")
+    options = Spelling(), Layout(value=[value]), None, Notes()
+    (release,) = read_observations(Source.read(str(real_data / file)), *options)
+    arrivals = [
+        Arrival(ledger, version, rows, release.series)
+        for version, rows in release.rows[release.rows["version"] >= since].groupby("version")
+    ]
+    assert len(arrivals) > 20
+    assert [doubt for each in arrivals for doubt in doubts(each)] == []
 
 
 FILES = [
