@@ -67,6 +67,7 @@ class Record:
         ]
         self._runs = runs.drop_duplicates("reference_date").set_index("reference_date").sort_index()
         self._states: dict[tuple[object, ...], State] = {}
+        self._warned = False
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -83,7 +84,8 @@ class Record:
         horizons = frequency.index(medians.index.unique("time")) - reference
         model = _model(run, horizons=sorted(horizons.tolist()))
         archive = model.inputs(self._archive).as_of(run["as_of"])
-        if archive.fingerprint() != run["fingerprint"]:
+        if not self._warned and archive.fingerprint() != run["fingerprint"]:
+            self._warned = True
             log.warning(
                 "Data from before the round %s was ingested or undone since it was made, so its "
                 "parts are approximate. Make the round again to mend that.",
