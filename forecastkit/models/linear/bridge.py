@@ -32,6 +32,7 @@ _FINER = (0.16, 0.06)
 _INTERCEPT = 100.0
 
 _TYPICAL = 80
+"""Periods over which an aggregate's spread is measured."""
 _CAP = 4.0
 """As a lag, a value counts for at most this many standard deviations: 2020 does not echo."""
 _LEVEL_MEMORY, _SPREAD_MEMORY = 24, 48
@@ -39,6 +40,7 @@ _LEVEL_MEMORY, _SPREAD_MEMORY = 24, 48
 _LEVEL_DOUBT = 9
 """In rows' worth of errors of zero."""
 _CORRELATION_DOUBT = 0.05
+_PARAMETERS = ("slopes", "covariance", "doubt")
 
 
 class BridgeSettings(MixedFrequencySettings):
@@ -163,7 +165,8 @@ class Bridge(MixedFrequency):
     uses_coarser = False
 
     def estimate(self, history: History) -> dict[str, np.ndarray]:
-        outcomes, filled, tensors = history.table.copy(), np.nan_to_num(history.table), {}
+        outcomes, filled = history.table.copy(), np.nan_to_num(history.table)
+        tensors: dict[str, np.ndarray] = {}
         if self.settings.first_releases:
             outcomes[:, 0] = history.first_releases
         for system in System.all_of(history.columns):
@@ -209,9 +212,6 @@ class Bridge(MixedFrequency):
         correlation = _correlation(errors, 0.5 ** (ages / self.settings.half_life))
         sizes = np.maximum(sizes, 1e-3)
         return Equations(system, slopes, correlation * np.outer(sizes, sizes), doubt)
-
-
-_PARAMETERS = ("slopes", "covariance", "doubt")
 
 
 def _correlation(errors: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -75,7 +75,8 @@ class MixedFrequency(Linear):
 
     def fit(self, archive: Archive, reference: int) -> State:
         signal = archive[self.task.target]
-        panels, parts = panels_of(self.task, archive, signal.frequency, reference), {}
+        panels = panels_of(self.task, archive, signal.frequency, reference)
+        parts: dict[str, State] = {}
         target = panels[signal.name]
         for location, last in zip(target.locations, target.last_seen.tolist(), strict=True):
             if history := self._history(archive, panels, location, last):

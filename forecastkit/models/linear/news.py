@@ -59,7 +59,7 @@ def news(
         previous, value = value, projection.forecast(table)
         return value - previous
 
-    for series in np.flatnonzero(_differ(before, revised).any(axis=0)):
+    for series in np.flatnonzero(_differ(before, revised).any(axis=0)).tolist():
         table[:, series] = revised[:, series]
         yield {"part": "revision", "signal": projection.cell(0, series)[0], "impact": impact()}
 
