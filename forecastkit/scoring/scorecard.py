@@ -109,8 +109,12 @@ def number_rows(table: pd.DataFrame) -> np.ndarray:
     """Numbers a table's distinct rows from 0, in sorted order."""
     if table.columns.empty or table.empty:
         return np.zeros(len(table), dtype=np.int64)
-    text = table.astype(dict.fromkeys(table.select_dtypes("category").columns, "str"))
-    return text.groupby(list(table.columns), dropna=False).ngroup().to_numpy()
+    by_name = {
+        name: column.cat.reorder_categories(column.cat.categories.sort_values())
+        for name, column in table.select_dtypes("category").items()
+    }
+    keys = [by_name.get(name, column) for name, column in table.items()]
+    return table.groupby(keys, dropna=False, observed=True).ngroup().to_numpy()
 
 
 def scorable_rows(table: pd.DataFrame, signals: Mapping[str, Signal]) -> np.ndarray:

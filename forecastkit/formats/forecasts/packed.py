@@ -53,8 +53,9 @@ class Packed:
         if len(parts) == 1:
             return parts[0]
         stacked = pd.concat([part.table for part in parts], ignore_index=True)
-        texts = stacked.select_dtypes(exclude=["number", "datetime"]).columns
-        stacked[texts] = stacked[texts].astype("str").fillna("").astype("category")
+        for name in stacked.select_dtypes(exclude=["number", "datetime"]):
+            if stacked[name].dtype != "category" or stacked[name].hasnans:
+                stacked[name] = stacked[name].astype("str").fillna("").astype("category")
         task, table = _distinct(stacked)
         ids = pd.Index(np.concatenate([part._ids for part in parts]), dtype="str").unique()
         numbers = np.split(task, np.cumsum([len(part.table) for part in parts]))
@@ -98,7 +99,7 @@ class Packed:
         piece = np.cumsum(sizes[tasks]) // PIECE_ROWS
         for own in np.split(tasks, np.flatnonzero(np.diff(piece)) + 1):
             rows = self._unpacked(own)
-            for block in Forecasts(self.model_id, rows.assign(as_of=False)).blocks():
+            for block in _blocks(rows.assign(as_of=False), len(own)):
                 described = self.table.loc[block.tasks["task"], [*self.task_columns, "as_of"]]
                 yield replace(block, tasks=described.reset_index(drop=True)), rows["output_type_id"]
 
@@ -135,6 +136,19 @@ class Packed:
         return rows[~repeated].reset_index(drop=True) if repeated.any() else rows
 
 
+def _blocks(rows: pd.DataFrame, tasks: int) -> Iterator[Block]:
+    """Where all tasks list the same ids in the same order, as most do, only the first is sorted."""
+    width, rest = divmod(len(rows), max(tasks, 1))
+    if width and not rest:
+        task, kinds, ids = (_comparable(rows[c]).reshape(-1, width) for c in ("task", *OUTPUT[:2]))
+        if (task == task[:, :1]).all() and (kinds == kinds[0, 0]).all() and (ids == ids[0]).all():
+            first = next(Forecasts("", rows[:width]).blocks())
+            cells = first.rows + width * np.arange(tasks)[:, None]
+            values = rows["value"].to_numpy()[cells]
+            return iter([replace(first, tasks=rows[::width], values=values, rows=cells)])
+    return Forecasts("", rows).blocks()
+
+
 def _distinct(table: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame]:
     """A number for each row, and the distinct rows in order of appearance."""
     # A task's rows mostly stand together, so only the first of each run is looked up.
@@ -154,4 +168,6 @@ def _comparable(column: pd.Series) -> np.ndarray:
         return column.cat.codes.to_numpy()
     if column.dtype.kind == "M":
         return column.to_numpy().view(np.int64)
+    if column.dtype.kind == "i":
+        return column.to_numpy(np.int64, na_value=np.iinfo(np.int64).min)
     return pd.factorize(column)[0]
