@@ -102,7 +102,7 @@ def test_odd_pmfs_are_pointed_out(known):
     assert "do not add up to 1" in said
 
 
-def test_every_table_and_the_plot_take_pmfs(known, undrawn):
+def test_the_other_tables_take_pmfs(known):
     save("m", trend(), trend(made=3))
     save("baseline", trend([0.2] * 5), trend([0.2] * 5, made=3))
     for options in ("--metric all", "--scale log", "--show truths", "--show pit"):
