@@ -92,8 +92,9 @@ class Refiner:
         self._own_source = "its own rounds" if method.layers is not None else ""
         self._weights = cache(lambda position: pool.weights(rounds[position]) if pool else None)
         self._proposal, self._opinion = cache(self._propose), cache(self._consult)
-        steps = self._revise, self._proposal, self._opinion
-        self._revised, self._proposed, self._opined = map(self._summaries, steps)
+        self._revised = self._summaries(self._revise)
+        self._proposed = self._summaries(self._proposal)
+        self._opined = self._summaries(self._opinion)
 
     def refine(self, position: int) -> Refinement:
         now, weights = self._rounds[position], self._weights(position)

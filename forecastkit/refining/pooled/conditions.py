@@ -139,7 +139,7 @@ class Conditions:
         later = [view.seen_after(delay + age, self._codes, periods) for age in range(STEPS)]
         sequences = np.stack([self.root.forward(each) for each in later], axis=-1)
         sequences = np.nan_to_num(2 * np.tanh(sequences - sequences[..., :1]))
-        pairs = similar_pairs(sequences[:, :-STEPS], _EDGES * np.count_nonzero(self.periods_known))
+        pairs = similar_pairs(sequences[:, :-STEPS], _EDGES * int((self.periods_known > 0).sum()))
         own = sequences[:, -STEPS:, -1]
         neighbours = own[nearest(pairs, len(own), _EDGES)].mean(axis=1)
         return np.stack([own, neighbours, np.broadcast_to(self.pooled(own), own.shape)], axis=-1)

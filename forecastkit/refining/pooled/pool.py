@@ -102,7 +102,7 @@ class Pool:
 
     def is_hub(self, as_of: np.datetime64) -> bool:
         """Whether enough teams have given a distribution by then for the network to train on."""
-        begun = sum(first <= as_of for first in self._beginnings)
+        begun = len([first for first in self._beginnings if first <= as_of])
         enough = begun >= FEWEST_TEAMS and self._settings.pooled_steps > 0
         return enough and not self.target.on(as_of).scale.additive
 
