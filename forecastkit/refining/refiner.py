@@ -151,8 +151,9 @@ class Refiner:
             return most
         advised = {n: between(corrected[n], self._opined(n), most) for n in heard}
         record = Record.of(heard, corrected, advised, guard.SECOND_OPINION)
-        # A candidate that any correction spoils is far better than we are.
-        return round(most * min(record.weight, learned.safety), 2)
+        # A candidate that even the pre-trained correction spoils is far better than we are.
+        safety = learned.safety if learned.prior == guard.PRETRAINED else 1
+        return round(most * min(record.weight, safety), 2)
 
     def _summaries(self, step: Callable[[int], Correction | None]) -> Callable[[int], np.ndarray]:
         """Each round's quantiles after a step in full, which every later record reads."""

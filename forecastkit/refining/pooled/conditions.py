@@ -81,10 +81,11 @@ class Conditions:
     @cached_property
     def has_waves(self) -> bool:
         """Whether it rises and falls as an epidemic does, or is too new to tell."""
-        values = self.values[self.periods_known >= _WINDOW // 2]
-        if not len(values):
+        long = self.periods_known >= _WINDOW // 2
+        if not long.any():
             return True
-        low, high = np.nanquantile(values, [0.05, 0.95], axis=1)
+        ranks = (self.periods_known[long, None] * np.array([0.05, 0.95])).astype(int)
+        low, high = np.take_along_axis(np.sort(self.values[long]), ranks, axis=1).T  # NaN is last.
         return bool(np.mean(high > 2 * low) >= 0.5)
 
     @cached_property
