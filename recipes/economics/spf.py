@@ -56,6 +56,7 @@ def errors(data: Path, project: Path, years: range, models: list[str]) -> pd.Dat
             target=TARGET,
             rounds=list(survey["reference_date"].unique()),
             horizons=HORIZONS,
+            refit_every=1,
             jobs=1,
             project=project,
         )
@@ -79,7 +80,7 @@ def main() -> None:
     )
     parser.add_argument("data", type=Path, help="the folder of public data sets")
     parser.add_argument("--years", type=int, nargs=2, default=(2000, 2019), help="first and last")
-    parser.add_argument("--models", nargs="+", default=["baseline", "ar", "default", "factor"])
+    parser.add_argument("--models", nargs="+", default=["ar", "default"])
     options = parser.parse_args()
     years = range(options.years[0], options.years[1] + 1)
     with tempfile.TemporaryDirectory() as folder:

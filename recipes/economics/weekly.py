@@ -76,14 +76,21 @@ def gdp(folder: Path, project: Path) -> list[pd.DataFrame]:
     default = last_forecasts(project, GDP, "default", rounds=list(fridays))
     print(f"{len(fridays)} rounds took {time.process_time() - began:.0f} CPU seconds.")
     forecastkit.calibrate("default", replay=True, project=project)
+    return [errors(project, GDP, {"default": default}), by_week(project)]
+
+
+def by_week(project: Path) -> pd.DataFrame:
+    shown = ["ae_median", "wis", "dispersion", "coverage_80"]
     scores = forecastkit.score(
-        by=["target_end_date", "weeks_before_release"], truth="first", project=project
+        ["default", "default-calibrated"],
+        by=["target_end_date", "weeks_before_release"],
+        metric=shown,
+        truth="first",
+        project=project,
     )
     kept = (scores["target_end_date"].dt.year != 2020) & (scores["target_end_date"] > "2017")
     scores = scores[kept & scores["weeks_before_release"].isin([0, 4, 8, 12, 16, 26])]
-    shown = ["ae_median", "wis", "dispersion", "coverage_50", "coverage_95"]
-    by_week = scores.groupby(["model_id", "weeks_before_release"])[shown].mean()
-    return [errors(project, GDP, {"default": default}), by_week]
+    return scores.groupby(["model_id", "weeks_before_release"])[shown].mean()
 
 
 def rivals(folder: Path, project: Path) -> list[pd.DataFrame]:

@@ -35,7 +35,7 @@ class FactorSettings(MixedFrequencySettings):
     """Values beyond this many standard deviations are left out of the fit, but not of forecasts."""
     iterations: int = Field(50, ge=1)
     """The most steps of EM."""
-    tolerance: float = Field(1e-4, ge=0)
+    tolerance: float = Field(5e-4, ge=0)
     """Stop when a step changes the log likelihood by less than this share."""
 
 

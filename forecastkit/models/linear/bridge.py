@@ -27,8 +27,9 @@ LAGS = ((1, 1), (2, 2), (3, 3), (4, 12))
 _OWN_PAST = (0.2, 0.1, 0.1, 0.15)
 _OWN_PAST_IF_BRIDGED = (0.15, 0.04, 0.03, 0.03)
 _OTHERS_PAST = (0.02, 0.02, 0, 0)
-_FINER = (0.16, 0.06)
-"""On the 1-2-3-2-1 aggregate, and on the plain mean."""
+_FINER = {3: (0.07, 0.1), 20: (0.16, 0.06)}
+"""On the 1-2-3-2-1 aggregate and on the plain mean, by the number of finer series. Many series
+can add up to the target, with large slopes that offset each other. A few are only its symptoms."""
 _INTERCEPT = 100.0
 
 _TYPICAL = 80
@@ -104,7 +105,9 @@ class System:
         # Months that cancel out and months that persist make aggregates of very different sizes.
         aggregates = inputs[:, 1 + len(LAGS) * count :].T
         spreads = [spread(each[each != 0][-_TYPICAL:]) if each.any() else 1 for each in aggregates]
-        parts = np.repeat(_FINER, len(self.finer)) / np.maximum(spreads, 0.1)
+        ends = np.transpose(list(_FINER.values()))
+        sizes = [np.interp(len(self.finer), list(_FINER), each) for each in ends]
+        parts = np.repeat(sizes, len(self.finer)) / np.maximum(spreads, 0.1)
         return np.array([[_INTERCEPT, *each.ravel(), *parts] for each in lags])
 
 
