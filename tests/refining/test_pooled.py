@@ -213,7 +213,7 @@ def test_a_hub_with_no_weights_to_start_from_learns_across_its_teams(cli):
     written = pd.read_csv("all.csv", dtype={"location": str})
     for lag, (model_id, rows) in enumerate(written.groupby("model_id"), 1):
         assert model_id in cli("status").stdout
-        assert world.loss(rows) < 0.9 * world.loss(world.forecasts(lag=lag))
+        assert world.loss(rows) < 0.97 * world.loss(world.forecasts(lag=lag))
 
 
 def test_saved_weights_serve_later_rounds_only(cli):

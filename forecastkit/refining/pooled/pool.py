@@ -20,6 +20,9 @@ SHIPPED = "refiner"
 FEWEST_TEAMS = 3
 
 _FEWEST_ROUNDS = 4
+_ROUNDS_OF_DOUBT = 26
+"""Weights trained from nothing are believed by half after this many rounds. Until they have seen
+a wave turn, they expect every rise to go on."""
 _RECORD_ROUNDS = 12
 _ENOUGH_PERIODS = 8
 _LARGEST_LEVEL = 2000  # In units.
@@ -61,6 +64,7 @@ class Weights:
     pretrained: bool
     source: str
     """What they learned from, in a few words."""
+    trust: float = 1.0
 
 
 class Pool:
@@ -123,7 +127,9 @@ class Pool:
                     trained = examples.train(tensors, self._settings, self.target)
                     self._trained[fitted, source] = trained
                 sources = filter(None, (source, f"{len(examples.teams)} teams"))
-                return Weights(self._trained[fitted, source], bool(start), " and ".join(sources))
+                trust = 1 if start else examples.rounds / (examples.rounds + _ROUNDS_OF_DOUBT)
+                trained = self._trained[fitted, source]
+                return Weights(trained, bool(start), " and ".join(sources), trust)
         return Weights(start.tensors, True, source) if start else None
 
     def correction(self, team: str, position: int, weights: Weights) -> Correction:
@@ -135,7 +141,7 @@ class Pool:
             own = root.at(tasks)
             return own.inverse(outputs.applied(own.forward(values), scores, tasks))
 
-        return towards(unchanged, reshape, _familiarity(placed))
+        return towards(unchanged, reshape, weights.trust * _familiarity(placed))
 
     def examples(self, as_of: np.datetime64, most: int | None = None) -> Examples | None:
         """From the teams' `most` latest rounds, with their outcomes as known on a date."""
