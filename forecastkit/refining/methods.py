@@ -83,8 +83,11 @@ class PaperSettings(BackfillSettings):
     """Back2Future as its paper has it."""
 
     guard: bool = False
+    """Weigh the correction by its record on unseen rounds. The paper applies all of it."""
     loss: Literal["wis", "squared"] = "squared"
+    """What training minimises."""
     steps: int = Field(60, ge=1)
+    """Batches to train on for each candidate and round."""
 
 
 class PooledSettings(BackfillSettings):
