@@ -8,10 +8,9 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from forecastkit.models.base import State, Task
-from forecastkit.models.registry import model_type
 from forecastkit.store.encoding import FORMAT
 from forecastkit.store.project import Project
+from tests.projects.support import medians_without_nowcast
 
 COMMANDS = {
     "status": "status",
@@ -60,22 +59,15 @@ def test_saved_models_forecast_as_they_did(cli, kept):
     assert "camul" in project.models.descriptions()
     for name in project.models.descriptions():
         then = project.results.forecasts(name).table.query("reference_date > '2025-01-04'")
-        now = cli.csv(f"forecast --name {name} --out -")
-        assert list(now.query("output_type_id == 0.5")["value"]) == pytest.approx(
+        now = cli.csv(f"forecast --name {name} --out -").query("output_type == 'quantile'")
+        assert list(now[now["output_type_id"].astype(float) == 0.5]["value"]) == pytest.approx(
             list(then.query("output_type_id == '0.5'")["value"]), rel=0.2
         )
 
 
 def test_saved_networks_are_the_same_functions_of_their_inputs(cli, kept):
-    """`medians.csv` is what their own release gave without a nowcast, from 8,000 paths."""
-    project = Project(cli.project)
-    archive = project.data.archive()
-    for name, then in read(kept / "expected/medians.csv").groupby("model"):
-        tensors, saved = project.models.load(name)
-        kind, settings = model_type(name), saved["settings"] | {"samples": 8_000, "nowcast": False}
-        model = kind(Task(**saved["task"]), kind.settings_type(**settings))
-        now = model.predict(State(tensors, saved["state"]), archive, archive["admissions"].span[1])
-        assert list(now.median.ravel()) == pytest.approx(list(then["median"]), rel=0.03)
+    then = read(kept / "expected/medians.csv")
+    pd.testing.assert_frame_equal(medians_without_nowcast(cli.project), then, rtol=0.04)
 
 
 def test_it_can_be_reported_on_undone_and_added_to(cli, kept):

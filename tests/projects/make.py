@@ -1,6 +1,5 @@
-"""Writes `project/`, which has every kind of stored thing, and `expected/`, what it then held.
-
-Once a format has been released, its folder is never made again: copy this script to the next one.
+"""Writes format-N/project, which has every kind of stored thing, and format-N/expected, what it
+then held: `python -m tests.projects.make`. Never run it for a format that has been released.
 """
 
 import contextlib
@@ -13,13 +12,20 @@ import pandas as pd
 import forecastkit
 from forecastkit.data.simulation import simulate
 from forecastkit.formats.tables.writing import csv_text
+from forecastkit.store.encoding import FORMAT
+from tests.projects.support import NETWORKS, medians_without_nowcast
 
-HERE = Path(__file__).parent.resolve()
+HERE = Path(__file__).parent.resolve() / f"format-{FORMAT}"
 LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
 SETTINGS = f"""\
 target = "admissions"
 horizons = "0..1"
 levels = {LEVELS}
+
+[derived.change]
+kind = "change"
+of = "admissions"
+thresholds = {{ 0 = [10, 50] }}
 """
 TINY = {"epochs": 2, "batches": 4, "members": 1, "hidden": 4, "samples": 400}
 
@@ -52,13 +58,21 @@ def fill(project):
     every_type = ["quantile", "sample", "mean", "median"]
     forecastkit.backtest(model="baseline", start="2025-01-04", end="2025-01-04", project=project)
     forecastkit.train(model="baseline", output_types=every_type, paths=3, project=project)
-    for model in ("camul", "mixture", "mtsnet", "dscm"):
+    for model in NETWORKS:
         forecastkit.train(model=model, settings=TINY, project=project)
-    one_part = {"parts": "mixture", "epochs": 2, "batches": 4, "members": 1, "side_views": False}
+    for model in ("bridge", "factor"):
+        forecastkit.train(model=model, project=project)
+    one_part = {
+        "parts": "mixture",
+        "epochs": 2,
+        "batches": 4,
+        "members": 1,
+    }
     forecastkit.train(settings=one_part, jobs=1, project=project)
     forecastkit.nowcast(project=project)
     forecastkit.calibrate("ensemble.csv", project=project)
     forecastkit.refine("ensemble.csv", model="ratio", project=project)
+    forecastkit.refine("ensemble.csv", settings={"second_opinion": "blend"}, project=project)
     forecastkit.ensemble(["camul", "ensemble"], start="2025-01-11", project=project)
     shutil.rmtree(project / ".cache", ignore_errors=True)
     (project / ".lock").unlink(missing_ok=True)
@@ -68,7 +82,7 @@ def main():
     project, expected = HERE / "project", HERE / "expected"
     for folder in (project, expected):
         shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir()
+        folder.mkdir(parents=True)
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         write_inputs()
         fill(project)
@@ -77,6 +91,7 @@ def main():
             "status": forecastkit.status(project=copy),
             "export": forecastkit.export(all_versions=True, project=copy),
             "score": forecastkit.score(["ensemble", "baseline"], project=copy),
+            "medians": medians_without_nowcast(copy),
         }
     for name, table in tables.items():
         (expected / f"{name}.csv").write_text(csv_text(table))
