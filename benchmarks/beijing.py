@@ -25,8 +25,8 @@ from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.windows import Windows
 from forecastkit.models.mixture.forecaster import Mixture, components_of, density_table
 from forecastkit.models.mixture.network import MixtureSettings
-from forecastkit.scoring.density import negative_log_likelihood
-from forecastkit.scoring.quantiles import pinball
+from forecastkit.scoring.rules.density import negative_log_likelihood
+from forecastkit.scoring.rules.quantiles import pinball
 from forecastkit.store.project import Project
 from recipes.benchmarking import QUICK, ingest, show, workspace
 

@@ -27,7 +27,7 @@ pandas.concat(pandas.read_csv(path, dtype={"location": str}) for path in paths)
 """
 CRPS_OF_AN_ARRAY = """
 import sys, numpy
-from forecastkit.scoring.samples import crps
+from forecastkit.scoring.rules.samples import crps
 draws = numpy.random.default_rng(0).normal(size=(int(sys.argv[1]), 1_000))
 crps(draws, numpy.zeros(len(draws)))
 """

@@ -22,7 +22,8 @@ from forecastkit.calibration.method import (
 )
 from forecastkit.learning.runtime import choose_device, repeatable
 from forecastkit.learning.trainer import TrainingSettings, train_network
-from forecastkit.scoring import curves, quantiles
+from forecastkit.scoring import curves
+from forecastkit.scoring.rules import quantiles
 
 _GRID = np.linspace(-curves.FAR, curves.FAR, 241)
 """The normal scores of the base CDF at which the calibrated one is traced, to be inverted."""

@@ -10,7 +10,8 @@ from forecastkit.calibration.method import (
     Tasks,
     usual_spreads,
 )
-from forecastkit.scoring import curves, quantiles
+from forecastkit.scoring import curves
+from forecastkit.scoring.rules import quantiles
 
 _RECENT_ROUNDS = 20
 _MOST_GAIN = 8

@@ -10,8 +10,9 @@ from forecastkit.calibration.method import CalibrationSettings, Method, Past, Ta
 from forecastkit.data.archive import Signal
 from forecastkit.data.forecasts import LEVELS, Block, Forecasts
 from forecastkit.progress import track
-from forecastkit.scoring import curves, quantiles
+from forecastkit.scoring import curves
 from forecastkit.scoring.history import History, confidence, evidence, recency
+from forecastkit.scoring.rules import quantiles
 from forecastkit.scoring.truth import rectified
 
 _FEWEST_SAMPLES = 20

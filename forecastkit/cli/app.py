@@ -104,7 +104,7 @@ for _module in (
     "hub",
     "report",
 ):
-    for _command in import_module(f"forecastkit.cli.{_module}").COMMANDS:
+    for _command in import_module(f"forecastkit.cli.commands.{_module}").COMMANDS:
         _register(_command)
 
 

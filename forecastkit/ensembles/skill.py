@@ -9,9 +9,10 @@ from pydantic import Field
 from forecastkit.data.archive import Signal
 from forecastkit.data.forecasts import Block, Forecasts
 from forecastkit.data.settings import Settings
-from forecastkit.scoring import curves, quantiles
+from forecastkit.scoring import curves
 from forecastkit.scoring.comparison import relative_skill
 from forecastkit.scoring.history import History, confidence, recency
+from forecastkit.scoring.rules import quantiles
 from forecastkit.scoring.scorecard import OUTPUT_TYPES, number_rows
 from forecastkit.scoring.truth import rectified
 

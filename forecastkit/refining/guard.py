@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecastkit.refining.candidate import LEVELS
-from forecastkit.scoring.quantiles import wis
+from forecastkit.scoring.rules.quantiles import wis
 
 WEIGHTS = np.linspace(0, 1, 5)
 

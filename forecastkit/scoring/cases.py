@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from forecastkit.data.forecasts import level_id
-from forecastkit.scoring import curves, quantiles, samples
-from forecastkit.scoring.quantiles import WisParts
+from forecastkit.scoring import curves
+from forecastkit.scoring.rules import quantiles, samples
+from forecastkit.scoring.rules.quantiles import WisParts
 
 _LEAST_LOG_PROBABILITY = -10
 """Where the FluSight challenges cut a log score, so that one miss is not infinite."""

@@ -12,7 +12,7 @@ from forecastkit.data.forecasts import Block, Forecasts
 from forecastkit.errors import listed
 from forecastkit.scoring.cases import Cases, PmfCases, QuantileCases, SampleCases, spell_levels
 from forecastkit.scoring.outcomes import Outcomes
-from forecastkit.scoring.quantiles import position_of
+from forecastkit.scoring.rules.quantiles import position_of
 
 _MOST_CATEGORIES = 1_000
 """A date further than this many periods from a pmf's others is a mistake."""

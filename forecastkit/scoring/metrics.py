@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from forecastkit.errors import unknown
-from forecastkit.scoring import quantiles
 from forecastkit.scoring.cases import Cases, NotApplicableError, SampleCases
-from forecastkit.scoring.samples import energy_score
+from forecastkit.scoring.rules import quantiles
+from forecastkit.scoring.rules.samples import energy_score
 from forecastkit.scoring.scorecard import Rule, Scorecard, number_rows
 
 

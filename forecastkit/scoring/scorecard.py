@@ -11,9 +11,9 @@ from forecastkit.data.archive import Signal
 from forecastkit.data.forecasts import LEVELS, Forecasts
 from forecastkit.errors import InputError
 from forecastkit.scoring.cases import Cases, NotApplicableError
-from forecastkit.scoring.density import negative_log_likelihood
 from forecastkit.scoring.gathering import InPieces, gather
 from forecastkit.scoring.outcomes import NUMERIC_TYPES, Observed, Outcomes
+from forecastkit.scoring.rules.density import negative_log_likelihood
 from forecastkit.scoring.truth import Cells, Truth, days_before_release, final
 
 OUTPUT_TYPES = NUMERIC_TYPES

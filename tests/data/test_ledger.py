@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forecastkit.data.ledger import ConflictError, Ledger
-from forecastkit.data.records import DATED
 from forecastkit.data.periods import Frequency
+from forecastkit.data.records import DATED
 
 DAILY = Frequency("day")
 

@@ -12,7 +12,7 @@ from pytest import approx
 from scipy.stats import lognorm, norm
 
 from forecastkit.data.forecasts import LEVELS
-from forecastkit.scoring import quantiles, samples
+from forecastkit.scoring.rules import quantiles, samples
 from forecastkit.store.project import Project
 from tests.scoring.support import World, ingest, save, task, week
 

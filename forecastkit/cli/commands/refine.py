@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import forecastkit
 from forecastkit.cli import options
-from forecastkit.cli.forecasting import Strict
+from forecastkit.cli.commands.forecasting import Strict
 from forecastkit.cli.options import TableFormat
 from forecastkit.cli.output import print_summary
 

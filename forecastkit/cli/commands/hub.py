@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import forecastkit
 from forecastkit.cli import options
-from forecastkit.cli.forecasting import Modelling, RefitEvery, Strict
+from forecastkit.cli.commands.forecasting import Modelling, RefitEvery, Strict
 from forecastkit.cli.options import TableFormat
 from forecastkit.cli.output import print_summary, print_table
 from forecastkit.errors import InputError

@@ -1,0 +1,1 @@
+"""Each command's options, a file a job. Private."""
