@@ -9,17 +9,17 @@ from epiweeks import Week
 
 import forecastkit
 
-METHODS = ("b2f", "paper", "ratio")
+METHODS = ("b2f", "ratio")
 QUICK = {"steps": 2, "record_rounds": 3}
 
 DEATHS = "death_jhu_incidence"
-PLACES = ("retail_and_recreation", "grocery_and_pharmacy", "parks", "transit_stations")
+MOBILITY = ("retail_and_recreation", "grocery_and_pharmacy", "parks", "transit_stations")
 COVDS_SIGNALS = (
     DEATHS,
     *("CLI Percent of Total Visits", "covidnet", "positiveIncrease", "hospitalizedIncrease"),
     *("recovered", "onVentilatorCurrently", "inIcuCurrently"),
     *("totalTestResultsIncrease", "negativeIncrease", "Number of Facilities Reporting"),
-    *(f"{each}_percent_change_from_baseline" for each in (*PLACES, "workplaces", "residential")),
+    *(f"{each}_percent_change_from_baseline" for each in (*MOBILITY, "workplaces", "residential")),
     *("apple_mobility", "dex_a", "fb_survey_cli", "fb_survey_wili"),
 )
 """The columns that stand for the paper's table 1."""

@@ -34,7 +34,7 @@ def _ingested(folder, until="2030"):
 @pytest.fixture(scope="module")
 def backtested(tmp_path_factory):
     cli = _ingested(tmp_path_factory.mktemp("economy"))
-    cli(f"backtest {ROUNDS}")
+    cli(f"backtest {ROUNDS} --model bridge")
     return cli.project
 
 
@@ -143,6 +143,15 @@ def test_a_calibration_is_a_part_of_its_own(economy):
     parts = economy.table(f"explain --name bridge-calibrated --from {OLD}")
     assert_adds_up(economy, "bridge-calibrated", parts)
     assert parts.set_index("part")["impact"]["adjustment"] == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize(
+    ("flags", "method"), [("", "bridge"), ("--set epochs=1 --set batches=1 --jobs 1", "blend")]
+)
+def test_the_default_keeps_its_id_and_takes_the_networks_settings(economy, flags, method):
+    economy(f"train {flags}")
+    runs = Project(economy.project).results.details("runs", "blend")
+    assert list(runs["method"]) == [method]
 
 
 def test_mistakes_are_named(economy):

@@ -86,16 +86,26 @@ def plan_job(
         views=config.views or None,
         known_ahead=config.known_ahead,
     )
-    method = options.model
-    if method is None:
-        known = archive if first is None else archive.as_of(timestamp(first))
-        names = [target, *(each for each in known.signals if each not in pool)]
-        method = registry.default_for(archive.only(names), target)
+    method = options.model or _default_model(task, options, archive, config, first)
     kind = registry.model_type(method)
     settings = chosen_settings(config, method, kind.settings_type, options.settings)
     model = kind(task, settings, options.seed, options.device)
-    job = Job(method if name is None else name, method, model)
+    # The default keeps one id whichever model the data gets, since users' jobs refer to it.
+    job = Job((options.model or registry.DEFAULT) if name is None else name, method, model)
     return shaped(job, outputs, archive, config, destination)
+
+
+def _default_model(
+    task: Task, options: ModelOptions, archive: Archive, config: Config, first: When | None
+) -> str:
+    """The one that suits the data, unless the user's settings are meant for the blend."""
+    known = archive if first is None else archive.as_of(timestamp(first))
+    names = [task.target, *(each for each in known.signals if each not in task.pool)]
+    method = registry.default_for(archive.only(names), task.target)
+    foreign = set(options.settings or ()) - set(
+        registry.model_type(method).settings_type.model_fields
+    )
+    return registry.DEFAULT if foreign or config.models.get(registry.DEFAULT) else method
 
 
 def shaped(
