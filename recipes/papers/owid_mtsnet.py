@@ -26,7 +26,7 @@ THESIS_ND = {  # Tables 3.1 to 3.6.
 
 def measure(project: Path, target: str, quick: bool) -> pd.DataFrame:
     origins = Origins(project, target, SUNDAYS[:2] if quick else SUNDAYS, "0..9")
-    settings = {"samples": 200, "members": 1} | (QUICK if quick else {})
+    settings = {"samples": 200} | (QUICK if quick else {})
     origins.run("last-value", "baseline")
     origins.run("same-weekday", "seasonal-naive")
     origins.run("mtsnet", "mtsnet", REFITS, **settings)

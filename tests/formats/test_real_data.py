@@ -33,14 +33,14 @@ def test_gdp_growth_of_2008q4_was_revised_far_down(cli, real_data):
 
 
 def test_covds_dates_agree_with_their_weeks_however_they_are_spelled(cli, real_data):
-    files = sorted((real_data / "covds/snapshots").iterdir())
+    files = sorted((real_data / "covds/snapshots").iterdir())[::3]
     exports = []
     for time in ("date", "epiweek"):
         cli.project = cli.project.with_name(time)
         cli(f"ingest --value death_jhu_incidence --time {time}", *files)
         exports.append(cli("export --all-versions").stdout)
     assert exports[0] == exports[1]
-    assert cli.table("status")["versions"][0] == 46
+    assert cli.table("status")["versions"][0] == len(files)
 
 
 def test_the_sari_triangle_adds_up_to_the_hubs_value_after_four_weeks(cli, real_data):

@@ -204,7 +204,8 @@ def _series_jumped(new: Arrival) -> str | None:
     levels = np.where(new.recent > 0, new.recent, np.nan)
     windows = np.lib.stride_tricks.sliding_window_view(levels[:, :-1], 3, axis=1)
     low, high, now = np.fmin.reduce(windows, axis=2), np.fmax.reduce(windows, axis=2), levels[:, 3:]
-    jumps = np.fmax(now / high, low / now)
+    with np.errstate(over="ignore"):
+        jumps = np.fmax(now / high, low / now)
     if new.counts:
         jumps[np.fmax(now, low) < JUMPED] = 1
     jumps = np.nan_to_num(jumps)

@@ -38,8 +38,7 @@ def test_an_interrupted_backtest_resumes(weekly, monkeypatch):
         return fit(job, archive, as_of, reference_date)
 
     monkeypatch.setattr(Job, "fit", failing_third)
-    with pytest.raises(MemoryError):
-        weekly(f"{BACKTEST} --jobs 1")
+    assert "out of memory" in weekly(f"{BACKTEST} --jobs 1", code=2).stderr
     assert weekly(f"{BACKTEST} --jobs 1").stdout == expected
     assert fitted == ["2022-05-06", "2022-05-20", "2022-06-03", "2022-06-03"]
 
