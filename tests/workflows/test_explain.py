@@ -71,7 +71,7 @@ def test_without_a_refit_releases_and_revisions_are_the_whole_move(economy):
 
 
 def test_a_weight_is_what_a_unit_of_the_release_does_to_the_forecast(economy):
-    economy(f"train --reference-date {OLD}")
+    economy(f"train --model bridge --reference-date {OLD}")
     economy(f"forecast --reference-date {NEW}")
     parts = economy.table(f"explain --from {OLD}").query("part == 'release'").set_index("signal")
     before, row = medians(economy, "bridge").loc[NEW].item(), parts.loc["production"]
@@ -84,7 +84,9 @@ def test_a_weight_is_what_a_unit_of_the_release_does_to_the_forecast(economy):
 
 
 def test_a_release_of_the_period_itself_takes_the_forecast_to_it(economy):
-    economy("backtest --from 2024-10-25 --to 2024-11-01 --every week --horizons -1..0")
+    economy(
+        "backtest --model bridge --from 2024-10-25 --to 2024-11-01 --every week --horizons -1..0"
+    )
     parts = economy.table("explain --to 2024-11-01 --period 2024-08-01").set_index(
         ["part", "signal"]
     )
