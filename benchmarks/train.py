@@ -2,12 +2,8 @@
 
 start:   `forecastkit --help` beside importing typer.
 scaling: `train` on 530 and 3,200 simulated locations.
-peers:   the default and CAMul beside NHITS on FluSight.
-         `--peers PYTHON` names an interpreter that has
-         neuralforecast; the project does not depend on them.
-
-FluSight's data is from github.com/cdcepi/FluSight-forecast-hub, in DATA/flusight, and the pool is
-the CDC's state ILINet, in DATA/ilinet.
+peers:   the default and CAMul beside NHITS, on the data of flusight.py. `--peers PYTHON` names an
+         interpreter that has neuralforecast, which the project does not depend on.
 """
 
 import argparse
@@ -17,9 +13,9 @@ from datetime import date, timedelta
 from pathlib import Path
 from statistics import median
 
+from flusight import ADMISSIONS, TARGET, ingest_flusight
 from measuring import forecastkit, run
 
-TARGET = ("--target", "wk inc flu hosp", "--pool", "ili")
 PEER_ROUND = date(2024, 11, 30)
 SIMULATE = """
 import sys
@@ -53,24 +49,14 @@ def scaling(folder: Path, options: argparse.Namespace) -> None:
 
 def peers(folder: Path, options: argparse.Namespace) -> None:
     """Each is a whole process that fits and forecasts one round, on one thread."""
-    _ingest_flusight(folder, options.data)
+    ingest_flusight(folder, options.data)
     as_of = ("--as-of", PEER_ROUND - timedelta(days=1))
     for model in ("blend", "camul", "baseline"):
         cost = forecastkit(folder, "train", "--model", model, "--jobs", 1, *TARGET, *as_of)
         print(f"{model}: {cost}", flush=True)
-    forecastkit(folder, "export", "--signal", TARGET[1], *as_of, to="known.csv")
+    forecastkit(folder, "export", "--signal", ADMISSIONS, *as_of, to="known.csv")
     script = Path(__file__).with_name("nhits.py")
     print(f"NHITS: {run(folder, script, 'known.csv', python=options.peers, to=os.devnull)}")
-
-
-def _ingest_flusight(folder: Path, data: Path) -> None:
-    vintages = str(data.resolve() / "flusight" / "admissions-vintages.csv.gz")
-    forecastkit(folder, "ingest", vintages, "--signal", TARGET[1], "--value", "value")
-    visits = str(data.resolve() / "flusight" / "visits.csv.gz")
-    forecastkit(folder, "ingest", visits, "--signal", "visits", "--release-lag", 4)
-    columns = ("--value", "%UNWEIGHTED ILI", "--location", "REGION", "--time", "YEAR,WEEK")
-    states = str(data.resolve() / "ilinet" / "ILINet_states.csv.gz")
-    forecastkit(folder, "ingest", states, "--signal", "ili", *columns)
 
 
 def main() -> None:

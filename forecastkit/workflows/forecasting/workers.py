@@ -102,4 +102,3 @@ def _keeping_freed_memory() -> Iterator[None]:
     finally:
         libc.mallopt(_M_TRIM_THRESHOLD, int(eager))
         libc.mallopt(_M_MMAP_THRESHOLD, 128 * 2**10)  # glibc's default.
-        libc.malloc_trim(0)
