@@ -49,6 +49,11 @@ def repeatable(*seeds: int) -> Iterator[None]:
             torch.set_num_threads(threads)
 
 
+def as_array(tensor: torch.Tensor) -> np.ndarray:
+    """In double precision, which not every device has."""
+    return tensor.cpu().numpy().astype(np.float64)
+
+
 def weights_of(network: nn.Module) -> dict[str, np.ndarray]:
     """A network's parameters and buffers, ready to be saved."""
     weights = {name: each.cpu().numpy().copy() for name, each in network.state_dict().items()}

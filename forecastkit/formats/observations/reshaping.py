@@ -41,12 +41,11 @@ def with_whole_times(table: Table, layout: Layout, notes: Notes) -> tuple[Table,
     others = given or [each for each in table.columns if each is not year]
     period = next((each for each in others if _holds_periods(each, year)), None)
     if year and period:
-        whole = _beside(year, period)
-    elif layout.value or len(given) > 1 or not (whole := _across(year or period)):  # type: ignore[assignment]
+        return _beside(year, period), replace(layout, time=[_TIME])
+    if layout.value or len(given) > 1 or (grid := _across(year or period)) is None:
         return table, layout
-    else:
-        notes.info(table.name, "its rows and columns together name the periods.")
-    return whole, replace(layout, time=[_TIME])
+    notes.info(table.name, "its rows and columns together name the periods.")
+    return grid, replace(layout, time=[_TIME])
 
 
 def _suffix(text: str) -> str | None:

@@ -12,10 +12,11 @@ from epiweeks import Week
 from forecastkit.errors import InputError, listed
 from forecastkit.formats import names
 from forecastkit.formats.notes import Notes
+from forecastkit.formats.tables.ambiguities import AmbiguousDateError
 from forecastkit.formats.tables.numbers import is_numeric
 from forecastkit.formats.tables.spellings import are_times
 from forecastkit.formats.tables.table import Column, Table, matches
-from forecastkit.formats.tables.times import AmbiguousDateError, Times, times, times_in_parts
+from forecastkit.formats.tables.times import Times, times, times_in_parts
 
 _DAY = np.timedelta64(1, "D")
 _WEEK_START = re.compile(

@@ -1,36 +1,28 @@
 """Text to times. A column has one spelling, which must fit every one of its cells."""
 
-import calendar
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from epiweeks import Week
 
 from forecastkit.data.periods import DAY, TIME, Frequency, Unit, When, timestamp
 from forecastkit.errors import InputError
+from forecastkit.formats.tables.ambiguities import settled, week_system
+from forecastkit.formats.tables.dates import Fields, dates, full_years, week_ends, with_clock
 from forecastkit.formats.tables.numbers import whole_numbers
 from forecastkit.formats.tables.spellings import CLOCK, MONTH_NAME, MONTHS, PERIOD, SPELLINGS
 from forecastkit.formats.tables.table import Column, Spelling, Table, flags, matches
-
-Fields = dict[str, np.ndarray]
 
 _WORDS: dict[str, Mapping[str, int]] = {
     "name": MONTHS,
     "half": {"am": 1, "pm": 2},
     "system": {"w": 1, "kw": 1, "u": 1},
 }
-_CENTURY_TURNS = 40
-"""Two-digit years from this one on are in the 1900s."""
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "s")
-
-
-class AmbiguousDateError(InputError):
-    """A column can be read in two ways."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +79,7 @@ def times_in_parts(parts: Mapping[str, Column]) -> Times:
             fields[role] = _part(role, column)
     lead = parts.get("date") or parts.get("week") or parts.get("day") or [*parts.values()][-1]
     if "date" in parts:
-        found = Times(_with_clock(times(lead).values, fields))
+        found = Times(with_clock(times(lead).values, fields))
     else:
         found = _assembled(lead, fields)
     if np.isnat(found.values).any():
@@ -179,151 +171,13 @@ def _assembled(column: Column, fields: Fields) -> Times:
         return Times(_SPREADSHEET_EPOCH + fields["serial"])
     if "unix" in fields:
         return Times(fields["unix"].astype(TIME))
-    fields = _settled(column, fields)
-    year = _full_years(fields["year"])
+    fields = settled(column, fields)
+    year = full_years(fields["year"])
     if "day" in fields:
-        return Times(_with_clock(_dates(year, fields["month"], fields["day"]), fields))
+        return Times(with_clock(dates(year, fields["month"], fields["day"]), fields))
     if "week" in fields:
-        return Times(_week_ends(year, fields["week"], _week_system(column, fields)), "week")
+        return Times(week_ends(year, fields["week"], week_system(column, fields)), "week")
     unit: Unit = "month" if "month" in fields else "quarter" if "quarter" in fields else "year"
     month = fields.get("month", fields.get("quarter", np.full_like(year, 4)) * 3)
-    starts, months = _dates(year, month, np.ones_like(year)), Frequency("month")
+    starts, months = dates(year, month, np.ones_like(year)), Frequency("month")
     return Times(np.where(np.isnat(starts), starts, months.label(months.index(starts))), unit)
-
-
-def _full_years(year: np.ndarray) -> np.ndarray:
-    return np.where(year < 100, year + np.where(year < _CENTURY_TURNS, 2000, 1900), year)
-
-
-def _only_regular(one: np.ndarray, other: np.ndarray) -> bool | None:
-    """Whether it is the first of two readings that makes a regular series, if just one does."""
-    shares = [_regularity(each) for each in (one, other)]
-    return shares[0] > shares[1] if max(shares) >= 0.7 and min(shares) < 0.5 else None
-
-
-def _regularity(values: np.ndarray) -> float:
-    """The share of the periods from the first time to the last that are among the times."""
-    frequency = None if np.isnat(values).any() else Frequency.infer(values)
-    if frequency is None or len(periods := np.unique(frequency.index(values))) < 3:
-        return 0
-    return len(periods) / (np.ptp(periods) + 1)
-
-
-def _settled(column: Column, fields: Fields) -> Fields:
-    """The fields, with those that can mean two things renamed for what they mean here."""
-    names = {"name": "month"}
-    if "left" in fields:
-        _refuse_year_first(column, fields)
-        order = ("day", "month") if _day_first(column, fields) else ("month", "day")
-        names |= zip(("left", "right"), order, strict=True)
-    if "part" in fields or "packed" in fields:
-        names |= dict.fromkeys(("part", "packed"), _week_or_month(column, fields))
-    return {names.get(name, name): values for name, values in fields.items()}
-
-
-def _refuse_year_first(column: Column, fields: Fields) -> None:
-    """24-01-06 and 24-01-13 are more likely a week apart than seven years."""
-    left, month, year = (fields[name][~column.missing] for name in ("left", "right", "year"))
-    possible = year.min() >= 1 and year.max() <= 31 and month.max() <= 12
-    if possible and np.ptp(year) > np.ptp(left) + 1 and not column.table.spelling.date_format:
-        problem = "may start with the year. Pass --date-format, such as %y-%m-%d or %d-%m-%y."
-        raise _ambiguous(column, int(column.missing.argmin()), problem)
-
-
-def _day_first(column: Column, fields: Fields) -> bool:
-    table, left, right = column.table, fields["left"], fields["right"]
-    told = re.findall("%[dm]", table.spelling.date_format or "")
-    if len(told) == 2:
-        return told[0] == "%d"
-    if max(left.max(), right.max()) > 12 or (left == right).all():
-        return (left > 12).sum() >= (right > 12).sum()
-    late, end = r"(1[3-9]|[23]\d)", r"[-/](\d\d|\d{4})\b"
-    day_first = table.shows(rf"^{late}[-/]\d\d?{end}")
-    if day_first != table.shows(rf"^\d\d?[-/]{late}{end}"):
-        return day_first
-    year, dated = _full_years(fields["year"]), ~column.missing
-    by_day, by_month = (_dates(year, *order)[dated] for order in ((right, left), (left, right)))
-    if (first := _only_regular(by_day, by_month)) is not None:
-        return first
-    # A month's first day could also be one of January's first twelve.
-    if re.search("month|quarter", column.key) and 1 in (left.max(), right.max()):
-        return bool(left.max() == 1)
-    at = int((left != right).argmax())
-    months = calendar.month_name
-    raise _ambiguous(
-        column,
-        at,
-        f"could be {left[at]} {months[right[at]]} or {months[left[at]]} {right[at]}. "
-        "Pass --date-format %d/%m/%Y or %m/%d/%Y.",
-    )
-
-
-def _week_or_month(column: Column, fields: Fields) -> str:
-    if re.search("week|issue|woche|^[ek]w$", column.key):
-        return "week"
-    table, dated = column.table, ~column.missing
-    year, number = fields["year"][dated], fields["part" if "part" in fields else "packed"][dated]
-    if re.search("month|monat|yyyymm", column.key):
-        return "month"
-    if "part" in fields:
-        return "week" if table.spelling.weeks and number.max() > 12 else "month"
-    if number.max() > 12 or table.spelling.weeks or table.find("epiweek"):
-        return "week"
-    kinds = table.find("time_type", "freq", "frequency", "period_type")
-    said = set() if kinds is None else {text[:1].lower() for text in kinds.names()}
-    if said in ({"w"}, {"m"}):
-        return "week" if said == {"w"} else "month"
-    months = _dates(year, number, np.ones_like(year))
-    if _only_regular(months, _week_ends(year, number, "mmwr")) and np.ptp(year):
-        return "month"
-    problem = "could be a week or a month. Pass --weeks mmwr, --weeks iso or --date-format %Y%m."
-    raise _ambiguous(column, int(column.missing.argmin()), problem)
-
-
-def _ambiguous(column: Column, distinct: int, problem: str) -> AmbiguousDateError:
-    return AmbiguousDateError(*column.fault(int((column.codes == distinct).argmax()), problem).args)
-
-
-def _week_system(column: Column, fields: Fields) -> str:
-    if column.table.spelling.weeks:
-        return column.table.spelling.weeks
-    if re.search("mmwr|epi", column.key):
-        return "mmwr"
-    return (
-        "iso" if re.search("iso|woche|kw", column.key) or np.any(fields.get("system")) else "mmwr"
-    )
-
-
-def _week_ends(years: np.ndarray, weeks: np.ndarray, system: str) -> np.ndarray:
-    codes, numbers = pd.factorize(years * 100 + np.clip(weeks, 0, 99))
-    ends: Sequence[object] = [_week_end(*divmod(int(number), 100), system) for number in numbers]
-    return np.array(ends, dtype=TIME)[codes]
-
-
-def _week_end(year: int, week: int, system: str) -> object:
-    try:
-        return Week(year, week, "iso" if system == "iso" else "cdc").enddate()
-    except (ValueError, OverflowError):
-        return "NaT"
-
-
-def _dates(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    dates = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
-    real = (year >= 1000) & (year <= 9998) & (month >= 1) & (month <= 12)
-    return np.where(
-        real & (dates.astype(months.dtype) == months), dates.astype(TIME), np.datetime64("NaT")
-    )
-
-
-def _with_clock(dates: np.ndarray, fields: Fields) -> np.ndarray:
-    """Adds the time of day. Times with a zone become UTC, unless they are all midnight."""
-    none = np.zeros(len(dates), dtype=np.int64)
-    hour, minute, second, half, zone = (
-        fields.get(name, none) for name in ("hour", "minute", "second", "half", "zone")
-    )
-    hour = np.where(half > 0, hour % 12 + 12 * (half - 1), hour)
-    clock = hour * 3_600 + minute * 60 + second
-    real = (np.minimum(hour, minute) >= 0) & (clock <= DAY) & (minute < 60) & (second < 60)
-    shift = (clock - zone if clock.any() else clock).astype("timedelta64[s]")
-    return np.where(real, dates + shift, np.datetime64("NaT"))

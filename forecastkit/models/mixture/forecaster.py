@@ -10,6 +10,7 @@ from forecastkit.data.archive import Archive
 from forecastkit.data.keys import readable
 from forecastkit.data.settings import View
 from forecastkit.errors import InputError
+from forecastkit.learning.runtime import as_array
 from forecastkit.models.base import Prediction
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.transforms import OFFSET
@@ -118,22 +119,19 @@ def _components(member: Member, batch: Batch, rows: np.ndarray, steps: np.ndarra
     assert isinstance(network, MixtureNetwork)
     standard, (output, log_weights) = network.layout.target, network(batch.without(member.hidden))
     weight, loc, scale = (
-        _array(each)[:, rows, steps].T for each in (log_weights.exp(), output.loc, output.scale)
+        as_array(each)[:, rows, steps].T for each in (log_weights.exp(), output.loc, output.scale)
     )
     moves = Components(
         False, weight / weight.sum(-1)[:, None], loc, scale, np.zeros((len(rows), 1))
     )
     moves = moves.adjusted(
-        _array(member.trust)[steps],
-        _array(member.shift(batch))[rows, steps],
-        _array(member.widening)[steps],
+        as_array(member.trust)[steps],
+        as_array(member.shift(batch))[rows, steps],
+        as_array(member.widening)[steps],
     )
-    loc, scale = _array(batch.anchor)[rows] + moves.loc * standard.step, moves.scale * standard.step
-    zero, unit = (_array(each)[rows, steps, None] for each in (batch.zero, batch.scale))
+    loc = as_array(batch.anchor)[rows] + moves.loc * standard.step
+    scale = moves.scale * standard.step
+    zero, unit = (as_array(each)[rows, steps, None] for each in (batch.zero, batch.scale))
     if standard.transform == "log":
         return Components(True, moves.weight, loc + np.log(unit), scale, OFFSET * unit)
     return replace(moves, loc=zero + loc * unit, scale=scale * unit)
-
-
-def _array(tensor: torch.Tensor) -> np.ndarray:
-    return tensor.cpu().numpy().astype(np.float64)

@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from forecastkit.learning.runtime import as_array
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.windows import Batch
 
@@ -65,15 +66,15 @@ class Regression:
         """
         # In a series' first periods, its changes are those of the padding.
         begun = batch.seen.sum(dim=1, keepdim=True) >= min(_LEAST_SEEN, layout.window)
-        own, known, outcomes = (_array(each) for each in (_own(batch), batch.known * begun, errors))
+        own, known, outcomes = map(as_array, (_own(batch), batch.known * begun, errors))
         periods, news, projections = np.unique(periods, return_inverse=True)[1], {}, {}
         for name in layout.sequences:
-            features, shown = _array(recent(batch, name)), _array(batch.shown[name])
+            features, shown = as_array(recent(batch, name)), as_array(batch.shown[name])
             projections[name] = _Ridge.of(own, periods).solve(
-                features, (shown * _array(begun))[:, 0]
+                features, (shown * as_array(begun))[:, 0]
             )
             news[name] = (features - own @ projections[name]) * shown
-        chosen = _select(own, news, _array(batch.future)[:, :2], known[:, :2], periods)
+        chosen = _select(own, news, as_array(batch.future)[:, :2], known[:, :2], periods)
         ridge = _Ridge.of(np.hstack([own, *(news[name] for name in chosen)]), periods)
         slopes = np.stack(
             [ridge.robust(*pair) for pair in zip(outcomes.T, known.T, strict=True)], -1
@@ -163,7 +164,3 @@ class _Ridge:
             weights = np.minimum(1, 1.5 * np.median(errors[known > 0]) / errors)
             slopes = self.solve(outcome, known * weights)
         return slopes
-
-
-def _array(tensor: Tensor) -> np.ndarray:
-    return tensor.cpu().numpy().astype(np.float64)

@@ -64,8 +64,18 @@ class Derivation:
             try:
                 tables.append(made.table(name, target))
             except NotEnoughDataError as reason:
-                made.notes.append(f'No "{name}": {reason}.')
+                made.notes.append(_absence_note(name, reason))
         return [each for each in tables if len(each.table)], made.notes
+
+
+def _absence_note(target: str, reason: object) -> str:
+    return f'No "{target}": {reason}.'
+
+
+def absence_in(note: str) -> tuple[str, str]:
+    """The target that a note says is missing, and why. Other notes give no target's name."""
+    target, _, reason = note.removeprefix('No "').partition('": ')
+    return target, reason.removesuffix(".")
 
 
 @dataclass(frozen=True, eq=False)

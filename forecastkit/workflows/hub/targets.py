@@ -21,6 +21,7 @@ from forecastkit.store.config import Config
 from forecastkit.workflows.common.arguments import several
 from forecastkit.workflows.common.publishing import Destination
 from forecastkit.workflows.common.targets import choose_as_of
+from forecastkit.workflows.forecasting.derived import absence_in
 from forecastkit.workflows.forecasting.job import OUTPUT_TYPES, Job, Outputs
 from forecastkit.workflows.forecasting.planning import ALL, ModelOptions, OutputOptions, plan_job
 from forecastkit.workflows.forecasting.schedule import Schedule
@@ -164,9 +165,9 @@ class Submitter:
         """A note on a target that is wholly missing becomes the reason for that."""
         made, notes = set(outputs.forecasts.table["target"].unique()), []
         for note in outputs.notes:
-            name, _, reason = note.removeprefix('No "').partition('": ')
+            name, reason = absence_in(note)
             if name in self._hub.targets and name not in made:
-                self._reasons.setdefault(name, reason.removesuffix("."))
+                self._reasons.setdefault(name, reason)
             else:
                 notes.append(note)
         return replace(outputs, notes=tuple(notes))

@@ -1,0 +1,114 @@
+"""Times that can be read in two ways: day or month first, week or month, MMWR or ISO."""
+
+import calendar
+import re
+
+import numpy as np
+
+from forecastkit.data.periods import Frequency
+from forecastkit.errors import InputError
+from forecastkit.formats.tables.dates import Fields, dates, full_years, week_ends
+from forecastkit.formats.tables.table import Column
+
+
+class AmbiguousDateError(InputError):
+    """A column can be read in two ways."""
+
+
+def settled(column: Column, fields: Fields) -> Fields:
+    """The fields, with those that can mean two things renamed for what they mean here."""
+    names = {"name": "month"}
+    if "left" in fields:
+        _refuse_year_first(column, fields)
+        order = ("day", "month") if _day_first(column, fields) else ("month", "day")
+        names |= zip(("left", "right"), order, strict=True)
+    if "part" in fields or "packed" in fields:
+        names |= dict.fromkeys(("part", "packed"), _week_or_month(column, fields))
+    return {names.get(name, name): values for name, values in fields.items()}
+
+
+def _refuse_year_first(column: Column, fields: Fields) -> None:
+    """24-01-06 and 24-01-13 are more likely a week apart than seven years."""
+    left, month, year = (fields[name][~column.missing] for name in ("left", "right", "year"))
+    possible = year.min() >= 1 and year.max() <= 31 and month.max() <= 12
+    if possible and np.ptp(year) > np.ptp(left) + 1 and not column.table.spelling.date_format:
+        problem = "may start with the year. Pass --date-format, such as %y-%m-%d or %d-%m-%y."
+        raise _ambiguous(column, int(column.missing.argmin()), problem)
+
+
+def _day_first(column: Column, fields: Fields) -> bool:
+    table, left, right = column.table, fields["left"], fields["right"]
+    told = re.findall("%[dm]", table.spelling.date_format or "")
+    if len(told) == 2:
+        return told[0] == "%d"
+    if max(left.max(), right.max()) > 12 or (left == right).all():
+        return (left > 12).sum() >= (right > 12).sum()
+    late, end = r"(1[3-9]|[23]\d)", r"[-/](\d\d|\d{4})\b"
+    day_first = table.shows(rf"^{late}[-/]\d\d?{end}")
+    if day_first != table.shows(rf"^\d\d?[-/]{late}{end}"):
+        return day_first
+    year, dated = full_years(fields["year"]), ~column.missing
+    by_day, by_month = (dates(year, *order)[dated] for order in ((right, left), (left, right)))
+    if (first := _only_regular(by_day, by_month)) is not None:
+        return first
+    # A month's first day could also be one of January's first twelve.
+    if re.search("month|quarter", column.key) and 1 in (left.max(), right.max()):
+        return bool(left.max() == 1)
+    at = int((left != right).argmax())
+    months = calendar.month_name
+    raise _ambiguous(
+        column,
+        at,
+        f"could be {left[at]} {months[right[at]]} or {months[left[at]]} {right[at]}. "
+        "Pass --date-format %d/%m/%Y or %m/%d/%Y.",
+    )
+
+
+def _week_or_month(column: Column, fields: Fields) -> str:
+    if re.search("week|issue|woche|^[ek]w$", column.key):
+        return "week"
+    table, dated = column.table, ~column.missing
+    year, number = fields["year"][dated], fields["part" if "part" in fields else "packed"][dated]
+    if re.search("month|monat|yyyymm", column.key):
+        return "month"
+    if "part" in fields:
+        return "week" if table.spelling.weeks and number.max() > 12 else "month"
+    if number.max() > 12 or table.spelling.weeks or table.find("epiweek"):
+        return "week"
+    kinds = table.find("time_type", "freq", "frequency", "period_type")
+    said = set() if kinds is None else {text[:1].lower() for text in kinds.names()}
+    if said in ({"w"}, {"m"}):
+        return "week" if said == {"w"} else "month"
+    months = dates(year, number, np.ones_like(year))
+    if _only_regular(months, week_ends(year, number, "mmwr")) and np.ptp(year):
+        return "month"
+    problem = "could be a week or a month. Pass --weeks mmwr, --weeks iso or --date-format %Y%m."
+    raise _ambiguous(column, int(column.missing.argmin()), problem)
+
+
+def week_system(column: Column, fields: Fields) -> str:
+    if column.table.spelling.weeks:
+        return column.table.spelling.weeks
+    if re.search("mmwr|epi", column.key):
+        return "mmwr"
+    return (
+        "iso" if re.search("iso|woche|kw", column.key) or np.any(fields.get("system")) else "mmwr"
+    )
+
+
+def _only_regular(one: np.ndarray, other: np.ndarray) -> bool | None:
+    """Whether it is the first of two readings that makes a regular series, if just one does."""
+    shares = [_regularity(each) for each in (one, other)]
+    return shares[0] > shares[1] if max(shares) >= 0.7 and min(shares) < 0.5 else None
+
+
+def _regularity(values: np.ndarray) -> float:
+    """The share of the periods from the first time to the last that are among the times."""
+    frequency = None if np.isnat(values).any() else Frequency.infer(values)
+    if frequency is None or len(periods := np.unique(frequency.index(values))) < 3:
+        return 0
+    return len(periods) / (np.ptp(periods) + 1)
+
+
+def _ambiguous(column: Column, distinct: int, problem: str) -> AmbiguousDateError:
+    return AmbiguousDateError(*column.fault(int((column.codes == distinct).argmax()), problem).args)
