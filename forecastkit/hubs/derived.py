@@ -62,7 +62,7 @@ def populations(hub: Hub | None, static: pd.DataFrame) -> pd.Series:
         table = read_table(Source.read(str(path)), None)
         ids, sizes = table.find(*names.LOCATION), table.find(POPULATION)
         if ids and sizes:
-            theirs = pd.Series(numbers(sizes), np.asarray(ids.ids()))
+            theirs = pd.Series(numbers(sizes, observed=False), np.asarray(ids.ids()))
             return theirs[~theirs.index.duplicated()].combine_first(found)
     return found
 

@@ -58,7 +58,7 @@ def _typed(table: Table, hub: Hub) -> pd.DataFrame:
         if column.key in dates:
             columns[dates[column.key]] = times(column, required=False).values
         elif column.key in (VALUE, "horizon"):
-            columns[column.key] = numbers(column)
+            columns[column.key] = numbers(column, observed=False)
         elif column.key in (*tasks, "output_type", "output_type_id"):
             columns[column.key] = pd.array(column.text(), dtype="str")
     return pd.DataFrame(columns)

@@ -82,11 +82,18 @@ def test_a_faulty_row_is_named(ingest, row, message):
     assert message in said
 
 
-@pytest.mark.parametrize("value", ["inf", "many", ""])
+@pytest.mark.parametrize("value", ["inf", "many", "about 7", ""])
 def test_the_advice_on_a_bad_value_works(ingest, value):
     said = ingest(HUBVERSE + ROW + ROW.replace("0.5,7", f"0.9,{value}"), "--kind forecasts", code=2)
     assert said.rstrip().endswith("Correct it, or delete the row.")
     ingest(HUBVERSE + ROW, "--kind forecasts")
+
+
+@pytest.mark.parametrize("cell", [",about 0,2024-01-13,", ",#DIV/0!,2024-01-13,", ",0,soon,"])
+def test_no_advice_names_a_flag_for_observations(ingest, cell):
+    said = ingest(HUBVERSE + ROW.replace(",0,2024-01-13,", cell), "--kind forecasts", code=2)
+    assert "line 2" in said
+    assert not {"--value", "--missing", "--time"} & set(said.replace(".", " ").split())
 
 
 def test_forecasts_are_not_taken_for_observations(ingest):

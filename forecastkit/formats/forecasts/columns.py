@@ -39,7 +39,6 @@ ROLES = {
 _LABELS = ("location_name", "abbreviation", "population", "as_of", *names.REMARKS)
 """Columns that describe a task without telling it from another."""
 _TYPES = ("quantile", "sample", "mean", "median", "pmf", "cdf")
-_MEANS_MISSING = re.compile(r"Correct it[^.]*--missing[^.]*\.")
 _AHEAD = re.compile(r"(-?\d{1,4}) (wk|day) ahead (.+)")
 
 
@@ -177,14 +176,10 @@ def _outputs(table: Table, roles: Mapping[str, Column]) -> dict[str, object]:
 
 
 def _values(column: Column) -> np.ndarray:
-    """A forecast cannot be missing, so what mends an observation is no advice here."""
-    remedy = "Correct it, or delete the row."
-    try:
-        values = numbers(column)
-    except InputError as error:
-        raise InputError(_MEANS_MISSING.sub(remedy, str(error))) from None
+    values = numbers(column, observed=False)
     if np.isnan(values).any():
-        raise column.fault(int(np.isnan(values).argmax()), f"holds no value. {remedy}")
+        row = int(np.isnan(values).argmax())
+        raise column.fault(row, "holds no value. Correct it, or delete the row.")
     return values
 
 

@@ -101,7 +101,7 @@ def _with_target_a_category(table: Table) -> Table:
 def _long(subject: Subject) -> Iterator[Records]:
     """A row a time, and a column a signal."""
     table, time, version = subject.table, subject.times, subject.version
-    versions = None if version is None else times(version).as_versions()
+    versions = None if version is None else times(version, flag="--version").as_versions()
     rows = _last_issue(subject)
     unreported, every = _unreported(subject), np.arange(len(table), dtype=np.int32)
     for column in value_columns(table, subject.layout, subject.taken, subject.notes):

@@ -116,7 +116,7 @@ def row_times(columns: Sequence[Column], notes: Notes) -> Times:
             "Add a line that names the columns, such as location,time,value."
         )
     try:
-        found = times(first)
+        found = times(first, flag="--time")
     except AmbiguousDateError:
         weeks = first.table.find("epiweek")
         if weeks is None or is_part(weeks) or len(weeks.distinct) != len(first.distinct):

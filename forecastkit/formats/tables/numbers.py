@@ -41,11 +41,12 @@ def _pattern(decimal: str) -> str:
     return rf"^[+-]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d+)?$"
 
 
-def numbers(column: Column) -> np.ndarray:
-    """A column as floats, with NaN for what is marked as missing."""
+def numbers(column: Column, *, observed: bool = True) -> np.ndarray:
+    """A column as floats, with NaN for what is marked as missing. Only `observed` values can be
+    mended by the flags that choose columns and marks."""
     values = _plain(column)
     if values is None:
-        values = _spelled(column)[column.codes]
+        values = _spelled(column, observed)[column.codes]
     elif column.is_coded:
         values = values[column.codes]
     if np.isinf(values).any():
@@ -57,7 +58,7 @@ def numbers(column: Column) -> np.ndarray:
 
 def whole_numbers(column: Column) -> np.ndarray:
     """A column of few distinct whole numbers, such as horizons, still as floats for NaN's sake."""
-    values = _spelled(column)
+    values = _spelled(column, observed=False)
     whole = (values == np.round(values)) & (np.abs(values) < 2**31)
     column.refuse(~whole & ~np.isnan(values), "is not a whole number. Correct it.")
     return values[column.codes]
@@ -136,7 +137,7 @@ def _plain(column: Column) -> np.ndarray | None:
     return None if len(dotted) and matches(dotted, _EITHER).all() else values
 
 
-def _spelled(column: Column) -> np.ndarray:
+def _spelled(column: Column, observed: bool) -> np.ndarray:
     """The distinct texts as numbers."""
     mark, texts = decimal_mark(column), _undecorated(column.distinct)
     absent = _absent(column)
@@ -146,6 +147,7 @@ def _spelled(column: Column) -> np.ndarray:
         f'is not a number with the decimal mark "{mark}". Write its column one way, and check '
         "--decimal.",
     )
+    column.refuse(bad & (not observed), "is not a number. Correct it, or delete the row.")
     # --missing would throw the number away.
     column.refuse(
         bad & matches(texts, r"^[^<>≤≥]*\pN") & ~matches(texts, "^#"),

@@ -43,12 +43,13 @@ class Times:
         return months.astype(TIME) + np.timedelta64(14, "D")
 
 
-def times(column: Column, *, required: bool = True) -> Times:
+def times(column: Column, *, required: bool = True, flag: str | None = None) -> Times:
+    """`flag` is the one that would choose another column, if there is one."""
     if required:
         column.refuse(column.missing, "is not a date. Correct it, or delete the row.")
     if column.missing.all():
         return Times(np.full(len(column.codes), "NaT", dtype=TIME))
-    found = _by_format(column) or _assembled(column, _fields(column))
+    found = _by_format(column) or _assembled(column, _fields(column, flag))
     column.refuse(
         np.isnat(found.values) & ~column.missing,
         f"is not in the calendar. Correct it{_other_reading(found.unit)}.",
@@ -129,14 +130,15 @@ def _by_format(column: Column) -> Times | None:
     return Times(months.label(months.index(values)), months.unit)
 
 
-def _fields(column: Column) -> Fields:
+def _fields(column: Column, flag: str | None) -> Fields:
     """The parts of each distinct text, by the spelling of the column's first time."""
     first = column.distinct[int(column.missing.argmin())].as_py().lower()
     for spelling in SPELLINGS:
         if re.fullmatch(spelling, first, re.ASCII):
             return _extracted(column, spelling)
     row = int((~column.missing)[column.codes].argmax())
-    raise column.fault(row, "is not a date. Correct it, or pass --date-format or another --time.")
+    another = f" or another {flag}" if flag else ""
+    raise column.fault(row, f"is not a date. Correct it, or pass --date-format{another}.")
 
 
 def _extracted(column: Column, spelling: str) -> Fields:
