@@ -95,8 +95,9 @@ class PooledSettings(BackfillSettings):
 
     weights: str = "shipped"
     """The pre-trained weights: `shipped`, `none`, or a file from --save-weights."""
-    pooled_steps: int = Field(60, ge=0)
-    """Batches to train on a hub's teams; four times as many without pre-trained weights."""
+    pooled_steps: int | None = Field(None, ge=0)
+    """Batches to train on a hub's teams; four times as many without pre-trained weights. By
+    default 60, but none for a round that has such weights: part of a season only spoils them."""
     second_opinion: bool | str = Field(True, union_mode="left_to_right")
     """True for the default model where the target is a weekly epidemic series, false for none,
     or the name of a model, or the id of stored forecasts."""

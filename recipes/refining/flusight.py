@@ -20,6 +20,7 @@ STEPS = {
     "revisions": ("ratio", {}),
     "+ learned": ("b2f", {"second_opinion": False}),
     "+ second opinion": ("b2f", {}),
+    "learned, and trained on": ("b2f", {"second_opinion": False, "pooled_steps": 60}),
 }
 
 
@@ -33,9 +34,7 @@ def gains(name: str, data: Path, folder: Path, visits: bool, quick: bool) -> pd.
     teams = hubs.write(table, folder / "teams")
     vintages, final = season.projects(data, folder, visits)
     before, columns = hubs.wis(teams, final), {}
-    alone = {} if name == "FluSight 2023-24" else {"pooled_steps": 0}
     for step, (model, settings) in list(STEPS.items())[: 2 if quick else None]:
-        settings = settings | alone if model == "b2f" else settings
         forecastkit.refine(
             teams, model=model, replay=True, settings=settings, out=out, project=vintages
         )

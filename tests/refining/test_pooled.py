@@ -216,6 +216,17 @@ def test_a_hub_with_no_weights_to_start_from_learns_across_its_teams(cli):
         assert world.loss(rows) < 0.97 * world.loss(world.forecasts(lag=lag))
 
 
+def test_a_hubs_teams_change_pre_trained_weights_only_on_request(cli):
+    Epidemic().ingest(cli).hub(rounds=11)
+    line = f"refine --candidate teams/a-x {ALONE} --out -"
+    alone, beside = cli(line), cli(f"{line} --teams teams")
+    assert beside.stdout == alone.stdout
+    assert "Nothing was learned from --teams" in beside.stderr
+    trained = cli(f"{line} --teams teams --set pooled_steps=2")
+    assert trained.stdout != alone.stdout
+    assert "Nothing was learned" not in trained.stderr
+
+
 def test_saved_weights_serve_later_rounds_only(cli):
     Epidemic("2020-01-04").ingest(cli).hub()
     options = f"{ALONE} --set guard=false --set pooled_steps=10"

@@ -36,7 +36,7 @@ def refine(
     ] = None,
     teams: Annotated[
         Path | None,
-        Option(metavar="DIR", help="Also learn from these models, such as a hub's model-output."),
+        Option(metavar="DIR", help="Models to learn from, where no pre-trained weights apply."),
     ] = None,
     save_weights: Annotated[
         Path | None,

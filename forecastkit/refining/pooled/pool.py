@@ -26,7 +26,7 @@ a wave turn, they expect every rise to go on."""
 _RECORD_ROUNDS = 12
 _ENOUGH_PERIODS = 8
 _LARGEST_LEVEL = 2000  # In units.
-_FROM_NOTHING, _REFIT_EVERY = 4, 4
+_STEPS, _FROM_NOTHING, _REFIT_EVERY = 60, 4, 4
 _DAY = np.timedelta64(1, "D")
 
 
@@ -45,7 +45,8 @@ class Examples:
         return cls(arrays, sum(each.rounds for each in parts), teams)
 
     def train(self, start: Arrays | None, settings: PooledSettings, target: Target) -> Arrays:
-        steps = settings.pooled_steps * (1 if start else _FROM_NOTHING)
+        steps = _STEPS if settings.pooled_steps is None else settings.pooled_steps
+        steps *= 1 if start else _FROM_NOTHING
 
         def compute() -> Arrays:
             # Torch loads only if there is work for it.
@@ -107,14 +108,14 @@ class Pool:
     def is_hub(self, as_of: np.datetime64) -> bool:
         """Whether enough teams have given a distribution by then for the network to train on."""
         begun = len([first for first in self._beginnings if first <= as_of])
-        enough = begun >= FEWEST_TEAMS and self._settings.pooled_steps > 0
+        enough = begun >= FEWEST_TEAMS and self._settings.pooled_steps != 0
         return enough and not self.target.on(as_of).scale.additive
 
     def weights(self, now: Round) -> Weights | None:
         """A round's weights, if it has any to start from or enough teams to learn from."""
         start = self.pretrained(now.as_of)
         source = f"weights of {start.newest}" if start else ""
-        if self.is_hub(now.as_of):
+        if self.is_hub(now.as_of) and (start is None or self._settings.pooled_steps):
             fitted = self.target.last_fit(now.as_of, _REFIT_EVERY)
             examples = self._examples(fitted)
             if (

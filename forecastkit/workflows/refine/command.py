@@ -62,8 +62,9 @@ def refine(
     than b2f.
 
     A `candidate` that holds several models, such as a hub's model-output folder, is refined model
-    by model, and the result's tables gain a `model_id` column. b2f trains across those, and across
-    any further `teams`. `save_weights` keeps what their rounds teach, for the setting `weights`.
+    by model, and the result's tables gain a `model_id` column. Where it has no pre-trained
+    weights, b2f trains across those, and across any further `teams`. `save_weights` keeps what
+    their rounds teach, for the setting `weights`.
     """
     if model not in METHODS:
         raise unknown("refining model", model, METHODS)
@@ -90,6 +91,8 @@ def refine(
         results.append(result)
     if save_weights:
         weights.write(learned, save_weights)
+    elif teams:
+        summary.report_unused_teams([each.summary for each in results])
     run.prune_cache()
     if len(given) > 1:
         return joined(results, destinations)

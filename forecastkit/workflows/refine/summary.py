@@ -1,6 +1,7 @@
 """The account of what was done to each round, and of what each step has earned."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import astuple
 
 import numpy as np
@@ -69,4 +70,12 @@ def report(summary: pd.DataFrame, unhandled: int) -> None:
             "%s rows passed through unchanged: only numeric forecasts of a period, for a series "
             "with a release before their round, can be refined.",
             f"{unhandled:,}",
+        )
+
+
+def report_unused_teams(summaries: Sequence[pd.DataFrame]) -> None:
+    if not any(each["learned_from"].str.endswith("teams").any() for each in summaries):
+        log.warning(
+            "Nothing was learned from --teams. That takes three teams with four scored rounds and, "
+            "where pre-trained weights apply, --set pooled_steps=60, which has not bettered them."
         )
