@@ -17,6 +17,7 @@ TIME = (
     *("observation_date", "period_start_date", "week_end", "week_ending", "week_end_date"),
     *("week_ending_date", "weekendingdate", "week_start", "week_start_date", "week_beginning"),
     *("reference_date", "time_period", "period", "ds", "datum", "epiweek", "year_week", "yearweek"),
+    *("yyyymm", "yyyymmdd"),
 )
 VERSION = (
     *("release_date", "as_of", "asof", "as_of_date", "version", "vintage", "vintage_date"),
@@ -46,21 +47,30 @@ DESCRIPTIVE = (
 """Numbers that say which row this is, and measure nothing."""
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 
-TIME_WORD = re.compile("date|time|period|week|month|quarter|year|datum|woche|monat|jahr|zeit|fecha")
+TIME_WORD = re.compile(
+    "date|time|period|week|month|quarter|year|datum|woche|monat|jahr|zeit|fecha|時間|年月"
+)
 _PART_WORDS = {
-    "year": "((?<!per_)year|jahr|^ann[eé]e|^a[nñ]n?o)$",
-    "week": "((?<!per_)week|woche|^semaine|^semana)(_?(no|nr|num|number))?$",
+    "year": "((?<!per_)year|jahr|^ann[eé]e|^a[nñ]n?o)(_[eé]pi\\w*)?$",
+    "week": "((?<!per_)week|woche|^semaine|^semana)(_?(no|nr|num|number|[eé]pi\\w*))?$",
     "month": "((?<!per_)month|monat|^mois|^mes)(_?(no|nr|num|number))?$",
     "quarter": "((?<!per_)quarter|quartal|^trimestre)$",
 }
 _PLACE_WORDS = (
-    r"geograph|location|^geo(_|$|name|code)|(ref|reporting)_?area|area_?(name|code)|jurisdiction",
+    r"geograph|location|^geo(_|$|name|code|fips)|(ref|reporting)_?area|area_?(name|code)|jurisdiction",
     r"county|district|municipal|(^|_)city|kreis|gemeinde|commune|d[eé]partement|prefecture|station",
     r"(^|_)state(_|$|name|code)|province|bundesland|canton|territor(?!y$)",
     r"country|nation(_|$)|^(land|pays|pa[ií]s)(_|$)|^iso_?[23]$",
     r"region|(^|_)area(_|$)|gebiet",
 )
 """What the names of columns of places hold, the likeliest to be a table's own places first."""
+_NUMBERED_PLACE = re.compile(
+    r"(?!.*_(in|per|by|of)_).*(regione?|district|county|province|kreis|station)(_?n[or])?|dep|uf"
+)
+_CALENDAR = re.compile(
+    r"(iso|epi|mmwr|calendar|fiscal|report(ing)?)?_?(year|quarter|month|week|day)_?(no|num|number)?"
+    r"|semana|semaine"
+)
 _NOT_PLACE = re.compile("type|level|kind|class|group|source|partner|counterpart|birth|origin")
 _MEASURE = re.compile(
     r"(series|indicator|variable|metric|measure|statistics?|mnemonic|ticker|na_item|subject)"
@@ -94,10 +104,23 @@ def _place_rank(key: str) -> int | None:
     return None if _NOT_PLACE.search(key) else next(ranks, None)
 
 
+def numbers_places(column: Column) -> bool:
+    """Whether its name fits a column of places even if it holds numbers, as `HHSRegion` does."""
+    return bool(_NUMBERED_PLACE.fullmatch(column.key))
+
+
+def is_stratum(column: Column) -> bool:
+    return bool(_STRATUM.search(column.key))
+
+
+def is_calendar(column: Column) -> bool:
+    return column.key in PART_OF or bool(_CALENDAR.fullmatch(column.key))
+
+
 def identifies(key: str) -> bool:
     """Whether another text in such a column means another series, as a new unit would not."""
     worded = _place_rank(key) is not None or _STRATUM.search(key) or _MEASURE.fullmatch(key)
-    return bool(worded) or key in LOCATION
+    return bool(worded) or key in (*LOCATION, "key", "series_key")
 
 
 def names_measure(column: Column) -> bool:

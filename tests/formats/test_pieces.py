@@ -19,7 +19,7 @@ ROWS = [
     for week in range(version)
 ]
 TEXT = (
-    "A title\nlocation,note,date,as_of,value\n"
+    "Cases in 2024\nlocation,note,date,as_of,value\n"
     + "".join(ROWS)
     + "São Tomé,,2024-01-06,2024-03-16,1\n"
 )

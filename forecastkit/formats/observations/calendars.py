@@ -61,7 +61,7 @@ def frequency_of(
                 Frequency.weekly(pd.Timestamp(times[0]).weekday()) if weekly else Frequency("day")
             )
     if not labelled:
-        inferred = _by_working_days(times, inferred)
+        inferred = _by_working_days(times, _by_dates(times, inferred))
         _refuse_uneven(releases, times, inferred)
     return inferred
 
@@ -93,6 +93,13 @@ def names_longer(releases: Sequence[Release], stored: Frequency) -> bool:
     named = {each.unit for each in releases} - {None}
     every = round(stored.days / Frequency("month").days)
     return named == {"month"} and stored.unit in _LONG and not (np.diff(months) % every).any()
+
+
+def _by_dates(times: np.ndarray, inferred: Frequency) -> Frequency:
+    """Days, where each has one time, at an hour that varies."""
+    steps = np.diff(times.astype("datetime64[D]")).astype(int)
+    daily = inferred.subdaily and len(steps) > 2 and steps.all() and np.median(steps) == 1
+    return Frequency("day") if daily else inferred
 
 
 def _by_working_days(times: np.ndarray, inferred: Frequency) -> Frequency:

@@ -10,6 +10,7 @@ from forecastkit.data.keys import SEPARATOR
 from forecastkit.errors import InputError
 from forecastkit.formats import names
 from forecastkit.formats.duplicates import count_distinct, row_keys
+from forecastkit.formats.observations.roles import has_role
 from forecastkit.formats.tables.numbers import is_numeric
 from forecastkit.formats.tables.spellings import is_time
 from forecastkit.formats.tables.table import Column, Table, categorical, constant, matches
@@ -23,6 +24,8 @@ _LEADING = 60
 """A wide table's names are among its first columns."""
 _LEAST_SHARED = 0.25
 """The share of a series' rows that must repeat for a column to split it. Fewer are duplicates."""
+_LEAST_RECURRENT = 0.8
+"""The share of the periods in which a number must turn up, to be a code."""
 
 
 def key_columns(
@@ -40,11 +43,19 @@ def key_columns(
     known = [*cell, *filter(None, [place])]
     strata = [each for each in strata if not is_numeric(each) or _repeats(table, known)]
     spare = [each for each in naming_columns(table, taken) if each not in (place, *strata)]
+    codes = [each for each in numbered_columns(table, cell, taken) if each not in (place, *strata)]
+    codes = codes if _leaves_values(table, [*taken, *codes]) else []
     place = place or _unusual_place(table, [*cell, *strata], spare)
-    keys = [*filter(None, [place]), *strata]
-    while (further := _splitter(table, cell, keys, spare)) is not None:
+    place = place or next(filter(names.numbers_places, codes), None)
+    keys, found = [*filter(None, [place]), *strata], []
+    while further := _splitter(table, cell, keys, spare) or _splitter(table, cell, keys, codes):
         keys.append(further)
-        place = place or further
+        found.append(further)
+    if place is None:
+        place = min(found, key=names.is_stratum, default=None)
+    elif finer := next((each for each in found if _lies_within(each, place)), None):
+        keys.remove(place)
+        place = finer
     if place is None and not cell:  # A row is a series, and its first name says which.
         place = next(iter(spare), None)
     return [place, *(each for each in keys if each is not place)]
@@ -60,6 +71,41 @@ def naming_columns(table: Table, taken: Sequence[Column]) -> list[Column]:
     spare = [each for each in spare if not names.is_remark(each)]
     spare = [each for each in spare if not (each.key and names.counts_rows(each))]
     return sorted(filter(_holds_names, spare), key=_may_number_rows)
+
+
+def numbered_columns(table: Table, cell: Sequence[Column], taken: Sequence[Column]) -> list[Column]:
+    """Those of codes in digits. Unlike amounts, each code turns up period after period."""
+    spare = [each for each in table.columns[:_LEADING] if each not in taken and not has_role(each)]
+    spare = [each for each in spare if each.key not in names.VALUE and not names.is_coded(each)]
+    spare = [each for each in spare if _looks_coded(each)]
+    if not spare or (count := count_distinct(periods := _keys(table, cell[:1]))) < 3:
+        return []
+    return [
+        each
+        for each in spare
+        if count_distinct(row_keys([periods, each.codes]))
+        >= _LEAST_RECURRENT * count * len(each.distinct)
+    ]
+
+
+def _leaves_values(table: Table, taken: Sequence[Column]) -> bool:
+    """A few small counts look like codes too, where the table has no other numbers."""
+    spare = (each for each in table.columns if each not in taken and not has_role(each))
+    return any(map(is_numeric, spare))
+
+
+def _looks_coded(column: Column) -> bool:
+    few = 3 * len(column.distinct) <= len(column.codes)
+    return few and bool(matches(column.distinct, r"^\d+[A-Z]?$").all())
+
+
+def _lies_within(column: Column, place: Column) -> bool:
+    """As provinces do in regions."""
+    return (
+        names.place_rank(column) is not None
+        and _is_filled(column)
+        and _follows(place, column.codes)
+    )
 
 
 def _may_number_rows(column: Column) -> bool:
@@ -126,7 +172,7 @@ def _splitter(
         numbers_rows = periods > 2 and made > 0.75 * len(table)
         is_key = repeated[split].mean() >= _LEAST_SHARED and not numbers_rows if gain else False
         if is_key or (gain and not keys and not _may_number_rows(column)):
-            scores[column] = gain, -made
+            scores[column] = gain, -made, _is_filled(column)
     return max(scores, key=scores.__getitem__, default=None)
 
 

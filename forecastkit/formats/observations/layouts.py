@@ -211,5 +211,5 @@ def _column_a_date(subject: Subject) -> Records:
 
 
 def _headers(table: Table, labels: Sequence[str]) -> Column:
-    cells = pa.table({"names": pa.array(labels, pa.string())})
+    cells = pa.table({"": pa.array(labels, pa.string())})
     return replace(table, cells=cells, place=lambda _: "the header").columns[0]

@@ -10,17 +10,22 @@ import pandas as pd
 from forecastkit.data.periods import Frequency
 from forecastkit.formats import limits, names
 from forecastkit.formats.notes import Notes
+from forecastkit.formats.observations.conventions import with_plain_periods
 from forecastkit.formats.observations.keys import key_columns
 from forecastkit.formats.observations.reshaping import by_frequency, kinds_of, with_whole_times
 from forecastkit.formats.observations.roles import Layout
+from forecastkit.formats.observations.spans import with_one_span
+from forecastkit.formats.observations.strays import without_stray_rows
 from forecastkit.formats.observations.timing import row_times, time_columns
-from forecastkit.formats.tables.table import Column, Table
+from forecastkit.formats.tables.table import Column, Table, matches
 from forecastkit.formats.tables.times import Times
 
 
 def subjects(table: Table, layout: Layout, notes: Notes) -> list["Subject"]:
     """The table with its columns' roles: in one part or, finest first, in one a frequency."""
+    table, layout = with_one_span(table, layout, notes)
     table, layout = with_whole_times(table, layout, notes)
+    table = with_plain_periods(without_stray_rows(table, layout, notes), layout, notes)
     whole = Subject.of(table, layout, notes)
     return [whole.over(part) for part in by_frequency(table, whole.time, layout, notes)]
 
@@ -52,6 +57,8 @@ class Subject:
                 (layout.signal_column, names.SIGNAL),
             )
         )
+        if version and not layout.version and _counts_editions(version):
+            version = None
         if not time and version and not layout.version and version.key == "report_date":
             time, version = [version], None
         signal = signal or _series_column(table, layout, time, taken, notes)
@@ -90,6 +97,11 @@ class Subject:
             for role, columns in roles.items()
         }
         return ", ".join(f"{role} from {columns}" for role, columns in named.items() if columns)
+
+
+def _counts_editions(column: Column) -> bool:
+    """A `version` that is 5 throughout is that of the file's layout."""
+    return len(column.distinct) == 1 and bool(matches(column.distinct, r"^v?\d\d?(\.\d)?$")[0])
 
 
 def _series_column(

@@ -13,7 +13,13 @@ from forecastkit.data.periods import TIME, Unit
 from forecastkit.errors import InputError, listed, unknown
 from forecastkit.formats import limits, names
 from forecastkit.formats.notes import Notes
-from forecastkit.formats.observations.keys import Labels, labels_of, naming_columns, series_ids
+from forecastkit.formats.observations.keys import (
+    Labels,
+    labels_of,
+    naming_columns,
+    numbered_columns,
+    series_ids,
+)
 from forecastkit.formats.observations.layouts import observed_rows, records
 from forecastkit.formats.observations.records import Records, Subject, subjects
 from forecastkit.formats.observations.roles import Layout
@@ -83,7 +89,9 @@ class Release:
 def read_observations(
     source: Source, spelling: Spelling, layout: Layout, as_of: pd.Timestamp | None, notes: Notes
 ) -> list[Release]:
-    table = _with_partitions(read_table(source, spelling, coded=True))
+    table = read_table(source, spelling, coded=True)
+    asked = {key: table.titles[key] for key in map(key_of, layout.location) if key in table.titles}
+    table = _with_constants(table, partitions(table.name) | asked)
     if table.find("forecast_date") or (table.find("output_type") and table.find("value")):
         raise InputError(f"{table.name} holds forecasts. Pass --kind forecasts.")
     found: dict[str, Release] = {}
@@ -106,9 +114,9 @@ def _releases(source: Source, subject: Subject, as_of: pd.Timestamp | None) -> I
     ids, keys = series_ids(table, subject.keys)
     version = file_version(source, subject, columns, as_of)
     values = {each.name for each in columns}
-    naming = naming_columns(
-        table, [*subject.taken, *(c for c in table.columns if c.name in values)]
-    )
+    taken = [*subject.taken, *(each for each in table.columns if each.name in values)]
+    naming = [*naming_columns(table, taken), *numbered_columns(table, subject.time, taken)]
+    naming += _with_constants(table, table.titles).columns[len(table.columns) :]
     shared = labels_of(ids, naming, slice(None))
     codes = next((table.metadata[key] for key in names.TRANSFORMATION if key in table.metadata), {})
     for name, stated in _named(subject, columns):
@@ -142,11 +150,11 @@ def _has_values(release: Release) -> bool:
     return bool(release.rows["value"].notna().any())
 
 
-def _with_partitions(table: Table) -> Table:
+def _with_constants(table: Table, texts: Mapping[str, str]) -> Table:
     first = np.zeros(len(table), dtype=np.int8)
     added = [
         (name, coded_cells(first, pa.array([text])))
-        for name, text in partitions(table.name).items()
+        for name, text in texts.items()
         if not table.find(key_of(name))
     ]
     return table.with_columns([*table.but(), *added]) if added else table

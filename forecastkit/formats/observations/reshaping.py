@@ -23,8 +23,8 @@ _TIME = "period"
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _WITHIN_YEAR = {
     r"m13|q0?5|s03|a0?1|an(nual|n)?\.?( av\w*\.?)?|av(e|g|erage)\.?|year|total|jahr\w*": "",
-    r"m(?:onth)? ?(\d\d?)": "-M",
-    r"(?:q|qtr|quarter|quartal|k|t) ?0?(\d)": "-Q",
+    r"m(?:onth|onat)? ?(\d\d?)": "-M",
+    r"(?:q|qtr|quart|quarter|quartal|k|t) ?0?(\d)": "-Q",
     r"(\d)(?:st|nd|rd|th|\.)? ?(?:q|qtr|quarter|quartal)": "-Q",
     r"(?:s|h|half) ?0?([12])": "-H",
 }
@@ -33,15 +33,20 @@ _WITHIN_YEAR = {
 def with_whole_times(table: Table, layout: Layout, notes: Notes) -> tuple[Table, Layout]:
     """The table with one column for a year and a period within it, which `layout` then names."""
     given = [table.named(name) for name in layout.time]
-    usual = [each for each in table.find_all(names.TIME) if not is_part(each)]
+    whole = [each for each in table.find_all(names.TIME) if not is_part(each)]
+    usual = [each for each in whole if not holds_years(each)]
     if not given and (usual or table.find(*names.PARTS["day"], *names.PARTS["week"])):
         return table, layout
-    spare = given or [*table.find_all(names.PARTS["year"]), *table.columns[:2]]
+    spare = given or [*whole, *table.find_all(names.PARTS["year"]), *table.columns[:2]]
     year = next(filter(holds_years, spare), None)
     others = given or [each for each in table.columns if each is not year]
-    period = next((each for each in others if _holds_periods(each, year)), None)
+    period = next(filter(_spells_periods, others), None)
+    period = period or next((each for each in others if _holds_periods(each, year)), None)
     if year and period:
-        return _beside(year, period), replace(layout, time=[_TIME])
+        return _beside(year, period, _suffixes(period)), replace(layout, time=[_TIME])
+    numbered = next((each for each in others if each.key == _TIME), None)
+    if year and numbered and (suffixes := _counted(numbered, year)) is not None:
+        return _beside(year, numbered, suffixes), replace(layout, time=[_TIME])
     if layout.value or len(given) > 1 or (grid := _across(year or period)) is None:
         return table, layout
     notes.info(table.name, "its rows and columns together name the periods.")
@@ -79,6 +84,25 @@ def _holds_periods(column: Column, year: Column | None) -> bool:
     return most and (any(known) or names.names_time(column))
 
 
+def _spells_periods(column: Column) -> bool:
+    """Whatever its name, a column of `November` or `MONAT11` holds no ids."""
+    if not 1 < len(column.distinct) <= 12 or not matches(column.distinct, r"\pL{4}").any():
+        return False
+    return all(map(_suffix, column.distinct.to_pylist()))
+
+
+def _counted(period: Column, year: Column) -> np.ndarray | None:
+    """The suffixes of plain numbers, if a column of frequencies or the last shows their kind."""
+    if not matches(period.distinct, r"^(0?[1-9]|1[0-2])$").all():
+        return None
+    numbers = np.array([str(int(each)) for each in period.names()], dtype=object)[period.codes]
+    if kinds := period.table.find("frequency", "freq"):
+        letters = np.array([text[:1].upper() for text in kinds.names()], dtype=object)
+        return "-" + letters[kinds.codes] + numbers if set(letters) <= {"M", "Q"} else None
+    letter = {4: "-Q", 12: "-M"}.get(max(map(int, period.names())))
+    return letter + numbers if letter and len(year.distinct) > 1 else None
+
+
 def _suffixes(column: Column) -> np.ndarray:
     found = [_suffix(text) for text in column.distinct.to_pylist()]
     column.refuse(
@@ -93,9 +117,9 @@ def _years(column: Column) -> np.ndarray:
     return texts.mask(texts == "").ffill().fillna("").to_numpy(object)
 
 
-def _beside(year: Column, period: Column) -> Table:
+def _beside(year: Column, period: Column, suffixes: np.ndarray) -> Table:
     table = year.table
-    time = pa.array(_years(year) + _suffixes(period), pa.string())
+    time = pa.array(_years(year) + suffixes, pa.string())
     return table.with_columns([(_TIME, time), *table.but(year, period, *table.find_all([_TIME]))])
 
 

@@ -37,7 +37,7 @@ def value_columns(
 ) -> list[Column]:
     if layout.value:
         return list(dict.fromkeys(map(table.named, layout.value)))
-    spare = [each for each in table.columns if each not in taken and not _has_role(each)]
+    spare = [each for each in table.columns if each not in taken and not has_role(each)]
     chosen = [each for each in spare if each.key in names.VALUE][:1]
     chosen = chosen or [each for each in spare if each.name == layout.signal]
     if not chosen:
@@ -73,7 +73,8 @@ def _without_future(columns: Sequence[Column], notes: Notes) -> list[Column]:
     return [each for each in columns if each not in future]
 
 
-def _has_role(column: Column) -> bool:
+def has_role(column: Column) -> bool:
     usual = (names.LOCATION, names.TIME, names.VERSION, names.VERSION_END, names.SIGNAL)
-    known = any(column.key in keys for keys in (*usual, names.DESCRIPTIVE, names.PART_OF))
+    known = any(column.key in keys for keys in (*usual, names.DESCRIPTIVE))
+    known = known or names.is_calendar(column)
     return known or names.counts_rows(column) or column.name in partitions(column.table.name)

@@ -14,16 +14,18 @@ from forecastkit.formats import names
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.tables.ambiguities import AmbiguousDateError
 from forecastkit.formats.tables.numbers import is_numeric
-from forecastkit.formats.tables.spellings import are_times
-from forecastkit.formats.tables.table import Column, Table, matches
+from forecastkit.formats.tables.spellings import WEEKLY, are_times
+from forecastkit.formats.tables.table import Column, Table, key_of, matches
 from forecastkit.formats.tables.times import Times, times, times_in_parts
 
 _DAY = np.timedelta64(1, "D")
 _WEEK_START = re.compile(
-    r"week_?(start|begin|commenc|of$)|(start|first_?day|beginning)_?(of_?)?(the_?)?(\w+_)?week"
-    r"|wochen_?(beginn|anfang|start)|^w/c|d[eé]but.*semaine|inicio.*semana"
+    r"week_?(start|begin|commenc)|(start|first_?day|beginning)_?(of_?)?(the_?)?(\w+_)?week"
+    r"|wochen_?(beginn|anfang|start)|^w/c|d[eé]but.*semaine|in[ií]cio.*semana|(1er|premier)_jour.*semaine"
 )
-_START = re.compile(r"start|begin|(^|_)from(_|$)")
+_START = re.compile(
+    r"start|begin|(^|_)(from(_|$)|ini(c|z|se|$))|in[ií]cio|d[eé]but|anfang|week_?of$"
+)
 
 
 def time_columns(table: Table, given: Sequence[str]) -> list[Column]:
@@ -31,8 +33,12 @@ def time_columns(table: Table, given: Sequence[str]) -> list[Column]:
     if given:
         return [table.named(name) for name in given]
     parts = {role: part for role, keys in names.PARTS.items() if (part := table.find(*keys))}
+    if year := next(filter(holds_years, table.find_all(names.PARTS["year"])), None):
+        parts["year"] = year  # Rather than a season.
     clock = [parts[role] for role in ("hour", "minute", "second") if role in parts]
     whole = table.find(*names.TIME)
+    if whole and _is_corner(whole):
+        return []
     if whole and not _is_clock(whole) and not (whole.key == "epiweek" and is_part(whole)):
         if matches(whole.distinct, r"\d:\d\d(:|$|\s)").any():
             return [whole]
@@ -41,7 +47,7 @@ def time_columns(table: Table, given: Sequence[str]) -> list[Column]:
         if all(role in parts and is_part(parts[role]) for role in roles) and "year" in parts:
             return [parts[role] for role in ("year", *roles)] + (clock if "day" in roles else [])
     found = _unusual_time(table, list(parts.values()))
-    if not found or holds_years(found[0]):
+    if not found or holds_years(found[0]) or names.names_version(found[0]):
         found = _unusual_parts(table) or found
         if len(found) > 1:
             return found
@@ -54,6 +60,13 @@ def time_columns(table: Table, given: Sequence[str]) -> list[Column]:
         if len(each.distinct) > len(parts["year"].distinct) and not names.names_version(each)
     ]
     return finer[:1] or [parts["year"]]
+
+
+def _is_corner(column: Column) -> bool:
+    """Whether it names the periods beside it, and not the cells below."""
+    headers = pa.array([each.name for each in column.table.columns[1:4]], pa.string())
+    beside = column.position == 0 and are_times(headers).any()
+    return bool(beside and not are_times(column.distinct[:20]).any())
 
 
 def _unusual_time(table: Table, parts: Sequence[Column]) -> list[Column]:
@@ -109,7 +122,7 @@ def holds_times(column: Column) -> bool:
 def row_times(columns: Sequence[Column], notes: Notes) -> Times:
     first, *others = columns
     if others:
-        return times_in_parts(_by_role(columns))
+        return _with_system_noted(times_in_parts(_by_role(columns)), columns, notes)
     if are_times(pa.array([first.name]))[0]:
         raise InputError(
             f'{first.table.name} seems to have no header, since it starts with "{first.name}". '
@@ -122,7 +135,19 @@ def row_times(columns: Sequence[Column], notes: Notes) -> Times:
         if weeks is None or is_part(weeks) or len(weeks.distinct) != len(first.distinct):
             raise
         return times(weeks)
-    return by_week_ends(found, first, notes)
+    return by_week_ends(_with_system_noted(found, columns, notes), first, notes)
+
+
+def _with_system_noted(found: Times, columns: Sequence[Column], notes: Notes) -> Times:
+    table = columns[0].table
+    told = table.spelling.weeks or any(re.search("mmwr|epi", each.key) for each in columns)
+    if (
+        found.unit == "week"
+        and not told
+        and pd.Timestamp(found.values[0]).weekday() == calendar.SATURDAY
+    ):
+        notes.info(table.name, "weeks are MMWR's, which end on Saturday; see --weeks iso.")
+    return found
 
 
 def by_week_ends(found: Times, column: Column, notes: Notes) -> Times:
@@ -160,12 +185,17 @@ def _starts_weeks(values: np.ndarray, column: Column, weekday: int) -> bool:
     table, monday = column.table, weekday == calendar.MONDAY
     if "end" in column.key.replace("kalend", "") or table.find(*names.VERSION_END):
         return False
-    if _START.search(column.key) or (monday and re.search("week|woche", column.key)):
+    titled = not column.key and _WEEK_START.search(key_of(" ".join(table.titles.values())))
+    if (
+        titled
+        or _START.search(column.key)
+        or (monday and re.search("week|woche|semaine|semana", column.key))
+    ):
         return True
     sample = np.linspace(0, len(values) - 1, 60).astype(int)
     days = pd.DatetimeIndex(values[sample])
     for other in (each for each in table.columns if each != column):
-        if not re.search("week|woche|^wk|^kw|end", other.key):
+        if not re.search(f"{WEEKLY}|^wk|^kw|end", other.key):
             continue
         texts = pd.Series(other.distinct.take(other.codes[sample]), dtype="str")
         if (texts.str[:10] == (days + 6 * _DAY).strftime("%Y-%m-%d")).all():

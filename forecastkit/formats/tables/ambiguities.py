@@ -8,7 +8,8 @@ import numpy as np
 from forecastkit.data.periods import Frequency
 from forecastkit.errors import InputError
 from forecastkit.formats.tables.dates import Fields, dates, full_years, week_ends
-from forecastkit.formats.tables.table import Column
+from forecastkit.formats.tables.spellings import MONTHLY, WEEKLY
+from forecastkit.formats.tables.table import Column, matches
 
 
 class AmbiguousDateError(InputError):
@@ -65,11 +66,11 @@ def _day_first(column: Column, fields: Fields) -> bool:
 
 
 def _week_or_month(column: Column, fields: Fields) -> str:
-    if re.search("week|issue|woche|^[ek]w$", column.key):
+    if re.search(WEEKLY, column.key):
         return "week"
     table, dated = column.table, ~column.missing
     year, number = fields["year"][dated], fields["part" if "part" in fields else "packed"][dated]
-    if re.search("month|monat|yyyymm", column.key):
+    if re.search(MONTHLY, column.key):
         return "month"
     if "part" in fields:
         return "week" if table.spelling.weeks and number.max() > 12 else "month"
@@ -91,9 +92,9 @@ def week_system(column: Column, fields: Fields) -> str:
         return column.table.spelling.weeks
     if re.search("mmwr|epi", column.key):
         return "mmwr"
-    return (
-        "iso" if re.search("iso|woche|kw", column.key) or np.any(fields.get("system")) else "mmwr"
-    )
+    iso = re.search("iso|woche|kw|semaine", column.key) or np.any(fields.get("system"))
+    units = (each.distinct for each in column.table.columns if re.search("unit|type", each.key))
+    return "iso" if iso or any(matches(each, "(?i)^iso.?week$").all() for each in units) else "mmwr"
 
 
 def _only_regular(one: np.ndarray, other: np.ndarray) -> bool | None:

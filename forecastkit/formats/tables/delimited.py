@@ -53,7 +53,7 @@ def delimited_pieces(source: Source, spelling: Spelling) -> Iterator[Table]:
         body = _Body(name, delimiter, len(header), above)
         cells = body.cells(block).rename_columns(header)
         place = partial(body.place, partial(reread, number))
-        table = Table(name, cells, spelling, place, delimiter, metadata)
+        table = Table(name, cells, spelling, place, delimiter, metadata, head.titles(rows))
         yield table if block.endswith((b"\n", b"\r")) else replace(table, unterminated=True)
         above += count_lines(block) or block.count(b"\r")
 
@@ -111,7 +111,10 @@ def _check_start(start: str, name: str) -> None:
     if start.startswith("version https://git-lfs"):
         raise InputError(f"{name} is a Git LFS pointer, not the data. Run `git lfs pull`.")
     if "\x00" in start or re.match(r'<[!?a-zA-Z][^,;\t]*>|\[?\s*\{\s*"', start):
-        raise InputError(f"{name} is not a table. Save it as CSV, Parquet or a workbook.")
+        raise InputError(
+            f"{name} is not a table. Fetch it again if it is a server's error page, or save it as "
+            "CSV, Parquet or a workbook."
+        )
 
 
 def _delimiter(lines: Sequence[str], name: str) -> str:

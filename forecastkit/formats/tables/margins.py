@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import pairwise, repeat
 from statistics import median_low
 
 from forecastkit.formats.tables.spellings import is_time
@@ -16,10 +16,12 @@ SAMPLE_ROWS = 150
 PLAIN_ROWS = 6
 MOST_NOTES = 60
 _TITLED_ROWS = 60
+_LONGEST_TITLE = 200
 _MONTH_FIRST = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W+\d"
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d., ]*(e[-+]?\d+)?%?", re.I)
 _YEAR = re.compile(r"(19|20)\d\d")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_DATED = re.compile(r"(?<!\d)(19|20)\d\d(\d\d){0,2}(?!\d)|\d:\d\d|\d[-/.]\d+[-/.]\d")
 _NOTES = re.compile(r"((foot)?notes?|sources?|legend|symbols?|quelle|fußnoten?):?", re.I)
 _NAMES_TIME = re.compile(r"(\w*date|time|time_period|period|year|quarter|month|week|day|datum)")
 _NAMES_NUMBERS = re.compile(r".*:|.*(transform|code|factor|unit|multipl|de[cz]imal|scale|group).*")
@@ -33,19 +35,24 @@ class Head:
     start: int
     metadata: Sequence[int] = ()
     """Other rows that say something of each column, such as its unit."""
-    years: int | None = None
-    """A row of years over a header of months or quarters."""
+    groups: int | None = None
+    """A row over the header that groups its columns, as years do months, or regions do sexes."""
 
     @classmethod
     def of(cls, rows: Sequence[Row]) -> "Head":
         rows = [list(map(str.strip, row, repeat(PADDING))) for row in rows]
         at = _first_full_row(rows[:_TITLED_ROWS])
-        for upper in range(max(at - 1, 0), min(at + 1, len(rows) - 1)):
+        for upper in range(max(at - 2, 0), min(at + 1, len(rows) - 1)):
             if _are_years_over_periods(rows[upper], rows[upper + 1]):
-                return cls(upper + 1, upper + 2, years=upper)
+                return cls(upper + 1, upper + 2, groups=upper)
         start = _first_dated_row(rows)
+        if start is None:
+            # Periods leave a header emptier than its rows where each has a column of flags.
+            at = next((n for n, row in enumerate(rows[: at + 1]) if _names_periods(row)), at)
         if start is None or start <= at + 1:
-            return cls(at, at + 1)
+            return cls(
+                at, at + 1, groups=at - 1 if at and _groups(*rows[at - 1 : at + 1]) else None
+            )
         block = [number for number in range(at, start) if filled(rows[number])]
         naming = [number for number in block if _names_columns(rows[number], rows[start:])]
         timed = [number for number in naming if _NAMES_TIME.fullmatch(key_of(rows[number][0]))]
@@ -57,15 +64,27 @@ class Head:
 
     def names(self, rows: Sequence[Row]) -> list[str]:
         header = list(rows[self.header])
-        if self.years is None:
+        if self.groups is None:
             return header
-        year = ""
-        for at, above in enumerate([*rows[self.years], *[""] * len(header)][: len(header)]):
-            year = above.strip(PADDING) if _YEAR.fullmatch(above.strip(PADDING)) else year
-            header[at] = (
-                f"{year} {clean(header[at])}" if year and header[at] else header[at] or above
-            )
+        upper, group = [*map(clean, rows[self.groups]), *[""] * len(header)], ""
+        yearly = any(map(_YEAR.fullmatch, upper))
+        for at, (above, own) in enumerate(zip(upper, map(clean, header), strict=False)):
+            group = above if (_YEAR.fullmatch(above) if yearly else at and above) else group
+            header[at] = f"{group} {own}" if group and own else own or above
         return header
+
+    def titles(self, rows: Sequence[Row]) -> dict[str, str]:
+        """The lines above the table, as `Area: Alabama` or together as `title`. Those with a date
+        are left out: they change from one release to the next."""
+        top = min(self.header, *self.metadata, self.header if self.groups is None else self.groups)
+        found: dict[str, str] = {}
+        for cells in ([clean(cell) for cell in row if clean(cell)] for row in rows[:top]):
+            line = ": ".join(cell.rstrip(":") for cell in cells).lstrip("# ")
+            if line and not _DATED.search(line):
+                label, _, text = line.partition(": ")
+                key, text = (key_of(label), text) if text else ("title", label)
+                found[key] = f"{found.get(key, '')} {text}".strip()[:_LONGEST_TITLE]
+        return found
 
 
 def is_plain(rows: Sequence[Row]) -> bool:
@@ -75,6 +94,13 @@ def is_plain(rows: Sequence[Row]) -> bool:
     alike = all(len(row) == len(header) and holds_number(row[1:]) for row in body)
     timed = all(any(map(_DATE.match, row)) for row in body) and not any(map(_DATE.match, header))
     return full and alike and timed and len(body) > 1
+
+
+def is_dated(rows: Sequence[Row]) -> bool:
+    """Whether times run down the first column or along a row."""
+    rows = [list(map(clean, row)) for row in rows[:SAMPLE_ROWS]]
+    down = sum(is_time(row[0]) for row in rows)
+    return down > 2 or any(map(_names_periods, rows[:_TITLED_ROWS]))
 
 
 def footer_start(rows: Sequence[Row], dated: bool) -> int:
@@ -103,7 +129,7 @@ def is_note(text: str) -> bool:
     text = text.strip(PADDING)
     wordy = re.search(r"[^\W\d]{3}", text) and re.search(r"[\s:]", text)
     numbered = re.match(rf"\d(?!\d?[.)]? [^\W\d]+ \w+ \w)|{_MONTH_FIRST}", text, re.I)
-    return bool(re.match(r"#|```|©|[_=*-]{4,}$", text) or (wordy and not numbered))
+    return bool(re.match(r"#|```|©|[_=*-]{3,}$", text) or (wordy and not numbered))
 
 
 def heads_notes(text: str) -> bool:
@@ -165,6 +191,20 @@ def _are_years_over_periods(upper: Row, lower: Row) -> bool:
     return len(periods) > 1 and all(
         cell[0].isalpha() and is_time(f"2000 {cell}") for cell in periods
     )
+
+
+def _names_periods(row: Row) -> bool:
+    cells = [cell for cell in row[1:] if cell]
+    periods = [cell for cell in cells if is_time(cell) and not _is_number(cell)]
+    years = [int(cell) for cell in cells if _YEAR.fullmatch(cell)]
+    running = all(abs(a - b) == 1 for a, b in pairwise(years))
+    return len(set(periods)) + len(years) * running >= max(3, 0.75 * len(cells))
+
+
+def _groups(upper: Row, header: Row) -> bool:
+    """Whether it tells apart the names that a header repeats."""
+    names = [cell for cell in header if cell]
+    return len(set(names)) < len(names) and filled(upper[1:]) > 1
 
 
 def _first_dated_row(rows: Sequence[Row]) -> int | None:

@@ -68,19 +68,20 @@ def is_numeric(column: Column) -> bool:
     """Whether most of a column is numbers, so that the rest are faults rather than names."""
     if _plain(column) is not None:
         return True
-    numeric = _are_numbers(_undecorated(column.distinct))
+    numeric = are_numbers(column)
     # Names such as `7 d` and `12E` are no flagged numbers, unless plain ones stand beside them.
     if not (numeric & (~_flagged(column.distinct) | matches(column.distinct, r"[.,*(\[]"))).any():
         return False
     counts = np.bincount(column.codes, minlength=len(numeric))
-    return bool(2 * counts[numeric].sum() >= counts[~_absent(column)].sum())
+    return bool(2 * counts[numeric].sum() >= counts[~absent(column)].sum())
 
 
-def _are_numbers(texts: pa.Array) -> np.ndarray:
-    return matches(texts, f"{_pattern('.')}|{_pattern(',')}")
+def are_numbers(column: Column) -> np.ndarray:
+    """Which of its distinct texts are, with either decimal mark."""
+    return matches(_undecorated(column.distinct), f"{_pattern('.')}|{_pattern(',')}")
 
 
-def _absent(column: Column) -> np.ndarray:
+def absent(column: Column) -> np.ndarray:
     return column.missing | matches(column.distinct, _SUPPRESSED)
 
 
@@ -126,9 +127,9 @@ def _plain(column: Column) -> np.ndarray | None:
     if spelling.decimal == ",":
         return None
     cells = column.distinct if column.is_coded else pc.utf8_trim(column.cells, PADDING)
-    absent = pc.is_in(cells, spelling.missing_marks)
+    marked = pc.is_in(cells, spelling.missing_marks)
     try:
-        values = flags(pc.if_else(absent, None, cells).cast(pa.float64()))
+        values = flags(pc.if_else(marked, None, cells).cast(pa.float64()))
     except pa.ArrowInvalid:
         return None
     if spelling.decimal or column.table.delimiter is None:
@@ -140,8 +141,8 @@ def _plain(column: Column) -> np.ndarray | None:
 def _spelled(column: Column, observed: bool) -> np.ndarray:
     """The distinct texts as numbers."""
     mark, texts = decimal_mark(column), _undecorated(column.distinct)
-    absent = _absent(column)
-    bad = ~absent & ~matches(texts, _pattern(mark))
+    lacking = absent(column)
+    bad = ~lacking & ~matches(texts, _pattern(mark))
     column.refuse(
         bad & matches(texts, _pattern(_OTHER[mark])),
         f'is not a number with the decimal mark "{mark}". Write its column one way, and check '
@@ -158,12 +159,12 @@ def _spelled(column: Column, observed: bool) -> np.ndarray:
     )
     percent = matches(column.distinct, "%$")
     column.refuse(
-        percent.any() & ~percent & ~absent & matches(texts, "[1-9]"),
+        percent.any() & ~percent & ~lacking & matches(texts, "[1-9]"),
         "lacks the % that others in its column have. Write them all one way.",
     )
     texts = pc.replace_substring_regex(texts, f"[{_OTHER[mark]}{_GAPS}]", "")
     texts = pc.replace_substring(texts, ",", ".")
-    return flags(pc.if_else(pa.array(absent), None, texts).cast(pa.float64()))
+    return flags(pc.if_else(pa.array(lacking), None, texts).cast(pa.float64()))
 
 
 def _undecorated(texts: pa.Array) -> pa.Array:

@@ -36,6 +36,8 @@ CLOCK = (
 )
 PERIOD = r"(?:ew)?(?:19|20)\d{4}|(?:19|20)\d\d[-_]?e?w\d\d?|(?:19|20)?\d\d[-_:]?(?:q\d|m\d\d?)"
 """How a week, a month or a quarter is written as a version."""
+WEEKLY, MONTHLY = "week|issue|woche|semaine|semana|^([ek]w|se)$", "month|monat|yyyymm"
+"""What the names of columns of weeks, and of months, hold."""
 MONTH_NAME = _NAME = r"(?P<name>[a-zäçéû]{3,10})\.?"
 REMARK = r"(?:\s?[\[(][^\])]+[\])]|\s?\*+| [pre])?"
 """What may follow a period: `2020 [YR2020]`, `2024 Q1 (p)`."""
@@ -55,10 +57,11 @@ _DAYS = (
     rf"{_WEEKDAY}{_NAME}[-/ ]{_DAY},?[-/ ]{_SHORT_YEAR}{_AT}",
     rf"{_YEAR}[-/ ]{_NAME}[-/ ]{_DAY}{_AT}",
     rf"{_YEAR}m(?P<month>\d\d)d(?P<day>\d\d)",
+    rf"{_YEAR}-{_MONTH}-{_DAY}[_t](?P<hour>\d\d)-(?P<minute>\d\d)(?:-(?P<second>\d\d))?",
 )
 _PERIODS = {
     "week": (
-        rf"{_YEAR}[-_ ]?(?P<system>w|kw|ew|wk|week|u)[- ]?{_WEEK}",
+        rf"{_YEAR}[-_ ]?(?P<system>w|kw|ew|wk|week|u|v)[- ]?{_WEEK}",
         rf"(?P<system>w|kw|ew|wk|week)[- ]?{_WEEK}[-/, ]+{_YEAR}",
         rf"(?P<system>ew){_YEAR}{_WEEK}",
     ),
@@ -76,16 +79,21 @@ _PERIODS = {
         rf"{_YEAR}[-:/.](?P<part>\d\d?)",
         rf"{_YEAR}(?P<packed>\d\d)",
         rf"{_MONTH}[-/.]{_YEAR}",
-        rf"{_NAME}[-/ ]?{_SHORT_YEAR}",
+        rf"{_NAME},?[-/ ]?{_SHORT_YEAR}",
         rf"{_YEAR}[-/ ]?{_NAME}",
     ),
     "year": (_YEAR,),
 }
+_ENGLISH = "|".join(f"{name[:3]}[a-z]*" for name in _LANGUAGES[0].split())
 _COUNTS = (r"(?P<serial>[2-6]\d{4}(?:\.\d+)?)", r"(?P<unix>[12]\d{9})(?:000)?")
 SPELLINGS = (*_DAYS, *(each + REMARK for own in _PERIODS.values() for each in own), *_COUNTS)
 """In the order in which they are tried."""
 _OTHER_PERIODS = (r"\d{4}[-_ ]?(?:m13|q0?5|[sh]0?[123]|a0?1|annual)", r"[sh][12][- ]\d{4}")
 """Half years and annual averages, which stand among periods but are not kept."""
+YEAR_SPAN = r"((?:19|20)\d\d)[-/\u2013](\d\d|(?:19|20)\d\d)"
+MONTH_SPAN = rf"(?:{_ENGLISH})(?: \d{{4}})? ?(?:[-\u2013]|to) ?({_ENGLISH}) (\d{{4}})"
+_CONVENTIONS = (r"(?:19|20)\d\d[-/\u2013](?:19|20)\d\d", r"\d{4}jj00", MONTH_SPAN)
+"""Periods that are rewritten before they are read."""
 
 
 def are_times(texts: pa.Array) -> np.ndarray:
@@ -95,7 +103,7 @@ def are_times(texts: pa.Array) -> np.ndarray:
 
 def is_time(text: str) -> bool:
     worth_trying = len(text) > 3 and re.search(r"\d\d", text)
-    return bool(worth_trying) and _fits(text, (*SPELLINGS, *_OTHER_PERIODS))
+    return bool(worth_trying) and _fits(text, (*SPELLINGS, *_OTHER_PERIODS, *_CONVENTIONS))
 
 
 def period_kind(text: str) -> str | None:

@@ -59,6 +59,8 @@ class Table:
     """None where the file had types of its own, so that its numbers are spelled our way."""
     metadata: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """The rows beside the header that describe each column, by label and then by column."""
+    titles: Mapping[str, str] = field(default_factory=dict)
+    """What the lines above the header say the whole table is about, by label."""
     unterminated: bool = False
     """Whether the last line has no line end, as in a download that was cut short."""
 
@@ -184,7 +186,8 @@ class Column:
 
     def fault(self, row: int, problem: str) -> InputError:
         text = self.cells[row].as_py().strip()[:60]
-        subject = f'"{text}" in column "{self.name}"' if text else f'column "{self.name}"'
+        column = f'column "{self.name}"' if self.name or not text else ""
+        subject = " in ".join(filter(None, [text and f'"{text}"', column]))
         return self.table.fault(row, f"{subject} {problem}")
 
 
@@ -214,7 +217,7 @@ def clean(text: str) -> str:
     text = unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", text.strip(PADDING)))
     if text.startswith("'") and re.match(FORMULA, text):
         return text[1:]
-    forced = re.fullmatch(r'="(\d+)"', text)
+    forced = re.fullmatch(r'=?"(\d+)"', text)
     return forced[1] if forced else text
 
 

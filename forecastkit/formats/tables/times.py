@@ -20,7 +20,7 @@ from forecastkit.formats.tables.table import Column, Spelling, Table, flags, mat
 _WORDS: dict[str, Mapping[str, int]] = {
     "name": MONTHS,
     "half": {"am": 1, "pm": 2},
-    "system": {"w": 1, "kw": 1, "u": 1},
+    "system": {"w": 1, "kw": 1, "u": 1, "v": 1},
 }
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "s")
 
@@ -134,7 +134,8 @@ def _fields(column: Column, flag: str | None) -> Fields:
     """The parts of each distinct text, by the spelling of the column's first time."""
     first = column.distinct[int(column.missing.argmin())].as_py().lower()
     for spelling in SPELLINGS:
-        if re.fullmatch(spelling, first, re.ASCII):
+        match = re.fullmatch(spelling, first, re.ASCII)
+        if match and match.groupdict().get("name") != "week":
             return _extracted(column, spelling)
     row = int((~column.missing)[column.codes].argmax())
     another = f" or another {flag}" if flag else ""

@@ -6,7 +6,7 @@ import re
 import struct
 import zipfile
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 from xml.etree.ElementTree import Element, iterparse
 
 import pyarrow as pa
@@ -18,16 +18,22 @@ from forecastkit.formats.tables.sources import Source
 from forecastkit.formats.tables.table import Spelling, Table
 from forecastkit.formats.tables.typed import decoding
 
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
+
 log = logging.getLogger(__name__)
 
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_PREFACE = re.compile(
+    r".*(contents?|cover|notes|read ?me|metadata).*|index|summary|about|info\w*|inhalt\w*", re.I
+)
 
 Extent = tuple[int, int]
 """The rows and columns up to a sheet's farthest filled cells."""
 
 
 def read_workbook(source: Source, spelling: Spelling) -> Table:
-    """The chosen sheet or, without a choice, the first one that holds a table."""
+    """The chosen sheet or, without a choice, the first table that is no preface to the data."""
     from python_calamine import CalamineWorkbook
 
     content = source.content
@@ -36,17 +42,15 @@ def read_workbook(source: Source, spelling: Spelling) -> Table:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if spelling.sheet is not None and spelling.sheet not in book.sheet_names:
             raise InputError(f"{source.name}: {unknown('sheet', spelling.sheet, book.sheet_names)}")
-        for name in [spelling.sheet] if spelling.sheet else book.sheet_names:
-            sheet = book.get_sheet_by_name(name)
-            if sheet.width > 1 and sheet.height > 1:
-                break
-        else:
+        tables = _tables(book, [spelling.sheet] if spelling.sheet else book.sheet_names)
+        if (first := next(tables, None)) is None:
             raise InputError(f"{source.name} holds no table. Check the file, and --sheet.")
-        rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+        name, rows = first
+        if _PREFACE.fullmatch(name) and not margins.is_dated(rows):
+            name, rows = next((each for each in tables if margins.is_dated(each[1])), first)
     if len(book.sheet_names) > 1 and not spelling.sheet:
         sheets = listed(book.sheet_names)
         log.info('%s: read the sheet "%s" of %s. --sheet picks another.', source.name, name, sheets)
-    rows = [row[sheet.start[1] :] for row in rows] if sheet.start else rows
     head = margins.Head.of(rows[: margins.SAMPLE_ROWS])
     header, body = head.names(rows), rows[head.start :]
     columns = [pa.array(cells[1:], pa.string()) for cells in zip(header, *body, strict=True)]
@@ -56,7 +60,16 @@ def read_workbook(source: Source, spelling: Spelling) -> Table:
         spelling,
         lambda row: f'sheet "{name}", row {head.start + row + 1}',
         metadata=margins.labelled([rows[at] for at in head.metadata], header),
+        titles=head.titles(rows),
     )
+
+
+def _tables(book: "CalamineWorkbook", names: list[str]) -> Iterator[tuple[str, list[list[str]]]]:
+    for name in names:
+        sheet = book.get_sheet_by_name(name)
+        if sheet.start and sheet.width > 1 and sheet.height > 1:
+            rows, left = sheet.to_python(skip_empty_area=False), sheet.start[1]
+            yield name, [list(map(_text, row[left:])) for row in rows]
 
 
 def _text(cell: Any) -> str:
