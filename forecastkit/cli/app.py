@@ -33,7 +33,7 @@ _QUIET = inspect.Parameter(
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"forecastkit {__version__}")
+        typer.echo(f"forecastkit {__version__}")
         raise typer.Exit
 
 
@@ -58,6 +58,13 @@ def _let_go_of_stdout() -> None:
         discard(sys.stdout)
 
 
+def _say_refused(error: OSError) -> None:
+    where = f"{error.filename}: " if error.filename else ""
+    denied = isinstance(error, PermissionError)
+    check = "its owner and mode" if denied else "the path and the free space"
+    say(f"error: {where}{error.strerror or error}. Check {check}.")
+
+
 def _register(command: Callable[..., None]) -> None:
     """Adds a command, with --quiet and with errors turned into a message and an exit code."""
 
@@ -69,10 +76,7 @@ def _register(command: Callable[..., None]) -> None:
             say(f"error: {error}")
             raise typer.Exit(error.exit_code) from None
         except OSError as error:
-            where = f"{error.filename}: " if error.filename else ""
-            denied = isinstance(error, PermissionError)
-            check = "its owner and mode" if denied else "the path and the free space"
-            say(f"error: {where}{error.strerror or error}. Check {check}.")
+            _say_refused(error)
             raise typer.Exit(InputError.exit_code) from None
         except MemoryError:
             say("error: out of memory. Give the job more, or give it less to do at once.")
@@ -115,7 +119,18 @@ def main() -> None:
             setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_WRONLY), "w"))
         elif isinstance(stream, io.TextIOWrapper):  # The locale may lack a name's letters.
             stream.reconfigure(errors="backslashreplace")
+    if isinstance(getattr(sys.stdout, "buffer", None), io.FileIO):
+        # Under PYTHONUNBUFFERED, a write that a full disk cuts short would pass for a whole one.
+        raw, encoding = io.FileIO(sys.stdout.fileno(), "w", closefd=False), sys.stdout.encoding
+        sys.stdout = io.TextIOWrapper(
+            io.BufferedWriter(raw), encoding, "backslashreplace", line_buffering=True
+        )
     # Importing pandas or torch makes objects by the hundred thousand, and none of them is garbage.
     gc.set_threshold(30_000)
     atexit.register(gc.freeze)
-    app(prog_name="forecastkit")
+    try:
+        app(prog_name="forecastkit")
+    except OSError as error:  # In writing --help, or the like.
+        discard(sys.stdout)
+        _say_refused(error)
+        sys.exit(InputError.exit_code)

@@ -64,5 +64,8 @@ def parse_horizons(horizons: str | int | Iterable[int]) -> tuple[int, ...]:
 def _horizon_range(text: str) -> range:
     match = re.fullmatch(r"\s*(-?\d{1,5})(?:\.\.(-?\d{1,5}))?\s*", text)
     if not match:
-        raise InputError(f'horizons: cannot read "{text}". Write a range (0..3) or a list (0,1,3).')
+        raise InputError(
+            f'horizons: cannot read "{text}". Write a range (0..3) or a list (0,1,3), '
+            f"within {MAX_HORIZON:,}."
+        )
     return range(int(match[1]), int(match[2] or match[1]) + 1)

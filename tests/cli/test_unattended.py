@@ -110,9 +110,10 @@ def test_the_work_is_finished_even_if_nobody_reads_the_messages(loaded, closed_p
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
-def test_output_redirected_to_a_full_disk_is_a_plain_error(loaded):
+@pytest.mark.parametrize("line", ["status --quiet", "--help", "--version"])
+def test_output_redirected_to_a_full_disk_is_a_plain_error(loaded, line):
     with Path("/dev/full").open("w") as full:
-        done = run("status --quiet", stdout=full)
+        done = run(line, stdout=full)
     assert done.returncode == 2
     assert done.stderr == b"error: No space left on device. Check the path and the free space.\n"
 

@@ -48,6 +48,25 @@ DOUBTFUL = {
         ninth(lambda p, w, x: x / 100 if (p, w) == ("B", 8) else x),
         '"B" goes from about 449 to 4.56',
     ),
+    "a series' last weeks in other units": (
+        ninth(lambda p, w, x: x * 10 if p == "B" and w > 5 else x),
+        '2 values of "B" are about 10 times',
+    ),
+    "the newest week in other units": (
+        ninth(lambda p, w, x: x * 10 if w == 8 else x),
+        "values of 2024-03-02 are about 10.2 times those before",
+    ),
+    "the last weeks zero": (ninth(lambda p, w, x: x * (w < 5)), "2024-02-24 are now 0"),
+    "a large series at zero": (
+        ninth(lambda p, w, x: x * ((p, w) != ("B", 8))),
+        '"B" goes from about 449 to 0',
+    ),
+    "a code for no value": (
+        ninth(lambda p, w, x: -999 if (p, w) == ("A", 8) else x),
+        '"A" has -999 on 2024-03-02',
+    ),
+    "values a week late": (ninth(lambda p, w, x: x - 7), "those of the period before"),
+    "cut before its last number": (release(weeks=9)[:-6], "is not ended, and has no value"),
 }
 
 
@@ -65,6 +84,88 @@ def test_an_undated_release_is_held_against_the_history(ingest, today, case, day
     today("2024-03-06")
     content, doubt = DOUBTFUL[case]
     assert doubt in ingest(content, "--strict", code=2)
+
+
+@pytest.mark.parametrize("case", ["all zero", "all missing", "in thousands", "a series short"])
+def test_a_past_release_is_held_against_a_history_that_was_loaded_since(ingest, case):
+    ingest(release())
+    content, doubt = DOUBTFUL[case]
+    assert doubt in ingest(content, "--as-of 2024-03-06 --strict", code=2)
+    ingest(release(weeks=9), "--as-of 2024-03-06 --strict")
+
+
+def test_old_vintages_are_not_held_against_a_history_that_outlasts_them(ingest):
+    ingest(release(weeks=12))
+    ingest(release(scale=0.2), "--as-of 2024-02-28 --strict")
+
+
+MANY = {
+    "the week before again": (
+        lambda p, w, x: x - 7 * (w == 8),
+        "repeats that of the period before",
+    ),
+    "many series at zero": (lambda p, w, x: x * (w < 8 or p in "ABC"), "4 series fall to 0"),
+}
+
+
+@pytest.mark.parametrize(("value", "doubt"), MANY.values(), ids=MANY)
+def test_what_many_series_do_at_once_is_doubted(ingest, value, doubt):
+    ingest(release("ABCDEFG"), "--as-of 2024-02-28")
+    assert doubt in ingest(
+        release("ABCDEFG", 9, value=value), "--as-of 2024-03-06 --strict", code=2
+    )
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd"),
+    [
+        (lambda w: 100 + w, 1_400),
+        (lambda w: 1.5 + w / 100, 0),
+        (lambda w: (-1) ** w * 2.5, 250),
+    ],
+    ids=["a count", "a rate", "a growth rate"],
+)
+def test_a_long_record_shows_a_leap_in_one_series(ingest, usual, odd):
+    ingest(release(weeks=40, value=lambda p, w, x: usual(w)), "--as-of 2024-10-09")
+    leap = release(weeks=41, value=lambda p, w, x: odd if (p, w) == ("B", 40) else usual(w))
+    assert '"B" goes from' in ingest(leap, "--as-of 2024-10-16 --strict", code=2)
+
+
+def stacked(*scales):
+    """Weekly vintages from 2024-02-28 on, in one file."""
+    days = pd.date_range("2024-02-28", periods=len(scales), freq="7D").date
+    rows = (
+        f"{day},{row}\n"
+        for at, (day, scale) in enumerate(zip(days, scales, strict=True))
+        for row in release(weeks=8 + at, scale=scale).splitlines()[1:]
+    )
+    return "as_of,location,date,value\n" + "".join(rows)
+
+
+@pytest.mark.parametrize("afresh", [False, True])
+def test_a_refused_release_does_not_vouch_for_the_next(ingest, afresh):
+    if not afresh:
+        ingest(stacked(1, 1), "--strict")
+    for scales in (1, 1, 100), (1, 1, 100, 100):
+        assert "100 times" in ingest(stacked(*scales), "--strict", code=2)
+    ingest(stacked(1, 1, 100, 100, 1), "--strict")
+
+
+def test_a_change_of_units_that_was_accepted_or_is_long_past_is_no_doubt(cli, ingest):
+    ingest(stacked(1, 1, 100))
+    ingest(stacked(1, 1, 100, 100), "--strict")
+    cli.project = cli.project.with_name("afresh")
+    ingest(stacked(1, 100, 100, 100, 100), "--strict")
+
+
+def test_a_release_that_mends_a_stored_one_is_no_doubt(ingest):
+    ingest(stacked(1, 100))
+    ingest(release(weeks=10), "--as-of 2024-03-13 --strict")
+
+
+def test_an_unchanged_file_a_year_late_is_doubted(ingest):
+    ingest(release(), "--as-of 2024-02-28")
+    assert "far older than usual" in ingest(release(), "--as-of 2025-02-28 --strict", code=2)
 
 
 def test_a_doubt_stores_nothing_if_strict_and_else_can_be_undone(cli, ingest, stored):

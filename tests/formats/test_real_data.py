@@ -101,7 +101,7 @@ def test_real_releases_are_not_doubted(cli, real_data, file, value, since):
     options = Spelling(), Layout(value=[value]), None, Notes()
     (release,) = read_observations(Source.read(str(real_data / file)), *options)
     arrivals = [
-        Arrival(ledger, version, rows, release.series)
+        Arrival(ledger, version, rows, ledger)
         for version, rows in release.rows[release.rows["version"] >= since].groupby("version")
     ]
     assert len(arrivals) > 20

@@ -28,7 +28,7 @@ from forecastkit.formats.tables.reading import read_table
 from forecastkit.formats.tables.sources import STDIN, Source, partitions, title
 from forecastkit.formats.tables.table import Spelling, Table, categorical, coded_cells, key_of
 
-_SENTINELS = (-99, -999, -9_999, -99_999)
+SENTINELS = (-99, -999, -9_999, -99_999)
 _UNNAMED = ("", "count", *names.VALUE)
 
 
@@ -220,7 +220,7 @@ def _without_unused_keys(release: Release) -> Release:
 def _note_sentinels(release: Release, notes: Notes) -> None:
     values = release.rows["value"].to_numpy()
     negative = values[values < 0]
-    if len(negative) and np.isin(negative, _SENTINELS).all():
+    if len(negative) and np.isin(negative, SENTINELS).all():
         mark = f"{negative[0]:.0f}"
         notes.warn(
             f'"{release.signal}"', f"if {mark} means no value, undo and pass --missing={mark}."

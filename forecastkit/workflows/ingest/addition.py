@@ -18,9 +18,14 @@ from forecastkit.formats.observations.derivation import Vintages, derived, resam
 from forecastkit.formats.observations.releases import Release
 from forecastkit.workflows.ingest import checks
 from forecastkit.workflows.ingest.arrival import Arrival
+from forecastkit.workflows.ingest.checks.extent import respelled
 from forecastkit.workflows.ingest.frequencies import Frequencies
 from forecastkit.workflows.ingest.options import Options
 from forecastkit.workflows.ingest.series import Alignment
+
+_FRESH = timedelta(days=15)
+"""How far back a first load is looked at. An older fault must not stop every fresh job."""
+_MOST_UNSEEN = 8
 
 
 def ledger_with(
@@ -156,7 +161,7 @@ class _Addition:
         """Doubts each file's newest version."""
         last = self.releases[-1]
         doubt = partial(_doubt, last.signal, self.options.strict, self.notes)
-        if pairs := checks.respelled(before.signal, after.signal):
+        if pairs := respelled(before.signal, after.signal):
             doubt(f"{last.file}: ids may be respelled", f"{pairs} are kept apart (--kind aliases)")
         if (latest := rows["version"].max()) > self.now + timedelta(days=2):
             doubt(f"{last.file}: a version may be mistyped", f"{spell(latest)} is in the future")
@@ -173,11 +178,32 @@ class _Addition:
             end = (
                 release.rows[release.rows["row"] == release.open_end].tail(1) if as_given else None
             )
-            arrival = Arrival(
-                after, version, own, list(before.coverage["location"].unique()), release.alone, end
+            # Files of one command are each judged, and against the one before.
+            since = (
+                None
+                if len(newest) > 1
+                else _doubtful_since(before, after, rows, version, release.alone)
             )
+            arrival = Arrival(after, version, own, before, release.alone, end, since)
             for what, reason in checks.doubts(arrival):
                 doubt(f"{release.file}: the release of {spell(version)} {what}", reason)
+
+
+def _doubtful_since(
+    before: Ledger, after: Ledger, rows: pd.DataFrame, version: pd.Timestamp, alone: bool
+) -> pd.Timestamp | None:
+    """The first of the doubtful releases that came with this one, and lead up to it.
+
+    A job that refused a release gets it again with the next, which must not pass by resembling it.
+    """
+    dated = before.coverage.loc[before.coverage["lag"] == DATED, "version"]
+    start = dated.max() if len(dated) else version - _FRESH
+    versions = pd.DatetimeIndex(rows["version"].unique()).sort_values()
+    since = None
+    for each in versions[(versions > start) & (versions < version)][-_MOST_UNSEEN:]:
+        arrival = Arrival(after, each, rows[rows["version"] == each], before, alone, since=since)
+        since = (since or each) if any(checks.doubts(arrival)) else None
+    return since
 
 
 def _is_retry(ledger: Ledger, rows: pd.DataFrame, version: pd.Timestamp) -> bool:

@@ -1,6 +1,6 @@
 """A new release beside those before it, as the checks look at it."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Set
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +15,8 @@ from forecastkit.data.records import DATED
 
 TRUNCATED = 0.8
 """A release with less than this share of the previous one's values."""
+PLENTY = 10
+"""A count that does not fall to 0, or lose a digit, by chance."""
 _RECENT_RELEASES = 5
 _RECENT_CELLS = 1_000_000
 _RECENT_PERIODS = 160
@@ -53,12 +55,14 @@ class Arrival:
     version: pd.Timestamp
     rows: pd.DataFrame
     """`location,time,value`, as this release stated them."""
-    known: Sequence[str]
-    """The series that were stored before. Their history is an earlier release, even of today."""
+    stored: Ledger
+    """The ledger before this command. Its history is an earlier release, even if loaded today."""
     alone: bool = True
     """Whether it was its file's only signal."""
     open_end: pd.DataFrame | None = None
     """The row that ended the file without a line end."""
+    since: pd.Timestamp | None = None
+    """The first of the doubtful releases just before it, which are no standard to hold it to."""
 
     @property
     def signal(self) -> Signal:
@@ -78,13 +82,37 @@ class Arrival:
         return self.rows["value"].to_numpy()
 
     @cached_property
-    def eve(self) -> np.datetime64:
-        return self.signal.frequency.eve(self.version)
+    def known(self) -> list[str]:
+        """The series that were stored before."""
+        return list(self.stored.coverage["location"].unique())
+
+    def known_before(self, codes: np.ndarray, periods: np.ndarray) -> np.ndarray:
+        """Values as the releases before it had them."""
+        eve = self.signal.frequency.eve(self._cutoff)
+        values = self.signal.lookup(codes, periods, eve)
+        if not self._history.any():
+            return values
+        # A dated release displaces the history of its periods.
+        old = self.stored.signal
+        own = old.codes(self.signal.locations)[codes]
+        return np.where(np.isnan(values), old.lookup(own, periods, self.version), values)
 
     @cached_property
     def restated(self) -> np.ndarray:
         """Each row's value before this release."""
-        return self.signal.lookup(self.codes, self.periods, self.eve)
+        return self.known_before(self.codes, self.periods)
+
+    @cached_property
+    def restores(self) -> bool:
+        """Whether the values that it changes much go back to what they were two releases ago."""
+        moved = np.abs(self.values - self.restated) > 0.5 * np.fmax(
+            np.abs(self.values), np.abs(self.restated)
+        )
+        if len(self.earlier) < 2 or not moved.any():
+            return False
+        older = self.signal.lookup(self.codes[moved], self.periods[moved], self.earlier[-2].version)
+        back = np.isclose(self.values[moved], older, rtol=0.25)[~np.isnan(older)]
+        return bool(len(back) and back.mean() > 0.8)
 
     @cached_property
     def newest(self) -> int:
@@ -95,10 +123,24 @@ class Arrival:
     @cached_property
     def recent(self) -> np.ndarray:
         """(series, period) up to the newest, as known with this release."""
-        count = len(self.signal.locations)
-        width = min(_RECENT_PERIODS, max(_RECENT_CELLS // max(count, 1), 8))
-        periods = np.arange(self.newest - width, self.newest) + 1
-        return self.signal.lookup(np.arange(count)[:, None], periods, self.version)
+        return self.signal.lookup(*self._window(self.newest), self.version)
+
+    @cached_property
+    def past(self) -> np.ndarray:
+        """(series, period) up to the end of the release before, as known before this one."""
+        return self.known_before(
+            *self._window(self.earlier[-1].last if self.earlier else self.newest)
+        )
+
+    @property
+    def advances(self) -> bool:
+        """Whether it has a later period than the release before."""
+        return bool(self.earlier) and self.newest > self.earlier[-1].last
+
+    @cached_property
+    def signed(self) -> bool:
+        """By what came before, since a bad release may be all that is negative."""
+        return self.signal.signed and (not self.earlier or bool((self.past < 0).any()))
 
     @cached_property
     def counts(self) -> bool:
@@ -114,12 +156,9 @@ class Arrival:
     @cached_property
     def earlier(self) -> list[Load]:
         """The last few releases before it, oldest first."""
-        versions = np.unique(self._versions[self._versions < self.version.to_datetime64()])[
-            -_RECENT_RELEASES:
-        ]
-        today = (self._versions == self.version.to_datetime64()) & ~self._dated & ~self._is_new
-        loads = [self._versions == version for version in versions]
-        return [self._load(each) for each in (*loads, today) if each.any()]
+        versions = np.unique(self._versions[self._versions < self._cutoff])[-_RECENT_RELEASES:]
+        loads = [self._load(self._versions == version) for version in versions]
+        return [*loads, self._load(self._history)] if self._history.any() else loads
 
     @cached_property
     def previous(self) -> Load | None:
@@ -140,6 +179,26 @@ class Arrival:
 
     def name(self, code: int) -> str:
         return f'"{readable(self.signal.locations[code])}"'
+
+    def _window(self, last: int) -> tuple[np.ndarray, np.ndarray]:
+        count = len(self.signal.locations)
+        width = min(_RECENT_PERIODS, max(_RECENT_CELLS // max(count, 1), 8))
+        return np.arange(count)[:, None], np.arange(last - width, last) + 1
+
+    @property
+    def _cutoff(self) -> np.datetime64:
+        return (self.since or self.version).to_datetime64()
+
+    @cached_property
+    def _history(self) -> np.ndarray:
+        """The runs of a history that was loaded on or after this release's date, and yet is older:
+        it ends before that date and, if loaded later, after every earlier release."""
+        version, ends = self.version.to_datetime64(), self.ledger.coverage["last"].to_numpy(TIME)
+        runs = (self._versions >= version) & ~self._dated & ~self._is_new
+        if not runs.any() or (self._versions[runs] == version).all():
+            return runs
+        end = ends[runs].max()
+        return runs & (end <= version) & (ends[self._versions < version] < end).all()
 
     @cached_property
     def _versions(self) -> np.ndarray:

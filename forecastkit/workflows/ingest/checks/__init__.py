@@ -1,0 +1,35 @@
+"""Signs that a release is not what its publisher meant, judged by the signal's own history."""
+
+from collections.abc import Callable, Iterator
+
+from forecastkit.workflows.ingest.arrival import Arrival
+from forecastkit.workflows.ingest.checks import dating, extent, losses, scale
+
+_CHECKS: dict[str, tuple[Callable[[Arrival], str | None], ...]] = {
+    "may have the wrong date": (dating.misdated, dating.shifted, dating.repeated),
+    "may have lost its values": (
+        *(losses.all_missing, losses.zeroed, losses.newest_missing, losses.newest_zero),
+        *(losses.series_emptied, losses.periods_zeroed, losses.many_fell_to_zero, losses.negative),
+    ),
+    "may be truncated": (
+        extent.ends_early,
+        extent.fewer,
+        extent.series_end_early,
+        extent.cut_number,
+    ),
+    "may have renamed a series": (extent.renamed,),
+    "may have changed units": (
+        *(scale.rescaled, scale.series_rescaled),
+        *(scale.jumped, scale.series_jumped, scale.signed_series_jumped),
+    ),
+}
+_OF_HISTORY = (losses.newest_zero, extent.cut_number, extent.renamed)
+
+
+def doubts(new: Arrival) -> Iterator[tuple[str, str]]:
+    """What may be wrong, and why. One reason stands for those that follow from it."""
+    for doubt, checks in _CHECKS.items():
+        # History goes behind what is stored, or beside it, so it need not resemble a release.
+        apt = (each for each in checks if each in _OF_HISTORY or not new.own.is_history)
+        if reason := next(filter(None, (check(new) for check in apt)), None):
+            yield doubt, reason

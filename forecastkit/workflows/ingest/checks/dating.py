@@ -1,0 +1,49 @@
+"""A release, or its values, under the wrong date."""
+
+import numpy as np
+
+from forecastkit.workflows.ingest.arrival import PLENTY, Arrival
+
+_ENOUGH = 5
+"""Values that are not all equal to others by chance."""
+
+
+def misdated(new: Arrival) -> str | None:
+    """It runs past its date, or lags it by a year, unlike the releases before."""
+    frequency = new.signal.frequency
+    lead = new.newest - frequency.index(new.version)
+    dated = [each for each in new.earlier if not each.is_history]
+    leads = [each.last - frequency.index(each.version) for each in dated]
+    if lead > max([0, *leads]) + 1:
+        return f"it has values up to {new.label(new.newest)}, which rounds before then would see"
+    later = dated and new.newest >= dated[-1].last
+    if later and (min(leads) - lead) * frequency.days > max(180, 1.5 * frequency.days):
+        return f"its newest values, of {new.label(new.newest)}, are far older than usual"
+    return None
+
+
+def shifted(new: Arrival) -> str | None:
+    """Its values are those that were known for the period before, or after."""
+    changed = ~np.isnan(new.values) & ~np.isnan(new.restated) & (new.values != new.restated)
+    if changed.sum() < max(_ENOUGH, 0.25 * (~np.isnan(new.restated)).sum()):
+        return None
+    codes, periods, values = new.codes[changed], new.periods[changed], new.values[changed]
+    for step, side in (-1, "before"), (1, "after"):
+        if (new.known_before(codes, periods + step) == values).mean() > 0.7:
+            return f"most of its values were those of the period {side}"
+    return None
+
+
+def repeated(new: Arrival) -> str | None:
+    """Every series stands still, which they have not done before."""
+    before, after = new.recent[:, :-1], new.recent[:, 1:]
+    sizeable = np.abs(before) >= (PLENTY if new.counts else np.finfo(float).tiny)
+    compared, same = (
+        (sizeable & ~np.isnan(after)).sum(axis=0),
+        (sizeable & (after == before)).sum(0),
+    )
+    usually_move = 2 * same[:-1].sum() < compared[:-1].sum()
+    still = (compared >= _ENOUGH) & (same == compared)
+    if new.advances and usually_move and still[-1] and not still[:-1].any():
+        return f"every value of {new.label(new.newest)} repeats that of the period before"
+    return None

@@ -1,0 +1,118 @@
+"""Values in other units, or that leap as the signal never has."""
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.workflows.ingest.arrival import PLENTY, Arrival
+
+RESCALED = 3
+"""The factor by which the typical restated value has to move."""
+JUMPED = 50
+"""The same for a new period against those before, where an outbreak can be steep."""
+_STRAYED = 8
+"""The same for a few of a series' values, or for one that is far above chance."""
+_LONG_RECORD = 26
+"""Periods that show how fast a signal can move."""
+
+
+def rescaled(new: Arrival) -> str | None:
+    if new.restores:
+        return None
+    preceding = new.known_before(new.codes, new.periods - 1)
+    preceding = np.where(np.isnan(new.restated), preceding, np.nan)
+    for old, limit in ((new.restated, RESCALED), (preceding, JUMPED)):
+        comparable = new.values * old > 0
+        if comparable.any() and not (new.signed and comparable.sum() < 3):
+            factor = float(np.median(new.values[comparable] / old[comparable]))
+            if not 1 / limit < factor < limit:
+                return f"its values are about {_times(factor)} what they were"
+    return None
+
+
+def series_rescaled(new: Arrival) -> str | None:
+    """All of a series' restated values, or several of its latest."""
+    comparable = new.values * new.restated > 0
+    if new.counts:
+        comparable &= np.maximum(np.abs(new.values), np.abs(new.restated)) >= PLENTY
+    codes = new.codes[comparable]
+    ratios = pd.Series(new.values[comparable] / new.restated[comparable])
+    moves = np.abs(np.log(ratios.to_numpy()))
+    if not (moves >= np.log(RESCALED)).any() or new.restores:
+        return None
+    factors = ratios.groupby(codes).agg(["median", "size"])
+    odd = factors[
+        (factors["size"] > 2) & ~factors["median"].between(1 / RESCALED, RESCALED, "neither")
+    ]
+    if len(odd):
+        factor = _times(odd["median"].iloc[0])
+        return f"the values of {new.name(odd.index[0])} are about {factor} what they were"
+    far = moves >= np.log(_STRAYED)
+    some = ratios[far].groupby(codes[far]).agg(["median", "size", "min", "max"])
+    # Corrections differ in size, and a change of units does not.
+    some = some[(some["size"] > 1) & (some["max"] < 2 * some["min"])]
+    if len(some) and not new.signed:
+        count, factor = some["size"].iloc[0], _times(some["median"].iloc[0])
+        return f"{count} values of {new.name(some.index[0])} are about {factor} what they were"
+    return None
+
+
+def jumped(new: Arrival) -> str | None:
+    """The typical series moves further in one period than it ever has."""
+    if not new.advances or new.signed:
+        return None
+    levels = np.where(new.recent > 0, new.recent, np.nan)
+    before, after = levels[:, :-1], levels[:, 1:]
+    moves = np.where(np.fmax(before, after) >= PLENTY * new.counts, np.log(after / before), np.nan)
+    seen = (~np.isnan(moves)).sum(axis=0)
+    if not seen[-1] or (seen > 0).sum() < 4:
+        return None
+    least = RESCALED if (seen > 0).sum() >= _LONG_RECORD else _STRAYED
+    *earlier, now = np.nanmedian(moves[:, seen > 0], axis=0)
+    if abs(now) > np.log(max(least, 1.5 * np.exp(np.abs(earlier).max()))):
+        return f"the values of {new.label(new.newest)} are about {_times(np.exp(now))} those before"
+    return None
+
+
+def series_jumped(new: Arrival) -> str | None:
+    """A new value lies far outside its series' last few, further than any of that series' has."""
+    if not new.advances or new.signed:
+        return None
+    levels = np.where(new.recent > 0, new.recent, np.nan)
+    if new.counts:
+        levels[new.recent == 0] = 1
+    else:  # A rate has no least step, so 0 is a leap only for a series that has never been there.
+        never = ~(new.recent[:, :-1] == 0).any(axis=1) & ((levels > 0).sum(axis=1) >= _LONG_RECORD)
+        levels[never & (new.recent[:, -1] == 0), -1] = np.finfo(float).tiny
+    windows = np.lib.stride_tricks.sliding_window_view(levels[:, :-1], 3, axis=1)
+    low, high, now = np.fmin.reduce(windows, axis=2), np.fmax.reduce(windows, axis=2), levels[:, 3:]
+    with np.errstate(over="ignore"):
+        jumps = np.fmax(now / high, low / now)
+    if new.counts:
+        jumps[np.fmax(now, low) < JUMPED] = 1
+    # A late report makes a value far too low, but nothing makes it far too high.
+    known = (~np.isnan(jumps)).sum(axis=1) >= _LONG_RECORD
+    rose = known & (now[:, -1] > high[:, -1]) & (high[:, -1] >= PLENTY * new.counts)
+    jumps = np.nan_to_num(jumps)
+    limits = np.maximum(np.where(rose, _STRAYED, JUMPED / 2), 1.5 * jumps[:, :-1].max(axis=1))
+    code = int((jumps[:, -1] / limits).argmax())
+    return _from_to(new, code, high[code, -1]) if jumps[code, -1] > limits[code] else None
+
+
+def signed_series_jumped(new: Arrival) -> str | None:
+    """A new value is many times the largest that its series has had."""
+    if not (new.advances and new.signed):
+        return None
+    before = np.abs(new.recent[:, :-1])
+    largest = np.nan_to_num(before).max(axis=1)
+    known = ((~np.isnan(before)).sum(axis=1) >= PLENTY) & (largest > 0)
+    for code in np.flatnonzero(known & (np.abs(new.recent[:, -1]) > _STRAYED * largest))[:1]:
+        return _from_to(new, int(code), np.nanmedian(new.recent[code, :-1]))
+    return None
+
+
+def _from_to(new: Arrival, code: int, usual: float) -> str:
+    return f"{new.name(code)} goes from about {usual:.6g} to {new.recent[code, -1]:.6g}"
+
+
+def _times(factor: float) -> str:
+    return f"{float(f'{factor:.3g}'):,.10g} times"
