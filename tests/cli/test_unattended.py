@@ -110,7 +110,7 @@ def test_the_work_is_finished_even_if_nobody_reads_the_messages(loaded, closed_p
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
-@pytest.mark.parametrize("line", ["status --quiet", "--help", "--version"])
+@pytest.mark.parametrize("line", ["status --quiet", "status --help", "--version status"])
 def test_output_redirected_to_a_full_disk_is_a_plain_error(loaded, line):
     with Path("/dev/full").open("w") as full:
         done = run(line, stdout=full)

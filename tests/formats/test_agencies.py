@@ -312,6 +312,12 @@ def test_a_respelled_label_on_the_same_values_is_no_doubt(cli, ingest):
     assert len(cli.csv("export")) == 3
 
 
+def test_a_label_that_lost_its_zero_is_the_same(cli, ingest):
+    ingest(about("02", 10, "batch_id"), "--as-of 2024-02-01")
+    ingest(about("2", 12, "batch_id"), "--as-of 2024-02-02 --strict")
+    assert list(cli.csv("export")["value"]) == [12, 13, 14]
+
+
 def test_a_series_stored_without_its_location_goes_on(ingest, exported):
     ingest("date,value\n2024-01-06,1\n2024-01-13,2", "--as-of 2024-01-17")
     for day in (20, 27):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from forecastkit.data.keys import SEPARATOR, readable
+from forecastkit.data.keys import SEPARATOR, bare, readable
 from forecastkit.data.ledger import Ledger
 from forecastkit.data.periods import Frequency
 from forecastkit.errors import InputError, listed
@@ -139,7 +139,9 @@ class Alignment:
             for column, own in party.labels.items():
                 known = seen.setdefault(column, {})
                 changed = [
-                    name for name, text in own.items() if known.get(name, (text,))[0] != text
+                    name
+                    for name, text in own.items()
+                    if (old := known.get(name, (text,))[0]) != text and bare(old) != bare(text)
                 ]
                 if changed and isinstance(party, Release) and column not in party.keys:
                     earlier = known[changed[0]][1]
