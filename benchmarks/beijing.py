@@ -47,6 +47,8 @@ SETTINGS: dict[str, Any] = {
     "cross_location": False,
     "scale_jitter": 0,
     "emphasis": 1,
+    "shortcut": False,
+    "regression": False,
 }
 PAPER_RMSE = (19.022, 18.517, 17.081, 21.969, 19.637, 20.578)
 """Its table 3, for sites 0 to 5. It does not name them; they are taken as alphabetical."""

@@ -7,7 +7,9 @@ import torch
 
 from forecastkit.data.archive import Archive
 from forecastkit.data.ledger import Ledger
+from forecastkit.models.inputs.augmentation import views_dropped
 from forecastkit.models.inputs.windows import Windows
+from forecastkit.models.neural.adjusting import _idle
 from tests.models.support import FIRST, WEEKS, archive_of, long_table, model_for, signal_of, waves
 
 PERIODS = 90
@@ -91,3 +93,21 @@ def test_a_view_has_no_weight_where_it_has_no_data(name, led):
     weights = details.get("view_weights", details.get("source_weights")).query("view == 'x'")
     assert weights.query("location == '00'")["weight"].max() < 1e-6
     assert weights.query("location != '00'")["weight"].min() > 0.01
+
+
+def test_of_views_that_say_the_same_one_stays():
+    def rise(*hidden):
+        return 0.3 if {"twin", "other twin"} <= set(hidden) else 0.001
+
+    assert _idle(["noise", "twin", "other twin"], rise) == ("noise", "twin")
+    assert _idle(["noise", "twin"], rise) == ("noise", "twin")
+
+
+def test_a_network_with_many_views_also_learns_to_do_with_none():
+    archive = archive_of(**{name: waves(8, 60) for name in "yabcd"})
+    windows, _ = model_for("mixture").training_windows(archive, FIRST + 60)
+    batch = windows.batch(windows.position(np.arange(2_000) % 8, np.full(2_000, FIRST + 30)))
+    assert len(batch.shown) == 4
+    torch.manual_seed(0)
+    shown = sum(views_dropped(batch, 0.15).shown.values())
+    assert (shown == 0).float().mean().item() == pytest.approx(0.05, abs=0.015)

@@ -52,8 +52,11 @@ def rescaled(batch: Batch, layout: Layout, deviation: float, together: int) -> B
 
 
 def views_dropped(batch: Batch, share: float) -> Batch:
-    """Hides each view from some examples, so that the network can do without any of them."""
+    """Hides each view from some examples, so that the network can do without any or all of them."""
     shown = {name: each * (torch.rand_like(each) >= share) for name, each in batch.shown.items()}
+    if len(shown) > 2:  # By chance alone, it would never be left with none.
+        kept = torch.rand_like(batch.anchor) >= share / 3
+        shown = {name: each * kept for name, each in shown.items()}
     return replace(batch, shown=shown)
 
 

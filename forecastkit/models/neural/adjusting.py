@@ -1,6 +1,8 @@
 """From a trained network to a member: its median first, then its views, then its spread."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import torch
@@ -17,6 +19,8 @@ from forecastkit.models.neural.regression import Regression
 _FITTED_EXAMPLES, _HELD_OUT_EXAMPLES = 3_072, 768
 _FEW_PATHS, _MANY_PATHS = 8, 48
 _LEAST_WORTH = 0.01
+_LONG_RECORD = 5_000
+"""Periods too many to learn by heart, so that a view of little worth does no harm."""
 _TYPICAL_STEP = 4
 
 
@@ -42,10 +46,14 @@ def adjusted(network: Network, examples: Examples, settings: NeuralSettings) -> 
         batch, periods = fitted
         errors = batch.future - member.sample(batch, _FEW_PATHS).paths.mean(0)
         member = replace(member, regression=Regression.fit(layout, batch, periods, errors))
-    worth = _worth(member, held_out[0]) if held_out and layout.views else {}
-    linear = member.regression.views if member.regression else []
-    idle = [name for name in worth if worth[name] < _LEAST_WORTH and name not in linear]
-    member = replace(member, hidden=tuple(idle))
+    worth: dict[str, float] = {}
+    if held_out and layout.views:
+        rise = _rise_in_loss(member, held_out[0])
+        worth = {name: rise(name) for name in held_out[0].shown}
+        linear = member.regression.views if member.regression else []
+        doubted = [name for name in worth if worth[name] < _LEAST_WORTH and name not in linear]
+        if _periods(examples) < _LONG_RECORD:
+            member = replace(member, hidden=_idle(sorted(doubted, key=worth.__getitem__), rise))
     if settings.widen:
         member = replace(member, widening=_widening(member, examples, held_out))
     return Adjusted(member, worth, trust)
@@ -64,8 +72,7 @@ def _damped(
     member: Member, examples: Examples, fitted: Batch | None, held_out: Batch | None
 ) -> tuple[Member, float]:
     """The member drawn towards the last value or, if that does better, the last cycle."""
-    windows, layout = examples.windows, examples.windows.layout
-    periods = len(np.unique(windows.period[windows.relative_level != 0]))
+    layout, periods = examples.windows.layout, _periods(examples)
     season, share = 1, 1.0
     if fitted is not None and layout.season <= layout.window:
         # Compared a step ahead, so that the choice does not depend on the horizons asked for.
@@ -81,19 +88,37 @@ def _damped(
     return replace(member, trust=trust, season=season), typical
 
 
+def _periods(examples: Examples) -> int:
+    windows = examples.windows
+    return len(np.unique(windows.period[windows.relative_level != 0]))
+
+
 def _error(moves: Tensor, batch: Batch) -> float:
     steps = moves.shape[1]
     return ((batch.future[:, :steps] - moves).abs() * batch.known[:, :steps]).sum().item()
 
 
-def _worth(member: Member, batch: Batch) -> dict[str, float]:
+def _rise_in_loss(member: Member, batch: Batch) -> Callable[..., float]:
+    """The share by which the loss rises without some views."""
+
+    @cache
     def loss(*hidden: str) -> float:
         with repeatable(0):  # The same noise each time, so that only the view differs.
             paths = member.sample(batch.without(hidden), 2 * _FEW_PATHS).paths
         return least_loss(paths, batch.future, batch.known).item()
 
     whole = max(loss(), 1e-12)
-    return {name: loss(name) / whole - 1 for name in batch.shown}
+    return lambda *hidden: loss(*hidden) / whole - 1
+
+
+def _idle(doubted: Sequence[str], rise: Callable[..., float]) -> tuple[str, ...]:
+    """Those that can all go. Of views that say the same, none is missed until the last."""
+    if rise(*doubted) < _LEAST_WORTH:
+        return tuple(doubted)
+    idle: tuple[str, ...] = ()
+    for name in doubted:
+        idle += (name,) if rise(*idle, name) < _LEAST_WORTH else ()
+    return idle
 
 
 def _widening(member: Member, examples: Examples, own: tuple[Batch, np.ndarray] | None) -> Tensor:
