@@ -107,6 +107,11 @@ CASES = {
         "Week of,n|2025-01-03,1|2025-01-10,2",
         "n,all,2025-01-03,1 n,all,2025-01-10,2",
     ),
+    "the week of one Monday": ("Week of,n|2025-01-06,1", "n,all,2025-01-12,1 n,all,2025-01-12,1"),
+    "a month that only describes its year": (
+        "year,n,peak|2022,1,December|2023,2,January",
+        "n,all,2022-12-31,1 n,all,2023-12-31,2",
+    ),
     "a title that says weeks begin": (
         "Week beginning|Trust,2024-11-25,2024-12-02,2024-12-09|A,1,2,3",
         "cases,A,2024-12-01,1 cases,A,2024-12-15,3",
@@ -162,9 +167,10 @@ def titled(title, level):
     )
 
 
-def test_a_title_that_names_another_place_replaces_nothing(ingest, exported):
-    ingest(titled("Area: Alabama", 10), "--as-of 2024-02-10")
-    ingest(titled("Area: Alaska", 20), "--as-of 2024-02-20")
+@pytest.mark.parametrize("label", ["Area", "Location"])
+def test_a_title_that_names_another_place_replaces_nothing(ingest, exported, label):
+    ingest(titled(f"{label}: Alabama", 10), "--as-of 2024-02-10")
+    ingest(titled(f"{label}: Alaska", 20), "--as-of 2024-02-20")
     assert exported()[1:3] == ["cases,Alabama,2024-01-13,10", "cases,Alaska,2024-01-06,20"]
 
 
@@ -205,6 +211,11 @@ def test_a_workbooks_table_of_contents_is_passed_over(ingest, exported):
     book.save(sink)
     ingest(sink.getvalue(), name="book.xlsx")
     assert exported()[-1] == "n,all,2024-01-31,3"
+
+
+def test_a_second_measure_under_each_period_is_not_taken_for_flags(ingest):
+    content = "State,2022,,2023,,2024,\n,n,%,n,%,n,%\nA,1,2,3,4,5,6\nB,1,2,3,4,5,6\n"
+    assert 'several columns of numbers under "2022"' in ingest(content, code=2)
 
 
 def test_the_system_of_weeks_is_told_where_it_is_assumed(ingest):

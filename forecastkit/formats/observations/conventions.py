@@ -7,10 +7,12 @@ from itertools import compress
 import numpy as np
 import pyarrow as pa
 
+from forecastkit.errors import InputError
 from forecastkit.formats import names
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations.roles import Layout
 from forecastkit.formats.observations.timing import time_columns
+from forecastkit.formats.tables.numbers import are_numbers
 from forecastkit.formats.tables.spellings import MONTH_SPAN, MONTHLY, WEEKLY, YEAR_SPAN, is_time
 from forecastkit.formats.tables.table import Table, coded_cells
 
@@ -52,6 +54,11 @@ def _with_plain_headers(table: Table, notes: Notes) -> Table:
             columns.append(("", column.cells))
         elif column.name or not (at and dated[at - 1]):
             columns.append((column.header, column.cells))
+        elif are_numbers(column).any():
+            raise InputError(
+                f'{table.name} has several columns of numbers under "{headers[at - 1]}". Keep one '
+                "for each period, and give the others a file of their own."
+            )
     return table.with_columns(columns)
 
 

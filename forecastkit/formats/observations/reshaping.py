@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from forecastkit.errors import InputError, listed
 from forecastkit.formats import names
+from forecastkit.formats.duplicates import count_distinct, row_keys
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations.roles import Layout
 from forecastkit.formats.observations.timing import holds_years, is_part
@@ -40,7 +41,7 @@ def with_whole_times(table: Table, layout: Layout, notes: Notes) -> tuple[Table,
     spare = given or [*whole, *table.find_all(names.PARTS["year"]), *table.columns[:2]]
     year = next(filter(holds_years, spare), None)
     others = given or [each for each in table.columns if each is not year]
-    period = next(filter(_spells_periods, others), None)
+    period = next((each for each in others if year and _divides(each, year)), None)
     period = period or next((each for each in others if _holds_periods(each, year)), None)
     if year and period:
         return _beside(year, period, _suffixes(period)), replace(layout, time=[_TIME])
@@ -84,11 +85,12 @@ def _holds_periods(column: Column, year: Column | None) -> bool:
     return most and (any(known) or names.names_time(column))
 
 
-def _spells_periods(column: Column) -> bool:
-    """Whatever its name, a column of `November` or `MONAT11` holds no ids."""
+def _divides(column: Column, year: Column) -> bool:
+    """Whatever its name, it holds periods if a year has several, such as `May` or `MONAT11`."""
     if not 1 < len(column.distinct) <= 12 or not matches(column.distinct, r"\pL{4}").any():
         return False
-    return all(map(_suffix, column.distinct.to_pylist()))
+    several = count_distinct(row_keys([year.codes, column.codes])) > len(year.distinct)
+    return several and all(map(_suffix, column.distinct.to_pylist()))
 
 
 def _counted(period: Column, year: Column) -> np.ndarray | None:

@@ -23,9 +23,7 @@ _WEEK_START = re.compile(
     r"week_?(start|begin|commenc)|(start|first_?day|beginning)_?(of_?)?(the_?)?(\w+_)?week"
     r"|wochen_?(beginn|anfang|start)|^w/c|d[eé]but.*semaine|in[ií]cio.*semana|(1er|premier)_jour.*semaine"
 )
-_START = re.compile(
-    r"start|begin|(^|_)(from(_|$)|ini(c|z|se|$))|in[ií]cio|d[eé]but|anfang|week_?of$"
-)
+_START = re.compile(r"start|begin|(^|_)(from(_|$)|ini(c|z|se|$))|in[ií]cio|d[eé]but|anfang")
 
 
 def time_columns(table: Table, given: Sequence[str]) -> list[Column]:
@@ -155,9 +153,13 @@ def by_week_ends(found: Times, column: Column, notes: Notes) -> Times:
     told, file = column.table.spelling.week_label, column.table.name
     if found.unit is not None or told == "last":
         return found
-    if told is None and not _WEEK_START.search(column.key):
+    first_days = (calendar.MONDAY, calendar.SUNDAY)
+    week_of = (
+        re.search("week_?of$", column.key) and pd.Timestamp(found.values[0]).weekday() in first_days
+    )
+    if told is None and not (week_of or _WEEK_START.search(column.key)):
         weekday = _weekday(found.values)
-        if weekday not in (calendar.MONDAY, calendar.SUNDAY):
+        if weekday is None or weekday not in first_days:
             return found
         if not _starts_weeks(found.values, column, weekday):
             unclear = weekday == calendar.MONDAY or column.key == "week"

@@ -83,6 +83,7 @@ class Head:
             if line and not _DATED.search(line):
                 label, _, text = line.partition(": ")
                 key, text = (key_of(label), text) if text else ("title", label)
+                key = "place" if key == "location" else key  # Which is the name of the ids.
                 found[key] = f"{found.get(key, '')} {text}".strip()[:_LONGEST_TITLE]
         return found
 
