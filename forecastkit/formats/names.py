@@ -65,7 +65,7 @@ _PLACE_WORDS = (
 )
 """What the names of columns of places hold, the likeliest to be a table's own places first."""
 _NUMBERED_PLACE = re.compile(
-    r"(?!.*_(in|per|by|of)_).*(regione?|district|county|province|kreis|station)(_?n[or])?|dep|uf"
+    r"(hhs|who|fema|census|health|cod[a-z]*)?_?(regione?|district|province|kreis)(_?n[or])?|dep|uf"
 )
 _CALENDAR = re.compile(
     r"(iso|epi|mmwr|calendar|fiscal|report(ing)?)?_?(year|quarter|month|week|day)_?(no|num|number)?"

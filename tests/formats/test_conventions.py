@@ -33,16 +33,12 @@ CASES = {
         "hosp,01,2024-01-06,1.5 hosp,2A,2024-01-20,9.5",
     ),
     "a steady count is no place": (
-        weekly("labs_in_region,date,pct", "7"),
-        "labs_in_region,all,2024-01-06,7 pct,all,2024-01-20,3.5",
+        weekly("deaths_county,date,pct", "7"),
+        "deaths_county,all,2024-01-06,7 pct,all,2024-01-20,3.5",
     ),
     "a pathogen is no place": (
         weekly("Pathogen,HB,date,n", "flu,S1", "flu,S2", "rsv,S1", "rsv,S2"),
         "n,S1,flu,2024-01-06,1.5 n,S2,rsv,2024-01-20,12.5",
-    ),
-    "provinces within regions": (
-        weekly("region,province,date,n", "West,AB", "West,SK"),
-        "n,AB,2024-01-06,1.5 n,SK,2024-01-20,6.5",
     ),
     "the calendar and the layout's version are no signals": (
         weekly("Version,ISOyear,date,n", "5,2024"),
@@ -125,6 +121,20 @@ CASES = {
         "|2024-12-01,2024-12-31,9",
         "n,all,2024-11-30,1 n,all,2024-12-07,2",
     ),
+    "the year to date": (
+        "start_date,end_date,n|2023-01-01,2023-01-31,1|2023-01-01,2023-02-28,2"
+        "|2023-01-01,2023-03-31,3|2023-01-01,2023-04-30,4",
+        "n,all,2023-01-31,1 n,all,2023-04-30,4",
+    ),
+    "spans that are not the rows' own": (
+        "date,promo_start,promo_end,n|2024-01-06,2024-01-01,2024-01-07,1"
+        "|2024-01-13,2024-01-08,2024-01-14,2|2024-01-20,2024-01-01,2024-01-31,3",
+        "n,all,2024-01-06,1 n,all,2024-01-20,3",
+    ),
+    "a January after December": (
+        "month,n|2023.11,1|2023.12,2|2024.1,3",
+        "n,all,2023-11-30,1 n,all,2024-01-31,3",
+    ),
     # Headers and margins.
     "a measure before each period": (
         "group,CPI 2023M11,CPI 2023M12,CPI 2024M01|Food,1,2,3",
@@ -162,9 +172,8 @@ def test_a_file_gives_its_values(ingest, exported, content, ends):
 
 
 def titled(title, level):
-    return (
-        f"{title}\nUpdated: 2024-02-{level}\ndate,value\n2024-01-06,{level}\n2024-01-13,{level}\n"
-    )
+    changing = f"Updated: 2024-02-{level}\nStations: {level}"
+    return f"{title}\n{changing}\ndate,value\n2024-01-06,{level}\n2024-01-13,{level}\n"
 
 
 @pytest.mark.parametrize("label", ["Area", "Location"])
@@ -216,6 +225,17 @@ def test_a_workbooks_table_of_contents_is_passed_over(ingest, exported):
 def test_a_second_measure_under_each_period_is_not_taken_for_flags(ingest):
     content = "State,2022,,2023,,2024,\n,n,%,n,%,n,%\nA,1,2,3,4,5,6\nB,1,2,3,4,5,6\n"
     assert 'several columns of numbers under "2022"' in ingest(content, code=2)
+
+
+def test_a_summary_that_holds_the_data_is_read(ingest, exported):
+    book, sink = openpyxl.Workbook(), io.BytesIO()
+    book.active.title = "Summary"
+    for sheet, name in (book.active, "n"), (book.create_sheet("More"), "m"):
+        for row in [("state", "date", name), *(("A", f"2024-0{n}", n) for n in (1, 2, 3))]:
+            sheet.append(row)
+    book.save(sink)
+    ingest(sink.getvalue(), name="book.xlsx")
+    assert exported()[-1] == "n,A,2024-03-31,3"
 
 
 def test_the_system_of_weeks_is_told_where_it_is_assumed(ingest):

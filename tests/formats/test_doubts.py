@@ -99,18 +99,25 @@ def test_old_vintages_are_not_held_against_a_history_that_outlasts_them(ingest):
     ingest(release(scale=0.2), "--as-of 2024-02-28 --strict")
 
 
+def uneven(place, week, usual):
+    return usual + 20 * (week % 2)
+
+
 MANY = {
     "the week before again": (
-        lambda p, w, x: x - 7 * (w == 8),
+        lambda p, w, x: uneven(p, min(w, 7), x - 7 * (w == 8)),
         "repeats that of the period before",
     ),
-    "many series at zero": (lambda p, w, x: x * (w < 8 or p in "ABC"), "4 series fall to 0"),
+    "many series at zero": (
+        lambda p, w, x: uneven(p, w, x) * (w < 8 or p in "ABC"),
+        "4 series fall to 0",
+    ),
 }
 
 
 @pytest.mark.parametrize(("value", "doubt"), MANY.values(), ids=MANY)
 def test_what_many_series_do_at_once_is_doubted(ingest, value, doubt):
-    ingest(release("ABCDEFG"), "--as-of 2024-02-28")
+    ingest(release("ABCDEFG", value=uneven), "--as-of 2024-02-28")
     assert doubt in ingest(
         release("ABCDEFG", 9, value=value), "--as-of 2024-03-06 --strict", code=2
     )
@@ -129,6 +136,28 @@ def test_a_long_record_shows_a_leap_in_one_series(ingest, usual, odd):
     ingest(release(weeks=40, value=lambda p, w, x: usual(w)), "--as-of 2024-10-09")
     leap = release(weeks=41, value=lambda p, w, x: odd if (p, w) == ("B", 40) else usual(w))
     assert '"B" goes from' in ingest(leap, "--as-of 2024-10-16 --strict", code=2)
+
+
+COURSES = {
+    "a frost": [9, 8, 7, 5, 6, 4, 3, 4, 2, -2],
+    "a negative value long ago": [-20, *[20, 24, 22] * 60],
+    "a rate that dwindles to 0": [*(n / 10 for n in range(35, 0, -1)), 0],
+    "the onset of a season": [*[0.1, 0.1, 0.2, 0.1] * 8, 0.4],
+    "a cut in rates": [*[1.55, 1.58] * 15, 0.25],
+    "a total that stands still": [*range(100, 400, 10), 390],
+    "small changes": [0, 1, 0, 0, -1, 0, 1, 0, 0, 0, 0, 1, 0, 9],
+}
+
+
+@pytest.mark.parametrize("values", COURSES.values(), ids=COURSES)
+def test_an_ordinary_course_raises_no_doubt(ingest, values):
+    places = "ABCDE" if values[-1] == values[-2] else "A"
+    for weeks in len(values) - 1, len(values):
+        day = (pd.Timestamp("2020-01-01") + pd.Timedelta(weeks=weeks)).date()
+        days = pd.date_range("2020-01-04", periods=weeks, freq="7D").date
+        rows = (f"{p},{d},{x}\n" for d, x in zip(days, values, strict=False) for p in places)
+        said = ingest("location,date,value\n" + "".join(rows), f"--as-of {day} --strict")
+    assert "warning" not in said
 
 
 def stacked(*scales):

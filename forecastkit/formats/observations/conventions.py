@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import compress
+from itertools import compress, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -78,15 +78,16 @@ def _plain(texts: list[str], key: str, table: Table, notes: Notes) -> list[str]:
         return [str(int(text[:4]) + 1) for text in texts]
     if re.search(MONTHLY, key):  # A thirteenth month is the year's total.
         texts = _replaced(r"(\d{4})13", r"\1M13", texts)
-    return _with_quarters(_with_last_zeros(_last_months(texts)))
+    texts = _with_last_zeros(_last_months(texts))
+    return texts if re.search(WEEKLY, key) else _with_quarters(texts)
 
 
 def _are_split_years(texts: Sequence[str], key: str, table: Table) -> bool:
     """Fiscal years or seasons. 2004-05 is no month if 2005-06 is the next time."""
     spans = [re.fullmatch(YEAR_SPAN, text) for text in texts]
     follow = all(each and (int(each[2]) - int(each[1])) % 100 == 1 for each in spans)
-    weekly = table.spelling.weeks or re.search(WEEKLY, key)
-    return follow and not weekly and (len(texts) > 1 or len(texts[0]) > 7 or texts[0] > "2012")
+    finer = table.spelling.weeks or re.search(f"{WEEKLY}|{MONTHLY}", key)
+    return follow and not finer and (len(texts) > 1 or len(texts[0]) > 7 or texts[0] > "2012")
 
 
 def _last_months(texts: list[str]) -> list[str]:
@@ -97,7 +98,7 @@ def _last_months(texts: list[str]) -> list[str]:
 def _with_last_zeros(texts: list[str]) -> list[str]:
     """Saved as a number, October's 2024.10 is 2024.1."""
     padded = any(re.fullmatch(r"\d{4}\.0\d", text) for text in texts)
-    late = {text[4:] for text in texts} in ({".1", ".11"}, {".1", ".11", ".12"})
+    late = any(max(pair) == min(pair) + "1" for pair in pairwise(texts))  # Beside November.
     return _replaced(r"(\d{4}\.\d)", r"\g<1>0", texts) if padded or late else texts
 
 

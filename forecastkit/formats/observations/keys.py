@@ -51,11 +51,7 @@ def key_columns(
     while further := _splitter(table, cell, keys, spare) or _splitter(table, cell, keys, codes):
         keys.append(further)
         found.append(further)
-    if place is None:
-        place = min(found, key=names.is_stratum, default=None)
-    elif finer := next((each for each in found if _lies_within(each, place)), None):
-        keys.remove(place)
-        place = finer
+    place = place or min(found, key=names.is_stratum, default=None)
     if place is None and not cell:  # A row is a series, and its first name says which.
         place = next(iter(spare), None)
     return [place, *(each for each in keys if each is not place)]
@@ -97,15 +93,6 @@ def _leaves_values(table: Table, taken: Sequence[Column]) -> bool:
 def _looks_coded(column: Column) -> bool:
     few = 3 * len(column.distinct) <= len(column.codes)
     return few and bool(matches(column.distinct, r"^\d+[A-Z]?$").all())
-
-
-def _lies_within(column: Column, place: Column) -> bool:
-    """As provinces do in regions."""
-    return (
-        names.place_rank(column) is not None
-        and _is_filled(column)
-        and _follows(place, column.codes)
-    )
 
 
 def _may_number_rows(column: Column) -> bool:

@@ -15,7 +15,6 @@ from forecastkit.formats.tables.table import Column, Table
 from forecastkit.formats.tables.times import times
 
 _DAY = np.timedelta64(1, "D")
-_CALENDAR_DAYS = (7, 28, 29, 30, 31, 90, 91, 92, 365, 366)
 
 
 def with_one_span(table: Table, layout: Layout, notes: Notes) -> tuple[Table, Layout]:
@@ -27,8 +26,12 @@ def with_one_span(table: Table, layout: Layout, notes: Notes) -> tuple[Table, La
         first, last = times(start).values, times(end).values
     except InputError:  # Whichever is the table's time will say so itself.
         return table, layout
+    time = time_columns(table, layout.time)
+    # A column that dates only some rows, such as the weeks, cannot be the whole table's time.
+    if any(each not in bounds and not each.missing.any() for each in time):
+        return table, layout
     days = (last - first) // _DAY + 1
-    if (kept := _of_one_kind(days, layout)) is not None:
+    if (kept := _of_one_kind(first, days, layout)) is not None:
         notes.info(
             table.name,
             f"kept the rows of about {np.median(days[kept]):.0f} days; --frequency picks others.",
@@ -36,7 +39,7 @@ def with_one_span(table: Table, layout: Layout, notes: Notes) -> tuple[Table, La
         return table.where(kept), replace(layout, time=layout.time or [end.name])
     steps = np.diff(np.unique(first)) // _DAY
     overlap = len(steps) and 0 < 2 * np.median(steps) < np.median(days)
-    if overlap and not layout.time and time_columns(table, ()) == [start]:
+    if overlap and not layout.time and time == [start]:
         return table, replace(layout, time=[end.name])
     return table, layout
 
@@ -50,13 +53,17 @@ def _bounds(table: Table) -> tuple[Column, Column] | None:
     return None
 
 
-def _of_one_kind(days: np.ndarray, layout: Layout) -> np.ndarray | None:
-    """The rows of the shortest kind of period or the one asked for, if there are several kinds."""
-    regular = days[np.isin(days, _CALENDAR_DAYS)]
-    if 2 * len(regular) < len(days) or days.max() < 2 * regular.min():
+def _of_one_kind(first: np.ndarray, days: np.ndarray, layout: Layout) -> np.ndarray | None:
+    """The rows of the usual kind of period or of the one asked for, if the rest are totals over
+    whole months or over the whole table."""
+    usual, ends = np.quantile(days, 0.5, method="lower"), first + days * _DAY
+    longer = days > 1.5 * usual
+    monthly = (first == first.astype("datetime64[M]")) & (ends == ends.astype("datetime64[M]"))
+    totals = monthly | ((first == first.min()) & (ends == ends.max()))
+    running = len(np.unique(first[~longer])) < len(np.unique(ends[~longer]))  # The year to date.
+    if not longer.any() or not totals[longer].all() or running:
         return None
-    wanted = regular.min()
-    if layout.frequency in ("month", "quarter", "year"):
-        wanted = Frequency(layout.frequency).days
-    kept = (days < 1.5 * wanted) & ((days > wanted / 1.5) | (wanted == regular.min()))
+    if layout.frequency not in ("month", "quarter", "year"):
+        return ~longer
+    kept = np.abs(np.log(days.clip(1) / Frequency(layout.frequency).days)) < np.log(1.5)
     return kept if kept.any() else None

@@ -153,13 +153,12 @@ def by_week_ends(found: Times, column: Column, notes: Notes) -> Times:
     told, file = column.table.spelling.week_label, column.table.name
     if found.unit is not None or told == "last":
         return found
-    first_days = (calendar.MONDAY, calendar.SUNDAY)
-    week_of = (
-        re.search("week_?of$", column.key) and pd.Timestamp(found.values[0]).weekday() in first_days
-    )
+    # Weeks that are named for their Fridays end on them.
+    friday = pd.Timestamp(found.values[0]).weekday() == calendar.FRIDAY
+    week_of = re.search("week_?of$", column.key) and not friday
     if told is None and not (week_of or _WEEK_START.search(column.key)):
         weekday = _weekday(found.values)
-        if weekday is None or weekday not in first_days:
+        if weekday not in (calendar.MONDAY, calendar.SUNDAY):
             return found
         if not _starts_weeks(found.values, column, weekday):
             unclear = weekday == calendar.MONDAY or column.key == "week"

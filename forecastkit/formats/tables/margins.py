@@ -22,6 +22,7 @@ _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d., ]*(e[-+]?\d+)?%?", re.I)
 _YEAR = re.compile(r"(19|20)\d\d")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _DATED = re.compile(r"(?<!\d)(19|20)\d\d(\d\d){0,2}(?!\d)|\d:\d\d|\d[-/.]\d+[-/.]\d")
+_COUNTED = re.compile(r"\b(week|month|quarter|woche|kw) ?\d|(?<!id)(?<!code)[:=] ?[\d.,]+$", re.I)
 _NOTES = re.compile(r"((foot)?notes?|sources?|legend|symbols?|quelle|fußnoten?):?", re.I)
 _NAMES_TIME = re.compile(r"(\w*date|time|time_period|period|year|quarter|month|week|day|datum)")
 _NAMES_NUMBERS = re.compile(r".*:|.*(transform|code|factor|unit|multipl|de[cz]imal|scale|group).*")
@@ -75,12 +76,12 @@ class Head:
 
     def titles(self, rows: Sequence[Row]) -> dict[str, str]:
         """The lines above the table, as `Area: Alabama` or together as `title`. Those with a date
-        are left out: they change from one release to the next."""
+        or a count are left out: they change from one release to the next."""
         top = min(self.header, *self.metadata, self.header if self.groups is None else self.groups)
         found: dict[str, str] = {}
         for cells in ([clean(cell) for cell in row if clean(cell)] for row in rows[:top]):
             line = ": ".join(cell.rstrip(":") for cell in cells).lstrip("# ")
-            if line and not _DATED.search(line):
+            if line and not (_DATED.search(line) or _COUNTED.search(line)):
                 label, _, text = line.partition(": ")
                 key, text = (key_of(label), text) if text else ("title", label)
                 key = "place" if key == "location" else key  # Which is the name of the ids.
@@ -98,10 +99,10 @@ def is_plain(rows: Sequence[Row]) -> bool:
 
 
 def is_dated(rows: Sequence[Row]) -> bool:
-    """Whether times run down the first column or along a row."""
+    """Whether times run down a column or along a row."""
     rows = [list(map(clean, row)) for row in rows[:SAMPLE_ROWS]]
-    down = sum(is_time(row[0]) for row in rows)
-    return down > 2 or any(map(_names_periods, rows[:_TITLED_ROWS]))
+    down = (sum(map(is_time, set(cells))) for cells in zip(*rows, strict=False))
+    return any(count > 2 for count in down) or any(map(_names_periods, rows[:_TITLED_ROWS]))
 
 
 def footer_start(rows: Sequence[Row], dated: bool) -> int:

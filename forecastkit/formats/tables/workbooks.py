@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _PREFACE = re.compile(
-    r".*(contents?|cover|notes|read ?me|metadata).*|index|summary|about|info\w*|inhalt\w*", re.I
+    r".*\b(contents?|cover|notes|read ?me|metadata)\b.*|index|summary|about|info\w*|inhalt\w*", re.I
 )
 
 Extent = tuple[int, int]

@@ -140,7 +140,14 @@ class Arrival:
     @cached_property
     def signed(self) -> bool:
         """By what came before, since a bad release may be all that is negative."""
-        return self.signal.signed and (not self.earlier or bool((self.past < 0).any()))
+        return self.signal.signed and (not self.earlier or self.was_negative)
+
+    @cached_property
+    def was_negative(self) -> bool:
+        """Whether a value that was stored, or that came before this release, is below 0."""
+        changes = self.signal.changes
+        earlier = (changes["value"] < 0) & (changes["version"] < self._cutoff)
+        return bool(earlier.any() or (self.stored.signal.changes["value"] < 0).any())
 
     @cached_property
     def counts(self) -> bool:

@@ -17,7 +17,8 @@ def misdated(new: Arrival) -> str | None:
     if lead > max([0, *leads]) + 1:
         return f"it has values up to {new.label(new.newest)}, which rounds before then would see"
     later = dated and new.newest >= dated[-1].last
-    if later and (min(leads) - lead) * frequency.days > max(180, 1.5 * frequency.days):
+    days = 180 if later and new.newest > dated[-1].last else 300  # A revision may come alone.
+    if later and (min(leads) - lead) * frequency.days > max(days, 1.5 * frequency.days):
         return f"its newest values, of {new.label(new.newest)}, are far older than usual"
     return None
 
@@ -42,8 +43,10 @@ def repeated(new: Arrival) -> str | None:
         (sizeable & ~np.isnan(after)).sum(axis=0),
         (sizeable & (after == before)).sum(0),
     )
-    usually_move = 2 * same[:-1].sum() < compared[:-1].sum()
+    # Running totals and policy rates may well stand still, and they seldom turn.
+    moves = np.diff(before)
+    turns = (moves[:, 1:] * moves[:, :-1] < 0).sum() > 0.1 * compared[:-1].sum()
     still = (compared >= _ENOUGH) & (same == compared)
-    if new.advances and usually_move and still[-1] and not still[:-1].any():
+    if new.advances and turns and still[-1] and not still[:-1].any():
         return f"every value of {new.label(new.newest)} repeats that of the period before"
     return None

@@ -73,7 +73,8 @@ def series_emptied(new: Arrival) -> str | None:
 
 def periods_zeroed(new: Arrival) -> str | None:
     """Most of a period's sizeable values are restated as 0."""
-    had = np.abs(new.restated) >= (PLENTY if new.counts else np.finfo(float).tiny)
+    sizes = np.abs(new.restated)
+    had = sizes >= PLENTY if new.counts else sizes > np.nan_to_num(sizes).mean() / PLENTY
     periods = pd.Series(new.values[had] == 0).groupby(new.periods[had]).agg(["mean", "sum"])
     zeroed = periods[periods["mean"] > 0.5]
     # A change is often revised to 0, though not for several of the last periods.
@@ -97,12 +98,13 @@ def many_fell_to_zero(new: Arrival) -> str | None:
 
 
 def negative(new: Arrival) -> str | None:
-    """In a signal that has had none, and is of counts, or has them all at once or as a code."""
-    below = new.values < 0
-    if not (new.earlier and below.any()) or (new.past < 0).any():
+    """A signal's first negative value is a code, or a count that no small correction explains."""
+    below = np.flatnonzero(new.values < 0)
+    if not (new.earlier and len(below)) or new.was_negative:
         return None
-    if np.isin(new.values[below], (-1, -9, *SENTINELS)).any() or new.counts or below.sum() > 2:
-        at = int(below.argmax())
+    values, usual = new.values[below], new.known_before(new.codes[below], new.periods[below] - 1)
+    sudden = (usual >= PLENTY) & (np.isin(values, (-1, -9)) | (values <= -PLENTY))
+    for at in below[np.isin(values, SENTINELS) | (sudden & new.counts)][:1]:
         return (
             f"{new.name(new.codes[at])} has {new.values[at]:.10g} on {new.label(new.periods[at])}, "
             "and no value has been negative before (--missing takes a code for no value)"

@@ -11,6 +11,7 @@ JUMPED = 50
 """The same for a new period against those before, where an outbreak can be steep."""
 _STRAYED = 8
 """The same for a few of a series' values, or for one that is far above chance."""
+_MANY = 5
 _LONG_RECORD = 26
 """Periods that show how fast a signal can move."""
 
@@ -46,7 +47,8 @@ def series_rescaled(new: Arrival) -> str | None:
     if len(odd):
         factor = _times(odd["median"].iloc[0])
         return f"the values of {new.name(odd.index[0])} are about {factor} what they were"
-    far = moves >= np.log(_STRAYED)
+    small = new.counts & (np.fmin(new.values, new.restated)[comparable] < PLENTY)
+    far = moves >= np.log(np.where(small, JUMPED, _STRAYED))
     some = ratios[far].groupby(codes[far]).agg(["median", "size", "min", "max"])
     # Corrections differ in size, and a change of units does not.
     some = some[(some["size"] > 1) & (some["max"] < 2 * some["min"])]
@@ -60,13 +62,16 @@ def jumped(new: Arrival) -> str | None:
     """The typical series moves further in one period than it ever has."""
     if not new.advances or new.signed:
         return None
-    levels = np.where(new.recent > 0, new.recent, np.nan)
-    before, after = levels[:, :-1], levels[:, 1:]
+    before, after = _positive(new)[:, :-1], _positive(new)[:, 1:]
     moves = np.where(np.fmax(before, after) >= PLENTY * new.counts, np.log(after / before), np.nan)
     seen = (~np.isnan(moves)).sum(axis=0)
     if not seen[-1] or (seen > 0).sum() < 4:
         return None
-    least = RESCALED if (seen > 0).sum() >= _LONG_RECORD else _STRAYED
+    many = seen[-1] >= _MANY
+    # A few rates near 0 move by any factor.
+    if not (many or new.counts or (after[:, -1] > np.nan_to_num(before).max(axis=1)).any()):
+        return None
+    least = RESCALED if many and (seen > 0).sum() >= _LONG_RECORD else _STRAYED
     *earlier, now = np.nanmedian(moves[:, seen > 0], axis=0)
     if abs(now) > np.log(max(least, 1.5 * np.exp(np.abs(earlier).max()))):
         return f"the values of {new.label(new.newest)} are about {_times(np.exp(now))} those before"
@@ -77,12 +82,14 @@ def series_jumped(new: Arrival) -> str | None:
     """A new value lies far outside its series' last few, further than any of that series' has."""
     if not new.advances or new.signed:
         return None
-    levels = np.where(new.recent > 0, new.recent, np.nan)
+    levels = _positive(new)
     if new.counts:
         levels[new.recent == 0] = 1
     else:  # A rate has no least step, so 0 is a leap only for a series that has never been there.
         never = ~(new.recent[:, :-1] == 0).any(axis=1) & ((levels > 0).sum(axis=1) >= _LONG_RECORD)
-        levels[never & (new.recent[:, -1] == 0), -1] = np.finfo(float).tiny
+        steps = np.nan_to_num(np.abs(np.diff(levels[:, -9:-1]))).mean(axis=1)
+        sudden = (new.recent[:, -1] == 0) & (levels[:, -2] > RESCALED * steps)
+        levels[never & sudden, -1] = np.finfo(float).tiny
     windows = np.lib.stride_tricks.sliding_window_view(levels[:, :-1], 3, axis=1)
     low, high, now = np.fmin.reduce(windows, axis=2), np.fmax.reduce(windows, axis=2), levels[:, 3:]
     with np.errstate(over="ignore"):
@@ -103,11 +110,15 @@ def signed_series_jumped(new: Arrival) -> str | None:
     if not (new.advances and new.signed):
         return None
     before = np.abs(new.recent[:, :-1])
-    largest = np.nan_to_num(before).max(axis=1)
+    largest = np.nan_to_num(before).max(axis=1, initial=PLENTY * new.counts)
     known = ((~np.isnan(before)).sum(axis=1) >= PLENTY) & (largest > 0)
     for code in np.flatnonzero(known & (np.abs(new.recent[:, -1]) > _STRAYED * largest))[:1]:
         return _from_to(new, int(code), np.nanmedian(new.recent[code, :-1]))
     return None
+
+
+def _positive(new: Arrival) -> np.ndarray:
+    return np.where(new.recent > 0, new.recent, np.nan)
 
 
 def _from_to(new: Arrival, code: int, usual: float) -> str:
