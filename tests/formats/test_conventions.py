@@ -24,6 +24,10 @@ CASES = {
         weekly("HHSRegion,date,pct", "7"),
         "pct,7,2024-01-06,1.5 pct,7,2024-01-20,3.5",
     ),
+    "regions by number, beside a year and a week": (
+        "|".join(["year,week,HHSRegion,n", *(f"2024,{w},{r},{w}{r}" for w in "123" for r in "12")]),
+        "n,1,2024-01-06,11 n,2,2024-01-20,32",
+    ),
     "further keys in digits": (
         weekly("REF_AREA,TSEST,TIME_PERIOD,OBS_VALUE", "AU,10", "AU,20"),
         "cases,AU,10,2024-01-06,1.5 cases,AU,20,2024-01-20,6.5",

@@ -74,14 +74,13 @@ def numbered_columns(table: Table, cell: Sequence[Column], taken: Sequence[Colum
     spare = [each for each in table.columns[:_LEADING] if each not in taken and not has_role(each)]
     spare = [each for each in spare if each.key not in names.VALUE and not names.is_coded(each)]
     spare = [each for each in spare if _looks_coded(each)]
-    if not spare or (count := count_distinct(periods := _keys(table, cell[:1]))) < 3:
+    if not spare or (count := count_distinct(periods := _keys(table, cell))) < 3:
         return []
-    return [
-        each
-        for each in spare
-        if count_distinct(row_keys([periods, each.codes]))
-        >= _LEAST_RECURRENT * count * len(each.distinct)
-    ]
+
+    def recurrence(column: Column) -> float:
+        return count_distinct(row_keys([periods, column.codes])) / count / len(column.distinct)
+
+    return [each for each in spare if recurrence(each) >= _LEAST_RECURRENT]
 
 
 def _leaves_values(table: Table, taken: Sequence[Column]) -> bool:

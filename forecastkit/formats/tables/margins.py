@@ -51,9 +51,8 @@ class Head:
             # Periods leave a header emptier than its rows where each has a column of flags.
             at = next((n for n, row in enumerate(rows[: at + 1]) if _names_periods(row)), at)
         if start is None or start <= at + 1:
-            return cls(
-                at, at + 1, groups=at - 1 if at and _groups(*rows[at - 1 : at + 1]) else None
-            )
+            grouped = at > 0 and _groups(rows[at - 1], rows[at])
+            return cls(at, at + 1, groups=at - 1 if grouped else None)
         block = [number for number in range(at, start) if filled(rows[number])]
         naming = [number for number in block if _names_columns(rows[number], rows[start:])]
         timed = [number for number in naming if _NAMES_TIME.fullmatch(key_of(rows[number][0]))]
