@@ -71,8 +71,6 @@ def _without_measure(headers: Sequence[str]) -> list[str]:
 
 
 def _plain(texts: list[str], key: str, table: Table, notes: Notes) -> list[str]:
-    if not texts:
-        return texts
     if _are_split_years(texts, key, table):
         notes.info(table.name, f"a year such as {texts[0]} is the calendar year in which it ends.")
         return [str(int(text[:4]) + 1) for text in texts]

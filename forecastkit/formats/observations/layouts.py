@@ -18,9 +18,8 @@ from forecastkit.formats.observations import triangles
 from forecastkit.formats.observations.records import Records, Subject
 from forecastkit.formats.observations.reshaping import chosen_kinds, kinds_of
 from forecastkit.formats.observations.roles import value_columns
-from forecastkit.formats.observations.timing import by_week_ends
+from forecastkit.formats.observations.timing import by_week_ends, period_columns
 from forecastkit.formats.tables.numbers import is_numeric, numbers
-from forecastkit.formats.tables.spellings import are_times
 from forecastkit.formats.tables.table import Column, Table
 from forecastkit.formats.tables.times import times
 
@@ -190,8 +189,7 @@ def _column_a_vintage(
 
 def _column_a_date(subject: Subject) -> Records:
     table = subject.table
-    dated = are_times(pa.array([column.name for column in table.columns]))
-    columns = [column for column, is_date in zip(table.columns, dated, strict=True) if is_date]
+    columns = period_columns(table)
     if not columns:
         raise InputError(
             f"{table.name} has no column of times among {listed(c.name for c in table.columns)}. "

@@ -1,15 +1,13 @@
 """Rows that only the table's times show to be no observations: subtotals, units and legends."""
 
 import numpy as np
-import pyarrow as pa
 
 from forecastkit.formats import names
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations.roles import Layout
-from forecastkit.formats.observations.timing import time_columns
+from forecastkit.formats.observations.timing import period_columns, time_columns
 from forecastkit.formats.tables.margins import MOST_NOTES
 from forecastkit.formats.tables.numbers import absent, are_numbers
-from forecastkit.formats.tables.spellings import are_times
 from forecastkit.formats.tables.table import Column, Table, matches
 
 
@@ -35,10 +33,8 @@ def _subtotals(time: Column) -> np.ndarray:
 
 def _margins(table: Table) -> np.ndarray:
     """Under a header of periods: a first row of units, and a closing legend."""
-    dated = are_times(pa.array([each.name for each in table.columns]))
-    periods = [each for each, is_period in zip(table.columns, dated, strict=True) if is_period]
     numbered, worded, stray = np.zeros((3, len(table)), dtype=bool)
-    for column in periods:
+    for column in period_columns(table):
         numbers = are_numbers(column)
         numbered |= numbers[column.codes]
         worded |= ~(numbers | absent(column))[column.codes]

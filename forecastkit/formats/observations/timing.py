@@ -14,7 +14,7 @@ from forecastkit.formats import names
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.tables.ambiguities import AmbiguousDateError
 from forecastkit.formats.tables.numbers import is_numeric
-from forecastkit.formats.tables.spellings import WEEKLY, are_times
+from forecastkit.formats.tables.spellings import WEEKLY, are_times, is_time
 from forecastkit.formats.tables.table import Column, Table, key_of, matches
 from forecastkit.formats.tables.times import Times, times, times_in_parts
 
@@ -58,6 +58,11 @@ def time_columns(table: Table, given: Sequence[str]) -> list[Column]:
         if len(each.distinct) > len(parts["year"].distinct) and not names.names_version(each)
     ]
     return finer[:1] or [parts["year"]]
+
+
+def period_columns(table: Table) -> list[Column]:
+    """Those that are named by a time."""
+    return [each for each in table.columns if is_time(each.name)]
 
 
 def _is_corner(column: Column) -> bool:

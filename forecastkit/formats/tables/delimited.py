@@ -44,6 +44,7 @@ def delimited_pieces(source: Source, spelling: Spelling) -> Iterator[Table]:
     offset = sum(len(line.encode()) for line in lines[:above])
     header = _fitted(head.names(rows), rows[head.start :])
     metadata = margins.labelled([rows[at] for at in head.metadata], header)
+    titles = head.titles(rows)
 
     def reread(number: int) -> bytes:
         block = next(islice(_blocks(source, spelling.encoding, quiet=True), number, None), b"")
@@ -53,7 +54,7 @@ def delimited_pieces(source: Source, spelling: Spelling) -> Iterator[Table]:
         body = _Body(name, delimiter, len(header), above)
         cells = body.cells(block).rename_columns(header)
         place = partial(body.place, partial(reread, number))
-        table = Table(name, cells, spelling, place, delimiter, metadata, head.titles(rows))
+        table = Table(name, cells, spelling, place, delimiter, metadata, titles)
         yield table if block.endswith((b"\n", b"\r")) else replace(table, unterminated=True)
         above += count_lines(block) or block.count(b"\r")
 

@@ -105,10 +105,11 @@ class Arrival:
     @cached_property
     def restores(self) -> bool:
         """Whether the values that it changes much go back to what they were two releases ago."""
-        moved = np.abs(self.values - self.restated) > 0.5 * np.fmax(
-            np.abs(self.values), np.abs(self.restated)
-        )
-        if len(self.earlier) < 2 or not moved.any():
+        if len(self.earlier) < 2:
+            return False
+        larger = np.fmax(np.abs(self.values), np.abs(self.restated))
+        moved = np.abs(self.values - self.restated) > 0.5 * larger
+        if not moved.any():
             return False
         older = self.signal.lookup(self.codes[moved], self.periods[moved], self.earlier[-2].version)
         back = np.isclose(self.values[moved], older, rtol=0.25)[~np.isnan(older)]
@@ -123,14 +124,10 @@ class Arrival:
     @cached_property
     def recent(self) -> np.ndarray:
         """(series, period) up to the newest, as known with this release."""
-        return self.signal.lookup(*self._window(self.newest), self.version)
-
-    @cached_property
-    def past(self) -> np.ndarray:
-        """(series, period) up to the end of the release before, as known before this one."""
-        return self.known_before(
-            *self._window(self.earlier[-1].last if self.earlier else self.newest)
-        )
+        count = len(self.signal.locations)
+        width = min(_RECENT_PERIODS, max(_RECENT_CELLS // max(count, 1), 8))
+        periods = np.arange(self.newest - width, self.newest) + 1
+        return self.signal.lookup(np.arange(count)[:, None], periods, self.version)
 
     @property
     def advances(self) -> bool:
@@ -181,16 +178,15 @@ class Arrival:
         counts = runs["location"].groupby(runs["version"]).nunique()
         return bool((own & (counts == len(series))).sum() > 1)
 
+    def sizeable(self, values: np.ndarray) -> np.ndarray:
+        """Which are not 0 and, if they are counts, too large to get there by chance."""
+        return np.abs(values) >= (PLENTY if self.counts else np.finfo(float).tiny)
+
     def label(self, period: int) -> str:
         return spell(self.signal.frequency.label(period))
 
     def name(self, code: int) -> str:
         return f'"{readable(self.signal.locations[code])}"'
-
-    def _window(self, last: int) -> tuple[np.ndarray, np.ndarray]:
-        count = len(self.signal.locations)
-        width = min(_RECENT_PERIODS, max(_RECENT_CELLS // max(count, 1), 8))
-        return np.arange(count)[:, None], np.arange(last - width, last) + 1
 
     @property
     def _cutoff(self) -> np.datetime64:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from forecastkit.workflows.ingest.arrival import PLENTY, Arrival
+from forecastkit.workflows.ingest.arrival import Arrival
 
 _ENOUGH = 5
 """Values that are not all equal to others by chance."""
 
 
 def misdated(new: Arrival) -> str | None:
-    """It runs past its date, or lags it by a year, unlike the releases before."""
+    """It runs past its date, or lags it by months, unlike the releases before."""
     frequency = new.signal.frequency
     lead = new.newest - frequency.index(new.version)
     dated = [each for each in new.earlier if not each.is_history]
@@ -38,11 +38,9 @@ def shifted(new: Arrival) -> str | None:
 def repeated(new: Arrival) -> str | None:
     """Every series stands still, which they have not done before."""
     before, after = new.recent[:, :-1], new.recent[:, 1:]
-    sizeable = np.abs(before) >= (PLENTY if new.counts else np.finfo(float).tiny)
-    compared, same = (
-        (sizeable & ~np.isnan(after)).sum(axis=0),
-        (sizeable & (after == before)).sum(0),
-    )
+    sizeable = new.sizeable(before)
+    compared = (sizeable & ~np.isnan(after)).sum(axis=0)
+    same = (sizeable & (after == before)).sum(axis=0)
     # Running totals and policy rates may well stand still, and they seldom turn.
     moves = np.diff(before)
     turns = (moves[:, 1:] * moves[:, :-1] < 0).sum() > 0.1 * compared[:-1].sum()

@@ -64,11 +64,11 @@ def cut_number(new: Arrival) -> str | None:
     value, sizeable = row["value"], usual >= PLENTY or (usual > 0 and not new.counts)
     if sizeable and value % 1 == 0 and abs(value) < usual / 4:
         return f"its last line is not ended, and has {value:.10g} for about {usual:,.6g}"
+    if not (new.alone and new.previous and np.isnan(value)) or np.isnan(usual):
+        return None
     # A blank may be usual there, but not where every period before has had a value.
-    steady = new.alone and new.previous and not np.isnan(new.past[code, -4:]).any()
-    if steady and np.isnan(value) and not np.isnan(usual):
-        return "its last line is not ended, and has no value"
-    return None
+    steady = not np.isnan(new.known_before(code, new.previous.last - np.arange(4))).any()
+    return "its last line is not ended, and has no value" if steady else None
 
 
 def renamed(new: Arrival) -> str | None:

@@ -59,7 +59,7 @@ def newest_zero(new: Arrival) -> str | None:
 
 
 def series_emptied(new: Arrival) -> str | None:
-    had = np.abs(new.restated) >= (PLENTY if new.counts else np.finfo(float).tiny)
+    had = new.sizeable(new.restated)
     count = len(new.signal.locations)
     before, left = (
         np.bincount(new.codes[each], minlength=count)
@@ -104,7 +104,9 @@ def negative(new: Arrival) -> str | None:
         return None
     values, usual = new.values[below], new.known_before(new.codes[below], new.periods[below] - 1)
     sudden = (usual >= PLENTY) & (np.isin(values, (-1, -9)) | (values <= -PLENTY))
-    for at in below[np.isin(values, SENTINELS) | (sudden & new.counts)][:1]:
+    odd = below[np.isin(values, SENTINELS) | (sudden & new.counts)]
+    if len(odd):
+        at = odd[0]
         return (
             f"{new.name(new.codes[at])} has {new.values[at]:.10g} on {new.label(new.periods[at])}, "
             "and no value has been negative before (--missing takes a code for no value)"

@@ -62,7 +62,8 @@ def jumped(new: Arrival) -> str | None:
     """The typical series moves further in one period than it ever has."""
     if not new.advances or new.signed:
         return None
-    before, after = _positive(new)[:, :-1], _positive(new)[:, 1:]
+    levels = _positive(new)
+    before, after = levels[:, :-1], levels[:, 1:]
     moves = np.where(np.fmax(before, after) >= PLENTY * new.counts, np.log(after / before), np.nan)
     seen = (~np.isnan(moves)).sum(axis=0)
     if not seen[-1] or (seen > 0).sum() < 4:
@@ -112,9 +113,9 @@ def signed_series_jumped(new: Arrival) -> str | None:
     before = np.abs(new.recent[:, :-1])
     largest = np.nan_to_num(before).max(axis=1, initial=PLENTY * new.counts)
     known = ((~np.isnan(before)).sum(axis=1) >= PLENTY) & (largest > 0)
-    for code in np.flatnonzero(known & (np.abs(new.recent[:, -1]) > _STRAYED * largest))[:1]:
-        return _from_to(new, int(code), np.nanmedian(new.recent[code, :-1]))
-    return None
+    leapt = known & (np.abs(new.recent[:, -1]) > _STRAYED * largest)
+    code = int(leapt.argmax())
+    return _from_to(new, code, np.nanmedian(new.recent[code, :-1])) if leapt.any() else None
 
 
 def _positive(new: Arrival) -> np.ndarray:
