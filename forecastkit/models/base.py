@@ -103,5 +103,10 @@ class Forecaster(ABC):
     def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
         """Forecasts every location of the target."""
 
+    def weights(self, state: State) -> tuple[str, ...]:
+        """The labels of the shipped weights that a fit used. A model that uses any lists them as
+        `weights` in its state's description."""
+        return tuple(state.description.get("weights", ()))
+
     def _random(self, *context: int) -> np.random.Generator:
         return np.random.default_rng([int(each) % 2**64 for each in (self.seed, *context)])

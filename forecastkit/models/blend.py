@@ -13,7 +13,7 @@ from forecastkit.data.archive import Archive
 from forecastkit.models.base import Forecaster, Prediction, State
 from forecastkit.models.mixture.forecaster import Mixture
 from forecastkit.models.neural.network import NeuralSettings
-from forecastkit.models.registry import model_type
+from forecastkit.models.registry import model_of_kind
 from forecastkit.parallel import side_by_side
 
 Part = Literal["camul", "mixture", "mtsnet", "dscm"]
@@ -79,12 +79,15 @@ class Blend(Forecaster):
             notes=tuple(dict.fromkeys(note for each in found for note in each.notes)),
         )
 
+    def weights(self, state: State) -> tuple[str, ...]:
+        fits = zip(self._parts(state.description["settings"]), state.parts.values(), strict=True)
+        return tuple(dict.fromkeys(each for part, fit in fits for each in part.weights(fit)))
+
     def _parts(self, settings: list[dict[str, Any]]) -> list[Forecaster]:
         """Seeds are a model's `members` apart, so that its networks hold out different periods."""
         parts, seed = [], self.seed * 1_000
         for name, values in zip(self.settings.parts, settings, strict=True):
-            kind = model_type(name)
-            part = kind(self.task, kind.settings_type.checked(values, "--set"), seed, self.device)
+            part = model_of_kind(name, self.task, {"--set": values}, seed, self.device)
             parts.append(replace(part, exact=False) if isinstance(part, Mixture) else part)
             seed += self.settings.members
         return parts
@@ -93,8 +96,8 @@ class Blend(Forecaster):
         """The naive forecast that the networks were drawn towards."""
         members = [each.description for state in states for each in state.parts.values()]
         seasonal = 2 * sum(each.get("season", 1) > 1 for each in members) > len(members)
-        kind = model_type("ar" if signed else "seasonal-naive" if seasonal else "baseline")
-        return kind(self.task, kind.settings_type.checked({"samples": samples}, ""), self.seed)
+        kind = "ar" if signed else "seasonal-naive" if seasonal else "baseline"
+        return model_of_kind(kind, self.task, {"--set": {"samples": samples}}, self.seed)
 
 
 def _some(paths: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:

@@ -1,18 +1,23 @@
-"""The forecasting models by name. Each is imported only when asked for."""
+"""The one place where a model is built. Each is imported only when asked for.
 
+A user chooses a model by its *name*. What is stored is its *kind*, which stands for one class for
+ever. So a name can move on to a better model, while saved models and records keep their meaning.
+"""
+
+from collections.abc import Collection, Mapping
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from forecastkit.errors import unknown
 
 if TYPE_CHECKING:
     from forecastkit.data.archive import Archive
-    from forecastkit.models.base import Forecaster
+    from forecastkit.models.base import Forecaster, Task
 
 DEFAULT = "blend"
 DEFAULT_WITH_INDICATORS = "bridge"
 
-MODELS = {
+KINDS = {
     "blend": "blend.Blend",
     "camul": "camul.network.Camul",
     "mixture": "mixture.forecaster.Mixture",
@@ -25,13 +30,87 @@ MODELS = {
     "bridge": "linear.bridge.Bridge",
     "factor": "factor.forecaster.Factor",
 }
+"""Each kind's class. A kind that has been released is never removed or given another class."""
+
+MODELS: dict[str, tuple[str, ...]] = {kind: (kind,) for kind in KINDS}
+"""The kinds that each name can stand for, the preferred one first."""
 
 
-def model_type(name: str) -> type["Forecaster"]:
+def model_type(kind: str) -> type["Forecaster"]:
+    """The class of a kind."""
+    if kind not in KINDS:
+        raise unknown("model", kind, KINDS)
+    module, _, attribute = KINDS[kind].rpartition(".")
+    return getattr(import_module(f"forecastkit.models.{module}"), attribute)
+
+
+def kind_of(model: "Forecaster") -> str:
+    """The kind under which a model is stored."""
+    path = f"{type(model).__module__}.{type(model).__name__}".removeprefix("forecastkit.models.")
+    return next(kind for kind, each in KINDS.items() if each == path)
+
+
+def kind_for(name: str, settings: Collection[str] = ()) -> str:
+    """The first of a name's kinds that has all the settings named, or else the preferred one."""
     if name not in MODELS:
         raise unknown("model", name, MODELS)
-    module, _, attribute = MODELS[name].rpartition(".")
-    return getattr(import_module(f"forecastkit.models.{module}"), attribute)
+    return next((kind for kind in MODELS[name] if takes(kind, settings)), MODELS[name][0])
+
+
+def takes(kind: str, settings: Collection[str]) -> bool:
+    """Whether a kind has all the settings named."""
+    return not settings or set(settings) <= set(model_type(kind).settings_type.model_fields)
+
+
+def new_model(
+    name: str,
+    task: "Task",
+    settings: Mapping[str, Mapping[str, Any]],
+    seed: int = 0,
+    device: str = "cpu",
+) -> "Forecaster":
+    """The model that a user means by a name and some settings.
+
+    `settings` holds groups of settings under the name of their source, such as `--set`, which an
+    error then cites. A later group wins over an earlier one.
+    """
+    kind = kind_for(name, [key for group in settings.values() for key in group])
+    return model_of_kind(kind, task, settings, seed, device)
+
+
+def model_of_kind(
+    kind: str,
+    task: "Task",
+    settings: Mapping[str, Mapping[str, Any]],
+    seed: int = 0,
+    device: str = "cpu",
+) -> "Forecaster":
+    """A model of exactly this kind. The arguments are as for `new_model`."""
+    model = model_type(kind)
+    chosen = model.settings_type()
+    values: dict[str, Any] = {}
+    for source, group in settings.items():
+        values |= group
+        chosen = model.settings_type.checked(values, source)
+    return model(task, chosen, seed, device)
+
+
+def describe(model: "Forecaster") -> dict[str, Any]:
+    """What `restore` needs to build a model again, in a form that JSON can hold."""
+    return {
+        "model": kind_of(model),
+        "task": model.task.model_dump(mode="json"),
+        "settings": model.settings.model_dump(mode="json"),
+        "seed": model.seed,
+    }
+
+
+def restore(description: Mapping[str, Any], source: str, device: str = "cpu") -> "Forecaster":
+    """The model that `describe` described, in this release or an earlier one."""
+    from forecastkit.models.base import Task  # The command line starts without pandas.
+
+    task, settings = Task.checked(description["task"], source), {source: description["settings"]}
+    return model_of_kind(description["model"], task, settings, description["seed"], device)
 
 
 def default_for(archive: "Archive", target: str) -> str:

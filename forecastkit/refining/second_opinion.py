@@ -11,6 +11,7 @@ import pandas as pd
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.errors import NotEnoughDataError
+from forecastkit.learning import shipped
 from forecastkit.models import registry
 from forecastkit.models.base import Forecaster, State, Task
 from forecastkit.refining.candidate import Round
@@ -85,11 +86,10 @@ class ModelOpinion:
 
     def _forecaster(self, horizons: range) -> Forecaster:
         """Made only when there is work for it, since importing a model may import torch."""
-        kind = registry.model_type(self._model)
         shape = {"horizons": tuple(horizons), "levels": tuple(OPINION_LEVELS.tolist())}
-        settings = kind.settings_type.checked(self._settings, f"models.{self._model}")
-        task = self._task.model_copy(update=shape)
-        return kind(task, settings, self._target.seed, self._target.device)
+        task, target = self._task.model_copy(update=shape), self._target
+        settings = {f"models.{self._model}": self._settings}
+        return registry.new_model(self._model, task, settings, target.seed, target.device)
 
     def _known(self, model: Forecaster, as_of: np.datetime64) -> Archive:
         return model.inputs(self._target.archive).as_of(as_of)
@@ -99,7 +99,7 @@ class ModelOpinion:
 
     def _key(self, as_of: np.datetime64, reference: int, horizons: range) -> str:
         model = self._model, self._task, sorted(self._settings.items()), self._target.seed
-        return digest(*model, self._fingerprint(as_of), reference, horizons)
+        return digest(*model, shipped.fingerprint(), self._fingerprint(as_of), reference, horizons)
 
 
 class StoredOpinion:

@@ -19,12 +19,13 @@ class Prior:
     days: np.ndarray  # (week): the day of the year on which each week ends
     means: np.ndarray  # (season, week)
     factors: np.ndarray  # (factor, week): how places differ within a season
+    label: str = ""
 
     @classmethod
     def named(cls, name: str | None, reference_date: When) -> Self | None:
         """The prior of that name, if the round may use it (time rule 9)."""
         weights = None if name is None else shipped(f"seasons-{name}", reference_date)
-        return None if weights is None else cls(**weights.tensors)
+        return None if weights is None else cls(**weights.tensors, label=weights.label)
 
     def seasons(self, year: Year) -> Seasons:
         """Places drawn from every component, on the dates of `year`."""

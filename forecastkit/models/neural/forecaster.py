@@ -68,7 +68,14 @@ class NeuralForecaster(Forecaster):
             layout=windows.layout.model_dump(mode="json"),
             trust=sum(each["trust"] for each in found) / max(len(found), 1),
             worth=pd.DataFrame([each["worth"] for each in found]).mean().to_dict(),
+            weights=[start.label] if start and parts else [],
         )
+
+    def weights(self, state: State) -> tuple[str, ...]:
+        date = state.description.get("layout", {}).get("pretrained")
+        if date and "weights" not in state.description:  # Format 2 kept no digest.
+            return (f"{self.shipped_as}-{date}",)
+        return super().weights(state)
 
     def layout(self, archive: Archive, reference: int) -> Layout:
         """The inputs that the data itself suggests."""

@@ -40,6 +40,7 @@ class Pretrained:
 
     layout: Layout
     members: list[dict[str, np.ndarray]]
+    label: str
 
     @classmethod
     def suiting(
@@ -65,7 +66,7 @@ class Pretrained:
         alike = layout.target.transform == theirs.target.transform
         if horizon >= theirs.steps or not (alike and 1 / _STEP_RATIO < ratio < _STEP_RATIO):
             return None
-        return cls(theirs, [part.tensors for part in state.parts.values()])
+        return cls(theirs, [part.tensors for part in state.parts.values()], found.label)
 
     def fitted_to(self, own: Layout, target: Panel, chosen_views: bool) -> Layout:
         """Their layout, with the user's locations and views. They already know the calendar."""

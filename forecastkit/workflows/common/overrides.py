@@ -15,10 +15,14 @@ S = TypeVar("S", bound=Settings)
 _SECTIONS = (*MODELS, *REFINERS, *CALIBRATORS, "ensemble")
 
 
-def chosen_settings(config: Config, name: str, kind: type[S], given: Mapping[str, Any] | None) -> S:
+def configured_settings(config: Config, name: str) -> dict[str, Any]:
     """A misspelt section is refused, since its settings would silently do nothing."""
     for section in sorted(set(config.models) - set(_SECTIONS)):
         raise InputError(f"{FILE_NAME}, models: {unknown('model or method', section, _SECTIONS)}")
-    configured = config.models.get(name, {})
+    return config.models.get(name, {})
+
+
+def chosen_settings(config: Config, name: str, kind: type[S], given: Mapping[str, Any] | None) -> S:
+    configured = configured_settings(config, name)
     kind.checked(configured, f"{FILE_NAME}, models.{name}")
     return kind.checked({**configured, **(given or {})}, "--set")

@@ -149,7 +149,7 @@ def _origin(project: Project, name: str) -> tuple[str, pd.DataFrame]:
     """The model at the start of a chain, and its records of the target that it was fitted to."""
     chain = [name]
     while (runs := project.results.details("runs", chain[-1])) is not None:
-        own = runs[runs["method"].isin(list(registry.MODELS))]
+        own = runs[runs["method"].isin(list(registry.KINDS))]
         if len(own):
             return chain[-1], own[
                 own["target"] == [json.loads(s)["target"] for s in own["settings"]]
@@ -161,9 +161,7 @@ def _origin(project: Project, name: str) -> tuple[str, pd.DataFrame]:
 
 
 def _model(run: Mapping[str, Any], **changes: Any) -> Forecaster:
-    kind, values = registry.model_type(run["method"]), json.loads(run["settings"])
-    task = {key: values.pop(key) for key in Task.model_fields if key in values} | changes
-    where = "the record of a round"
-    return kind(
-        Task.checked(task, where), kind.settings_type.checked(values, where), int(run["seed"])
-    )
+    settings = json.loads(run["settings"])
+    task = {key: settings.pop(key) for key in Task.model_fields if key in settings} | changes
+    described = {"model": run["method"], "task": task, "settings": settings}
+    return registry.restore(described | {"seed": int(run["seed"])}, "the record of a round")

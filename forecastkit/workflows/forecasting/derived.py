@@ -44,6 +44,12 @@ class Derivation:
         targets = {name: each.model_dump(mode="json") for name, each in self.targets.items()}
         return [targets, self.populations, self.peak_dates, self.levels]
 
+    def weights(self, signal: Signal, reference: int) -> dict[str, tuple[str, ...]]:
+        """By target, the labels of the shipped weights that a round's forecast draws on."""
+        peaks = {name: each for name, each in self.targets.items() if isinstance(each, Peak)}
+        priors = {name: _prior(each, signal, reference) for name, each in peaks.items()}
+        return {name: (prior.label,) for name, prior in priors.items() if prior}
+
     def forecast(
         self,
         model: Forecaster,
@@ -66,6 +72,11 @@ class Derivation:
             except NotEnoughDataError as reason:
                 made.notes.append(_absence_note(name, reason))
         return [each for each in tables if len(each.table)], made.notes
+
+
+def _prior(target: Peak, signal: Signal, reference: int) -> Prior | None:
+    # The round may be dated any day of its period, so shipped weights must predate all.
+    return Prior.named(target.prior, signal.frequency.label(reference - 1))
 
 
 def _absence_note(target: str, reason: object) -> str:
@@ -142,8 +153,7 @@ class _Round:
             raise NotEnoughDataError(f"the hub lists another season's, {dates[0]} to {dates[-1]}")
         if (key := (target.season, target.prior)) not in self._peaks:
             pool = [self.known[each] for each in self.model.task.pool if each in self.known.signals]
-            # The round may be dated any day of its period, so shipped weights must predate all.
-            prior = Prior.named(target.prior, frequency.label(self.reference - 1))
+            prior = _prior(target, self.paths.signal, self.reference)
             self._peaks[key] = outputs.peaks(self.paths, season, pool, prior, self._random)
         peaks = self._peaks[key]
         if target.kind == "peak_week":

@@ -13,6 +13,8 @@ from forecastkit.data.forecasts import Forecasts, level_id
 from forecastkit.data.keys import readable, split_keys
 from forecastkit.data.periods import TIME, When
 from forecastkit.errors import InputError, listed, unknown
+from forecastkit.learning import shipped
+from forecastkit.models import registry
 from forecastkit.models.base import Forecaster, Prediction, State
 from forecastkit.workflows.common.publishing import USUAL_PATHS, run_record
 from forecastkit.workflows.common.targets import released_by
@@ -55,7 +57,6 @@ class Job:
     """A model, and the form in which its forecasts are wanted."""
 
     model_id: str
-    method: str
     model: Forecaster
     output_types: tuple[str, ...] = ("quantile",)
     paths: int = USUAL_PATHS
@@ -76,16 +77,6 @@ class Job:
             raise InputError("--name is empty. Give the model an id.")
 
     @property
-    def description(self) -> dict[str, Any]:
-        """What is needed to make this model again."""
-        return {
-            "model": self.method,
-            "task": self.model.task.model_dump(mode="json"),
-            "settings": self.model.settings.model_dump(mode="json"),
-            "seed": self.model.seed,
-        }
-
-    @property
     def signature(self) -> list[Any]:
         """All that its forecasts depend on, but for the data."""
         shape = [
@@ -95,7 +86,8 @@ class Job:
             self.horizon_offset,
             self.unreleased_too,
         ]
-        return [self.description, self.model.device, *shape, self.derived.description]
+        model = registry.describe(self.model), self.model.device, shipped.fingerprint()
+        return [*model, *shape, self.derived.description]
 
     def inputs(self, archive: Archive) -> Archive:
         """The part of an archive that the job reads."""
@@ -145,13 +137,17 @@ class Job:
             kind: _labelled(rows, signal, date, self.horizon_offset)
             for kind, rows in prediction.details.items()
         }
-        details["runs"] = run_record(
+        described = registry.describe(self.model)
+        runs = run_record(
             forecasts,
-            method=self.method,
-            settings=self.description["settings"] | self.description["task"],
+            method=described["model"],
+            settings=described["settings"] | described["task"],
             seed=self.model.seed,
             fingerprint=known.fingerprint(),
         )
+        own, priors = model.weights(state), self.derived.weights(signal, reference)
+        weights = [" ".join([*own, *priors.get(each, ())]) for each in runs["target"]]
+        details["runs"] = runs.assign(weights=pd.array(weights, dtype="str"))
         return Outputs(forecasts, details, (*prediction.notes, *notes, *_late(signal)))
 
     def _values(self, prediction: Prediction, output_type: str) -> dict[str, Any]:
@@ -181,6 +177,9 @@ class Job:
 
 
 def report_notes(outputs: Outputs) -> None:
+    labels = (label for each in outputs.details["runs"]["weights"] for label in each.split())
+    if used := list(dict.fromkeys(labels)):
+        log.info("Used the shipped weights %s.", listed(used))
     for note in outputs.notes[:5]:
         log.warning("%s", note)
     if len(outputs.notes) > 5:

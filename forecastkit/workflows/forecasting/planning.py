@@ -15,9 +15,9 @@ from forecastkit.hubs.config import Hub
 from forecastkit.models import registry
 from forecastkit.models.base import Forecaster, Task
 from forecastkit.models.inputs.views import check_views
-from forecastkit.store.config import Config
+from forecastkit.store.config import FILE_NAME, Config
 from forecastkit.workflows.common.arguments import several
-from forecastkit.workflows.common.overrides import chosen_settings
+from forecastkit.workflows.common.overrides import configured_settings
 from forecastkit.workflows.common.publishing import USUAL_PATHS, Destination
 from forecastkit.workflows.common.targets import choose_target
 from forecastkit.workflows.forecasting.derived import Derivation, plan_derived
@@ -86,12 +86,14 @@ def plan_job(
         views=config.views or None,
         known_ahead=config.known_ahead,
     )
-    method = options.model or _default_model(task, options, archive, config, first)
-    kind = registry.model_type(method)
-    settings = chosen_settings(config, method, kind.settings_type, options.settings)
-    model = kind(task, settings, options.seed, options.device)
+    chosen = options.model or _default_model(task, options, archive, config, first)
+    settings = {
+        f"{FILE_NAME}, models.{chosen}": configured_settings(config, chosen),
+        "--set": options.settings or {},
+    }
+    model = registry.new_model(chosen, task, settings, options.seed, options.device)
     # The default keeps one id whichever model the data gets, since users' jobs refer to it.
-    job = Job((options.model or registry.DEFAULT) if name is None else name, method, model)
+    job = Job((options.model or registry.DEFAULT) if name is None else name, model)
     return shaped(job, outputs, archive, config, destination)
 
 
@@ -101,11 +103,9 @@ def _default_model(
     """The one that suits the data, unless the user's settings are meant for the blend."""
     known = archive if first is None else archive.as_of(timestamp(first))
     names = [task.target, *(each for each in known.signals if each not in task.pool)]
-    method = registry.default_for(archive.only(names), task.target)
-    foreign = set(options.settings or ()) - set(
-        registry.model_type(method).settings_type.model_fields
-    )
-    return registry.DEFAULT if foreign or config.models.get(registry.DEFAULT) else method
+    name, given = registry.default_for(archive.only(names), task.target), options.settings or {}
+    foreign = not registry.takes(registry.kind_for(name, given), given)
+    return registry.DEFAULT if foreign or config.models.get(registry.DEFAULT) else name
 
 
 def shaped(

@@ -12,7 +12,7 @@ from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import When, spell, timestamp
 from forecastkit.errors import InputError, listed
 from forecastkit.models import registry
-from forecastkit.models.base import State, Task
+from forecastkit.models.base import State
 from forecastkit.report import figures
 from forecastkit.store.project import Files, PathLike, Project
 from forecastkit.workflows.common.plots import Plot
@@ -90,16 +90,11 @@ def forecast(
     store, destination = Project(project), Destination(out, hub, strict=strict)
     name = name or _only_model(store)
     tensors, saved = store.models.load(name)
-    kind, where = registry.model_type(saved["model"]), f'the saved model "{name}"'
-    forecaster = kind(
-        Task.checked(saved["task"], where),
-        kind.settings_type.checked(saved["settings"], where),
-        saved["seed"] if seed is None else seed,
-        device,
-    )
+    forecaster = registry.restore(saved, f'the saved model "{name}"', device)
+    forecaster = forecaster if seed is None else replace(forecaster, seed=seed)
     archive = store.data.archive()
     wanted = OutputOptions(horizons, output_types, paths, derive, any_day=as_of is None)
-    job = shaped(Job(name, saved["model"], forecaster), wanted, archive, store.config, destination)
+    job = shaped(Job(name, forecaster), wanted, archive, store.config, destination)
     schedule = _round(job, archive, store, destination, as_of, reference_date)
     when, date = schedule.as_of[0], schedule.reference_dates[0]
     if when < timestamp(saved["as_of"]):
@@ -121,7 +116,7 @@ def fit_and_forecast(
     state = job.fit(inputs, when, date)
     outputs = job.forecast(state, inputs, when, date).fitted(when)
     description = {
-        **job.description,
+        **registry.describe(job.model),
         "as_of": spell(when),
         "fingerprint": outputs.details["runs"]["fingerprint"].max(),
         "state": state.description,
