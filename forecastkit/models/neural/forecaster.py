@@ -130,7 +130,9 @@ class NeuralForecaster(Forecaster):
         if not state.parts:
             note = "Too little data to train on, so the baseline stands in for every location."
             return replace(naive.predict(State(), archive, reference), notes=(note,))
-        layout = Layout.model_validate(state.description["layout"])
+        # A layout of format 1 does not say whether side signals are nowcast.
+        nowcast = {"nowcast": self.settings.nowcast}
+        layout = Layout.model_validate(nowcast | state.description["layout"])
         signal, settled = archive[self.task.target], self._settled(archive, layout)
         with repeatable(self.seed, reference), torch.no_grad():
             windows, runs = self._runs(state, layout, archive, settled)
