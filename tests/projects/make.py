@@ -13,7 +13,7 @@ import forecastkit
 from forecastkit.data.simulation import simulate
 from forecastkit.formats.tables.writing import csv_text
 from forecastkit.store.encoding import FORMAT
-from tests.projects.support import NETWORKS, medians_without_nowcast
+from tests.projects.support import quantiles_without_nowcast
 
 HERE = Path(__file__).parent.resolve() / f"format-{FORMAT}"
 LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
@@ -27,6 +27,7 @@ kind = "change"
 of = "admissions"
 thresholds = {{ 0 = [10, 50] }}
 """
+NETWORKS = ("camul", "dscm", "mixture", "mtsnet")
 TINY = {"epochs": 2, "batches": 4, "members": 1, "hidden": 4, "samples": 400}
 
 
@@ -91,7 +92,7 @@ def main():
             "status": forecastkit.status(project=copy),
             "export": forecastkit.export(all_versions=True, project=copy),
             "score": forecastkit.score(["ensemble", "baseline"], project=copy),
-            "medians": medians_without_nowcast(copy),
+            "quantiles": quantiles_without_nowcast(copy),
         }
     for name, table in tables.items():
         (expected / f"{name}.csv").write_text(csv_text(table))

@@ -10,7 +10,7 @@ import pytest
 
 from forecastkit.store.encoding import FORMAT
 from forecastkit.store.project import Project
-from tests.projects.support import medians_without_nowcast
+from tests.projects.support import quantiles_without_nowcast, turn_nowcast_off
 
 COMMANDS = {
     "status": "status",
@@ -53,21 +53,68 @@ def test_every_row_that_plain_parquet_holds_is_read(cli, kept):
     assert project.data.aliases() == {"AF": "Amberfen"}
 
 
-def test_saved_models_forecast_as_they_did(cli, kept):
-    """They start from today's nowcast, so their medians only have to be near."""
+def test_without_the_nowcast_saved_models_give_every_quantile_that_their_release_gave(cli, kept):
+    then = read(kept / "expected/quantiles.csv")
+    now = read(io.StringIO(quantiles_without_nowcast(cli.project).to_csv(index=False)))
+    assert set(then["model"]) == set(Project(cli.project).models.descriptions())
+    pd.testing.assert_frame_equal(now, then, rtol=1e-3)
+
+
+def test_a_stored_round_is_given_again_or_else_the_user_is_told_and_it_is_kept(cli, kept):
+    results = Project(cli.project).results
+
+    def quantiles(table):
+        rows = table.query("reference_date > '2025-01-04' and output_type == 'quantile'")
+        assert len(rows)
+        return rows["value"].tolist()
+
+    for name in Project(cli.project).models.descriptions():
+        then = quantiles(results.forecasts(name).table)
+        said = cli(f"forecast --name {name} --quiet").stderr
+        if quantiles(results.forecasts(name).table) == pytest.approx(then, rel=1e-3):
+            assert said == ""
+        else:
+            assert "the nowcast that it starts from has been corrected" in said
+            assert cli(f"forecast --name {name} --quiet").stderr == ""
+            assert quantiles(results.details("replaced", name)) == then
+
+
+@pytest.mark.parametrize("kept", [1], indirect=True)
+def test_strict_keeps_a_round_that_the_corrected_nowcast_would_move(cli, kept):
+    results = Project(cli.project).results
+    before = results.forecasts("mixture").table
+    said = cli("forecast --name mixture --strict", code=2).stderr
+    assert "no longer gives its stored round 2025-01-11" in said
+    assert "The median that moves most" in said
+    pd.testing.assert_frame_equal(results.forecasts("mixture").table, before)
+
+
+@pytest.mark.parametrize("kept", [1, 2], indirect=True)
+def test_a_new_round_of_an_earlier_releases_model_mentions_the_corrected_nowcast(cli, kept):
+    line = "forecast --as-of 2025-01-15 --name"
+    assert "has been corrected" in cli(f"{line} mixture").stderr
+    assert "has been corrected" not in cli(f"{line} baseline").stderr
+    cli("train --model mixture --set epochs=1 --set batches=1 --set members=1 --name new")
+    assert "has been corrected" not in cli(f"{line} new").stderr
+
+
+@pytest.mark.parametrize("kept", [1], indirect=True)
+def test_a_first_release_model_without_the_nowcast_reads_side_signals_as_released(cli, kept):
+    """Its layout does not say so, since side signals were never nowcast then."""
+    turn_nowcast_off(cli.project)
+    first = cli.csv("export --signal searches --all-versions").query("time < '2025-01-04'")
+    week_later = (pd.to_datetime(first["version"]) + pd.Timedelta(days=7)).dt.strftime("%F")
+    first.assign(version=week_later, value=2 * first["value"]).to_csv("revised.csv", index=False)
+    cli("ingest revised.csv")
     project = Project(cli.project)
-    assert "camul" in project.models.descriptions()
-    for name in project.models.descriptions():
-        then = project.results.forecasts(name).table.query("reference_date > '2025-01-04'")
-        now = cli.csv(f"forecast --name {name} --out -").query("output_type == 'quantile'")
-        assert list(now[now["output_type_id"].astype(float) == 0.5]["value"]) == pytest.approx(
-            list(then.query("output_type_id == '0.5'")["value"]), rel=0.2
-        )
 
+    def forecast(**layout):
+        tensors, saved = project.models.load("mtsnet")
+        saved["state"]["layout"] |= layout
+        project.commit(project.models.files("mtsnet", tensors, saved))
+        return cli("forecast --name mtsnet --out -").stdout
 
-def test_saved_networks_are_the_same_functions_of_their_inputs(cli, kept):
-    then = read(kept / "expected/medians.csv")
-    pd.testing.assert_frame_equal(medians_without_nowcast(cli.project), then, rtol=0.04)
+    assert forecast() == forecast(nowcast=False) != forecast(nowcast=True)
 
 
 def test_it_can_be_reported_on_undone_and_added_to(cli, kept):

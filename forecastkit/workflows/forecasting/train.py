@@ -15,6 +15,7 @@ from forecastkit.models import registry
 from forecastkit.models.base import State
 from forecastkit.report import figures
 from forecastkit.store.project import Files, PathLike, Project
+from forecastkit.version import __version__
 from forecastkit.workflows.common.plots import Plot
 from forecastkit.workflows.common.publishing import Destination, Result, publish
 from forecastkit.workflows.forecasting.job import Job, Outputs, report_notes
@@ -26,6 +27,7 @@ from forecastkit.workflows.forecasting.planning import (
     shaped,
 )
 from forecastkit.workflows.forecasting.schedule import Schedule, first_date, one_round
+from forecastkit.workflows.forecasting.upgrades import checked_against_stored, predates_nowcast
 from forecastkit.workflows.forecasting.workers import choose_jobs
 
 log = logging.getLogger(__name__)
@@ -104,6 +106,8 @@ def forecast(
         )
     outputs = job.forecast(State(tensors, saved["state"]), job.inputs(archive), when, date)
     outputs = outputs.fitted(timestamp(saved["as_of"]))
+    corrected = predates_nowcast(saved, job.model, archive[job.model.task.target].as_of(when))
+    outputs = checked_against_stored(outputs, store.results, corrected, strict)
     return _publish(store, outputs, destination)
 
 
@@ -117,6 +121,7 @@ def fit_and_forecast(
     outputs = job.forecast(state, inputs, when, date).fitted(when)
     description = {
         **registry.describe(job.model),
+        "forecastkit": __version__,
         "as_of": spell(when),
         "fingerprint": outputs.details["runs"]["fingerprint"].max(),
         "state": state.description,
