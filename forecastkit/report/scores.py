@@ -74,8 +74,10 @@ def scores_table(board: Leaderboard, baseline: str | None) -> Table:
     scores = board.scores([*list(columns)[1:], "relative_ae_median"]).replace(np.inf, np.nan)
     return Table(
         "Scores",
-        f"Against the data as now known. Only the WIS relative to {baseline or 'a typical model'} "
-        "compares models on the same tasks. The rest are means over each model's own.",
+        "Against the data as now known. An outcome that is far from settled is replaced by its "
+        "nowcast, or left out if little of it is reported. Only the WIS relative to "
+        f"{baseline or 'a typical model'} compares models on the same tasks. The rest are means "
+        "over each model's own.",
         ["Model", *(title for title, _ in columns.values())],
         [
             [row["model_id"], *(figure(row[name], form) for name, (_, form) in columns.items())]

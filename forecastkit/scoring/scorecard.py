@@ -14,6 +14,7 @@ from forecastkit.scoring.cases import Cases, NotApplicableError
 from forecastkit.scoring.gathering import InPieces, gather
 from forecastkit.scoring.outcomes import NUMERIC_TYPES, Observed, Outcomes
 from forecastkit.scoring.rules.density import negative_log_likelihood
+from forecastkit.scoring.settling import settled, unsettled_notes
 from forecastkit.scoring.truth import Cells, Truth, days_before_release, final
 
 OUTPUT_TYPES = NUMERIC_TYPES
@@ -30,7 +31,7 @@ Rule = Callable[[Cases], np.ndarray]
 class Terms:
     """What every model in a comparison is scored on."""
 
-    truth: Truth = final
+    truth: Truth = settled
     log_scale: bool = False
     levels: tuple[float, ...] | None = None
     """Score quantiles at just these levels, and not each forecast at its own."""
@@ -135,12 +136,20 @@ def _with_outcomes(
             raise InputError(
                 f'--scale log: "{signal.name}" runs either side of zero. Use --scale natural.'
             )
-        observed[rows] = source.observe(own, terms.truth, notes)
+        observed[rows] = _observe(source, own, terms.truth, notes)
         if terms.leads and signal and own["target_end_date"].notna().all():
             days[rows] = days_before_release(Cells.of(own, signal), own["reference_date"])
     names = {target: source.name for target, source in sources.items()}
     leads = {name: pd.array(days // LEADS[name], dtype="Int64") for name in terms.leads}
     return tasks.assign(target=tasks["target"].map(names).astype("str"), observed=observed, **leads)
+
+
+def _observe(source: Outcomes, tasks: pd.DataFrame, truth: Truth, notes: list[str]) -> np.ndarray:
+    if truth is not settled:
+        return source.observe(tasks, truth, notes)
+    released, observed = source.observe(tasks, final, notes), source.observe(tasks, settled, [])
+    notes[:0] = unsettled_notes(tasks, source.name, released, observed)
+    return observed
 
 
 def _oddities(cases: Sequence[Cases]) -> list[str]:

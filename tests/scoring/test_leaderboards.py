@@ -128,7 +128,8 @@ def revised(cli):
         ("--truth rectified", 100),
         ("--truth rectified --settled-after 0", 80),
         ("--truth rectified --settled-after 1", 100),
-        (f"--as-of {wednesday_after(19)}", 80),
+        (f"--as-of {wednesday_after(19)}", 100),
+        (f"--as-of {wednesday_after(19)} --truth final", 80),
     ],
 )
 def test_the_truth_can_be_any_release(revised, options, outcome):

@@ -57,13 +57,14 @@ def score(
         list[str] | None, Option(metavar="ROUND", help="Leave out a round. Repeatable.")
     ] = None,
     truth: Annotated[
-        str,
+        str | None,
         Option(
             metavar="final|first|rectified|oracle|DATE",
             help="Score against the newest values, first releases, settled values with a nowcast "
-            "for the rest, the hub's oracle output, or the values as they stood on a date.",
+            "for the rest, the hub's oracle output, or the values as they stood on a date. "
+            "[default: the newest values, unless they are far from settled]",
         ),
-    ] = "final",
+    ] = None,
     settled_after: Annotated[
         int | None,
         Option(min=0, metavar="N", help="For rectified truth: a value is settled after N periods."),

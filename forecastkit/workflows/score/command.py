@@ -22,7 +22,8 @@ from forecastkit.scoring.metrics import (
     metric_named,
 )
 from forecastkit.scoring.scorecard import LEADS, Scorecard, Terms, scorecard
-from forecastkit.scoring.truth import NAMED_TRUTHS, choose_truth
+from forecastkit.scoring.settling import settled
+from forecastkit.scoring.truth import NAMED_TRUTHS, Truth, choose_truth
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.arguments import names_in, several
 from forecastkit.workflows.common.plots import Plot
@@ -47,7 +48,7 @@ def score(
     horizons: str | int | Iterable[int] | None = None,
     exclude_location: str | Iterable[str] = (),
     exclude_round: When | Iterable[When] = (),
-    truth: When = "final",
+    truth: When | None = None,
     settled_after: int | None = None,
     as_of: When | None = None,
     scale: str = "natural",
@@ -63,6 +64,7 @@ def score(
 ) -> pd.DataFrame:
     """Scores files, folders or stored ids, by default every stored model, against the outcomes.
 
+    With no `truth`, an outcome that is far from settled is replaced by its nowcast or left out.
     `show` picks the table: `scores`, `pairs`, `truths`, `coverage`, `pit` or `uncertainty`.
     A `hub` gives its populations, its season's dates and its oracle output.
     Whatever is left out, and any metric that does not apply, is logged with the reason.
@@ -74,7 +76,7 @@ def score(
     opened, figure = Project(project, create=rules is not None), Plot(plot)
     terms = _terms(scale, levels, bin_radius, by, opened)
     cut = None if as_of is None else timestamp(as_of, "--as-of")
-    sources = Sources.open(opened, rules, target, cut, truth)
+    sources = Sources.open(opened, rules, target, cut, truth or "final")
 
     named = several(candidates) or opened.results.model_ids()
     models, baseline_id, stored = _models(opened, named, baseline, sources)
@@ -86,10 +88,10 @@ def score(
         name = model.model_id
         density = opened.results.details("density", name) if name in stored else None
         for each in truths:
-            own = replace(terms, truth=choose_truth(each, settled_after))
+            own = replace(terms, truth=truths[each])
             cards[each].append(scorecard(model, outcomes, own, density))
     boards = {name: Leaderboard(c, _split_by(c, by), baseline_id) for name, c in cards.items()}
-    board = boards[truths[-1]]
+    board = list(boards.values())[-1]
     report_inputs(board.cards, horizons is not None or "horizon" in board.by)
     table = shown(show, boards, metrics, seed)
     report_unscored(board.cards)
@@ -112,15 +114,18 @@ def _metrics(given: str | Iterable[str], show: str) -> list[str]:
     return names
 
 
-def _truths(show: str, truth: When, settled_after: int | None) -> Sequence[When]:
-    if truth != ORACLE:
+def _truths(show: str, truth: When | None, settled_after: int | None) -> dict[When, Truth]:
+    if truth is not None and truth != ORACLE:
         choose_truth(truth)
-    if show == "truths" and truth != "final":
+    if show == "truths" and truth not in (None, "final"):
         raise InputError(f"--show truths scores against {listed(NAMED_TRUTHS)}. Leave out --truth.")
-    truths = NAMED_TRUTHS if show == "truths" else ("final" if truth == ORACLE else truth,)
-    if settled_after is not None and "rectified" not in truths:
+    names = NAMED_TRUTHS if show == "truths" else ("final" if truth == ORACLE else truth,)
+    if settled_after is not None and "rectified" not in names:
         raise InputError("--settled-after says what --truth rectified means. Pass that too.")
-    return truths
+    return {
+        name or "settled": settled if name is None else choose_truth(name, settled_after)
+        for name in names
+    }
 
 
 def _terms(

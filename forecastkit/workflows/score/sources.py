@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Self
 
@@ -36,6 +36,7 @@ class Sources:
     """The one target to score, or the signal that a target of another name is."""
     as_of: When | None
     truth: When
+    _cut: dict[str, Signal] = field(default_factory=dict)
 
     @classmethod
     def open(
@@ -104,7 +105,10 @@ class Sources:
         return ObservedPeak(name, signal, definition, dates)
 
     def _known(self, signal: Signal) -> Signal:
-        return signal if self.as_of is None else released_by(signal, self.as_of)
+        """One object for all models, so that they share its nowcast."""
+        if self.as_of is not None and signal.name not in self._cut:
+            self._cut[signal.name] = released_by(signal, self.as_of)
+        return self._cut.get(signal.name, signal)
 
     @cached_property
     def _defined(self) -> dict[str, Definition]:
