@@ -18,7 +18,7 @@ KINDS = {"view_worth": "view", "view_weights": "view", "source_weights": "source
 
 
 def weights_gallery(model_id: str, kind: str, weights: pd.DataFrame) -> Gallery:
-    """From `reference_date,view,weight`, averaged over locations."""
+    """From `reference_date,view,weight`, averaged over locations. A lone view gets no chart."""
     if kind == "view_worth":
         return _worth_gallery(model_id, weights)
     means = weights.pivot_table("weight", "reference_date", "view").fillna(0)
@@ -34,7 +34,7 @@ def weights_gallery(model_id: str, kind: str, weights: pd.DataFrame) -> Gallery:
     return Gallery(
         f"{model_id}: weight of each {KINDS[kind]}",
         f"The mean over locations. The figures are those of the round {spell(means.index[-1])}.",
-        [Chart("", partial(_draw, means))],
+        [Chart("", partial(_draw, means))] if (means > 0).any().sum() > 1 else [],
         keys,
         size=(3.9, 2.2),
     )
@@ -48,7 +48,7 @@ def _worth_gallery(model_id: str, rows: pd.DataFrame) -> Gallery:
         f"{model_id}: what each view is worth",
         "How much worse the score on held-out periods is without it, in the fit behind the round "
         f"{spell(newest)}. A weight says only where a model looked.",
-        [Chart("", partial(draw_signed_bars, worth, form="+.1%"))] if len(worth) else [],
+        [Chart("", partial(draw_signed_bars, worth, form="+.1%"))] if worth.round(3).any() else [],
         size=(3.9, 0.5 + 0.36 * len(worth)),
     )
 

@@ -1,7 +1,7 @@
 """The commands that run a model."""
 
 from enum import StrEnum
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
@@ -11,6 +11,9 @@ from forecastkit.cli.options import DeviceName, Keywords, TableFormat
 from forecastkit.cli.output import print_summary
 from forecastkit.cli.signatures import Shared
 from forecastkit.models.registry import MODELS
+
+if TYPE_CHECKING:
+    from forecastkit.workflows.common.publishing import Result
 
 
 class OutputType(StrEnum):
@@ -97,7 +100,7 @@ def train(
     result = forecastkit.train(
         target=target, name=name, plot=plot, **modelling, **dates, **forecasting
     )
-    print_summary(result.summary, form, forecasting["out"])
+    _print(result, form, forecasting["out"])
 
 
 def forecast(
@@ -117,7 +120,14 @@ def forecast(
     Example: forecastkit forecast --name camul --out forecast.csv
     """
     result = forecastkit.forecast(name=name, seed=seed, device=device.value, **dates, **forecasting)
-    print_summary(result.summary, form, forecasting["out"])
+    _print(result, form, forecasting["out"])
+
+
+def _print(result: "Result", form: TableFormat, out: str | None) -> None:
+    if result.overview and (form is TableFormat.table or out == "-"):
+        print_summary(result.overview.table, form, out, result.overview.title)
+    else:
+        print_summary(result.summary, form, out)
 
 
 def backtest(

@@ -37,6 +37,14 @@ USUAL_PATHS = 100
 
 
 @dataclass(frozen=True)
+class Overview:
+    """A table for a person to read, whose cells may be text."""
+
+    title: str
+    table: pd.DataFrame
+
+
+@dataclass(frozen=True)
 class Result:
     """What a command that makes forecasts returns."""
 
@@ -50,6 +58,8 @@ class Result:
     """What else was stored with them, such as `runs` and `view_weights`."""
     files: tuple[str, ...] = ()
     """The files that were written."""
+    overview: Overview | None = None
+    """What the command prints in place of `summary`, unless --format asks for that."""
 
 
 class Destination:

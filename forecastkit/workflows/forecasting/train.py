@@ -5,10 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
-from forecastkit.data.archive import Archive
-from forecastkit.data.forecasts import Forecasts
+from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.periods import When, spell, timestamp
 from forecastkit.errors import InputError, listed
 from forecastkit.models import registry
@@ -19,6 +16,7 @@ from forecastkit.version import __version__
 from forecastkit.workflows.common.plots import Plot
 from forecastkit.workflows.common.publishing import Destination, Result, publish
 from forecastkit.workflows.forecasting.job import Job, Outputs, report_notes
+from forecastkit.workflows.forecasting.overview import by_horizon, overview
 from forecastkit.workflows.forecasting.planning import (
     Horizons,
     ModelOptions,
@@ -66,8 +64,8 @@ def train(
     schedule = _round(job, archive, store, destination, as_of, reference_date)
     outputs, saved = fit_and_forecast(job, archive, schedule, jobs)
     files = store.models.files(job.model_id, saved.tensors, saved.description)
-    result = _publish(store, outputs, destination, files)
     known = archive[job.model.task.target].as_of(schedule.as_of[0])
+    result = _publish(store, outputs, known, destination, files)
     figure.save(figures.forecast, outputs.forecasts, known, outputs.details)
     return result
 
@@ -106,9 +104,10 @@ def forecast(
         )
     outputs = job.forecast(State(tensors, saved["state"]), job.inputs(archive), when, date)
     outputs = outputs.fitted(timestamp(saved["as_of"]))
-    corrected = predates_nowcast(saved, job.model, archive[job.model.task.target].as_of(when))
+    known = archive[job.model.task.target].as_of(when)
+    corrected = predates_nowcast(saved, job.model, known)
     outputs = checked_against_stored(outputs, store.results, corrected, strict)
-    return _publish(store, outputs, destination)
+    return _publish(store, outputs, known, destination)
 
 
 def fit_and_forecast(
@@ -172,7 +171,11 @@ def _newer_indicator(job: Job, archive: Archive) -> When | None:
 
 
 def _publish(
-    store: Project, outputs: Outputs, destination: Destination, files: Files | None = None
+    store: Project,
+    outputs: Outputs,
+    target: Signal,
+    destination: Destination,
+    files: Files | None = None,
 ) -> Result:
     if outputs.forecasts.table.empty:
         raise InputError("there is nothing to forecast at these horizons. Choose later --horizons.")
@@ -185,26 +188,12 @@ def _publish(
                 "Nothing has been released since the round %s, so this only repeats its data.",
                 spell(same["reference_date"].min()),
             )
-    return publish(
+    result = publish(
         store,
         outputs.forecasts,
         destination,
-        summary=_summary(outputs.forecasts),
+        summary=by_horizon(outputs.forecasts),
         details=outputs.details,
         files=files,
     )
-
-
-def _summary(forecasts: Forecasts) -> pd.DataFrame:
-    """By horizon: how many series were forecast, and the mean of their central values."""
-    table = forecasts.table
-    blocks = forecasts.where(table["target"] == table["target"].iloc[0]).blocks()
-    block = min(blocks, key=lambda each: each.output_type == "sample")
-    if block.output_type == "quantile":
-        centre = block.values[:, abs(block.levels - 0.5).argmin()]
-    else:
-        centre = block.values.mean(axis=1)
-    by_horizon = block.tasks.assign(centre=centre).groupby(
-        ["reference_date", "horizon", "target_end_date"]
-    )
-    return by_horizon["centre"].agg(series="size", average="mean").reset_index()
+    return replace(result, overview=overview(outputs.forecasts, target))
