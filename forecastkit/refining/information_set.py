@@ -7,7 +7,7 @@ import numpy as np
 from forecastkit.data.archive import Signal
 from forecastkit.refining.candidate import Round
 from forecastkit.revisions import robust
-from forecastkit.revisions.ladder import Ladder
+from forecastkit.revisions.nowcast import triangle_of
 from forecastkit.revisions.vintages import Scale, settling_delay
 
 _PERSISTENCE_PERIODS = 104
@@ -28,6 +28,8 @@ class InformationSet:
     shares: bool
     """Whether the values are proportions, which cannot pass 1."""
     _signal: Signal
+    _codes: np.ndarray
+    """Each location's number in `_signal`, which holds only what was known."""
     _expected: np.ndarray  # (location, age)
     _settles: int | None
 
@@ -36,25 +38,28 @@ class InformationSet:
         cls, as_of: np.datetime64, signal: Signal, settled_after: int | None
     ) -> "InformationSet":
         known = signal.as_of(as_of)
-        ladder, codes = Ladder(known, settled_after), signal.codes(known.locations)
-        unit = np.ones(len(signal.locations))
-        expected = np.zeros((len(unit), ladder.expected.shape[1]))
-        unit[codes], expected[codes] = ladder.scale.unit, ladder.expected
-        settles = settling_delay(known, settled_after)
-        scale = replace(ladder.scale, unit=unit)
-        habits = ladder.first_error(), _persistence(known, ladder.scale)
-        shares = not (scale.additive or scale.counts or (known.changes["value"] > 1).any())
+        triangle, codes = triangle_of(known, settled_after), signal.codes(known.locations)
+        known = triangle.signal  # Without the releases that did not happen.
         start, stop = known.span
-        return cls(as_of, start, stop - 1, *habits, scale, shares, signal, expected, settles)
+        revisions = triangle.expected[:, triangle.periods[-1, 0] - (stop - 1) :]
+        unit = np.ones(len(signal.locations))
+        expected = np.zeros((len(unit), revisions.shape[1]))
+        unit[codes], expected[codes] = triangle.scale.unit, revisions
+        settles = settling_delay(known, settled_after)
+        scale = replace(triangle.scale, unit=unit)
+        habits = triangle.first_error(), _persistence(known, triangle.scale)
+        shares = not (scale.additive or scale.counts or (known.changes["value"] > 1).any())
+        own = np.append(known.codes(signal.locations), -1)
+        return cls(as_of, start, stop - 1, *habits, scale, shares, known, own, expected, settles)
 
     def seen(self, codes: np.ndarray, periods: np.ndarray) -> np.ndarray:
-        return self._signal.lookup(codes, periods, self.as_of)
+        return self._signal.lookup(self._codes[codes], periods, self.as_of)
 
     def seen_after(self, lag: int, codes: np.ndarray, periods: np.ndarray) -> np.ndarray:
         """The values `lag` rounds after their periods, or as now if not yet released then."""
         frequency = self._signal.frequency
         when = np.minimum(frequency.eve(frequency.label(periods + lag)), self.as_of)
-        then = self._signal.lookup(codes, periods, when)
+        then = self._signal.lookup(self._codes[codes], periods, when)
         return np.where(np.isnan(then), self.seen(codes, periods), then)
 
     def settled(self, codes: np.ndarray, periods: np.ndarray) -> np.ndarray:

@@ -10,8 +10,9 @@ import numpy as np
 
 from forecastkit.data.archive import Signal
 from forecastkit.revisions import robust
-from forecastkit.revisions.ladder import Ladder
-from forecastkit.revisions.vintages import Scale, known_in
+from forecastkit.revisions.skips import skips
+from forecastkit.revisions.triangle import Triangle
+from forecastkit.revisions.vintages import Scale, known_on
 
 _AGES = 3
 _USUAL_GAP_PERIODS = 4
@@ -39,37 +40,37 @@ def informing(signal: Signal, side: Sequence[Signal]) -> list[Signal]:
 class Indicators:
     """Each is by (location, release, age), and holds only what that release's round knew."""
 
-    def __init__(self, ladder: Ladder, side: Sequence[Signal]) -> None:
-        self._ladder, self._side = ladder, informing(ladder.signal, side)
-        self._ages = min(ladder.seen.shape[2], _AGES)
-        ages = np.arange(max(ladder.seen.shape[2] + 1, _AGES + _USUAL_GAP_PERIODS))
-        self._periods = ladder.periods[:, :1] - ages
-        expected = ladder.expected[:, None, np.minimum(ages, ladder.seen.shape[2])]
-        seen = known_in(ladder.signal, ladder.rounds, self._periods)
-        self._levels = ladder.scale.forward(ladder.revised(seen, expected))
-        self._changes = -np.diff(self._levels)[..., : ladder.seen.shape[2]]
+    def __init__(self, triangle: Triangle, side: Sequence[Signal]) -> None:
+        self._triangle, self._side = triangle, informing(triangle.signal, side)
+        self._ages = min(triangle.seen.shape[2], _AGES)
+        count = triangle.seen.shape[2]
+        ages = np.arange(max(count + 1, _AGES + _USUAL_GAP_PERIODS))
+        self._periods = triangle.periods[:, :1] - ages
+        older = known_on(triangle.signal, triangle.dates, self._periods[:, count:])
+        self._levels = triangle.scale.forward(np.concatenate([triangle.centres, older], axis=-1))
+        self._changes = -np.diff(self._levels)[..., :count]
 
     def centres(self) -> np.ndarray:
-        """The ladder's centres, with the youngest moved as the indicators suggest."""
-        ladder = self._ladder
-        errors = ladder.revision(ladder.centres[:, :-1], ladder.outcomes(_JUDGED_AFTER))
-        indicators, moves = self._all(), np.zeros_like(ladder.centres)
+        """The triangle's centres, with the youngest moved as the indicators suggest."""
+        triangle = self._triangle
+        errors = triangle.revision(triangle.centres[:, :-1], triangle.outcomes(_JUDGED_AFTER))
+        indicators, moves = self._all(), np.zeros_like(triangle.centres)
         for age in range(self._ages):
             known = np.isfinite(errors[..., age])
-            weights = ladder.shares(ladder.centres[:, :-1, age], known) * known.sum(axis=0)
-            weights *= ladder.recency(_MEMORY)
+            weights = triangle.shares(triangle.centres[:, :-1, age], known) * known.sum(axis=0)
+            weights *= triangle.recency(_MEMORY)
             moves[..., age] = _fitted(indicators[:, :, age], errors[..., age], weights)
-        return ladder.revised(ladder.centres, moves)
+        return triangle.revised(triangle.centres, moves)
 
     def surprises(self) -> np.ndarray:
         """How far each value's change stands from all locations', where the mean is 1."""
         known, changes = np.isfinite(self._changes), np.nan_to_num(self._changes)
         if len(changes) > 2:
-            shares = self._ladder.shares(self._ladder.centres, known)
+            shares = self._triangle.shares(self._triangle.centres, known)
             changes = changes - robust.winsorised_mean(changes.T, shares.T).T
         # Small counts jump about by chance.
         sizes = np.nan_to_num(
-            np.abs(changes * known) * self._ladder.size(self._ladder.seen) ** 0.25
+            np.abs(changes * known) * self._triangle.size(self._triangle.seen) ** 0.25
         )
         return sizes / np.maximum(sizes.mean(axis=(0, 1)), 1e-300)
 
@@ -78,14 +79,14 @@ class Indicators:
         ages = self._ages
         # Beyond a factor of e, a gap says no more.
         found = [np.clip(each, -1, 1) for each in (self._changes, *map(self._gap, self._side))]
-        if self._ladder.scale.additive:  # No constant step undoes a release of half the value.
+        if self._triangle.scale.additive:  # No constant step undoes a release of half the value.
             found.append(self._levels)
         return np.stack([each[..., :ages] for each in found], axis=-1)
 
     def _gap(self, side: Signal) -> np.ndarray:
         """How far the gap to a side signal stands from its mean of the periods before."""
-        width, codes = self._ages + _USUAL_GAP_PERIODS, side.codes(self._ladder.signal.locations)
-        values = known_in(side, self._ladder.rounds, self._periods[:, :width])
+        width, codes = self._ages + _USUAL_GAP_PERIODS, side.codes(self._triangle.signal.locations)
+        values = known_on(skips(side).reported, self._triangle.dates, self._periods[:, :width])
         levels = Scale.of(values, side.signed).forward(values)[codes]
         gaps = np.where(codes[:, None, None] < 0, np.nan, self._levels[..., :width] - levels)
         before = np.lib.stride_tricks.sliding_window_view(gaps[..., 1:], _USUAL_GAP_PERIODS, -1)

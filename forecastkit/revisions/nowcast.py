@@ -1,21 +1,31 @@
 """What the newest values will settle at, as quantiles or as joint scenarios.
 
-The chain ladder gives each age's revision, indicators tell values of one age apart, and the errors
-of earlier releases give the spread.
+Counts that fill in by a schedule are completed from the share that is usually in by then. Other
+signals are moved by a robust chain ladder. Either way, indicators tell values of one age apart, and
+the errors of earlier releases give the spread.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from forecastkit.data.archive import Signal
-from forecastkit.revisions.indicators import Indicators
+from forecastkit.data.panel import Panel
+from forecastkit.revisions.filling import Filling
+from forecastkit.revisions.gaps import across_gaps
+from forecastkit.revisions.indicators import Indicators, informing
 from forecastkit.revisions.ladder import Ladder
+from forecastkit.revisions.schedule import Schedule
+from forecastkit.revisions.skips import skips
 from forecastkit.revisions.spread import Spread
+from forecastkit.revisions.triangle import Triangle
+from forecastkit.revisions.vintages import Scale
 
-_LEAST_DOUBT = 0.005
-"""However regular a revision has been, this share of it stays in doubt."""
+_LATE_IF_CYCLIC, _LATE = 0.05, 0.55
+"""The share that has to come late for daily or hourly data, and for other counts, to be filling."""
+_FEWEST_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -26,6 +36,8 @@ class Nowcast:
     periods: np.ndarray
     """Period numbers, oldest first."""
     values: np.ndarray  # (location, period, level or sample)
+    guessed: np.ndarray | bool = False  # (location, period)
+    """Where a release did not happen, and the value is only carried on from an earlier one."""
 
 
 def estimate(
@@ -59,6 +71,58 @@ def scenarios(
     return _nowcast(signal, (np.arange(count) + 0.5) / count, settled_after, side, rng)
 
 
+def triangle_of(signal: Signal, settled_after: int | None = None) -> Triangle:
+    """The signal's recent releases, with the estimate that suits the way it is reported."""
+    schedule = Schedule(skips(signal).reported, settled_after)
+    return Filling(schedule, signal.span[1] - 1) if _fills_in(schedule) else Ladder(schedule)
+
+
+def _fills_in(schedule: Schedule) -> bool:
+    """Whether much comes late, in releases that are regular and many enough to show a pattern."""
+    live, cycle, signal = schedule.live, schedule.cycle, schedule.signal
+    if signal.signed or np.ptp(live) < max(2 * cycle, _FEWEST_ROUNDS):
+        return False
+    if np.median(np.diff(live)) > cycle or (schedule.midway and schedule.settles is not None):
+        return False
+    if cycle > 1:
+        return abs(schedule.late_share) > _LATE_IF_CYCLIC
+    return schedule.late_share > _LATE and not (signal.changes["value"] % 1).any()
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """The newest release's values and centres by (location, age), and the spread about those."""
+
+    periods: np.ndarray
+    released: np.ndarray
+    centres: np.ndarray
+    scale: Scale
+    spread: Spread | None
+
+    def quantiles(self, levels: np.ndarray) -> np.ndarray:
+        if self.spread is None:
+            return self.released[..., None].repeat(len(levels), axis=-1)
+        values = self.centres[..., None] + self.spread.offsets(levels)
+        floors = np.fmin(self.released, -np.inf if self.scale.additive else 0)
+        return np.maximum(values, floors[..., None])
+
+
+@lru_cache(maxsize=2)
+def _fit(signal: Signal, settled_after: int | None, side: tuple[Signal, ...]) -> _Fit:
+    triangle = triangle_of(signal, settled_after)
+    centres, spread = triangle.centres, None
+    if np.any(np.abs(triangle.outcomes() - triangle.seen[:, :-1]) > 0):
+        # A filling count's centre already draws on the periods before it.
+        filling, surprises = isinstance(triangle, Filling), np.zeros(())
+        if side or not filling:
+            indicators = Indicators(triangle, side)
+            centres = indicators.centres()
+            surprises = surprises if filling else indicators.surprises()
+        spread = Spread(triangle, centres, surprises)
+    released, newest = triangle.seen[:, -1].copy(), centres[:, -1].copy()
+    return _Fit(triangle.periods[-1], released, newest, triangle.scale, spread)
+
+
 def _nowcast(
     signal: Signal,
     levels: np.ndarray,
@@ -68,24 +132,20 @@ def _nowcast(
 ) -> Nowcast:
     if signal.empty:
         return Nowcast(signal.locations, np.empty(0, np.int64), np.empty((0, 0, len(levels))))
-    ladder = Ladder(signal, settled_after)
-    released = ladder.seen[:, -1, :, None]
-    values = released.repeat(len(levels), axis=-1)
-    if np.any(np.abs(ladder.outcomes() - ladder.seen[:, :-1]) > 0):
-        indicators = Indicators(ladder, side)
-        centres = indicators.centres()
-        spread = Spread(ladder, centres, indicators.surprises())
-        centre = centres[:, -1, :, None]
-        values = centre + spread.offsets(levels)
-        values += _least_doubt(released, centre, ladder.scale.counts) * (2 * levels - 1)
-        if not ladder.scale.additive:
-            values = np.maximum(values, np.minimum(released, 0))
-        if rng is not None:
-            values = np.take_along_axis(values, spread.ranks(len(levels), rng), axis=-1)
-    values = values.round() if ladder.scale.counts else values
-    return Nowcast(signal.locations, ladder.periods[-1, ::-1], values[:, ::-1])
-
-
-def _least_doubt(released: np.ndarray, centre: np.ndarray, counts: bool) -> np.ndarray:
-    """A count is known only to within one, and a revision scales that up with the rest."""
-    return np.abs(centre - released) * (_LEAST_DOUBT + counts / np.maximum(np.abs(released), 1))
+    fit, skipped = _fit(signal, settled_after, tuple(informing(signal, side))), skips(signal)
+    values = fit.quantiles(levels)
+    if rng is not None and fit.spread is not None:
+        values = np.take_along_axis(values, fit.spread.ranks(len(levels), rng), axis=-1)
+    periods = np.arange(fit.periods[-1], signal.span[1])
+    later = [(0, 0), (0, len(periods) - len(fit.periods))]
+    values = np.pad(values[:, ::-1], [*later, (0, 0)], constant_values=np.nan)
+    waiting = skipped.within(periods)
+    released = np.pad(np.isfinite(fit.released[:, ::-1]), later)
+    values[~(released | waiting)] = np.nan
+    guessed = waiting & np.isnan(values[..., 0])
+    if guessed.any():
+        centres = Panel(signal.locations, signal.frequency, int(periods[0]), fit.centres[:, ::-1])
+        order = levels if rng is None else rng.permutation(levels)
+        values[guessed] = across_gaps(skipped.reported, centres, guessed, order)
+    values = values.round() if fit.scale.counts else values
+    return Nowcast(signal.locations, periods, values, guessed)

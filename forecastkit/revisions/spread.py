@@ -3,15 +3,14 @@
 import numpy as np
 
 from forecastkit.revisions import robust
-from forecastkit.revisions.ladder import Ladder, trust
+from forecastkit.revisions.ladder import OWN_DOUBT, trust
+from forecastkit.revisions.triangle import Triangle
 
-_MEMORY = 20
-_NOISE_POWER = 0.75
-"""Revisions grow with the value: faster than counting noise, slower than in proportion."""
 _SURPRISE, _MOST_SURPRISE = 0.5, 5.0
 """How much wider the spread is for each unit of surprise, and up to how many."""
 _OPTIMISM = 1.5
 """The centres were fitted to these errors, so n releases are too narrow by 1 + this / n."""
+_FREEDOM, _FREEDOM_A_RELEASE = 3.0, 0.3
 _LOADING_DOUBT = 20.0
 """The number of releases at which a location's own correlation counts as much as the pooled."""
 
@@ -19,19 +18,24 @@ _LOADING_DOUBT = 20.0
 class Spread:
     """Past errors, each over the width that its location, size and surprise would suggest."""
 
-    def __init__(self, ladder: Ladder, centres: np.ndarray, surprises: np.ndarray) -> None:
-        noise = ladder.size(centres) ** _NOISE_POWER
-        noise *= 1 + _SURPRISE * np.minimum(surprises, _MOST_SURPRISE)
-        errors = np.moveaxis((ladder.outcomes() - centres[:, :-1]) / noise[:, :-1], -1, 0)
-        # The latest cases have had little time to go wrong.
-        recency = ladder.recency(_MEMORY) * (1 - 0.5 ** np.arange(errors.shape[-1], 0, -1))
-        self._weights = np.isfinite(errors) * recency  # (age, location, release)
+    def __init__(self, triangle: Triangle, centres: np.ndarray, surprises: np.ndarray) -> None:
+        noise = triangle.noise(centres) * (1 + _SURPRISE * np.minimum(surprises, _MOST_SURPRISE))
+        errors = np.moveaxis((triangle.outcomes() - centres[:, :-1]) / noise[:, :-1], -1, 0)
+        evidence = triangle.evidence().T
+        self._weights = np.isfinite(errors) * evidence[:, None]  # (age, location, release)
         errors = np.nan_to_num(errors)
-        own = robust.winsorised_mean(np.abs(errors), self._weights)
-        pooled = robust.mean(*(each.reshape(len(own), -1) for each in (abs(errors), self._weights)))
-        widths = pooled[:, None] + trust(self._weights) * (own - pooled[:, None])
-        self._errors = errors / np.where(widths > 0, widths, 1.0)[..., None]
-        self._widths = widths.T * noise[:, -1] * (1 + _OPTIMISM / max(recency.sum(), 1))
+        sizes, weights = np.abs(errors), self._weights
+        pooled = robust.mean(*(each.reshape(len(sizes), -1) for each in (sizes, weights)))
+        bounds = robust.quantiles(sizes, weights, [0.1, 0.9])
+        sizes = np.clip(sizes, bounds[..., :1], bounds[..., 1:]) * weights
+        total = sizes.sum(axis=-1, keepdims=True) + OWN_DOUBT * pooled[:, None, None]
+        count = weights.sum(axis=-1, keepdims=True) + OWN_DOUBT
+        # Each error is measured by a width that it had no part in, as the next one will be.
+        widths = (total - sizes) / (count - weights)
+        self._errors = errors / np.where(widths > 1e-12 * total, widths, 1.0)
+        self._releases = evidence.sum(axis=1).clip(1)
+        self._widths = (total / count)[..., 0].T * noise[:, -1] * (1 + _OPTIMISM / self._releases)
+        self._least = triangle.least_doubt(centres[:, -1])
 
     def offsets(self, levels: np.ndarray) -> np.ndarray:
         """Quantiles about the median, by (location, age, level): a shape for each age."""
@@ -41,7 +45,9 @@ class Spread:
                 for errors, weights in zip(self._errors, self._weights, strict=True)
             ]
         )
-        return self._widths[..., None] * (shapes[:, :-1] - shapes[:, -1:])
+        shapes = (shapes[:, :-1] - shapes[:, -1:]) * _heavier_tails(levels, self._releases)
+        offsets = self._widths[..., None] * shapes
+        return offsets + self._least[..., None] * (2 * levels - 1)
 
     def ranks(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Joint draws' ranks, by (location, age, sample), from a Gaussian copula.
@@ -67,6 +73,19 @@ class Spread:
             shares = np.bincount(value, weights[known]) / max(weights.sum(), 1e-300)
             scores[age][known] = ndtri(np.clip(shares.cumsum() - shares / 2, 1e-4, 1 - 1e-4))[value]
         return scores
+
+
+def _heavier_tails(levels: np.ndarray, releases: np.ndarray) -> np.ndarray:
+    """Student's quantiles over the normal's beyond the quartiles, by (age, level).
+
+    A release's errors go together, so a few releases have not shown their worst, however many
+    locations they hold.
+    """
+    from scipy.special import ndtri, stdtrit
+
+    freedom = _FREEDOM + _FREEDOM_A_RELEASE * releases[:, None]
+    outer = np.maximum(levels, 1 - levels).clip(0.75, 0.999)
+    return stdtrit(freedom, outer) / ndtri(outer) * ndtri(0.75) / stdtrit(freedom, 0.75)
 
 
 def _loadings(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:

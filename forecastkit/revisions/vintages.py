@@ -11,6 +11,11 @@ from forecastkit.errors import InputError
 _RECENT = 26
 
 
+def is_revised(signal: Signal) -> bool:
+    """Whether any value has ever been replaced."""
+    return len(signal.changes) > len(signal.latest())
+
+
 def release_rounds(signal: Signal) -> np.ndarray:
     """The numbers of the rounds that saw something new, in order."""
     return np.unique(signal.frequency.round_after(signal.versions))
@@ -18,9 +23,13 @@ def release_rounds(signal: Signal) -> np.ndarray:
 
 def known_in(signal: Signal, rounds: np.ndarray, periods: np.ndarray) -> np.ndarray:
     """Every location's values in `periods` as `rounds` saw them, on a new first axis."""
-    frequency = signal.frequency
-    codes = np.arange(len(signal.locations)).reshape(-1, *[1] * np.broadcast(rounds, periods).ndim)
-    return signal.lookup(codes, periods, frequency.eve(frequency.label(rounds)))
+    return known_on(signal, signal.frequency.eve(signal.frequency.label(rounds)), periods)
+
+
+def known_on(signal: Signal, dates: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    """Every location's values in `periods` as they stood on `dates`, on a new first axis."""
+    codes = np.arange(len(signal.locations)).reshape(-1, *[1] * np.broadcast(dates, periods).ndim)
+    return signal.lookup(codes, periods, dates)
 
 
 def usual_delay(signal: Signal) -> int:

@@ -108,5 +108,6 @@ def rectified(cells: Cells, settled_after: int | None = None) -> np.ndarray:
         # A value that came out later than it should have settled is settled from the start.
         values = cells.as_of(np.maximum(due, first_released(cells)))
         open_still &= rounds > signal.frequency.round_after(signal.versions[-1])
-    values[open_still] = nowcast.values[cells.codes[open_still], column[open_still], 0]
+    medians = np.where(nowcast.guessed, np.nan, nowcast.values[..., 0])
+    values[open_still] = medians[cells.codes[open_still], column[open_still]]
     return values

@@ -14,6 +14,8 @@ from forecastkit.errors import InputError, NotEnoughDataError, listed
 from forecastkit.progress import track
 from forecastkit.revisions.indicators import informing
 from forecastkit.revisions.nowcast import Nowcast, estimate
+from forecastkit.revisions.skips import skips
+from forecastkit.revisions.vintages import is_revised
 from forecastkit.store.config import Config
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.publishing import Destination, Result, publish, run_record
@@ -74,12 +76,14 @@ def nowcast(
             f'"{signal.name}" has no released period that ended by {spell(when)}. '
             "Choose a later date."
         )
-    if len(known.changes) == len(known.first()):
+    if not is_revised(known):
         log.warning(
             'no value of "%s" had been revised by %s, so the nowcast repeats them. It learns from '
             "earlier releases: ingest those, or each new one as it comes.",
             *(signal.name, spell(when)),
         )
+    for note in skips(known).notes:
+        log.warning("%s", note)
     summary = _summary(known, reference, when, at_levels([0.025, 0.5, 0.975]))
     return publish(
         opened,
