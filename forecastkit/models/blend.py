@@ -96,8 +96,9 @@ class Blend(Forecaster):
         """The naive forecast that the networks were drawn towards."""
         members = [each.description for state in states for each in state.parts.values()]
         seasonal = 2 * sum(each.get("season", 1) > 1 for each in members) > len(members)
-        kind = "ar" if signed else "seasonal-naive" if seasonal else "baseline"
-        return model_of_kind(kind, self.task, {"--set": {"samples": samples}}, self.seed)
+        naive = {"season": None if seasonal else 1, "nowcast": self.settings.nowcast}
+        kind, settings = ("ar", {}) if signed else ("seasonal-naive", naive)
+        return model_of_kind(kind, self.task, {"--set": settings | {"samples": samples}}, self.seed)
 
 
 def _some(paths: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:

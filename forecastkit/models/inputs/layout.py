@@ -17,6 +17,7 @@ from forecastkit.models.inputs.covariates import aligned, lead_of
 from forecastkit.models.inputs.seasons import Cycle, cycles_for
 from forecastkit.models.inputs.transforms import Transform
 from forecastkit.models.inputs.views import choose_views
+from forecastkit.revisions.skips import skips
 
 _WINDOWS = {"minute": 30, "hour": 24, "day": 28, "week": 12, "month": 14, "quarter": 8, "year": 6}
 _FORMER_NAMES = {"crowd": "cross_location", "ripples": "holiday_effects"}
@@ -97,7 +98,8 @@ class Layout(_Renamed):
     @classmethod
     def of(cls, task: Task, settings: InputSettings, archive: Archive, reference: int) -> "Layout":
         signal = archive[task.target]
-        panel, frequency = signal.panel(), signal.frequency
+        reported = skips(signal).reported if settings.nowcast else signal
+        panel, frequency = reported.panel(), signal.frequency
         views = choose_views(task, archive, reference) if settings.side_views else {}
         longest = max(np.ptp(archive[name].span) for name in (task.target, *task.pool))
         memory = max(120, 3 * frequency.season)

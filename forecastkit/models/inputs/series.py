@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,9 @@ from forecastkit.data.panel import Panel
 from forecastkit.errors import InputError
 from forecastkit.models.inputs.transforms import trailing
 from forecastkit.revisions import nowcast
-from forecastkit.revisions.vintages import Scale, known_in, usual_delay
+from forecastkit.revisions.schedule import Schedule
+from forecastkit.revisions.skips import skips
+from forecastkit.revisions.vintages import Scale, is_revised, known_in, usual_delay
 
 SCENARIOS = 6
 AGES = 4
@@ -19,11 +22,18 @@ AGES = 4
 _DRAWS_A_SCENARIO = 40
 _NEARBY_RELEASES = 9
 _FLOOR = 0.1
+_INCOMPLETE, _SUSPECT = 0.02, 0.003
+"""The change that the nowcast must expect, and the late share that makes it worth running."""
+_INCOMPLETE_SIGNALS: WeakKeyDictionary[Signal, bool] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
 class Settled:
-    """What a signal will turn out to have been. Without `nowcast`, it is taken as released."""
+    """What a signal will turn out to have been. Without `nowcast`, it is taken as released.
+
+    A release that did not happen is nowcast where the reporting schedule allows. Otherwise it is
+    missing, and the panels end with the last period that has a value.
+    """
 
     signal: Signal
     side: tuple[Signal, ...] = ()
@@ -32,8 +42,8 @@ class Settled:
     @cached_property
     def scenarios(self) -> list[Panel]:
         """Equally likely versions of all series; just one if no revision is expected."""
-        panel = self.signal.panel()
-        if not (self.nowcast and _revised(self.signal)):
+        panel = (nowcasted(self.signal, self.side) if self.nowcast else self.signal).panel()
+        if not (self.nowcast and is_revised(self.signal)):
             return [panel]
         random = np.random.default_rng(panel.stop % 2**32)
         drawn = nowcast.scenarios(self.signal, SCENARIOS, random, side=self.side)
@@ -49,6 +59,11 @@ class Settled:
     def median(self) -> Panel:
         values = np.median([each.values for each in self.scenarios], axis=0)
         return replace(self.scenarios[0], values=values)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should be told about the data, as whole sentences."""
+        return skips(self.signal).notes if self.nowcast else ()
 
     def draws(self, periods: np.ndarray, count: int) -> np.ndarray:
         """Released periods by (location, period, sample), scenario by scenario.
@@ -78,15 +93,49 @@ settled = lru_cache(maxsize=2)(Settled)
 
 
 @lru_cache(maxsize=16)
-def nowcasted(signal: Signal) -> Signal:
-    """The newest vintage, with the values that are expected in place of the unsettled ones."""
-    if not _revised(signal):
+def nowcasted(signal: Signal, side: tuple[Signal, ...] = ()) -> Signal:
+    """The newest vintage, with the values that are expected in place of the unsettled ones.
+
+    A release that did not happen, and that cannot be nowcast, is missing.
+    """
+    skipped = skips(signal)
+    if not (is_revised(signal) or len(skipped.periods)):
         return signal
-    expected, rows = nowcast.estimate(signal, [0.5]), signal.latest()
-    columns = pd.Index(expected.periods).get_indexer(signal.frequency.index(rows["time"]))
-    values = expected.values[rows["location"].cat.codes, columns, 0]
-    usable = (columns >= 0) & np.isfinite(values) & rows["value"].notna()
-    return replace(signal, changes=rows.assign(value=np.where(usable, values, rows["value"])))
+    expected, rows = nowcast.estimate(signal, [0.5], side=side), signal.latest()
+    codes, periods = rows["location"].cat.codes.to_numpy(), signal.frequency.index(rows["time"])
+    values = skipped.reported.lookup(codes, periods, signal.versions[-1])
+    medians = np.where(expected.guessed, np.nan, expected.values[..., 0])
+    found = medians[codes, (periods - expected.periods[0]).clip(0)]
+    usable = (periods >= expected.periods[0]) & np.isfinite(found)
+    return replace(signal, changes=rows.assign(value=np.where(usable, found, values)))
+
+
+def incomplete(signal: Signal) -> bool:
+    """Whether the record says that the newest values are still filling in, or are placeholders.
+
+    An estimate that may be revised either way, as a growth rate is, is not incomplete.
+    """
+    if signal not in _INCOMPLETE_SIGNALS:
+        _INCOMPLETE_SIGNALS[signal] = not (signal.empty or signal.signed) and _is_filling(signal)
+    return _INCOMPLETE_SIGNALS[signal]
+
+
+def _is_filling(signal: Signal) -> bool:
+    if skips(signal).notes:
+        return True
+    schedule = Schedule(skips(signal).reported)
+    if not is_revised(signal) or abs(schedule.late_share) < _SUSPECT:
+        return False
+    released, expected = (
+        np.nansum(each.panel().values[:, -schedule.cycle :], axis=0)
+        for each in (signal, nowcasted(signal))
+    )
+    return bool((np.abs(expected - released) > _INCOMPLETE * released).any())
+
+
+def completed(signal: Signal) -> Signal:
+    """The signal as `nowcasted` if it is `incomplete`, and else as it is."""
+    return nowcasted(signal) if incomplete(signal) else signal
 
 
 def as_then_expected(signal: Signal) -> list[Signal]:
@@ -95,9 +144,9 @@ def as_then_expected(signal: Signal) -> list[Signal]:
     That is its own vintage, moved by the revision that was usual around then. What is left is the
     noise that a live forecast has to put up with. Empty if the signal has no revisions.
     """
-    if not _revised(signal):
+    if not is_revised(signal):
         return []
-    final = nowcasted(signal)
+    final, signal = nowcasted(signal), skips(signal).reported
     panel, rows, delay = final.panel(), final.changes, usual_delay(signal)
     scale, found = Scale.of(panel.values, signal.signed), []
     columns = np.clip(signal.frequency.index(rows["time"]) - panel.start, 0, len(panel.periods) - 1)
@@ -127,7 +176,7 @@ def pooled(signal: Signal, target: Panel, memory: int, signed: bool) -> Panel:
             f'--pool "{signal.name}" is by {signal.frequency} and the target by '
             f"{target.frequency}. Ingest it with --resample."
         )
-    panel = signal.panel(target.frequency)
+    panel = skips(signal).reported.panel(target.frequency)
     if signed or signal.signed:
         return panel
     low, high = np.nanquantile(
@@ -137,10 +186,6 @@ def pooled(signal: Signal, target: Panel, memory: int, signed: bool) -> Panel:
     floor, peak = (trailing(panel.values, level, memory) for level in (_FLOOR, 0.95))
     excess = np.maximum(floor - depth * peak, 0) / (1 - depth)
     return replace(panel, values=np.maximum(panel.values - excess, 0))
-
-
-def _revised(signal: Signal) -> bool:
-    return len(signal.changes) > len(signal.latest())
 
 
 def _within(panel: Panel, expected: nowcast.Nowcast) -> tuple[np.ndarray, np.ndarray]:

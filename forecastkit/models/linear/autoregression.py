@@ -17,7 +17,7 @@ from forecastkit.models.base import Prediction, State
 from forecastkit.models.inputs.covariates import aligned, lead_of
 from forecastkit.models.inputs.views import choose_views
 from forecastkit.models.linear.news import Linear, Projection
-from forecastkit.models.naive.baselines import Baseline, BaselineSettings
+from forecastkit.models.naive.baselines import stand_in
 
 MAX_STEPS = 1_000
 
@@ -31,6 +31,8 @@ class ArSettings(Settings):
     """The ridge penalty, in periods' worth of data, on standardised signals."""
     samples: int = Field(2000, ge=2)
     """Paths to draw."""
+    nowcast: bool = True
+    """Start from the nowcast where the newest counts are incomplete."""
 
 
 class VarSettings(ArSettings):
@@ -85,11 +87,12 @@ class Autoregression(Linear):
         return []
 
     def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
-        signal, random = archive[self.task.target], self._random(reference)
+        naive = stand_in(self, archive, reference, self.settings.samples)
+        archive, random = self.completed(archive), self._random(reference)
+        signal = archive[self.task.target]
         panel, samples = signal.panel(), self.settings.samples
         series = _stacked(archive, panel, self.covariates(archive, reference))
-        naive = Baseline(self.task, BaselineSettings(samples=samples), self.seed)
-        paths, short = naive.predict(State(), archive, reference).paths, []
+        paths, short = naive.paths, []
         for row, last in enumerate(panel.last_seen):
             steps = reference + np.array(self.task.horizons) - last
             history = series[row, : last - panel.start + 1]
@@ -100,21 +103,23 @@ class Autoregression(Linear):
             shocks = (fit.residuals[random.permutation(picks)] for _ in range(max(steps.max(), 1)))
             simulated = np.stack([each[:, 0] for each in fit.ahead(history, shocks)])
             paths[row, steps > 0] = simulated[steps[steps > 0] - 1]
+        note = f"Too little recent data, so the baseline stands in: {listed(short)}."
         return Prediction.from_paths(
             panel.locations,
             paths if signal.signed else np.maximum(paths, 0),
             self.task.levels,
-            notes=(f"Too little recent data, so the baseline stands in: {listed(short)}.",)
-            * bool(short),
+            notes=naive.notes + (note,) * bool(short),
         )
 
     def projections(
         self, state: State, earlier: Archive, archive: Archive, reference: int, period: int
     ) -> dict[str, Projection]:
-        signal, covariates = archive[self.task.target], self.covariates(archive, reference)
+        known = self.completed(archive)
+        signal, covariates = known[self.task.target], self.covariates(known, reference)
         panel, columns = signal.panel(), [Covariate(signal, 0, None), *covariates]
 
         def tables(source: Archive) -> np.ndarray:
+            source = self.completed(source)
             target = source[signal.name].panel().at(panel.locations)
             return _stacked(
                 source, target.between(panel.start, max(period + 1, panel.stop)), covariates

@@ -18,7 +18,7 @@ from forecastkit.errors import listed
 from forecastkit.models.base import Prediction, State
 from forecastkit.models.linear.indicators import Column, calendar_of, candidates, panels_of, span_of
 from forecastkit.models.linear.news import Linear, Projection
-from forecastkit.models.naive.baselines import Baseline, BaselineSettings
+from forecastkit.models.naive.baselines import stand_in
 
 _MOST_ROWS = 1_000
 _STOPPED = 24
@@ -32,6 +32,8 @@ class MixedFrequencySettings(Settings):
     """Fit to this many of the newest months, or periods if the target's are shorter."""
     samples: int = Field(2000, ge=2)
     """Paths to draw."""
+    nowcast: bool = True
+    """Start from the nowcast where the newest counts are incomplete."""
 
 
 class Estimates(Protocol):
@@ -75,7 +77,7 @@ class MixedFrequency(Linear):
 
     def fit(self, archive: Archive, reference: int) -> State:
         signal = archive[self.task.target]
-        panels = panels_of(self.task, archive, signal.frequency, reference)
+        panels = panels_of(self.task, self.completed(archive), signal.frequency, reference)
         parts: dict[str, State] = {}
         target = panels[signal.name]
         for location, last in zip(target.locations, target.last_seen.tolist(), strict=True):
@@ -88,24 +90,24 @@ class MixedFrequency(Linear):
     def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
         signal, random = archive[self.task.target], self._random(reference)
         periods, samples = reference + np.array(self.task.horizons), self.settings.samples
-        panels = panels_of(self.task, archive, signal.frequency, reference)
+        panels = panels_of(self.task, self.completed(archive), signal.frequency, reference)
         windows = self._windows(state, signal, panels[signal.name], reference, periods)
-        naive = Baseline(self.task, BaselineSettings(samples=samples), self.seed)
-        paths = naive.predict(State(), archive, reference).paths
+        naive = stand_in(self, archive, reference, samples)
+        paths = naive.paths
         for row, location in enumerate(signal.locations):
             if window := windows.get(location):
                 paths[row] = window.paths(window.read(panels), periods, samples, random).T
         short = [readable(each) for each in signal.locations if each not in windows]
         note = f"Too little recent data, so the baseline stands in: {listed(short)}."
         return Prediction.from_paths(
-            signal.locations, paths, self.task.levels, notes=(note,) * bool(short)
+            signal.locations, paths, self.task.levels, notes=naive.notes + (note,) * bool(short)
         )
 
     def projections(
         self, state: State, earlier: Archive, archive: Archive, reference: int, period: int
     ) -> dict[str, Projection]:
         signal = archive[self.task.target]
-        target = earlier[signal.name].panel()
+        target = self.completed(earlier)[signal.name].panel()
         return {**self._windows(state, signal, target, reference, np.array([period]))}
 
     def _history(
@@ -145,7 +147,7 @@ class MixedFrequency(Linear):
 
         @lru_cache
         def panels(archive: Archive) -> dict[str, Panel]:
-            return panels_of(self.task, archive, signal.frequency, reference)
+            return panels_of(self.task, self.completed(archive), signal.frequency, reference)
 
         windows = {}
         for part in state.parts.values():

@@ -6,12 +6,14 @@ With the parameters fixed, a release moves the forecast by its *weight* times it
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from forecastkit.data.archive import Archive
 from forecastkit.models.base import Forecaster, State
+from forecastkit.models.inputs.series import completed
 
 
 class Projection(ABC):
@@ -35,6 +37,12 @@ class Projection(ABC):
 
 class Linear(Forecaster):
     """A model that can say what it expected of each release."""
+
+    def completed(self, archive: Archive) -> Archive:
+        """The archive with incomplete counts nowcast, unless the setting `nowcast` is off."""
+        if not self.settings.nowcast:
+            return archive
+        return replace(archive, signals={n: completed(s) for n, s in archive.signals.items()})
 
     @abstractmethod
     def projections(

@@ -5,10 +5,17 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from forecastkit.data.archive import Archive
+from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.panel import carry_forward
 from forecastkit.data.settings import Settings
 from forecastkit.models.base import Forecaster, Prediction, State
+from forecastkit.models.inputs.series import SCENARIOS, Settled, incomplete
+
+_NOWCAST_DRAWS = 40 * SCENARIOS
+_AS_RELEASED = (
+    'The newest values of "{}" are incomplete. The baseline starts from them as released, as the '
+    "hubs define it, and does not nowcast. The other models do."
+)
 
 
 def random_walk(
@@ -53,7 +60,7 @@ class BaselineSettings(Settings):
 
 
 class Baseline(Forecaster):
-    """The hubs' baseline: the last value, spread by a random walk of past changes."""
+    """The hubs' baseline: the last value as released, spread by a random walk of past changes."""
 
     settings_type: ClassVar[type[Settings]] = BaselineSettings
 
@@ -63,31 +70,39 @@ class Baseline(Forecaster):
     def lag(self, archive: Archive) -> int:
         return 1
 
-    def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
-        signal, lag, random = archive[self.task.target], self.lag(archive), self._random(reference)
-        panel = signal.panel()
-        wanted = reference + np.array(self.task.horizons) - panel.start
-        paths = np.full((len(panel.locations), len(wanted), self.settings.samples), np.nan)
-        for row, last in enumerate(panel.last_seen - panel.start):
-            if last >= 0:
-                paths[row] = self._paths(panel.values[row, : last + 1], wanted, lag, random)
-        floored = paths if signal.signed else np.maximum(paths, 0)
-        return Prediction.from_paths(panel.locations, floored, self.task.levels)
+    def start(self, signal: Signal) -> Settled:
+        """The values to go on from."""
+        return Settled(signal, nowcast=False)
 
-    def _paths(
-        self, history: np.ndarray, wanted: np.ndarray, lag: int, random: np.random.Generator
-    ) -> np.ndarray:
-        if np.isfinite(history).sum() <= lag:
-            lag = 1
-        cycles = np.maximum(-((len(history) - 1 - wanted) // lag), 0)
-        source = wanted - cycles * lag
-        centre = np.where(source >= 0, carry_forward(history)[np.maximum(source, 0)], np.nan)
-        return centre[:, None] + random_walk(history, cycles, self.settings.samples, random, lag)
+    def notes(self, start: Settled) -> tuple[str, ...]:
+        return (_AS_RELEASED.format(start.signal.name),) if incomplete(start.signal) else ()
+
+    def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
+        signal, random = archive[self.task.target], self._random(reference)
+        start, samples = self.start(signal), self.settings.samples
+        panel = start.median
+        wanted = reference + np.array(self.task.horizons) - panel.start
+        last = panel.last_seen - panel.start
+        lags = np.where(np.isfinite(panel.values).sum(1) > self.lag(archive), self.lag(archive), 1)
+        cycles = np.maximum(-((last[:, None] - wanted) // lags[:, None]), 0)  # (location, horizon)
+        sources = wanted - cycles * lags[:, None]
+        known = np.pad(carry_forward(panel.values), [(0, 0), (0, 1)], constant_values=np.nan)
+        centres = np.take_along_axis(known, sources.clip(-1), axis=1)
+        paths = centres[..., None].repeat(samples, axis=-1)
+        for row in np.flatnonzero(last >= 0):
+            history = panel.values[row, : last[row] + 1]
+            paths[row] += random_walk(history, cycles[row], samples, random, lags[row])
+        if len(start.scenarios) > 1:
+            paths += _nowcast_errors(start, sources, samples, random)
+        floored, notes = paths if signal.signed else np.maximum(paths, 0), self.notes(start)
+        return Prediction.from_paths(panel.locations, floored, self.task.levels, notes=notes)
 
 
 class SeasonalNaiveSettings(BaselineSettings):
     season: int | None = Field(None, ge=1)
     """Periods in a cycle. By default a day's for finer data, a week's for days, else a year's."""
+    nowcast: bool = True
+    """Start from the nowcast where the newest counts are incomplete."""
 
 
 class SeasonalNaive(Baseline):
@@ -97,3 +112,27 @@ class SeasonalNaive(Baseline):
 
     def lag(self, archive: Archive) -> int:
         return self.settings.season or archive[self.task.target].frequency.season
+
+    def start(self, signal: Signal) -> Settled:
+        return Settled(signal, nowcast=self.settings.nowcast and incomplete(signal))
+
+    def notes(self, start: Settled) -> tuple[str, ...]:
+        return start.notes
+
+
+def stand_in(model: Forecaster, archive: Archive, reference: int, samples: int) -> Prediction:
+    """The baseline's forecast, from the nowcast, for a model with too little data of its own."""
+    nowcast = getattr(model.settings, "nowcast", True)
+    settings = SeasonalNaiveSettings(samples=samples, season=1, nowcast=nowcast)
+    return SeasonalNaive(model.task, settings, model.seed).predict(State(), archive, reference)
+
+
+def _nowcast_errors(
+    start: Settled, columns: np.ndarray, samples: int, random: np.random.Generator
+) -> np.ndarray:
+    """How far the values in `columns`, by (location, horizon), may settle from their medians."""
+    used, positions = np.unique(columns.clip(0), return_inverse=True)
+    draws = start.draws(start.median.start + used, _NOWCAST_DRAWS)
+    errors = np.nan_to_num(draws - start.median.values[:, used, None])
+    own = errors[np.arange(len(columns))[:, None], positions.reshape(columns.shape)]
+    return own[..., np.resize(random.permutation(_NOWCAST_DRAWS), samples)]

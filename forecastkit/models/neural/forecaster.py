@@ -22,12 +22,7 @@ from forecastkit.models.inputs.examples import Examples
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.series import Settled
 from forecastkit.models.inputs.windows import Batch, Windows
-from forecastkit.models.naive.baselines import (
-    Baseline,
-    BaselineSettings,
-    random_bridge,
-    random_walk,
-)
+from forecastkit.models.naive.baselines import random_bridge, random_walk, stand_in
 from forecastkit.models.neural.adjusting import adjusted
 from forecastkit.models.neural.member import Member
 from forecastkit.models.neural.network import Network
@@ -126,10 +121,10 @@ class NeuralForecaster(Forecaster):
         ]
 
     def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
-        naive = Baseline(self.task, BaselineSettings(samples=self.settings.samples), self.seed)
         if not state.parts:
             note = "Too little data to train on, so the baseline stands in for every location."
-            return replace(naive.predict(State(), archive, reference), notes=(note,))
+            naive = stand_in(self, archive, reference, self.settings.samples)
+            return replace(naive, notes=(note, *naive.notes))
         # A layout of format 1 does not say whether side signals are nowcast.
         nowcast = {"nowcast": self.settings.nowcast}
         layout = Layout.model_validate(nowcast | state.description["layout"])
@@ -141,10 +136,9 @@ class NeuralForecaster(Forecaster):
         worth = pd.Series(state.description.get("worth", {}), name="worth", dtype=float)
         details = {"view_weights": weights, "view_worth": worth.rename_axis("view").reset_index()}
         short = np.isfinite(settled.median.values).sum(axis=1) < MIN_HISTORY
-        notes = []
+        notes = list(settled.notes)
         if short.any():
-            naive = replace(naive, settings=BaselineSettings(samples=paths.shape[-1]))
-            paths[short] = naive.predict(State(), archive, reference).paths[short]
+            paths[short] = stand_in(self, archive, reference, paths.shape[-1]).paths[short]
             names = listed(map(readable, np.array(signal.locations)[short]))
             notes.append(f"Too little data, so the baseline stands in: {names}.")
         low = -np.inf if signal.signed else 0

@@ -14,6 +14,8 @@ from forecastkit.data.periods import spell
 from forecastkit.doubts import doubt
 from forecastkit.errors import InputError
 from forecastkit.models.base import Forecaster
+from forecastkit.models.inputs.series import incomplete
+from forecastkit.revisions.vintages import is_revised
 from forecastkit.store.results import ResultStore
 from forecastkit.workflows.forecasting.job import Outputs
 
@@ -26,9 +28,10 @@ _NOWCAST_CORRECTED = "the nowcast that it starts from has been corrected since i
 
 def predates_nowcast(saved: Mapping[str, Any], model: Forecaster, target: Signal) -> bool:
     """Whether a saved model now starts from other values than its own release would give it."""
-    revised = len(target.changes) > len(target.latest())
     # Models have named their release since the one that corrected the nowcast.
-    return "forecastkit" not in saved and revised and getattr(model.settings, "nowcast", False)
+    if "forecastkit" in saved or not getattr(model.settings, "nowcast", False):
+        return False
+    return incomplete(target) or (model.trains and is_revised(target))
 
 
 def checked_against_stored(
