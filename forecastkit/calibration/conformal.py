@@ -26,6 +26,8 @@ class Conformal(MethodByHorizon):
     blows up the wide forecasts at its peak.
     """
 
+    moves_median = False
+
     def adjust(self, past: Past, now: Tasks, levels: np.ndarray) -> np.ndarray:
         usual_then, usual_now = _partly_pooled(*usual_spreads(past, now, levels), past.weights)
         centre, below, above = _arms(past.values, levels)

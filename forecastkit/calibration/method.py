@@ -71,6 +71,7 @@ class Method(ABC):
     """Turns a round's quantiles into calibrated ones. It keeps nothing from round to round."""
 
     settings_type: ClassVar[type[CalibrationSettings]] = CalibrationSettings
+    moves_median: ClassVar[bool] = True
 
     def __init__(self, settings: Any, seed: int = 0, device: str = "cpu") -> None:
         self.settings, self.seed, self.device = settings, seed, device

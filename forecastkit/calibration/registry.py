@@ -14,9 +14,12 @@ METHODS = {
     "multiqt": "MultiQt",
     "distribution": "Distribution",
 }
+DEFAULT = "auto"
+"""Not a method of its own: it weighs the others by the candidate's record."""
+NAMES = (DEFAULT, *METHODS)
 
 
 def method_named(name: str) -> type["Method"]:
     if name not in METHODS:
-        raise unknown("method", name, METHODS)
+        raise unknown("method", name, NAMES)
     return getattr(import_module(f"forecastkit.calibration.{name}"), METHODS[name])

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forecastkit.calibration.method import CalibrationSettings
-from forecastkit.calibration.registry import method_named
+from forecastkit.calibration.method import CalibrationSettings, Method
+from forecastkit.calibration.registry import DEFAULT, method_named
 from forecastkit.calibration.replay import calibrate_rounds
+from forecastkit.calibration.weighing import Weighing, WeighingSettings
 from forecastkit.data.archive import Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import spell
@@ -17,6 +18,7 @@ from forecastkit.errors import listed
 from forecastkit.report import figures
 from forecastkit.scoring.leaderboard import Leaderboard
 from forecastkit.scoring.scorecard import Terms, scorecard
+from forecastkit.store.config import Config
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.candidates import (
     load_candidate,
@@ -42,7 +44,7 @@ _NOTABLY_WORSE = 0.02
 def calibrate(
     candidate: PathLike,
     *,
-    method: str = "conformal",
+    method: str = DEFAULT,
     replay: bool = False,
     target: str | None = None,
     name: str | None = None,
@@ -58,12 +60,12 @@ def calibrate(
     """Corrects the spread of a candidate's newest round, or with `replay` of each of its rounds.
 
     A round learns only from the candidate's earlier rounds, given now or remembered, and from
-    outcomes released before it. The result is stored as `<id>-calibrated`.
+    outcomes released before it. The result is stored as `<id>-calibrated`. The default `method`
+    weighs the others by how each has done on those earlier rounds.
     """
-    kind = method_named(method)
     opened, figure, destination = Project(project), Plot(plot), Destination(out, hub, strict=strict)
-    chosen = chosen_settings(opened.config, method, kind.settings_type, settings)
-    calibrator = kind(chosen, seed, device)
+    calibrator = _calibrator(method, opened.config, settings, seed, device)
+    chosen = calibrator.settings
     given = load_candidate(opened, candidate, name=name, target=target, hub=destination.hub)
     # A hub's file takes an id of one hyphen, and must not replace the candidate's own file.
     destination.submit_as(name or f"{given.model_id}_calibrated")
@@ -93,6 +95,9 @@ def calibrate(
         parent=given.model_id,
     )
     details = {"runs": fingerprinted(runs, signals), "calibration": weights}
+    if len(choices := calibrated.choices[calibrated.choices["reference_date"].isin(wanted)]):
+        details["method_weights"] = choices
+        _report_choices(choices)
     published = publish(
         opened,
         result,
@@ -104,6 +109,27 @@ def calibrate(
     )
     figure.save(figures.calibration, whole, after, signals, done)
     return published
+
+
+def _calibrator(
+    method: str, config: Config, settings: Mapping[str, Any] | None, seed: int, device: str
+) -> Method | Weighing:
+    if method == DEFAULT:
+        # Projects hold settings such as a target's bounds under the earlier default's name.
+        chosen = chosen_settings(config, method, WeighingSettings, settings, base="conformal")
+        return Weighing.of(chosen, seed, device)
+    kind = method_named(method)
+    return kind(chosen_settings(config, method, kind.settings_type, settings), seed, device)
+
+
+def _report_choices(choices: pd.DataFrame) -> None:
+    newest = choices[choices["reference_date"] == choices["reference_date"].max()]
+    for target, rows in newest.sort_values("weight", ascending=False).groupby("target"):
+        shares = zip(rows["method"], rows["weight"], strict=True)
+        log.info(
+            'By their record on "%s", the methods have the weights: %s.',
+            *(target, listed(f"{name} {weight:.0%}" for name, weight in shares)),
+        )
 
 
 def _before_and_after(
@@ -135,7 +161,7 @@ def _report_weights(
     if len(applied):
         newest = applied[applied["reference_date"] == applied["reference_date"].max()]
         log.info(
-            "Calibrated %s by %s; the record earned %.0f%% of the correction in round %s.",
+            "Calibrated %s with the method %s; the record earned %.0f%% of the correction in round %s.",
             f"{(weights > 0).sum():,} rows",
             method,
             100 * newest["weight"].mean(),

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forecastkit.calibration.registry import METHODS as CALIBRATIONS
+from forecastkit.calibration.registry import NAMES as CALIBRATIONS
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import When, spell, timestamp

@@ -5,7 +5,11 @@ Each round is calibrated on the vintages that it could see, and scored against t
 horizons 0 to 3 without the national total.
 
 German SARI: three models' forecasts and nowcasts of the Robert Koch Institute's data, from
-github.com/KITmetricslab/RESPINOW-Hub, in DATA/germany-sari. No default was chosen on them.
+github.com/KITmetricslab/RESPINOW-Hub, in DATA/germany-sari.
+
+The hubs' teams: every model with three quarters of a season's tasks, in DATA/flusight and
+DATA/covid, each from the season's first round. The default was not chosen on them, but for those
+that are among the six above.
 """
 
 import argparse
@@ -18,9 +22,10 @@ import pandas as pd
 
 import forecastkit
 from recipes.flusight_data import BASELINE, SEASONS, ingest_admissions, ingest_final
+from recipes.refining import support
 
-METHODS = ("conformal", "isotonic", "multiqt", "distribution")
-PARTS = (*METHODS, "ensemble", "truth")
+METHODS = ("auto", "conformal", "isotonic", "multiqt", "distribution")
+PARTS = (*METHODS, "teams", "ensemble", "truth")
 QUICK_ROUNDS = 6
 TASKS = {"horizons": "0..3", "exclude_location": "US"}
 HUB_ENSEMBLE = "FluSight-ensemble"
@@ -132,13 +137,32 @@ def sari(data: Path, project: Path, methods: Sequence[str], quick: bool) -> None
         show(f"German SARI, {method}", change(before, after))
 
 
+def teams(data: Path, work: Path) -> None:
+    """The default and `conformal` on all of a hub's regular teams."""
+    for number, (title, season) in enumerate(support.SEASONS.items()):
+        (folder := work / f"season-{number}").mkdir()
+        live, final = season.projects(data, folder, visits=False)
+        files = sorted(support.write(season.forecasts(data), folder / "teams").iterdir())
+        before, changes = support.wis(files, final)["natural"], {}
+        for method in ("auto", "conformal"):
+            (out := folder / method).mkdir()
+            for file in files:
+                options = {"method": method, "out": out / file.name, "project": live}
+                forecastkit.calibrate(file, replay=True, **options)
+            changes[method] = 100 * (support.wis(out, final)["natural"] / before - 1)
+        table = pd.DataFrame(changes)
+        summary = table.agg(["count", "mean", "median", "min", "max"])
+        summary.loc["over 1%"] = (table > 1).sum()
+        show(f"{title}, percent change in WIS", pd.concat([table, summary]))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public data sets")
     parser.add_argument("--quick", action="store_true", help="only check that the recipe runs")
     parser.add_argument("--only", nargs="+", choices=PARTS, help="run just these parts")
     options = parser.parse_args()
-    parts = options.only or (("conformal", "ensemble", "truth") if options.quick else PARTS)
+    parts = options.only or (("auto", "ensemble", "truth") if options.quick else PARTS)
     methods = [each for each in METHODS if each in parts]
     logging.getLogger("forecastkit").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
@@ -146,6 +170,8 @@ def main() -> None:
         if methods:
             calibration(hub, methods)
             sari(options.data / "germany-sari", Path(folder) / "sari", methods, options.quick)
+        if "teams" in parts:
+            teams(options.data, Path(folder))
         if "ensemble" in parts:
             ensembles(hub)
         if "truth" in parts:

@@ -13,6 +13,7 @@ from forecastkit.cli.output import print_summary
 
 
 class Calibration(StrEnum):
+    auto = "auto"
     conformal = "conformal"
     isotonic = "isotonic"
     multiqt = "multiqt"
@@ -22,8 +23,8 @@ class Calibration(StrEnum):
 def calibrate(
     correcting: options.Correcting,
     method: Annotated[
-        Calibration, Option(help="How to correct the spread.")
-    ] = Calibration.conformal,
+        Calibration, Option(help="One method, or auto to weigh them by their record.")
+    ] = Calibration.auto,
     name: Annotated[
         str | None,
         Option(metavar="ID", help="The candidate's id. The result is stored as ID-calibrated."),

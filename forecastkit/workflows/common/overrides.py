@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from forecastkit.calibration.registry import METHODS as CALIBRATORS
+from forecastkit.calibration.registry import NAMES as CALIBRATORS
 from forecastkit.data.settings import Settings
 from forecastkit.errors import InputError, unknown
 from forecastkit.models.registry import MODELS
@@ -22,7 +22,12 @@ def configured_settings(config: Config, name: str) -> dict[str, Any]:
     return config.models.get(name, {})
 
 
-def chosen_settings(config: Config, name: str, kind: type[S], given: Mapping[str, Any] | None) -> S:
-    configured = configured_settings(config, name)
-    kind.checked(configured, f"{FILE_NAME}, models.{name}")
+def chosen_settings(
+    config: Config, name: str, kind: type[S], given: Mapping[str, Any] | None, *, base: str = ""
+) -> S:
+    """What the section `name` leaves unset is taken from the section `base`, if one is named."""
+    configured: dict[str, Any] = {}
+    for section in filter(None, (base, name)):
+        configured |= configured_settings(config, section)
+        kind.checked(configured, f"{FILE_NAME}, models.{section}")
     return kind.checked({**configured, **(given or {})}, "--set")
