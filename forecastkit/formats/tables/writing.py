@@ -53,6 +53,36 @@ def check_destination(out: str | os.PathLike[str] | None) -> None:
         raise InputError(f"{out} is a directory. Name a file to write.")
     if not path.parent.is_dir():
         raise InputError(f"{path}: there is no directory {path.parent}. Create it first.")
+    if path.exists() and not path.is_file():  # A pipe or a device is written as it is.
+        if not os.access(path, os.W_OK):
+            raise InputError(f"{out} cannot be written. Check its owner and mode.")
+    else:
+        _try_writing(_partial(path.resolve()), out)
+
+
+def check_folder(out: str | os.PathLike[str]) -> None:
+    """As `check_destination`, for a folder that will be made if it is missing."""
+    folder = Path(out).absolute()
+    nearest = next(each for each in (folder, *folder.parents) if each.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{out} cannot be written, since {nearest} is a file. Name a directory.")
+    _try_writing(_partial(nearest / "probe"), out)
+
+
+def _try_writing(partial: Path, out: str | os.PathLike[str]) -> None:
+    """Modes do not tell of a read-only disk or a name that is too long, so this makes a file."""
+    try:
+        partial.touch()
+        partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{out} cannot be written: {error.strerror}. Check the path, and the owner and mode "
+            f"of {partial.parent}."
+        ) from None
+
+
+def _partial(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{os.getpid()}{_PARTIAL}")
 
 
 @contextmanager
@@ -69,7 +99,7 @@ def staged(content: bytes, out: str | os.PathLike[str]) -> Iterator[None]:
         check_destination(out)
         path = path.resolve()
         _sweep(path.parent)
-        partial = path.with_name(f".{path.name}.{os.getpid()}{_PARTIAL}")
+        partial = _partial(path)
         try:
             with partial.open("wb") as file:
                 keep_permissions(path, partial)
