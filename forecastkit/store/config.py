@@ -31,6 +31,9 @@ TEMPLATE = """\
 # Round written forecasts: true, false, or a list of targets. By default, counts for a hub.
 # whole_counts = true
 
+# Columns of candidates' files that do not say which series a forecast is of.
+# non_key_columns = ["assumption"]
+
 # Exit with code 3 if the target's newest period ended more than this many days ago.
 # max_age_days = 10
 
@@ -71,6 +74,8 @@ class Config(Settings):
     whole_counts: bool | tuple[str, ...] | None = None
     """Whether written forecasts are rounded to whole numbers, or the targets for which they are.
     By default a hub's are, where all of the target's observations are whole."""
+    non_key_columns: tuple[str, ...] = ()
+    """Columns of candidates' files that do not say which series a forecast is of."""
     max_age_days: float | None = Field(None, ge=0)
     """How long ago the target's newest period may have ended."""
     wait_seconds: float = Field(60, ge=0)

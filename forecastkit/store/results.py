@@ -1,5 +1,8 @@
 """Stored forecasts and the details that go with them, a file for each model and month."""
 
+from collections.abc import Mapping
+
+import numpy as np
 import pandas as pd
 
 from forecastkit.data.forecasts import Forecasts
@@ -8,6 +11,7 @@ from forecastkit.store import encoding
 from forecastkit.store.journal import Directory
 
 _ROUND = ["reference_date", "target"]
+_SENT, _MOST_SENT = "details/sent.json", 50
 
 
 class ResultStore:
@@ -32,6 +36,31 @@ class ResultStore:
             raise unknown("stored forecast", model_id, self.model_ids())
         return Forecasts(model_id, table.astype({"horizon": "Int64"}))
 
+    def rounds(self, model_id: str, like: pd.DataFrame) -> pd.DataFrame | None:
+        """A model's rows for the dates and targets in `like`, if it has any."""
+        months = (self._read("forecasts", model_id, month) for month in _by_month(like))
+        if not (parts := [each for each in months if each is not None]):
+            return None
+        table = pd.concat(parts, ignore_index=True)
+        table = table[_among(table, like)]
+        return table if len(table) else None
+
+    def round_files(
+        self, forecasts: Forecasts, details: Mapping[str, pd.DataFrame]
+    ) -> dict[str, bytes | None]:
+        """Stores rounds with their details, and drops those of the rounds that they replace.
+
+        Only the details `replaced` stay, since they hold earlier rows that were to be kept.
+        """
+        model_id, files = forecasts.model_id, self.forecast_files(forecasts)
+        replaced = forecasts.table[_ROUND].drop_duplicates()
+        folders = self._directory.root.glob(f"details/*/{encoding.slug(model_id)}")
+        outdated = {folder.parent.name for folder in folders} - {"replaced"}
+        for kind in sorted({*details, *outdated}):
+            rows = details.get(kind, replaced.iloc[:0])
+            files |= self._merged(f"details/{kind}", model_id, rows, replaced)
+        return files
+
     def forecast_files(self, forecasts: Forecasts) -> dict[str, bytes | None]:
         return self._merged("forecasts", forecasts.model_id, forecasts.table)
 
@@ -39,9 +68,15 @@ class ResultStore:
         """A model's table of some kind, such as `runs` or `view_weights`, if it has one."""
         return self._read(f"details/{kind}", model_id)
 
-    def detail_files(self, kind: str, model_id: str, rows: pd.DataFrame) -> dict[str, bytes | None]:
-        """`rows` has `reference_date`, `target` and any other columns."""
-        return self._merged(f"details/{kind}", model_id, rows)
+    def sent(self) -> list[tuple[str, str]]:
+        """The models that were last written out, newest first, each with its file's name or `-`."""
+        content = self._directory.read(_SENT).get(_SENT)
+        notes = encoding.decode_json(content, self._directory.root / _SENT) if content else {}
+        return [(model_id, name) for model_id, name in notes.get("sent", [])]
+
+    def sent_files(self, model_id: str, name: str) -> dict[str, bytes | None]:
+        sent = list(dict.fromkeys([(model_id, name), *self.sent()]))[:_MOST_SENT]
+        return {_SENT: encoding.encode_json({"sent": sent})}
 
     def _read(self, folder: str, model_id: str, month: str = "*") -> pd.DataFrame | None:
         files = self._directory.read(f"{folder}/{encoding.slug(model_id)}/{month}.parquet")
@@ -51,18 +86,36 @@ class ResultStore:
         tables = [encoding.decode_table(each, root / name)[0] for name, each in files.items()]
         return pd.concat(tables, ignore_index=True).drop(columns="model_id")
 
-    def _merged(self, folder: str, model_id: str, table: pd.DataFrame) -> dict[str, bytes | None]:
+    def _merged(
+        self, folder: str, model_id: str, table: pd.DataFrame, replaced: pd.DataFrame | None = None
+    ) -> dict[str, bytes | None]:
+        """The files with `table` in place of the stored rows of its rounds and those `replaced`."""
         files: dict[str, bytes | None] = {}
-        months = table["reference_date"].to_numpy().astype("datetime64[M]").astype("int64")
-        for _, rows in table.groupby(months):
-            month = rows["reference_date"].iloc[0].strftime("%Y-%m")
+        added, dropped = _by_month(table), {} if replaced is None else _by_month(replaced)
+        for month in {**added, **dropped}:
+            parts = [added[month]] if month in added else []
             stored = self._read(folder, model_id, month)
             if stored is not None:
-                rounds = pd.MultiIndex.from_frame(rows[_ROUND].drop_duplicates())
-                kept = stored[~pd.MultiIndex.from_frame(stored[_ROUND]).isin(rounds)]
-                rows = pd.concat([kept, rows]) if len(kept) else rows
-            rows = rows.sort_values("reference_date", kind="stable")
-            rows.insert(0, "model_id", model_id)
+                gone = [_among(stored, each[month]) for each in (added, dropped) if month in each]
+                kept = stored[~np.any(gone, axis=0)]
+                parts = [kept, *parts] if len(kept) else parts
             name = f"{folder}/{encoding.slug(model_id)}/{month}.parquet"
-            files[name] = encoding.encode_table(rows, {"model_id": model_id})
+            if parts:
+                rows = pd.concat(parts).sort_values("reference_date", kind="stable")
+                rows.insert(0, "model_id", model_id)
+                files[name] = encoding.encode_table(rows, {"model_id": model_id})
+            elif stored is not None:
+                files[name] = None
         return files
+
+
+def _by_month(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    months = table["reference_date"].to_numpy().astype("datetime64[M]").astype("int64")
+    groups = (rows for _, rows in table.groupby(months))
+    return {rows["reference_date"].iloc[0].strftime("%Y-%m"): rows for rows in groups}
+
+
+def _among(table: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
+    """Which rows are of the others' dates and targets."""
+    rounds = pd.MultiIndex.from_frame(others[_ROUND].drop_duplicates())
+    return pd.MultiIndex.from_frame(table[_ROUND]).isin(rounds)

@@ -16,6 +16,7 @@ from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import spell
 from forecastkit.errors import listed
 from forecastkit.report import figures
+from forecastkit.scoring.history import History
 from forecastkit.scoring.leaderboard import Leaderboard
 from forecastkit.scoring.scorecard import Terms, scorecard
 from forecastkit.store.config import Config
@@ -25,6 +26,9 @@ from forecastkit.workflows.common.candidates import (
     remembered,
     required_signals,
 )
+from forecastkit.workflows.common.identity import identified
+from forecastkit.workflows.common.moves import Moves
+from forecastkit.workflows.common.other_targets import with_earlier_corrections
 from forecastkit.workflows.common.overrides import chosen_settings
 from forecastkit.workflows.common.plots import Plot
 from forecastkit.workflows.common.publishing import (
@@ -34,9 +38,11 @@ from forecastkit.workflows.common.publishing import (
     publish,
     run_record,
 )
+from forecastkit.workflows.common.series import report_stale_data
 
 log = logging.getLogger(__name__)
 
+_STAGE = "calibrated"
 _RECORD = ("wis", "coverage_50", "coverage_95", "coverage_gap")
 _NOTABLY_WORSE = 0.02
 
@@ -66,17 +72,17 @@ def calibrate(
     opened, figure, destination = Project(project), Plot(plot), Destination(out, hub, strict=strict)
     calibrator = _calibrator(method, opened.config, settings, seed, device)
     chosen = calibrator.settings
-    given = load_candidate(opened, candidate, name=name, target=target, hub=destination.hub)
-    # A hub's file takes an id of one hyphen, and must not replace the candidate's own file.
-    destination.submit_as(name or f"{given.model_id}_calibrated")
-    whole = remembered(opened, given)
+    read = load_candidate(opened, candidate, name=name, target=target, hub=destination.hub)
+    known = identified(opened, read, candidate, stage=_STAGE, target=target)
+    destination.submit_as(name or known.hub_id(_STAGE))
+    given, model_id = known.forecasts, known.result_id(_STAGE)
+    whole = remembered(opened, given, known.origin)
     signals = required_signals(whole, opened.data.archive(), opened, target, destination.hub)
 
     wanted = given.rounds if replay else given.rounds[-1:]
     earlier = whole.rounds[whole.rounds < wanted[0]][::-1][: chosen.record_rounds]
     done = wanted if replay else np.union1d(earlier, wanted)
     calibrated = calibrate_rounds(whole, signals, done, calibrator)
-    model_id = f"{given.model_id}-calibrated"
     after = whole.with_values(calibrated.values, model_id)
     summary = _before_and_after(whole, after, signals, done)
 
@@ -84,6 +90,8 @@ def calibrate(
     rows = given.table["reference_date"].isin(wanted).to_numpy()
     result = given.with_values(calibrated.values[: len(rows)], model_id).where(rows)
     weights = _report_weights(result, calibrated.weights[: len(rows)][rows], method, chosen)
+    _report_moves(given.where(rows), result, calibrated.weights[: len(rows)][rows] > 0, signals)
+    report_stale_data(given.where(rows), signals)
     if not replay and len(given.rounds) > 1:
         log.info("That is the newest of %d rounds; --replay does them all.", len(given.rounds))
     runs = run_record(
@@ -92,19 +100,23 @@ def calibrate(
         settings=chosen.model_dump(),
         seed=seed,
         fingerprint="",
-        parent=given.model_id,
+        parent=known.parent,
     )
     details = {"runs": fingerprinted(runs, signals), "calibration": weights}
     if len(choices := calibrated.choices[calibrated.choices["reference_date"].isin(wanted)]):
         details["method_weights"] = choices
         _report_choices(choices)
+    result, kept = with_earlier_corrections(
+        opened, result, given.model_id, signals, "calibration", destination
+    )
     published = publish(
         opened,
         result,
         destination,
         summary=summary,
         details=details,
-        candidates=[given],
+        candidates=[known],
+        kept=kept,
         signals=signals,
     )
     figure.save(figures.calibration, whole, after, signals, done)
@@ -130,6 +142,23 @@ def _report_choices(choices: pd.DataFrame) -> None:
             'By their record on "%s", the methods have the weights: %s.',
             *(target, listed(f"{name} {weight:.0%}" for name, weight in shares)),
         )
+
+
+def _report_moves(
+    before: Forecasts, after: Forecasts, moved: np.ndarray, signals: Mapping[str, Signal]
+) -> None:
+    """Tells of the rows that were `moved` in each target's newest round."""
+    table = before.table
+    for target, signal in signals.items():
+        rows = moved & (table["target"] == target) & (table["reference_date"] == before.rounds[-1])
+        if not rows.any():
+            continue
+        old, new = (History(list(each.where(rows).blocks()), signal) for each in (before, after))
+        ends = [each.values_at(np.array([0.025, 0.5, 0.975])) for each in (old, new)]
+        tasks = signal, old.cells.codes, old.cells.periods
+        medians = Moves.of(ends[0][:, 1], ends[1][:, 1], *tasks)
+        widths = Moves.of(np.ptp(ends[0], axis=1), np.ptp(ends[1], axis=1), *tasks)
+        log.info('The medians of "%s" %s. The 95%% intervals\' widths %s.', target, medians, widths)
 
 
 def _before_and_after(
@@ -161,7 +190,7 @@ def _report_weights(
     if len(applied):
         newest = applied[applied["reference_date"] == applied["reference_date"].max()]
         log.info(
-            "Calibrated %s with the method %s; the record earned %.0f%% of the correction in round %s.",
+            "Calibrated %s (%s); the record earned %.0f%% of the correction in round %s.",
             f"{(weights > 0).sum():,} rows",
             method,
             100 * newest["weight"].mean(),

@@ -16,7 +16,8 @@ from forecastkit.ensembles.skill import SkillSettings, skill_weights
 from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
 from forecastkit.hubs.config import Hub
 from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.common.candidates import remembered, signals_of
+from forecastkit.workflows.common.candidates import check_series, remembered, signals_by_name
+from forecastkit.workflows.common.identity import Given
 from forecastkit.workflows.common.overrides import chosen_settings
 from forecastkit.workflows.common.publishing import (
     USUAL_PATHS,
@@ -27,6 +28,7 @@ from forecastkit.workflows.common.publishing import (
     run_record,
 )
 from forecastkit.workflows.common.selection import Selection, Sources, load_models
+from forecastkit.workflows.common.series import foreign_keys, non_keys, report_stale_data
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +67,7 @@ def ensemble(
     model_id = name or f"ensemble-{method}" + "_skill" * (weights == "skill")
     _check_members([each.model_id for each in given], model_id, min_members)
     destination.check(model_id)
+    _check_keys(given, non_keys(opened.config, destination.hub))
 
     archive = opened.data.archive()
     whole, signals = _aligned(
@@ -83,6 +86,8 @@ def ensemble(
     rounds = _rounds(members)
     shares = np.ones((len(rounds), len(members)))
     if weights == "skill":
+        for each in whole:
+            check_series(each, signals, opened, destination.hub)
         shares = _by_skill(whole, signals, rounds, skill)
         if method == "median" and len(members) >= _MANY:
             log.info("With this many members, skill weights usually gain more under --method mean.")
@@ -90,6 +95,8 @@ def ensemble(
     levels = destination.levels, opened.config.levels
     recipe = Recipe(method, min_members, rounds, shares, *levels, paths)
     combined = _combined(members, recipe, model_id)
+    if weights == "skill":
+        report_stale_data(combined, signals)
 
     used = {"weights": weights, "min_members": min_members}
     used |= {"members": [each.model_id for each in members]}
@@ -103,7 +110,7 @@ def ensemble(
         destination,
         summary=_summary(table),
         details=details,
-        candidates=given,
+        candidates=list(map(Given, given)),
         signals=signals,
     )
 
@@ -126,6 +133,17 @@ def _check_members(ids: Sequence[str], model_id: str, min_members: int) -> None:
         raise InputError(f"--min-members {min_members}: give a number from 1 to {len(ids)}.")
 
 
+def _check_keys(members: Sequence[Forecasts], harmless: set[str]) -> None:
+    """A column that only some members have is dropped, so it must not say which series is meant."""
+    shared = set.intersection(*(set(each.task_columns) for each in members))
+    for member in members:
+        if own := foreign_keys(member.table, shared, harmless):
+            raise InputError(
+                f'"{member.model_id}" splits its tasks by {listed(own)}, which another member '
+                "lacks. Give every member the same task columns."
+            )
+
+
 def _aligned(
     members: Sequence[Forecasts],
     archive: Archive,
@@ -134,7 +152,7 @@ def _aligned(
     hub: Hub | None,
 ) -> tuple[list[Forecasts], dict[str, Signal]]:
     """The members, all using a signal's own name if they had several for it; and the signals."""
-    matches = [signals_of(each, archive, project, target, hub) for each in members]
+    matches = [signals_by_name(each, archive, project, target, hub) for each in members]
     spellings: dict[str, set[str]] = {}
     for name, signal in (pair for match in matches for pair in match.items()):
         spellings.setdefault(signal.name, set()).add(name)

@@ -27,8 +27,9 @@ from forecastkit.scoring.leaderboard import Leaderboard
 from forecastkit.scoring.scorecard import Terms, scorable_rows, scorecard
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.backfill_stats import followed
-from forecastkit.workflows.common.candidates import signals_of
+from forecastkit.workflows.common.candidates import check_series, signals_by_name
 from forecastkit.workflows.common.selection import obvious_baseline
+from forecastkit.workflows.common.series import OtherSeriesError
 from forecastkit.workflows.common.targets import choose_target, released_by
 from forecastkit.workflows.explain.command import path
 from forecastkit.workflows.explain.rounds import Record
@@ -61,7 +62,7 @@ def write_report(
     today = today if signal.frequency.subdaily else today.normalize()
     if as_of is not None:
         archive, signal = archive.as_of(today), released_by(signal, today)
-    models = _models(opened, archive, signal, None if as_of is None else today)
+    models = _models(opened, archive, signal, None if as_of is None else today, {name, baseline})
     for kind, given in (("--name", name), ("--baseline", baseline)):
         if given is not None and given not in models:
             raise unknown(kind, given, models)
@@ -117,13 +118,25 @@ def _target(project: Project, archive: Archive, name: str | None) -> Signal:
 
 
 def _models(
-    project: Project, archive: Archive, signal: Signal, as_of: pd.Timestamp | None
+    project: Project,
+    archive: Archive,
+    signal: Signal,
+    as_of: pd.Timestamp | None,
+    named: set[str | None],
 ) -> dict[str, _Model]:
+    """A model of other series than the signal's is left out, or refused if it was `named`."""
     models = {}
     for model_id in track(project.results.model_ids(), "Reading"):
         stored = project.results.forecasts(model_id)
-        matched = signals_of(stored, archive, project, None)
+        matched = signals_by_name(stored, archive, project, None)
         signals = {target: each for target, each in matched.items() if each.name == signal.name}
+        try:
+            check_series(stored, signals, project)
+        except OtherSeriesError as error:
+            if model_id in named:
+                raise
+            log.warning("Left out a model: %s", error)
+            continue
         keep = scorable_rows(stored.table, signals)
         if as_of is not None:
             keep = keep & _made_by(stored, signal, as_of)

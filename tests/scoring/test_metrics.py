@@ -137,7 +137,8 @@ def test_the_negative_log_likelihood_is_that_of_the_stored_mixture(cli):
         [("normal", 0.25, 8, 2, 0), ("lognormal", 0.75, 2, 0.5, 1)],
         columns=["family", "weight", "loc", "scale", "shift"],
     ).assign(reference_date=when, target="cases", horizon=0, target_end_date=when, location="a")
-    project.commit(project.results.detail_files("density", "m", components))
+    stored = project.results.forecasts("m")
+    project.commit(project.results.round_files(stored, {"density": components}))
     density = 0.25 * norm.pdf(9, 8, 2) + 0.75 * lognorm.pdf(10, 0.5, scale=np.exp(2))
     assert cli.table("score --metric nll")["nll"][0] == approx(-np.log(density))
     assert cli.table("score --metric nll --scale log")["nll"][0] == approx(-np.log(density * 10))

@@ -52,7 +52,12 @@ def refine(
     result = forecastkit.refine(
         model=model, name=name, teams=teams, save_weights=save_weights, strict=strict, **correcting
     )
-    print_summary(result.summary, form, correcting["out"])
+    table, title = result.summary, None
+    if form is TableFormat.table or correcting["out"] == "-":
+        from forecastkit.workflows.refine.summary import brief  # It imports pandas.
+
+        table, title = brief(table)
+    print_summary(table, form, correcting["out"], title)
 
 
 def ensemble(

@@ -28,6 +28,9 @@ from forecastkit.formats.tables.sources import Source, stem, visible
 from forecastkit.formats.tables.table import Spelling, Table, clean, key_of
 from forecastkit.formats.tables.writing import csv_text, defused, number_text
 
+UNNAMED = "candidate"
+"""The id of forecasts on standard input that have no other."""
+
 _DATE = re.compile(r"[-_ ]*(?<!\d)\d{4}-?\d\d-?\d\d(?!\d)[-_ ]*")
 _INGEST_FLAG = re.compile("--(date-format|weeks|decimal|missing|encoding|sheet)")
 
@@ -104,7 +107,7 @@ def forecast_bytes(forecasts: Forecasts, file_name: str) -> bytes:
 
 def files_by_model(source: str) -> dict[str, list[str]]:
     if source == "-":
-        return {"candidate": [source]}
+        return {UNNAMED: [source]}
     if not Path(source).is_dir():
         return {_model_id(Path(source)): [source]}
     files = defaultdict(list)

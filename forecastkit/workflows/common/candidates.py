@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Mapping
 from operator import ne
 from pathlib import Path
 
@@ -15,7 +16,10 @@ from forecastkit.formats.forecasts.hub_columns import HubColumns
 from forecastkit.hubs.config import Hub
 from forecastkit.hubs.derived import definitions
 from forecastkit.store.project import PathLike, Project
+from forecastkit.workflows.common.comparing import rounds_in
 from forecastkit.workflows.common.plausibility import on_scale
+from forecastkit.workflows.common.replacing import copied, makers, same_model
+from forecastkit.workflows.common.series import foreign_keys, non_keys, require_same_series
 
 log = logging.getLogger(__name__)
 
@@ -72,19 +76,65 @@ def load_candidate(
     return models[0]
 
 
-def remembered(project: Project, candidate: Forecasts) -> Forecasts:
-    """The candidate's rows, followed by its stored rounds that they do not replace."""
-    given = Forecasts(candidate.model_id, candidate.table)
-    if candidate.model_id not in project.results:
-        return given
-    stored = project.results.forecasts(candidate.model_id)
-    key = ["reference_date", "target"]
-    rounds = pd.MultiIndex.from_frame(candidate.table[key].drop_duplicates())
-    earlier = stored.where(~pd.MultiIndex.from_frame(stored.table[key]).isin(rounds))
-    return Forecasts.concat([given, earlier]) if len(earlier.table) else given
+def remembered(project: Project, candidate: Forecasts, origin: str = "") -> Forecasts:
+    """The candidate's rows, followed by its stored rounds that they do not replace.
+
+    A copy of the stored model `origin` has that model's record, and of the rounds under its own id
+    only those that are not known to be another model's.
+    """
+    parts = [Forecasts(candidate.model_id, candidate.table)]
+    for model_id in (each for each in (origin, candidate.model_id) if each in project.results):
+        stored = project.results.forecasts(model_id)
+        rounds = rounds_in(stored.table)
+        keep = ~rounds.isin([key for each in parts for key in rounds_in(each.table).unique()])
+        if model_id == origin:
+            keep &= stored.table["target"].isin(candidate.table["target"].unique()).to_numpy()
+        elif origin:
+            keep &= ~rounds.isin(_of_other_models(project, candidate, origin, rounds[keep]))
+        for name in foreign_keys(stored.table, candidate.task_columns, non_keys(project.config)):
+            keep &= stored.table[name].isna().to_numpy()
+        parts += [stored.where(keep)] if keep.any() else []
+    return Forecasts.concat(parts) if len(parts) > 1 else parts[0]
+
+
+def _of_other_models(
+    project: Project, candidate: Forecasts, origin: str, rounds: pd.MultiIndex
+) -> pd.MultiIndex:
+    """Those of the `rounds` under the candidate's id that were not made as `origin` was."""
+    old, new = makers(project, candidate.model_id), copied(project, candidate.table, origin)
+    others = old.index[~same_model(old, new.sort_index().iloc[-1]) & old.index.isin(rounds)]
+    if len(others):
+        log.info(
+            '%d rounds of "%s" are not from "%s", so they are left out of its record.',
+            *(len(others.unique("reference_date")), candidate.model_id, origin),
+        )
+    return others
 
 
 def signals_of(
+    model: Forecasts, archive: Archive, project: Project, target: str | None, hub: Hub | None = None
+) -> dict[str, Signal]:
+    """As `signals_by_name`, but it refuses forecasts that have a key which their signal lacks."""
+    signals = signals_by_name(model, archive, project, target, hub)
+    check_series(model, signals, project, hub)
+    return signals
+
+
+def check_series(
+    model: Forecasts, signals: Mapping[str, Signal], project: Project, hub: Hub | None = None
+) -> None:
+    """Raises `OtherSeriesError` if a target's forecasts are of other series than its signal's."""
+    harmless = non_keys(project.config, hub)
+    for name, signal in signals.items():
+        tasks = model.table[model.table["target"] == name]
+        given = model.model_id, tasks, signal.name, signal.keys, harmless
+        require_same_series(*given)
+        suspect = foreign_keys(tasks, signal.keys, harmless, off_scale=True)
+        if suspect and not on_scale(model, name, signal):
+            require_same_series(*given, off_scale=True)
+
+
+def signals_by_name(
     model: Forecasts, archive: Archive, project: Project, target: str | None, hub: Hub | None = None
 ) -> dict[str, Signal]:
     """The signal that each of a model's targets is about, for those that have one.

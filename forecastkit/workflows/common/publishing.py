@@ -18,9 +18,9 @@ from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import TIME, When, spell
 from forecastkit.doubts import doubt
-from forecastkit.errors import InputError
+from forecastkit.errors import InputError, listed
 from forecastkit.formats.forecasts.files import forecast_bytes
-from forecastkit.formats.tables.writing import check_destination, is_folder, staged
+from forecastkit.formats.tables.writing import check_destination, check_folder, is_folder, staged
 from forecastkit.hubs.config import MODEL_ID, Hub
 from forecastkit.hubs.horizons import numbering
 from forecastkit.hubs.tasks import ModelTask
@@ -28,8 +28,12 @@ from forecastkit.hubs.validation import siblings
 from forecastkit.hubs.writing import submission_bytes, submissions
 from forecastkit.store.project import Files, PathLike, Project
 from forecastkit.version import __version__
+from forecastkit.workflows.common.comparing import rounds_in
+from forecastkit.workflows.common.identity import Given
 from forecastkit.workflows.common.plausibility import doubts_about
+from forecastkit.workflows.common.replacing import candidate_files, result_files
 from forecastkit.workflows.common.rounding import rounded
+from forecastkit.workflows.common.series import foreign_keys, non_keys
 
 log = logging.getLogger(__name__)
 
@@ -82,6 +86,8 @@ class Destination:
         self._submitted_as: str | None = None
         if not self._one_a_round:
             check_destination(out)
+        elif self.hub:
+            check_folder(out or self.hub.output_folder)
 
     def horizons(self, target: str) -> tuple[int, ...] | None:
         """The horizons that the hub takes for a target, if there is a hub."""
@@ -132,6 +138,8 @@ class Destination:
                 f'a hub names its files for a team and a model, which "{model_id}" does not give. '
                 "Pass --name team-model, with one hyphen and otherwise letters, digits or _."
             )
+        if self.hub and self._out is None:
+            check_folder(self.hub.output_folder / model_id)
         if self.hub:
             self.hub.require_a_round([spell(each) for each in rounds])
 
@@ -167,6 +175,12 @@ class Destination:
             files[str(path)] = submission_bytes(each.table(path, whole=self._whole), hub, path.name)
         folder.mkdir(parents=True, exist_ok=True)
         return files
+
+    @property
+    def existing_file(self) -> str | None:
+        """The ordinary file that `--out` will replace, if there is one."""
+        out = self._out
+        return out if out is not None and out != "-" and Path(out).is_file() else None
 
     @property
     def adds_to_files(self) -> bool:
@@ -217,20 +231,23 @@ def publish(
     *,
     summary: pd.DataFrame,
     details: Mapping[str, pd.DataFrame],
-    candidates: Sequence[Forecasts] = (),
+    candidates: Sequence[Given] = (),
+    kept: Sequence[tuple[pd.Timestamp, str]] = (),
     files: Files | None = None,
     signals: Mapping[str, Signal] | None = None,
 ) -> Result:
     """Stores the forecasts, their details, the `candidates` they were made from and any other
     `files` in one step. Output files appear only once that has succeeded.
 
-    `signals` says which signal a target is, where that is not the one of its name.
+    `signals` says which signal a target is, where that is not the one of its name. What is stored
+    for the dates and targets `kept` stays as it is.
     """
     archive, targets = project.data.archive(), map(str, forecasts.table["target"].unique())
     signals = {n: archive[n] for n in targets if n in list(archive.signals)} | dict(signals or {})
-    sent = rounded(forecasts, signals, project.config, candidates, destination.hub is not None)
+    given = [each.forecasts for each in candidates]
+    sent = rounded(forecasts, signals, project.config, given, destination.hub is not None)
     if destination.hub or destination.strict:
-        _check(sent, signals, destination.strict)
+        _check(sent, signals, non_keys(project.config, destination.hub), destination.strict)
     with ExitStack() as stack:
         if destination.adds_to_files:  # Or two jobs would each lose the other's target.
             stack.enter_context(project.locked())
@@ -239,10 +256,12 @@ def publish(
             stack.enter_context(staged(content, path))
         with project.locked():
             changes = dict(files or {})
-            for each in (*candidates, forecasts):
-                changes |= project.results.forecast_files(each)
-            for kind, rows in details.items():
-                changes |= project.results.detail_files(kind, forecasts.model_id, rows)
+            for each in candidates:
+                changes |= candidate_files(project, _without(each.forecasts, kept), each.origin)
+            new = {k: x[~rounds_in(x).isin(kept)] for k, x in details.items()} if kept else details
+            changes |= result_files(project, _without(forecasts, kept), new)
+            if outputs:
+                changes |= project.results.sent_files(forecasts.model_id, Path([*outputs][-1]).name)
             project.commit(changes)
     written = tuple(path for path in outputs if path != "-")
     what = written[0] if len(written) == 1 else f"{len(written)} files"
@@ -252,8 +271,23 @@ def publish(
     return Result(forecasts.model_id, table, summary, details, written)
 
 
-def _check(forecasts: Forecasts, signals: Mapping[str, Signal], strict: bool) -> None:
-    for each in doubts_about(forecasts, signals):
+def _without(forecasts: Forecasts, rounds: Sequence[tuple[pd.Timestamp, str]]) -> Forecasts:
+    return forecasts.where(~rounds_in(forecasts.table).isin(rounds)) if rounds else forecasts
+
+
+def _check(
+    forecasts: Forecasts, signals: Mapping[str, Signal], harmless: set[str], strict: bool
+) -> None:
+    table, comparable = forecasts.table, {}
+    for target, signal in signals.items():
+        if foreign := foreign_keys(table[table["target"] == target], signal.keys, harmless):
+            log.warning(
+                '"%s" is not checked against the recent data, which lacks the column %s.',
+                *(target, listed(foreign)),
+            )
+        else:
+            comparable[target] = signal
+    for each in doubts_about(forecasts, comparable):
         if strict:
             raise InputError(
                 f"{each}. Nothing was written. Check the newest release, and leave out --strict "

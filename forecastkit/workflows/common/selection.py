@@ -23,6 +23,7 @@ from forecastkit.progress import track
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.arguments import several
 from forecastkit.workflows.common.candidates import columns_of, load_candidates
+from forecastkit.workflows.common.identity import identified
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,8 @@ def load_models(
     parts: dict[str, list[Forecasts]] = {}
     for source in _reading(sources):
         for model in load_candidates(project, source, target=target, hub=hub):
-            parts.setdefault(model.model_id, []).append(Forecasts(model.model_id, model.table))
+            named = identified(project, model, source).forecasts if source == "-" else model
+            parts.setdefault(named.model_id, []).append(Forecasts(named.model_id, named.table))
     return [Forecasts.concat(_distinct_rounds(each)) for each in parts.values()]
 
 

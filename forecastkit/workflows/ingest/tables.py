@@ -27,6 +27,7 @@ from forecastkit.formats.tables.sources import Source
 from forecastkit.formats.tables.table import Spelling, Table
 from forecastkit.store.observations import Table as Kind
 from forecastkit.store.project import Project
+from forecastkit.workflows.common.replacing import candidate_files
 from forecastkit.workflows.status import Change, forecast_row, signal_row, table_row
 
 Plan = Callable[[], Change]
@@ -51,7 +52,7 @@ def forecasts(
 def _store_forecasts(store: Project, models: Iterable[Forecasts]) -> Change:
     change = Change()
     for model in models:
-        change.files |= store.results.forecast_files(model)
+        change.files |= candidate_files(store, model)
         change.summary.append({**forecast_row(model), "added": len(model.table)})
     return change
 

@@ -2,14 +2,14 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.archive import Archive
 from forecastkit.data.forecasts import Forecasts
+from forecastkit.doubts import doubt
 from forecastkit.errors import InputError, listed, unknown
 from forecastkit.hubs.config import Hub
 from forecastkit.progress import track
@@ -21,6 +21,8 @@ from forecastkit.workflows.common.candidates import (
     remembered,
     required_signals,
 )
+from forecastkit.workflows.common.identity import Given, identified
+from forecastkit.workflows.common.other_targets import with_earlier_corrections
 from forecastkit.workflows.common.overrides import chosen_settings
 from forecastkit.workflows.common.plots import Plot
 from forecastkit.workflows.common.publishing import (
@@ -30,6 +32,7 @@ from forecastkit.workflows.common.publishing import (
     publish,
     run_record,
 )
+from forecastkit.workflows.common.series import OtherSeriesError, report_stale_data
 from forecastkit.workflows.refine import summary, weights
 from forecastkit.workflows.refine.run import Candidate, Run
 from forecastkit.workflows.refine.several import Destinations, joined
@@ -77,10 +80,10 @@ def refine(
     _check_device(device)
     weights.check_destination(save_weights)
     archive = opened.data.archive()
-    given = _load(opened, archive, candidate, name, target, destinations.hub)
+    given = _load(opened, archive, candidate, name, target, destinations.hub, _stage(model))
     if plot and len(given) > 1:
         raise InputError(f"--plot draws one model, and {candidate} holds several. Leave it out.")
-    places = destinations.of([each.given.model_id for each in given], name)
+    places = destinations.of([name or each.identity.hub_id("refined") for each in given])
     others = _load(opened, archive, teams, None, target, destinations.hub) if teams else []
 
     run = Run(opened, archive, [*others, *given], model, chosen, seed, device)
@@ -100,6 +103,10 @@ def refine(
     return results[0]
 
 
+def _stage(model: str) -> str:
+    return "refined" if model == "b2f" else f"refined-{model}"
+
+
 def _check_device(device: str) -> None:
     """Refuses a missing device even in a round that turns out to need no training."""
     if device not in ("auto", "cpu"):
@@ -115,26 +122,31 @@ def _load(
     name: str | None,
     target: str | None,
     hub: Hub | None,
+    stage: str = "",
 ) -> Sequence[Candidate]:
     """The models in a source. Among several, what an earlier run refined is left out, and so is a
-    model that forecasts none of the signals."""
+    model that forecasts none of the signals' series."""
 
-    def matched(model: Forecasts) -> Candidate:
-        whole = remembered(project, model)
-        signals: Mapping[str, Signal] = required_signals(whole, archive, project, target, hub)
-        return Candidate(model, whole, signals)
+    def matched(model: Given) -> Candidate:
+        whole = remembered(project, model.forecasts, model.origin)
+        return Candidate(model, whole, required_signals(whole, archive, project, target, hub))
 
     models = load_candidates(project, source, name=name, target=target, hub=hub)
-    ids = {each.model_id for each in models}
-    made = {f"{each}{joint}refined" for each in ids for joint in "-_"}
-    found = []
-    for model in models if len(models) > 1 else []:
-        with suppress(InputError):
-            found += [] if model.model_id in made else [matched(model)]
+    if len(models) == 1:
+        return [matched(identified(project, models[0], source, stage=stage, target=target))]
+    made = {f"{each.model_id}{joint}refined" for each in models for joint in "-_"}
+    found, refused = [], {}
+    for model in (each for each in models if each.model_id not in made):
+        try:
+            found.append(matched(Given(model)))
+        except InputError as error:
+            refused[model.model_id] = error
     if not found:
-        return [matched(models[0])]
-    if idle := ids - made - {each.given.model_id for each in found}:
-        log.warning("Left out %s: no target is a signal of this project.", listed(sorted(idle)))
+        raise next(iter(refused.values()))
+    if idle := [each for each, why in refused.items() if not isinstance(why, OtherSeriesError)]:
+        log.warning("Left out %s: no target is a signal of this project.", listed(idle))
+    for model_id in sorted(refused.keys() - idle):
+        doubt("left out a model: %s", refused[model_id])
     return found
 
 
@@ -142,7 +154,7 @@ def _refine_one(
     run: Run, candidate: Candidate, replay: bool, destination: Destination, told: bool
 ) -> tuple[Forecasts, Result]:
     given, whole = candidate.given, candidate.whole
-    model_id = f"{given.model_id}-refined" + f"-{run.model}" * (run.model != "b2f")
+    model_id = candidate.identity.result_id(_stage(run.model))
     # The given rows come first among the remembered ones.
     wanted = given.table["reference_date"].isin(given.rounds if replay else given.rounds[-1:])
     asked = np.pad(wanted, (0, len(whole.table) - len(wanted)))
@@ -150,10 +162,11 @@ def _refine_one(
     for label, done in run.refinements(candidate, asked, model_id):
         done.apply_to(values)
         handled += len(done.round.places)
-        rows.append(summary.row(label, done))
+        rows.append(summary.row(label, candidate.signals[label], done))
 
     refined = given.with_values(values[: len(wanted)], model_id).where(wanted)
     table = pd.DataFrame(rows, columns=list(summary.COLUMNS)).astype(summary.COLUMNS)
+    report_stale_data(given.where(wanted), candidate.signals)
     if told:
         summary.report(table, len(refined.table) - handled)
         if not replay and len(given.rounds) > 1:
@@ -164,15 +177,19 @@ def _refine_one(
         settings=run.settings.model_dump(),
         seed=run.seed,
         fingerprint="",
-        parent=given.model_id,
+        parent=candidate.identity.parent,
     )
     details = {"runs": fingerprinted(runs, run.inputs.signals), "refinement": table}
+    refined, kept = with_earlier_corrections(
+        run.project, refined, given.model_id, candidate.signals, "refinement", destination
+    )
     return refined, publish(
         run.project,
         refined,
         destination,
         summary=table,
         details=details,
-        candidates=[given],
+        candidates=[candidate.identity],
+        kept=kept,
         signals=candidate.signals,
     )

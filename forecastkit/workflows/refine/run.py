@@ -24,6 +24,8 @@ from forecastkit.refining.target import Target
 from forecastkit.store.project import Project
 from forecastkit.version import __version__
 from forecastkit.workflows.common.arguments import names_in
+from forecastkit.workflows.common.candidates import check_series
+from forecastkit.workflows.common.identity import Given
 from forecastkit.workflows.refine import weights
 
 _CACHE, _KEPT_FOR, _KEPT_BYTES = "refine", timedelta(days=120), 200_000_000
@@ -31,11 +33,15 @@ _CACHE, _KEPT_FOR, _KEPT_BYTES = "refine", timedelta(days=120), 200_000_000
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    given: Forecasts
+    identity: Given
     whole: Forecasts
     """The given rows, and then those that the project remembers."""
     signals: Mapping[str, Signal]
     """By the candidate's own name for each target."""
+
+    @property
+    def given(self) -> Forecasts:
+        return self.identity.forecasts
 
 
 class Run:
@@ -127,6 +133,7 @@ class Run:
         if choice not in results:
             raise unknown("second opinion", choice, [*registry.MODELS, *results.model_ids()])
         stored = results.forecasts(choice)
+        check_series(stored, {name: target.signal}, self.project)
         dated = (stored.table["target"] == name) & stored.table["target_end_date"].notna()
         return StoredOpinion(stored.where(dated), target.signal)
 

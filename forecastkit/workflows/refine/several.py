@@ -39,7 +39,8 @@ class Destinations:
         if hub is None:
             check_destination(out)
 
-    def of(self, ids: Sequence[str], name: str | None) -> Sequence[Destination]:
+    def of(self, ids: Sequence[str]) -> Sequence[Destination]:
+        """One for each of the `ids` that a hub would name a result's files for."""
         out, several = self._out, len(ids) > 1
         if several and out is not None and self.hub is None:
             self._held = [_Held(strict=self._strict) for _ in ids]
@@ -48,8 +49,7 @@ class Destinations:
             raise InputError(f"a hub takes a file for each model. Give --out a folder, not {out}.")
         destinations = [Destination(out, self._hub, strict=self._strict) for _ in ids]
         for model_id, each in zip(ids, destinations, strict=True):
-            # A hub's file takes an id of one hyphen, and must not replace the candidate's own.
-            each.submit_as(name or f"{model_id}_refined")
+            each.submit_as(model_id)
         return destinations
 
     def write_held(self) -> tuple[str, ...]:

@@ -7,8 +7,10 @@ from dataclasses import astuple
 import numpy as np
 import pandas as pd
 
+from forecastkit.data.archive import Signal
 from forecastkit.data.periods import TIME, spell
 from forecastkit.refining.refiner import Refinement
+from forecastkit.workflows.common.moves import Moves
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +28,11 @@ COLUMNS = {
     "wis_opinion": float,
     "learned_from": "str",
     "reason": "str",
+    "typical": float,
+    "largest": float,
+    "largest_at": "str",
 }
+_SCREEN_ROWS = 16
 _STEPS = {
     "wis_revisions": "revisions",
     "wis_learned": "the learned correction",
@@ -34,7 +40,7 @@ _STEPS = {
 }
 
 
-def row(target: str, done: Refinement) -> tuple[object, ...]:
+def row(target: str, signal: Signal, done: Refinement) -> tuple[object, ...]:
     """What was done to a round, as `COLUMNS`."""
     before = done.round.medians
     moves = (done.medians - before) / (np.abs(before).sum() or 1.0)
@@ -42,6 +48,7 @@ def row(target: str, done: Refinement) -> tuple[object, ...]:
         *(done.round.reference_date, target, done.weight, done.opinion_weight),
         *(moves.sum(), np.abs(moves).sum(), len(done.record), done.record.change),
         *(*astuple(done.gains), done.source, done.reason),
+        *astuple(Moves.of(before, done.medians, signal, done.round.codes, done.round.periods)),
     )
 
 
@@ -54,9 +61,10 @@ def report(summary: pd.DataFrame, unhandled: int) -> None:
             log.warning("%s is unchanged: %s.", where, last["reason"])
             continue
         also = f" and {last['opinion_weight']:.0%} of a second opinion" if advised else ""
+        moves = Moves(last["typical"], last["largest"], last["largest_at"])
         log.info(
-            "Refined %s with %.0f%% of the correction%s: medians moved %.1f%%, on balance %+.1f%%.",
-            *(where, 100 * last["weight"], also, 100 * last["size"], 100 * last["change"]),
+            "Refined %s with %.0f%% of the correction%s. The medians %s; on balance %+.1f%%.",
+            *(where, 100 * last["weight"], also, moves, 100 * last["change"]),
         )
         if gains := {step: last[k] for k, step in _STEPS.items() if np.isfinite(last[k])}:
             log.info(
@@ -71,6 +79,28 @@ def report(summary: pd.DataFrame, unhandled: int) -> None:
             "with a release before their round, can be refined.",
             f"{unhandled:,}",
         )
+
+
+def brief(summary: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The few columns and the newest rounds that fit a screen, and a title for them."""
+    series = [name for name in ("model_id", "target") if name in summary]
+    each = max(_SCREEN_ROWS // max(len(summary[series].drop_duplicates()), 1), 1)
+    rows = summary.groupby(series).tail(each)
+    labels = rows[series].assign(round=rows["reference_date"].map(spell))
+    same = [name for name in labels if labels[name].nunique() == 1]
+    same = [name for name in same if name != "round" or "model_id" in labels]
+    shares = {
+        "weight": rows["weight"],
+        "opinion": rows["opinion_weight"],
+        "typical move": rows["typical"],
+        "largest move": rows["largest"],
+        "past WIS": rows[list(_STEPS)].sum(axis=1, min_count=1),
+    }
+    percents = (100 * pd.DataFrame(shares)).round(1).dropna(axis=1, how="all") + 0.0
+    about = "".join(f"{labels[name].iloc[0]}, " for name in same)
+    shown = "" if len(rows) == len(summary) else f" (the newest {len(rows)} of {len(summary)} rows)"
+    title = f"{about}in percent{shown}; --format csv has more"
+    return labels.drop(columns=same).join(percents), title
 
 
 def report_unused_teams(summaries: Sequence[pd.DataFrame]) -> None:

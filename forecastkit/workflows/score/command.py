@@ -80,7 +80,7 @@ def score(
 
     named = several(candidates) or opened.results.model_ids()
     models, baseline_id, stored = _models(opened, named, baseline, sources)
-    waiting = deque(sources.match(selection.apply(models)))
+    waiting = deque(sources.match(selection.apply(models), named=bool(several(candidates))))
     del models  # So that each model's rows are freed once it is scored.
     cards: dict[When, list[Scorecard]] = {name: [] for name in truths}
     while waiting:

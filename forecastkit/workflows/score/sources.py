@@ -1,5 +1,6 @@
 """Which outcomes `score` takes for each target: the project's, or else a hub's oracle output."""
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -22,7 +23,10 @@ from forecastkit.scoring.oracle import Oracle
 from forecastkit.scoring.outcomes import Observed, ObservedChange, ObservedPeak, Outcomes
 from forecastkit.store.project import Project
 from forecastkit.workflows.common.candidates import signals_of
+from forecastkit.workflows.common.series import OtherSeriesError, non_keys, require_same_series
 from forecastkit.workflows.common.targets import released_by
+
+log = logging.getLogger(__name__)
 
 ORACLE = "oracle"
 
@@ -59,9 +63,23 @@ class Sources:
             return self.target
         return None if self.target in self._defined or self.target in self._oracles else self.target
 
-    def match(self, models: Sequence[Packed]) -> list[tuple[Packed, dict[str, Outcomes]]]:
-        """Each model, with the outcomes of each of its targets that has any."""
-        matched = [(model, self._outcomes(model)) for model in models]
+    def match(
+        self, models: Sequence[Packed], named: bool = True
+    ) -> list[tuple[Packed, dict[str, Outcomes]]]:
+        """Each model, with the outcomes of each of its targets that has any.
+
+        Forecasts of other series than their outcomes' are refused, or left out if not `named`.
+        """
+        matched, refusals = [], []
+        for model in models:
+            try:
+                matched.append((model, self._of_same_series(model, self._outcomes(model))))
+            except OtherSeriesError as error:
+                refusals.append(error)
+        if refusals and (named or not matched):
+            raise refusals[0]
+        for refusal in refusals:
+            log.warning("Left out a model: %s", refusal)
         if self.archive.signals and not any(outcomes for _, outcomes in matched):
             names = sorted({f'"{name}"' for m in models for name in m.table["target"].unique()})
             raise InputError(
@@ -70,6 +88,17 @@ class Sources:
                 "name the signal with --target, or pass a --hub that has oracle output."
             )
         return matched
+
+    def _of_same_series(self, model: Packed, found: dict[str, Outcomes]) -> dict[str, Outcomes]:
+        harmless = non_keys(self.project.config, self.hub)
+        for target, each in found.items():
+            tasks = model.table[model.table["target"] == target]
+            if isinstance(each, Oracle):
+                keys = [name for name in each.table if name != "observed"]
+                require_same_series(model.model_id, tasks, "oracle-output", keys, harmless)
+            elif signal := each.signal:
+                require_same_series(model.model_id, tasks, signal.name, signal.keys, harmless)
+        return found
 
     def _outcomes(self, model: Packed) -> dict[str, Outcomes]:
         names = [str(name) for name in model.table["target"].unique()]
