@@ -55,7 +55,7 @@ def _cells(rows: pd.DataFrame, output_types: set[str]) -> tuple[str, pd.Series]:
 
 def _spaced(count: int, most: int) -> np.ndarray:
     """Up to `most` positions of `count`, evenly spaced from the first to the last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+    return np.linspace(0, count - 1, min(count, most)).astype(int)
 
 
 def by_horizon(forecasts: Forecasts) -> pd.DataFrame:
