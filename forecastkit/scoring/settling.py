@@ -20,7 +20,7 @@ FAR = 0.05
 """A value is far from settled if it is expected to change by this share."""
 _FAR_IF_SIGNED = 0.25
 """For a signal that runs either side of zero, in standard deviations of its series."""
-LEAST_REPORTED = 0.6
+LEAST_REPORTED = 0.25
 """The share of a period's expected total that must be in, for it to be scored at all."""
 
 

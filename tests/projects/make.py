@@ -91,7 +91,7 @@ def main():
         tables = {
             "status": forecastkit.status(project=copy),
             "export": forecastkit.export(all_versions=True, project=copy),
-            "score": forecastkit.score(["ensemble", "baseline"], project=copy),
+            "score": forecastkit.score(["ensemble", "baseline"], truth="final", project=copy),
             "quantiles": quantiles_without_nowcast(copy),
         }
     for name, table in tables.items():

@@ -15,7 +15,7 @@ from tests.projects.support import quantiles_without_nowcast, turn_nowcast_off
 COMMANDS = {
     "status": "status",
     "export": "export --all-versions",
-    "score": "score ensemble baseline",
+    "score": "score ensemble baseline --truth final",
 }
 
 
