@@ -39,6 +39,8 @@ class ModelOpinion:
         self._settings, self._refit_every = settings, refit_every
         self._fingerprint, self._state = cache(self._digest_on), cache(self._fit)
         self._forecast = cache(self._predict)
+        self.weights: dict[np.datetime64, list[str]] = {}
+        """The shipped weights behind each forecast made so far, by its as-of date."""
 
     def __call__(self, now: Round) -> np.ndarray | None:
         # Candidates whose horizons differ a little still share one forecast.
@@ -66,10 +68,12 @@ class ModelOpinion:
         def compute() -> Arrays:
             model, state = self._forecaster(horizons), self._state(fitted, fitted_for, horizons)
             made = model.predict(state, self._known(model, as_of), reference)
-            return {"quantiles": made.quantiles, "locations": _encoded(made.locations)}
+            about = {"locations": made.locations, "weights": model.weights(state)}
+            return {"quantiles": made.quantiles} | {k: _encoded(v) for k, v in about.items()}
 
-        key = digest(self._key(fitted, fitted_for, horizons), self._fingerprint(as_of), reference)
+        key = digest(self._key(fitted, fitted_for, horizons), reference, self._fingerprint(as_of))
         made = self._target.memory(key, compute)
+        self.weights[as_of] = _decoded(made["weights"])
         forecast = np.full((len(signal.locations), *made["quantiles"].shape[1:]), np.nan)
         forecast[signal.codes(_decoded(made["locations"]))] = made["quantiles"]
         return forecast

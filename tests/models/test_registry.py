@@ -76,6 +76,15 @@ def test_a_result_names_the_shipped_weights_that_it_used(loaded):
     assert runs(loaded, "own")["weights"].item() == ""
 
 
+def test_a_refined_round_names_the_refiners_weights_and_its_second_opinions(loaded):
+    quickly = "[models.mixture]\nepochs = 1\nbatches = 2\nmembers = 1\nsamples = 100\n"
+    (loaded.project / "forecastkit.toml").write_text(quickly)
+    for _ in ("computed", "from the cache"):
+        loaded("refine --candidate ensemble.csv --set second_opinion=mixture")
+        labels = runs(loaded, "ensemble-refined")["weights"].item().split()
+        assert [each.partition("-")[0] for each in labels] == ["refiner", "mixture"]
+
+
 def test_a_backtest_does_not_resume_with_other_weights(loaded, new_weights, monkeypatch):
     line = f"backtest {quick_flags('mixture')} --jobs 1 --from 2025-01-04 --to 2025-01-04"
     monkeypatch.setattr("forecastkit.workflows.forecasting.backtest.forget_progress", lambda *_: 0)

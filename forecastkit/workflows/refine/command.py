@@ -159,9 +159,12 @@ def _refine_one(
     wanted = given.table["reference_date"].isin(given.rounds if replay else given.rounds[-1:])
     asked = np.pad(wanted, (0, len(whole.table) - len(wanted)))
     values, handled, rows = whole.table["value"].to_numpy(copy=True), 0, []
+    used = {}
     for label, done in run.refinements(candidate, asked, model_id):
         done.apply_to(values)
         handled += len(done.round.places)
+        key = pd.Timestamp(done.round.reference_date), label
+        used[key] = run.shipped_weights(candidate.signals[label].name, done)
         rows.append(summary.row(label, candidate.signals[label], done))
 
     refined = given.with_values(values[: len(wanted)], model_id).where(wanted)
@@ -179,6 +182,8 @@ def _refine_one(
         fingerprint="",
         parent=candidate.identity.parent,
     )
+    rounds = zip(runs["reference_date"], runs["target"], strict=True)
+    runs["weights"] = pd.array([used.get(each, "") for each in rounds], dtype="str")
     details = {"runs": fingerprinted(runs, run.inputs.signals), "refinement": table}
     refined, kept = with_earlier_corrections(
         run.project, refined, given.model_id, candidate.signals, "refinement", destination

@@ -76,6 +76,7 @@ class Run:
             for name, target in self._targets.items():
                 self.pools[name] = Pool(target, self._rounds[name], settings, saved)
         self._opinion = cache(self._choose_opinion)
+        self._models: dict[str, ModelOpinion] = {}
 
     def refinements(
         self, candidate: Candidate, asked: np.ndarray, stored_as: str
@@ -92,6 +93,17 @@ class Run:
             refiner = Refiner(self._targets[name], team, rounds, method, self.settings, *shared)
             for position in track(positions, "Refining"):
                 yield label, refiner.refine(position)
+
+    def shipped_weights(self, name: str, done: Refinement) -> str:
+        """The labels of the shipped weights that a round of the signal `name` was refined with."""
+        as_of = done.round.as_of
+        own = self.pools[name].pretrained(as_of) if name in self.pools else None
+        consulted = name in self._models and done.opinion_weight > 0
+        labels = [
+            own.label if own else "",
+            *(self._models[name].weights[as_of] if consulted else ()),
+        ]
+        return " ".join(filter(None, labels))
 
     def prune_cache(self) -> None:
         self.project.cache.prune(_CACHE, _KEPT_FOR, _KEPT_BYTES)
@@ -145,7 +157,9 @@ class Run:
             for names in (config.pool, config.known_ahead)
         )
         task = Task(target=target.name, pool=pool, views=config.views or None, known_ahead=ahead)
-        return ModelOpinion(target, model, task, config.models.get(model, {}), settings.refit_every)
+        own = config.models.get(model, {})
+        self._models[target.name] = ModelOpinion(target, model, task, own, settings.refit_every)
+        return self._models[target.name]
 
     def _recall(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
         """Keeps fits and forecasts for other candidates, and corrections for later records."""
