@@ -12,6 +12,7 @@ from forecastkit.data.keys import readable
 from forecastkit.data.ledger import Ledger
 from forecastkit.data.periods import TIME, spell
 from forecastkit.data.records import DATED
+from forecastkit.workflows.ingest.routine import Routine
 
 TRUNCATED = 0.8
 """A release with less than this share of the previous one's values."""
@@ -123,7 +124,44 @@ class Arrival:
 
     @cached_property
     def recent(self) -> np.ndarray:
-        """(series, period) up to the newest, as known with this release."""
+        """(series, period) up to the newest, with each value scaled up by its `share`."""
+        count, width = self._as_stated.shape
+        shares = self.share(np.arange(count)[:, None], np.arange(1 - width, 1) + self.newest)
+        values = self._as_stated / shares
+        return values.round() if self.counts else values
+
+    def share(self, codes: np.ndarray, periods: np.ndarray) -> np.ndarray:
+        """How much of each value a release like this one has. NaN is routinely next to nothing."""
+        return np.ones(()) if self.signed else self._routine.shares(codes, periods, if_routine=True)
+
+    def growth(self, back: int = 0) -> np.ndarray:
+        """By what factor late reports alone would raise each row over the value before this
+        release, of its own period or one further `back`. It is NaN if there is no telling."""
+        if self.signed or self._routine_before is None:
+            return np.ones(len(self.codes))
+        before = self._routine_before.shares(self.codes, self.periods - back, if_routine=False)
+        return self.share(self.codes, self.periods) / before
+
+    @cached_property
+    def only_changes(self) -> bool:
+        """Whether it leaves out every value that has not changed, as the last few did."""
+        versions = self.signal.changes["version"].to_numpy()
+        alike = [each.size == (versions == each.version).sum() for each in self.earlier[-3:]]
+        return len(alike) == 3 and all(alike) and bool((self.values != self.restated).all())
+
+    @cached_property
+    def _routine(self) -> Routine:
+        return Routine(self.signal, self.version.to_datetime64(), self.newest)
+
+    @cached_property
+    def _routine_before(self) -> Routine | None:
+        last = self.earlier[-1] if self.earlier else None
+        return (
+            Routine(self.signal, last.version, last.last) if last and not last.is_history else None
+        )
+
+    @cached_property
+    def _as_stated(self) -> np.ndarray:
         count = len(self.signal.locations)
         width = min(_RECENT_PERIODS, max(_RECENT_CELLS // max(count, 1), 8))
         periods = np.arange(self.newest - width, self.newest) + 1
@@ -148,7 +186,7 @@ class Arrival:
 
     @cached_property
     def counts(self) -> bool:
-        return bool(np.all(np.isnan(self.recent) | (self.recent == np.round(self.recent))))
+        return bool(not np.nan_to_num(self._as_stated % 1).any())
 
     @cached_property
     def own(self) -> Load:

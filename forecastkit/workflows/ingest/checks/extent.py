@@ -35,7 +35,10 @@ def fewer(new: Arrival) -> str | None:
     shrunk = whole and own.first <= old.last + 2 and own.size < old.size / 3
     withdraws = new.version.timestamp() in new.ledger.snapshots
     holed = own.density < TRUNCATED * min(each.density for each in new.earlier)
-    if (shrunk or holed or withdraws) and own.size < TRUNCATED * old.size:
+    # A release of changes alone is small on a quiet day.
+    if (
+        withdraws or ((shrunk or holed) and not new.only_changes)
+    ) and own.size < TRUNCATED * old.size:
         return f"it has {own.size:,} values, and the one before had {old.size:,}"
     return None
 

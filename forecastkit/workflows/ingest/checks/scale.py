@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from forecastkit.revisions.schedule import Schedule
 from forecastkit.workflows.ingest.arrival import PLENTY, Arrival
 
 RESCALED = 3
@@ -20,8 +21,8 @@ def rescaled(new: Arrival) -> str | None:
     if new.restores:
         return None
     preceding = new.known_before(new.codes, new.periods - 1)
-    preceding = np.where(np.isnan(new.restated), preceding, np.nan)
-    for old, limit in ((new.restated, RESCALED), (preceding, JUMPED)):
+    preceding = np.where(np.isnan(new.restated), preceding * new.growth(back=1), np.nan)
+    for old, limit in ((new.restated * new.growth(), RESCALED), (preceding, JUMPED)):
         comparable = new.values * old > 0
         if comparable.any() and not (new.signed and comparable.sum() < 3):
             factor = float(np.median(new.values[comparable] / old[comparable]))
@@ -32,11 +33,12 @@ def rescaled(new: Arrival) -> str | None:
 
 def series_rescaled(new: Arrival) -> str | None:
     """All of a series' restated values, or several of its latest."""
-    comparable = new.values * new.restated > 0
+    expected = new.restated * new.growth()
+    comparable = new.values * expected > 0
     if new.counts:
         comparable &= np.maximum(np.abs(new.values), np.abs(new.restated)) >= PLENTY
     codes = new.codes[comparable]
-    ratios = pd.Series(new.values[comparable] / new.restated[comparable])
+    ratios = pd.Series(new.values[comparable] / expected[comparable])
     moves = np.abs(np.log(ratios.to_numpy()))
     if not (moves >= np.log(RESCALED)).any() or new.restores:
         return None
@@ -74,6 +76,8 @@ def jumped(new: Arrival) -> str | None:
         return None
     least = RESCALED if many and (seen > 0).sum() >= _LONG_RECORD else _STRAYED
     *earlier, now = np.nanmedian(moves[:, seen > 0], axis=0)
+    if _as_a_cycle_before(new, levels).sum() > seen[-1] / 2:
+        return None
     if abs(now) > np.log(max(least, 1.5 * np.exp(np.abs(earlier).max()))):
         return f"the values of {new.label(new.newest)} are about {_times(np.exp(now))} those before"
     return None
@@ -101,6 +105,7 @@ def series_jumped(new: Arrival) -> str | None:
     known = (~np.isnan(jumps)).sum(axis=1) >= _LONG_RECORD
     rose = known & (now[:, -1] > high[:, -1]) & (high[:, -1] >= PLENTY * new.counts)
     jumps = np.nan_to_num(jumps)
+    jumps[_as_a_cycle_before(new, levels), -1] = 1
     limits = np.maximum(np.where(rose, _STRAYED, JUMPED / 2), 1.5 * jumps[:, :-1].max(axis=1))
     code = int((jumps[:, -1] / limits).argmax())
     return _from_to(new, code, high[code, -1]) if jumps[code, -1] > limits[code] else None
@@ -116,6 +121,14 @@ def signed_series_jumped(new: Arrival) -> str | None:
     leapt = known & (np.abs(new.recent[:, -1]) > _STRAYED * largest)
     code = int(leapt.argmax())
     return _from_to(new, code, np.nanmedian(new.recent[code, :-1])) if leapt.any() else None
+
+
+def _as_a_cycle_before(new: Arrival, levels: np.ndarray) -> np.ndarray:
+    """Which series' newest values are like that weekday's a week before, as after a holiday."""
+    cycle = Schedule(new.signal).cycle
+    if not 1 < cycle < levels.shape[1]:
+        return np.zeros(len(levels), bool)
+    return np.abs(np.log(levels[:, -1]) - np.log(levels[:, -1 - cycle])) < np.log(RESCALED)
 
 
 def _positive(new: Arrival) -> np.ndarray:
