@@ -16,8 +16,8 @@ from forecastkit.models.inputs import transforms
 from forecastkit.models.inputs.covariates import aligned, lead_of
 from forecastkit.models.inputs.seasons import Cycle, cycles_for
 from forecastkit.models.inputs.transforms import Transform
+from forecastkit.models.inputs.series import completed
 from forecastkit.models.inputs.views import choose_views
-from forecastkit.revisions.skips import skips
 
 _WINDOWS = {"minute": 30, "hour": 24, "day": 28, "week": 12, "month": 14, "quarter": 8, "year": 6}
 _FORMER_NAMES = {"crowd": "cross_location", "ripples": "holiday_effects"}
@@ -98,14 +98,17 @@ class Layout(_Renamed):
     @classmethod
     def of(cls, task: Task, settings: InputSettings, archive: Archive, reference: int) -> "Layout":
         signal = archive[task.target]
-        reported = skips(signal).reported if settings.nowcast else signal
-        panel, frequency = reported.panel(), signal.frequency
+
+        def read(name: str) -> Signal:
+            return completed(archive[name]) if settings.nowcast else archive[name]
+
+        panel, frequency = read(task.target).panel(), signal.frequency
         views = choose_views(task, archive, reference) if settings.side_views else {}
         longest = max(np.ptp(archive[name].span) for name in (task.target, *task.pool))
         memory = max(120, 3 * frequency.season)
 
         def standard(name: str, lead: int) -> Standard:
-            values = aligned(archive[name], panel, lead)
+            values = aligned(read(name), panel, lead)
             found = _standard(values, _transform(archive[name], "auto"), memory, lead)
             alike = archive[name].frequency == frequency and name not in task.known_ahead
             tracks = (
@@ -124,7 +127,7 @@ class Layout(_Renamed):
             mark_pool=settings.mark_pool,
             nowcast=settings.nowcast,
             target=_standard(panel.values, _transform(signal, settings.transform), memory),
-            covariates={n: standard(n, lead_of(archive[n], panel, reference)) for n in names},
+            covariates={n: standard(n, lead_of(read(n), panel, reference)) for n in names},
             known_ahead={n: standard(n, 0) for n in task.known_ahead if n in archive.signals},
             views=views,
             locations=panel.locations,

@@ -10,6 +10,8 @@ from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.keys import join_keys, readable
 from forecastkit.data.periods import spell
 from forecastkit.errors import listed
+from forecastkit.models.inputs.series import completed
+from forecastkit.revisions.schedule import Schedule
 
 _RECENT = 4
 """The periods whose median is a series' recent level."""
@@ -69,24 +71,35 @@ def _tasks(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
 
 
 def _doubts(tasks: pd.DataFrame, known: Signal) -> Iterator[str]:
-    history = known.latest().dropna(subset="value").astype({"location": "str"})
+    # Counts that are still filling in, or were not reported, are no standard for a forecast.
+    expected = completed(known)
+    released, history = (
+        each.latest().dropna(subset="value").astype({"location": "str"})
+        for each in (known, expected)
+    )
     by_series = history.groupby("location")
-    last = by_series["time"].max()
+    last = released.groupby("location")["time"].max()
     last = pd.Series(known.frequency.index(last), last.index)
     # A period that is already released may well be forecast with certainty.
     ahead = tasks[tasks["period"] > tasks["series"].map(last)].groupby("series")
     first = ahead.first().assign(flat=ahead["flat"].all())
     if first.empty:
         return
-    recent = by_series.tail(_RECENT).groupby("location")["value"].median()[first.index]
+    recent = by_series.tail(_RECENT).groupby("location")["value"].median().reindex(first.index)
     flat = first["flat"] & ((recent != 0) | (first["flat"].mean() > 0.5))
     if flat.any():
         yield f"has no width for {_named(flat)}"
     steps = first["period"] - last[first.index]
     if steps.min() > _NEAR:
-        newest = spell(history["time"].max())
+        newest = spell(released["time"].max())
         yield f"starts {steps.min()} periods after the newest data, of {newest}"
-    distance = _distances(first["middle"], recent, history, known.signed)[steps <= _NEAR]
+    distance = _distances(first["middle"], recent, history, known.signed)
+    if (cycle := Schedule(known).cycle) > 1:  # A quiet Sunday is like the Sunday before.
+        cells = known.codes(first.index), first["period"] - cycle
+        alike = pd.Series(expected.lookup(*cells, known.versions[-1]), first.index)
+        apart = _distances(first["middle"], alike, history, known.signed)
+        distance = distance.mask(apart < distance, apart)
+    distance = distance[steps <= _NEAR]
     together = len(distance) >= 5 and distance.median() > _FAR_TOGETHER
     if (far := distance > (_FAR_TOGETHER if together else _FAR_ALONE)).any():
         worst = distance.idxmax()
