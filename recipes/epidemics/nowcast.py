@@ -1,4 +1,4 @@
-"""How much closer `nowcast` brings the newest week to its settled value.
+"""How much closer `nowcast` brings the newest values to their settled ones.
 
 FluSight: two seasons, beside the first release, alone and with emergency visits as a side signal.
 The data is the target file's history from github.com/cdcepi/FluSight-forecast-hub, in
@@ -11,10 +11,20 @@ had real vintages, and for admissions also those before, with the first vintage 
 German SARI: WIS against the value after four weeks, beside two hub nowcasts, on their tasks and
 levels. The data is the Robert Koch Institute's, from github.com/KITmetricslab/RESPINOW-Hub, in
 DATA/germany-sari.
+
+German daily admissions: every day's round for a year, against the value after 40 days. The data is
+the Robert Koch Institute's, from github.com/epinowcast/baselinenowcast, in DATA/corpus/revisions.
+
+Line lists: five outbreaks from DATA/corpus/line-lists, counted by the dates of event and report.
+
+Schedules: the two made-up files in DATA/faults, in which every period settles at 1000, as they are
+and with each release off by a random 5%.
 """
 
 import argparse
 import tempfile
+from collections.abc import Iterable
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +39,16 @@ TASK = ["location", "target_end_date"]
 SARI_WEEKS = ("2024-10-06", "2025-03-23")
 SARI_LEVELS = [0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975]
 SARI_TASK = ["location", "age_group", "target_end_date"]
+DAILY_ROUNDS = ("2021-07-01", "2022-06-30")
+LINE_LISTS = {
+    "belo-horizonte-sari": ("2020-09-01", "2021-12-01", "16D"),
+    "colombia-dengue": ("2019-01-01", "2020-06-01", "24D"),
+    "germany-hus-2011": ("2011-05-28", "2011-06-20", "2D"),
+    "puerto-rico-dengue": ("2000-01-01", "2009-01-01", "70D"),
+    "sierra-leone-ebola": ("2014-09-01", "2015-03-01", "9D"),
+}
+SCHEDULES = ("weekly-released-daily", "no-weekend-releases")
+SCHEDULE_DAYS, SCHEDULE_NOISE = 56, 0.05
 
 
 def newest_week(
@@ -128,15 +148,109 @@ def sari(data: Path, project: Path, quick: bool) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
+def beside_releases(forecasts: pd.DataFrame, releases: pd.DataFrame) -> pd.DataFrame:
+    """Adds each value as it then stood, and its last one, from `location,time,version,value`."""
+    releases = releases.rename(columns={"time": "target_end_date", "value": "released"})
+    types = {"location": str, "target_end_date": "M8[s]"}
+    releases = releases.astype(types | {"version": "M8[s]"}).sort_values("version")
+    table = forecasts.astype(types | {"output_type_id": float, "version": "M8[s]"})
+    table = pd.merge_asof(table.sort_values("version"), releases, on="version", by=TASK)
+    return table.merge(releases.groupby(TASK)["released"].last().rename("observed").reset_index())
+
+
+def on_dates(project: Path, dates: Iterable[pd.Timestamp], periods: int) -> pd.DataFrame:
+    """The newest few periods of the nowcast on each date, which is given as `version`."""
+    tables = []
+    for date in dates:
+        table = forecastkit.nowcast(as_of=date, project=project).forecasts
+        tables.append(
+            table[table["horizon"] > table["horizon"].max() - periods].assign(version=date)
+        )
+    return pd.concat(tables)
+
+
+def judged(table: pd.DataFrame) -> dict[str, float]:
+    task = ["version", *TASK]
+    as_released = scores(table.assign(value=table["released"]), task)["mae"]
+    return scores(table, task) | {"mae_as_released": as_released}
+
+
+def daily(data: Path, project: Path, quick: bool) -> pd.DataFrame:
+    file = data / "germany-covid-admissions.csv.gz"
+    forecastkit.ingest(file, project=project)
+    start, end = DAILY_ROUNDS[quick], DAILY_ROUNDS[1]
+    table = forecastkit.nowcast(start=start, end=end, project=project).forecasts
+    table = table[table["horizon"] >= -28]
+    table = table.assign(version=table["reference_date"] - pd.Timedelta(days=1))
+    table = beside_releases(table, pd.read_csv(file).drop(columns="signal"))
+    parts = {
+        "the last 28 days": table,
+        "the newest day": table[table["horizon"] == -1],
+        "November 2021": table[table["reference_date"].between("2021-11-01", "2021-11-30")],
+        "June 2022": table[table["reference_date"] >= "2022-06-01"],
+    }
+    return pd.DataFrame({name: judged(rows) for name, rows in parts.items() if len(rows)}).T
+
+
+def line_lists(data: Path, project: Path, quick: bool) -> pd.DataFrame:
+    rows = {}
+    for name, (start, end, step) in LINE_LISTS.items():
+        cases = pd.read_csv(data / f"{name}.csv.gz", usecols=[0, 1], parse_dates=[0, 1])
+        weekly = cases.columns[0].endswith("week")  # Those weeks are named for their first day.
+        cases = cases.set_axis(["time", "version"], axis=1) + pd.Timedelta(days=6 * weekly)
+        cases = cases[cases["version"] >= cases["time"]].assign(value=1)
+        ends = pd.date_range(cases["time"].min(), cases["time"].max(), freq=f"{1 + 6 * weekly}D")
+        cases = pd.concat([cases, pd.DataFrame({"time": ends, "version": ends, "value": 0})])
+        counts = cases.groupby(["time", "version"])["value"].sum().groupby("time").cumsum()
+        counts = counts.reset_index().assign(location="all")
+        counts.to_csv(project / "counts.csv", index=False)
+        forecastkit.ingest(project / "counts.csv", signal="cases", project=project / name)
+        dates = pd.date_range(start, end, freq=step)[: 1 if quick else None]
+        table = on_dates(project / name, dates, 3 if weekly else 7)
+        rows[name] = judged(beside_releases(table, counts))
+    return pd.DataFrame(rows).T
+
+
+def schedules(data: Path, project: Path, quick: bool) -> pd.DataFrame:
+    rows = {}
+    for name, noise in product(SCHEDULES, (0, SCHEDULE_NOISE)):
+        file = pd.read_csv(data / f"{name}.csv", parse_dates=["date", "as_of"])
+        file = file.set_axis(["time", "version", "value"], axis=1).assign(location="all")
+        factors = np.random.default_rng(0).lognormal(0, noise, len(file))
+        file["value"] = file["value"].where(
+            file["value"] == 1000, (file["value"] * factors).round()
+        )
+        file.to_csv(project / "file.csv", index=False)
+        folder = project / f"{name}-{noise}"
+        forecastkit.ingest(project / "file.csv", signal="count", project=folder)
+        dates = pd.date_range(end=file["version"].max(), periods=1 if quick else SCHEDULE_DAYS)
+        table = beside_releases(on_dates(folder, dates, 4), file).assign(observed=1000)
+        table = table[table["released"] != 1000]
+        worst = (table.loc[table["output_type_id"] == 0.5, "value"] / 1000 - 1).abs().max()
+        rows[f"{name}, noise {noise}"] = judged(table) | {"worst_error": worst}
+    return pd.DataFrame(rows).T
+
+
+PARTS = {
+    "flusight": flusight,
+    "covid": covid,
+    "germany-sari": sari,
+    "corpus/revisions": daily,
+    "corpus/line-lists": line_lists,
+    "faults": schedules,
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--quick", action="store_true", help="Do one round of each.")
+    parser.add_argument("--part", action="append", choices=PARTS, help="Do only this folder.")
     options = parser.parse_args()
-    for folder, run in ("flusight", flusight), ("covid", covid), ("germany-sari", sari):
+    for folder in options.part or PARTS:
         with tempfile.TemporaryDirectory() as project:
-            table = run(options.data / folder, Path(project), options.quick)
-        print(f"{folder}, the newest week\n{table.to_string(float_format='{:.4g}'.format)}\n")
+            table = PARTS[folder](options.data / folder, Path(project), options.quick)
+        print(f"{folder}\n{table.to_string(float_format='{:.4g}'.format)}\n")
 
 
 if __name__ == "__main__":
