@@ -15,8 +15,8 @@ from forecastkit.models.base import Task
 from forecastkit.models.inputs import transforms
 from forecastkit.models.inputs.covariates import aligned, lead_of
 from forecastkit.models.inputs.seasons import Cycle, cycles_for
-from forecastkit.models.inputs.transforms import Transform
 from forecastkit.models.inputs.series import completed
+from forecastkit.models.inputs.transforms import Transform
 from forecastkit.models.inputs.views import choose_views
 
 _WINDOWS = {"minute": 30, "hour": 24, "day": 28, "week": 12, "month": 14, "quarter": 8, "year": 6}
