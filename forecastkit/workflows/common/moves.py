@@ -44,8 +44,8 @@ class Moves:
         return cls(float(np.median(np.abs(moves))), float(moves[at]), where)
 
     def __str__(self) -> str:
-        if not self.where:
-            return "did not move"
+        if abs(self.largest) < 0.001:
+            return "moved by under 0.1%" if self.where else "did not move"
         return f"typically moved {self.typical:.1%}, and at most {self.largest:+.1%} ({self.where})"
 
 

@@ -63,8 +63,8 @@ def report(summary: pd.DataFrame, unhandled: int) -> None:
         also = f" and {last['opinion_weight']:.0%} of a second opinion" if advised else ""
         moves = Moves(last["typical"], last["largest"], last["largest_at"])
         log.info(
-            "Refined %s with %.0f%% of the correction%s. The medians %s; on balance %+.1f%%.",
-            *(where, 100 * last["weight"], also, moves, 100 * last["change"]),
+            "Refined %s with %.0f%% of the correction%s. The medians %s.",
+            *(where, 100 * last["weight"], also, moves),
         )
         if gains := {step: last[k] for k, step in _STEPS.items() if np.isfinite(last[k])}:
             log.info(
@@ -97,9 +97,9 @@ def brief(summary: pd.DataFrame) -> tuple[pd.DataFrame, str]:
         "past WIS": rows[list(_STEPS)].sum(axis=1, min_count=1),
     }
     percents = (100 * pd.DataFrame(shares)).round(1).dropna(axis=1, how="all") + 0.0
-    about = "".join(f"{labels[name].iloc[0]}, " for name in same)
-    shown = "" if len(rows) == len(summary) else f" (the newest {len(rows)} of {len(summary)} rows)"
-    title = f"{about}in percent{shown}; --format csv has more"
+    about = "".join(f", {labels[name].iloc[0]}" for name in same)
+    shown = "" if len(rows) == len(summary) else f", newest {len(rows)} of {len(summary)} rows"
+    title = f"Refined{about}{shown} (percent; --format csv has more)"
     return labels.drop(columns=same).join(percents), title
 
 
