@@ -109,7 +109,8 @@ class _Replay:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, float]]:
         """A round's tasks in the block, their new values, the share of the correction that each
         earned, and the weight of each choice if they were weighed."""
-        block, shares = self._block, {}
+        block = self._block
+        shares: dict[str, float] = {}
         if (now := self._proposals(date)) is None:
             return np.empty(0, dtype=int), block.values[:0], np.empty(0), shares
         own = (now.rows >= self._start) & (now.rows < self._start + len(block.tasks))
