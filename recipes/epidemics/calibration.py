@@ -22,7 +22,7 @@ import pandas as pd
 
 import forecastkit
 from recipes.flusight_data import BASELINE, SEASONS, ingest_admissions, ingest_final
-from recipes.refining import support
+from recipes.refining import hubs
 
 METHODS = ("auto", "conformal", "isotonic", "multiqt", "distribution")
 PARTS = (*METHODS, "teams", "ensemble", "truth")
@@ -139,17 +139,17 @@ def sari(data: Path, project: Path, methods: Sequence[str], quick: bool) -> None
 
 def teams(data: Path, work: Path) -> None:
     """The default and `conformal` on all of a hub's regular teams."""
-    for number, (title, season) in enumerate(support.SEASONS.items()):
+    for number, (title, season) in enumerate(hubs.SEASONS.items()):
         (folder := work / f"season-{number}").mkdir()
         live, final = season.projects(data, folder, visits=False)
-        files = sorted(support.write(season.forecasts(data), folder / "teams").iterdir())
-        before, changes = support.wis(files, final)["natural"], {}
+        files = sorted(hubs.write(season.forecasts(data), folder / "teams").iterdir())
+        before, changes = hubs.wis(files, final)["natural"], {}
         for method in ("auto", "conformal"):
             (out := folder / method).mkdir()
             for file in files:
                 options = {"method": method, "out": out / file.name, "project": live}
                 forecastkit.calibrate(file, replay=True, **options)
-            changes[method] = 100 * (support.wis(out, final)["natural"] / before - 1)
+            changes[method] = 100 * (hubs.wis(out, final)["natural"] / before - 1)
         table = pd.DataFrame(changes)
         summary = table.agg(["count", "mean", "median", "min", "max"])
         summary.loc["over 1%"] = (table > 1).sum()
