@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from forecastkit.data.archive import Signal
 from forecastkit.data.settings import MAX_HORIZON
@@ -26,7 +27,7 @@ def known_in(signal: Signal, rounds: np.ndarray, periods: np.ndarray) -> np.ndar
     return known_on(signal, signal.frequency.eve(signal.frequency.label(rounds)), periods)
 
 
-def known_on(signal: Signal, dates: np.ndarray, periods: np.ndarray) -> np.ndarray:
+def known_on(signal: Signal, dates: ArrayLike, periods: np.ndarray) -> np.ndarray:
     """Every location's values in `periods` as they stood on `dates`, on a new first axis."""
     codes = np.arange(len(signal.locations)).reshape(-1, *[1] * np.broadcast(dates, periods).ndim)
     return signal.lookup(codes, periods, dates)
