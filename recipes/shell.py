@@ -59,5 +59,7 @@ def _run(
     os.dup2(os.open(log, appending, 0o666), 2)
     os.chdir(folder)
     os.environ.pop("FORECASTKIT_PROJECT", None)
-    sys.stdin, sys.argv = os.fdopen(0), ["forecastkit", *words]
+    # The inherited streams remember what kind of file they had.
+    sys.stdin, sys.stdout, sys.stderr = os.fdopen(0), os.fdopen(1, "w"), os.fdopen(2, "w", 1)
+    sys.argv = ["forecastkit", *words]
     main()

@@ -122,7 +122,8 @@ class Player:
         print(f"{len(jobs)} releases in {jobs['seconds'].sum() / 60:.0f} min, {len(stops)} stopped")
         for day in stops["release"]:
             lines = (self.folder / "logs" / f"{day}.txt").read_text().splitlines()
-            print(f"  {day}", next((x for x in lines if x.startswith("error")), lines[-1]))
+            faults = (line for line in lines if line.startswith(("error", "Traceback")))
+            print(f"  {day}", next(faults, lines[-1]))
 
     def conclude(self) -> None:
         """Scores against all the releases that there are, in a copy of the project."""
