@@ -16,6 +16,8 @@ When = str | date | np.datetime64
 
 TIME = "datetime64[s]"
 DAY = 86_400
+YEAR = 365.2425
+"""In days."""
 _SECONDS = {"minute": 60, "hour": 3_600, "day": DAY, "week": 7 * DAY}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _EPOCH_WEEKDAY = calendar.THURSDAY
@@ -24,6 +26,12 @@ _EPOCH_WEEKDAY = calendar.THURSDAY
 def seconds(times: ArrayLike) -> np.ndarray:
     """Times as whole seconds since 1970."""
     return np.asarray(times, dtype=TIME).astype(np.int64)
+
+
+def days_from_new_year(days: np.ndarray) -> np.ndarray:
+    """For days counted from 1970, the days since the nearest 1 January: Christmas Day is -7."""
+    dates = np.floor(days).astype(np.int64).astype("datetime64[D]")
+    return (dates - (dates + np.timedelta64(182, "D")).astype("datetime64[Y]")).astype(np.int64)
 
 
 def timestamp(when: When, option: str = "date") -> pd.Timestamp:

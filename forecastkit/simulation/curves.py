@@ -1,0 +1,119 @@
+"""Courses of disease and of economic series that are drawn directly, with no model of contagion.
+
+Each function gives the logarithm of an intensity by (place, period), up to a constant.
+"""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from forecastkit.data.periods import YEAR
+from forecastkit.simulation.setting import Setting
+
+
+def seasonal_waves(setting: Setting) -> np.ndarray:
+    """One or two waves a year, which differ from year to year in their date, size and width."""
+    random, between = setting.random, setting.between
+    years = np.arange(setting.days[0] // YEAR - 1, setting.days[-1] // YEAR + 2)
+    usual_peak, pace, total = random.uniform(0, YEAR), between(9, 40), np.zeros(setting.shape)
+    irregular, local = between(0.25, 1.6), between(0.2, 1.2)
+    for strain in range(1 + setting.chance(0.55)):
+        later = random.uniform(30, 110 if setting.chance(0.6) else 200) * strain
+        shape = (len(years), 1, 1)
+        each_place = (len(years), setting.places, 1)
+        peaks = (years * YEAR + usual_peak + later).reshape(shape) + setting.by_place(8 * local)
+        peaks += random.normal(0, 18 * irregular, shape) + random.normal(0, 9 * local, each_place)
+        surprises = random.normal(0, 0.55 * irregular * (1 + strain / 2), shape)
+        # A large season leaves fewer susceptible people for the next.
+        sizes = lfilter([1], [1, random.uniform(-0.3, 0.7)], surprises, axis=0)
+        sizes = sizes + random.normal(-strain * random.uniform(0, 1.3), 0.35 * local, each_place)
+        rise = pace * np.exp(random.normal(0, 0.2, shape))
+        fall = rise * between(0.8, 2.2) * np.exp(random.normal(0, 0.2, shape))
+        since, roundness = setting.days - setting.frequency.days / 2 - peaks, between(0.4, 2)
+        sides = (-since / rise / roundness, since / fall / roundness)
+        total += np.exp(sizes - roundness * np.logaddexp(*sides)).sum(axis=0) * 2**roundness
+    floor = between(0.003, 0.5) * np.exp(between(0.1, 0.5) * setting.drift(between(100, 1000)))
+    return np.log(total + floor) + _ripples(setting)
+
+
+def irregular_waves(setting: Setting) -> np.ndarray:
+    """Waves that keep to no calendar: a damped oscillation that random shocks keep going."""
+    between, step = setting.between, setting.frequency.days
+    length = max(between(110, 700), 7 * step)
+    damping = np.exp(-step / (length * between(0.12, 0.6)))
+    poles = [1, -2 * damping * np.cos(2 * np.pi * step / length), damping**2]
+    waves = lfilter([1], poles, setting.noise(setting.coherence**0.4))
+    waves = setting.shifted(waves / waves.std(), setting.by_place(between(1, 15)))
+    waves += between(0.2, 1) * setting.swell(between(150, 800))
+    waves += setting.chance(0.5) * between(0.2, 1.2) * setting.cycle(2)
+    return between(0.3, 1.3) * waves + _ripples(setting)
+
+
+def outbreaks(setting: Setting) -> np.ndarray:
+    """Spells of steady exponential growth and decline, as when measures come and go."""
+    random, between, step = setting.random, setting.between, setting.frequency.days
+    slowness = max(step / 7, 1) * between(0.7, 2)
+    apart = setting.chance(0.3 * (1 - setting.coherence) + 0.1)
+    courses = []
+    for _ in range(setting.places if apart else 1):
+        spells = int(setting.periods * step / 15 / slowness) + 4
+        rising = (np.arange(spells) + random.integers(2)) % 2 == 0
+        levels = np.where(rising, random.normal(1.2, 0.9, spells), random.normal(-1.4, 1, spells))
+        levels[0] = random.uniform(-7, -1) if not rising[0] else random.uniform(0, 4)
+        rates = np.exp(random.normal(np.where(rising, -3.1, -3.4), 0.5)) / slowness
+        days = np.abs(np.diff(levels)) / rates[1:] + 15 * slowness
+        courses.append(np.interp(np.arange(setting.periods) * step, [0, *days.cumsum()], levels))
+    course = np.broadcast_to(np.stack(courses), setting.shape)
+    turning = between(2, 14) * slowness
+    course = setting.delayed(setting.delayed(course, turning), turning / 2)
+    course = setting.shifted(course, setting.by_place(between(0.5, 12)))
+    return course * np.exp(setting.by_place(0.12)) + _ripples(setting) * random.random()
+
+
+def endemic(setting: Setting) -> np.ndarray:
+    """A level that drifts, with a yearly pattern of any strength and the odd cluster of cases."""
+    between, step = setting.between, setting.frequency.days
+    volatility = between(0.01, 0.6)
+    level = volatility * setting.drift(max(between(10, 200), step * between(0.5, 4)))
+    level += volatility * between(0.3, 2) * setting.swell(max(between(200, 3000), 8 * step))
+    if setting.chance(0.8):
+        strength = np.exp(0.25 * setting.drift(between(200, 2000)) + setting.by_place(0.2))
+        pattern = setting.cycle(int(setting.random.integers(1, 7)))
+        pattern = setting.shifted(pattern, between(1, 15) * setting.drift(300))
+        level += min(volatility * between(0.7, 8), 1.5) * strength * pattern
+    if setting.chance(0.4):
+        level += setting.random.normal(0, volatility / 2) * np.linspace(0, 4, setting.periods)
+    return level + _shocks(setting, volatility * between(2, 10)) * setting.chance(0.4)
+
+
+def trending(setting: Setting) -> np.ndarray:
+    """Steady growth, as of prices or output, with cycles, shocks and perhaps a seasonal peak."""
+    between, step = setting.between, setting.frequency.days
+    size = between(0.0005, 0.02) * np.sqrt(step / 30)
+    growth = setting.random.normal(0.5, 1.5) + setting.by_place(0.5)
+    growth = growth + between(0.1, 1.5) * setting.drift(step * between(2, 40))
+    level = size * np.cumsum(growth + between(0.1, 1.5) * setting.noise(), axis=1)
+    level += size * between(1, 20) * setting.cycle(6) * setting.chance(0.4)
+    return level + _shocks(setting, size * setting.random.normal(0, 15)) * setting.chance(0.3)
+
+
+def daily_rhythm(setting: Setting) -> np.ndarray:
+    """A series by the hour, such as demand or pollution, with daily and weekly cycles."""
+    between = setting.between
+    level = between(0.05, 1) * setting.drift(between(0.03, 2)) + 0.3 * setting.swell(between(1, 9))
+    strength = np.exp(0.3 * setting.drift(3))
+    level += between(0.05, 0.8) * strength * setting.cycle(5, days=1)
+    return level + between(0.01, 0.3) * setting.cycle(7, days=7)
+
+
+def _ripples(setting: Setting) -> np.ndarray:
+    """What makes a real wave ragged: shoulders that places share, and their own wanderings."""
+    between = setting.between
+    shoulders = between(0.03, 0.3) * setting.swell(between(8, 50))
+    return shoulders + between(0.04, 0.5) * setting.drift(between(30, 600), shared=0.1)
+
+
+def _shocks(setting: Setting, size: float) -> np.ndarray:
+    """A few sudden moves, each of which fades."""
+    jumps = setting.events(setting.between(0.5, 6)) * setting.random.exponential(size=setting.shape)
+    faded = lfilter([1], [1, -setting.random.uniform(0, 0.9)], jumps)
+    return np.clip(size * faded, -3, 3)
