@@ -6,7 +6,7 @@ Each function gives the logarithm of an intensity by (place, period), up to a co
 import numpy as np
 from scipy.signal import lfilter
 
-from forecastkit.data.periods import YEAR
+from forecastkit.data.periods import YEAR, days_from_new_year
 from forecastkit.simulation.setting import Setting
 
 
@@ -32,7 +32,7 @@ def seasonal_waves(setting: Setting) -> np.ndarray:
         sides = (-since / rise / roundness, since / fall / roundness)
         total += np.exp(sizes - roundness * np.logaddexp(*sides)).sum(axis=0) * 2**roundness
     floor = between(0.003, 0.5) * np.exp(between(0.1, 0.5) * setting.drift(between(100, 1000)))
-    return np.log(total + floor) + _ripples(setting)
+    return np.log(total + floor)
 
 
 def irregular_waves(setting: Setting) -> np.ndarray:
@@ -45,7 +45,7 @@ def irregular_waves(setting: Setting) -> np.ndarray:
     waves = setting.shifted(waves / waves.std(), setting.by_place(between(1, 15)))
     waves += between(0.2, 1) * setting.swell(between(150, 800))
     waves += setting.chance(0.5) * between(0.2, 1.2) * setting.cycle(2)
-    return between(0.3, 1.3) * waves + _ripples(setting)
+    return between(0.3, 1.3) * waves
 
 
 def outbreaks(setting: Setting) -> np.ndarray:
@@ -66,7 +66,7 @@ def outbreaks(setting: Setting) -> np.ndarray:
     turning = between(2, 14) * slowness
     course = setting.delayed(setting.delayed(course, turning), turning / 2)
     course = setting.shifted(course, setting.by_place(between(0.5, 12)))
-    return course * np.exp(setting.by_place(0.12)) + _ripples(setting) * random.random()
+    return course * np.exp(setting.by_place(0.12))
 
 
 def endemic(setting: Setting) -> np.ndarray:
@@ -105,11 +105,39 @@ def daily_rhythm(setting: Setting) -> np.ndarray:
     return level + between(0.01, 0.3) * setting.cycle(7, days=7)
 
 
-def _ripples(setting: Setting) -> np.ndarray:
-    """What makes a real wave ragged: shoulders that places share, and their own wanderings."""
-    between = setting.between
-    shoulders = between(0.03, 0.3) * setting.swell(between(8, 50))
-    return shoulders + between(0.04, 0.5) * setting.drift(between(30, 600), shared=0.1)
+def roughened(setting: Setting, course: np.ndarray) -> np.ndarray:
+    """A smooth epidemic made as ragged as a real one, and most of all where it moves fast.
+
+    Growth is shaken by shocks that all places share and by their own, so that it can stall and
+    resume. At the end of the year, families meet and schools close.
+    """
+    random, between, step = setting.random, setting.between, setting.frequency.days
+    week, changes = max(step, 7), np.diff(course, prepend=course[:, :1])
+    top = np.quantile(course, 0.9)
+    # Only the part that surveillance can see counts towards the pace.
+    moves = np.abs(setting.delayed(changes * (course > top - 5), 10)) * week / step
+    pace = np.clip(0.4 * moves + 0.6 * moves.mean(), 0.02, 0.4 * (week / 7) ** 0.5)
+    pace *= between(0.15, 1.3) if setting.chance(0.25) else random.uniform(0.5, 1.2)
+    pace *= np.exp(0.4 * setting.drift(between(30, 200), shared=0.8))
+
+    def wandering(shared: float, persistence: float, memory: float) -> np.ndarray:
+        kicks = setting.drift(persistence, shared)
+        kicks *= np.sqrt(3 / random.chisquare(5, setting.periods))
+        growth = pace * kicks * step / week * np.sqrt(1 + week / (persistence + step))
+        return lfilter([1], [1, -np.exp(-step / memory)], growth)
+
+    course = course + between(0.3, 0.8) * wandering(0.9, between(2, 20), between(30, 200))
+    course += between(0.15, 0.6) * wandering(0.05, between(2, 20), between(40, 400))
+    if step <= 7 and setting.chance(0.6):
+        since = days_from_new_year(setting.days) - step / 2
+        gathering = random.normal(0.15, 0.15) * np.exp(-(((since + 3) / 7) ** 2))
+        closure = random.uniform(0, 0.5) * np.exp(-(((since - 14) / np.where(since < 14, 9, 25)) ** 2))
+        strength = np.exp(0.4 * setting.drift(200, shared=0.7)) * min(moves.mean() / 0.12, 1.3)
+        course += strength * (gathering - closure)
+    if setting.chance(0.5):  # Near a peak, people take care and tests run short.
+        knee = top + random.normal(-0.5, 0.7)
+        course -= random.uniform(0.2, 0.7) * np.logaddexp(0, 2 * (course - knee)) / 2
+    return course
 
 
 def _shocks(setting: Setting, size: float) -> np.ndarray:

@@ -22,6 +22,7 @@ _CURVES: tuple[Curve | None, ...] = (
     curves.trending,
     curves.daily_rhythm,
 )
+_EPIDEMIC = _CURVES[:4]
 _SHARES = {
     "hour": (0, 0, 0, 0, 0, 0, 100),
     "day": (22, 10, 24, 28, 12, 4, 0),
@@ -59,6 +60,10 @@ def simulate_worlds(
     courses = [
         curve(each) if curve else next(epidemics)
         for each, curve in zip(settings, chosen, strict=True)
+    ]
+    courses = [
+        curves.roughened(each, course) if curve in _EPIDEMIC else course
+        for each, curve, course in zip(settings, chosen, courses, strict=True)
     ]
     return [
         _world(settings[n], courses[n], courses[n - 1], side, chosen[n] is curves.trending)

@@ -1,278 +1,159 @@
-"""CAMul: calibrated and accurate multi-view forecasting (Kamarthi et al., WWW 2022)."""
+"""CAMul's network: an encoder a view, view selection, and a decoder (Kamarthi et al., WWW 2022)."""
 
-import math
 from dataclasses import dataclass
-from typing import Literal
+from statistics import NormalDist
 
 import torch
-from pydantic import Field
 from torch import Tensor, nn
+from torch.nn.functional import normalize, pad, softplus
 
-from forecastkit.data.archive import Archive
-from forecastkit.data.settings import View
-from forecastkit.learning.distributions import (
-    Family,
-    Output,
-    feed_forward,
-    masked_mean,
-    parameter_count,
+from forecastkit.data.forecasts import LEVELS
+from forecastkit.models.camul.arrays import squashed
+from forecastkit.models.camul.inputs import (
+    CUES,
+    FEATURES,
+    OUTLOOKS,
+    SIDE_FEATURES,
+    SIDE_OUTLOOKS,
+    Inputs,
 )
-from forecastkit.models.inputs.examples import Examples
-from forecastkit.models.inputs.layout import Layout
-from forecastkit.models.inputs.views import OWN_VIEW
-from forecastkit.models.inputs.windows import Batch
-from forecastkit.models.neural.encoders import Encoder, encoder_for
-from forecastkit.models.neural.forecaster import NeuralForecaster
-from forecastkit.models.neural.network import Draws, Network, NeuralSettings
-from forecastkit.models.neural.regression import recent
 
-Variant = Literal["full", "concatenated", "static", "deterministic"]
-Latents = list[tuple[Tensor, Tensor]]
-"""Each view's latents by (draw, point, dim): the examples', and the references'."""
-_LATENT_DRAWS = 16
-
-
-class CamulSettings(NeuralSettings):
-    variant: Variant = "full"
-    """The paper's model, or its ablations CAMul-C, CAMul-S and CAMul-D."""
-    hidden: int = Field(32, ge=2)
-    """The width of every layer and latent."""
-    correlation_graph: bool = True
-    """Compare each view with its reference set. Without it, a view is its own encoding."""
-    references: int = Field(32, ge=1)
-    """The most points in a view's reference set."""
-    temperature: float = Field(0.3, gt=0)
-    """How soft the correlation graph's edges are in training."""
-    distribution: Family = "student-t"
-    """The decoder's output: `normal`, `laplace` or `student-t`."""
-    kl_weight: float = Field(0.02, ge=0)
-    """The weight of the ELBO's divergence term."""
-    prior_share: float = Field(0.5, ge=0, lt=1)
-    """The share of training examples decoded from the prior, as all forecasts are."""
+SCORES = tuple(NormalDist().inv_cdf(level) for level in LEVELS)
+"""The normal scores of the levels at which the network gives its quantiles."""
+FACTORS = 8
+"""The shocks that the steps of one path share."""
+_LATENTS = {"seasons": 96, "sisters": 64, "references": 32}
+_SIDE_LATENT, _HEADS = 64, 4
+_HEAD_OF_OUTLOOK = (0, 1, 1, 1, 1, 2, 2, 2, 3, 3)
+"""A signal's regression, its newest moves, its seasons and its coming values each have a head, so
+that one signal's strength does not crowd out another's."""
 
 
 @dataclass(frozen=True)
-class Gaussian:
-    """A diagonal normal distribution over the last axis."""
+class Forecast:
+    """A distribution for each row and step, in the units of `Scale`."""
 
-    mean: Tensor
-    log_scale: Tensor
-
-    @classmethod
-    def of(cls, raw: Tensor, shift: float = 0) -> "Gaussian":
-        mean, log_scale = raw.chunk(2, dim=-1)
-        return cls(mean, (log_scale + shift).clamp(-6, 2))
-
-    def sample(self) -> Tensor:
-        return self.mean + self.log_scale.exp() * torch.randn_like(self.mean)
-
-    def divergence(self, other: "Gaussian") -> Tensor:
-        ratio = self.log_scale - other.log_scale
-        distance = (self.mean - other.mean) / other.log_scale.exp()
-        return (((2 * ratio).exp() + distance**2 - 1) / 2 - ratio).sum(-1)
+    quantiles: Tensor  # (row, step, level)
+    loadings: Tensor  # (row, step, FACTORS + 1), of length 1: the shared shocks, then its own
+    view_weights: Tensor  # (row, view), for the views after the history
+    side_weights: Tensor  # (side signal,)
 
 
-class CorrelationGraph(nn.Module):
-    """Links each example to similar references, and averages what they say (eq. 2-4)."""
+def feed_forward(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
+    return nn.Sequential(nn.Linear(inputs, hidden), nn.SiLU(), nn.Linear(hidden, outputs))
 
-    def __init__(self, hidden: int, temperature: float) -> None:
+
+class Block(nn.Module):
+    """A residual layer whose units multiply, so that one input can scale another's effect."""
+
+    def __init__(self, width: int) -> None:
         super().__init__()
-        self.temperature = temperature
-        self.log_width = nn.Parameter(torch.tensor(math.log(hidden) / 2))
-        self.message = feed_forward(hidden, hidden, 2 * hidden)
+        self.norm, self.up = nn.LayerNorm(width), nn.Linear(width, 2 * width)
+        self.down = nn.Linear(width, width)
 
-    def forward(self, points: Tensor, references: Tensor) -> Gaussian:
-        # points: (draw, batch, dim); references: (draw, reference, dim)
-        distances = (
-            (points**2).sum(-1, keepdim=True)
-            + (references**2).sum(-1)[:, None]
-            - 2 * points @ references.mT
-        )
-        log_chance = (-distances / (2 * self.log_width.exp())).clamp(max=-1e-4)
-        logits = log_chance - (-log_chance.expm1()).log() + torch.rand_like(distances).logit(1e-6)
-        edges = (logits / self.temperature).sigmoid() if self.training else (logits > 0).float()
-        mean, log_scale = self.message(references).chunk(2, dim=-1)
-        said = edges @ torch.cat([mean, log_scale - 2], dim=-1)
-        # With no neighbour this is all zeros: the standard normal.
-        return Gaussian.of(said / edges.sum(-1, keepdim=True).clamp(min=1))
-
-
-class ReferenceAttention(nn.Module):
-    """CAMul-D's stand-in for the graph: a weighted sum of the references."""
-
-    def __init__(self, hidden: int) -> None:
-        super().__init__()
-        self.query = nn.Linear(hidden, hidden)
-        self.value = feed_forward(hidden, hidden, hidden)
-
-    def forward(self, points: Tensor, references: Tensor) -> Tensor:
-        return (self.query(points) @ references.mT).softmax(-1) @ self.value(references)
+    def forward(self, values: Tensor) -> Tensor:
+        gate, content = self.up(self.norm(values)).chunk(2, -1)
+        return values + self.down(nn.functional.silu(gate) * content)
 
 
 class ViewSelection(nn.Module):
-    """Weighs each view by its relevance to the input sequence (eq. 5-6), or as an ablation does."""
+    """Weighs a view by its relevance to the input sequence (CAMul, eq. 5-6)."""
 
-    def __init__(self, views: int, hidden: int, variant: Variant) -> None:
+    def __init__(self, width: int, latent: int, heads: int = 1) -> None:
         super().__init__()
-        self.concatenates = variant == "concatenated"
-        self.width = hidden * (views if self.concatenates else 1)
-        self.attends = views > 1 and variant in ("full", "deterministic")
-        self.logits = (
-            nn.Parameter(torch.zeros(views)) if views > 1 and variant == "static" else None
-        )
-        if self.attends:
-            self.query = nn.Linear(hidden, hidden)
-            self.key = nn.Linear(hidden, hidden, bias=False)
+        self.query, self.score = nn.Linear(width, latent), nn.Linear(latent, heads)
 
-    def forward(self, sequence: Tensor, views: Tensor, shown: Tensor) -> tuple[Tensor, Tensor]:
-        # sequence: (draw, batch, dim); views: (draw, batch, view, dim); shown: (batch, view)
-        scores = torch.zeros_like(views[..., 0])
-        if self.attends:
-            scores = (self.query(sequence)[..., None, :] * self.key(views)).sum(-1)
-            scores = scores / math.sqrt(views.shape[-1])
-        elif self.logits is not None:
-            scores = scores + self.logits
-        weights, views = (scores + shown.log()).softmax(-1), views * shown[..., None]
-        combined = views.flatten(-2) if self.concatenates else (weights[..., None] * views).sum(-2)
-        return combined, weights
+    def forward(self, sequence: Tensor, view: Tensor, owners: Tensor | None = None) -> Tensor:
+        # sequence: (row, width); view: (row or side signal, latent); gives logits by (..., head)
+        query = self.query(sequence)
+        query = query if owners is None else query.index_select(0, owners)
+        return self.score(view * (1 + query.tanh()))
 
 
-class Shortcut(nn.Module):
-    """Lets a view speak for itself, beside what its references say. It starts silent.
+class SideSignals(nn.Module):
+    """Encodes any number of side signals, and attends to some of them or to none."""
 
-    Through the graph alone, a side signal's last change does not survive the sampling.
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.encoder = nn.Sequential(nn.Linear(SIDE_FEATURES, 96), Block(96))
+        self.selection = ViewSelection(width, 96, _HEADS)
+        self.latent = nn.Linear(96, _SIDE_LATENT + SIDE_OUTLOOKS)
+
+    def forward(self, sequence: Tensor, inputs: Inputs) -> tuple[Tensor, Tensor, Tensor]:
+        """The latent by (row, dim), the outlooks by (row, step, outlook), and the weights."""
+        rows = torch.arange(len(inputs), device=sequence.device)
+        owners = rows.repeat_interleave(inputs.side_count)
+
+        def summed(values: Tensor) -> Tensor:
+            return values.new_zeros(len(rows), *values.shape[1:]).index_add(0, owners, values)
+
+        encoded = self.encoder(inputs.side_summaries)
+        odds = (2 * self.selection(sequence, encoded, owners)).clamp(max=20).exp()
+        weights = odds / (1 + summed(odds)).index_select(0, owners)  # (side signal, head)
+        latents, shares = self.latent(encoded).split([_SIDE_LATENT, SIDE_OUTLOOKS], -1)
+        latents = (latents.unflatten(-1, (_HEADS, -1)) * weights[..., None]).flatten(1)
+        shares = 2 * shares.sigmoid() * weights[:, _HEAD_OF_OUTLOOK]
+        return summed(latents), summed(inputs.side_outlooks * shares[:, None]), weights.mean(-1)
+
+
+class Decoder(nn.Module):
+    """Gives each step's quantiles without a look at any other step (in place of CAMul's eq. 7).
+
+    The median is a weighted sum of the views' outlooks, plus a move of the decoder's own.
     """
 
-    def __init__(self, example: Tensor, hidden: int) -> None:
+    scores: Tensor
+
+    def __init__(self, width: int, hidden: int) -> None:
         super().__init__()
-        self.weight = nn.Parameter(torch.zeros(example.shape[-1], hidden))
+        self.outlooks = OUTLOOKS + SIDE_OUTLOOKS
+        self.context = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, 2 * hidden))
+        self.step = nn.Linear(self.outlooks + CUES, hidden)
+        self.sizes = [self.outlooks, 1, 1, len(LEVELS) - 1, FACTORS + 1]
+        self.output = nn.Sequential(nn.SiLU(), *feed_forward(hidden, hidden, sum(self.sizes)))
+        nn.init.normal_(self.output[-1].weight, std=0.005)  # type: ignore[arg-type]
+        self.register_buffer("scores", torch.tensor(SCORES), persistent=False)
 
-    def forward(self, inputs: Tensor) -> Tensor:
-        return inputs @ self.weight
+    def forward(self, latent: Tensor, outlooks: Tensor, cues: Tensor) -> tuple[Tensor, Tensor]:
+        shift, gain = self.context(latent)[:, None].chunk(2, -1)
+        step = self.step(torch.cat([squashed(outlooks), cues], -1))
+        found = self.output(torch.addcmul(shift, step, 1 + gain))
+        shares, move, spread, gaps, loadings = found.split(self.sizes, -1)
+        spread = spread.clamp(-6, 6).exp()
+        median = 0.2 * (shares * outlooks).sum(-1, keepdim=True) + move * spread
+        heights = pad((1.44 * softplus(gaps) * self.scores.diff()).cumsum(-1), (1, 0))
+        heights = heights - heights[..., len(LEVELS) // 2, None]
+        return median + spread * heights, normalize(loadings + 0.3, dim=-1)
 
 
-class CamulNetwork(Network):
-    """Encoders, a correlation graph for each view, view selection, and the decoder (figure 2)."""
+class Network(nn.Module):
+    """It knows nothing of dates, training or files."""
 
-    def __init__(self, layout: Layout, settings: CamulSettings, example: Batch) -> None:
+    def __init__(self, width: int = 192, depth: int = 2, decoder: int = 96) -> None:
         super().__init__()
-        self.layout, self.settings, hidden = layout, settings, settings.hidden
-        self.views = {OWN_VIEW: View(), **layout.views}
-        self.stochastic = settings.variant != "deterministic"
-        self.encoders = nn.ModuleList(
-            encoder_for(name, view, layout, example, hidden) for name, view in self.views.items()
+        self.shape = {"width": width, "depth": depth, "decoder": decoder}
+        self.history = nn.Sequential(nn.Linear(FEATURES["history"], width), Block(width))
+        self.encoders = nn.ModuleDict(
+            {name: feed_forward(FEATURES[name], size, size) for name, size in _LATENTS.items()}
         )
-        self.graphs = nn.ModuleList(
-            CorrelationGraph(hidden, settings.temperature)
-            if self.stochastic
-            else ReferenceAttention(hidden)
-            for _ in self.views
-            if settings.correlation_graph
+        self.selections = nn.ModuleDict(
+            {name: ViewSelection(width, size) for name, size in _LATENTS.items()}
         )
-        self.posteriors = nn.ModuleList(
-            feed_forward(hidden, hidden, 2 * hidden) for _ in self.graphs if self.stochastic
-        )
-        blank = [example.past.new_zeros(1, len(example.past), hidden)]
-        self.shortcuts = nn.ModuleList(
-            Shortcut(_passed_on(name, blank[0], blank[: len(self.graphs)], example), hidden)
-            for name in self.views
-            if settings.shortcut
-        )
-        self.selection = ViewSelection(len(self.views), hidden, settings.variant)
-        outputs = layout.steps * parameter_count(settings.distribution)
-        inputs = hidden + self.selection.width + example.planned.shape[-1]
-        self.decoder = feed_forward(inputs, 2 * hidden, 2 * hidden, outputs)
+        self.side = SideSignals(width)
+        self.merge = nn.Linear(sum(_LATENTS.values()) + _SIDE_LATENT, width)
+        self.blocks = nn.Sequential(*(Block(width) for _ in range(depth)))
+        self.decoder = Decoder(width, decoder)
 
-    def prepare(self, archive: Archive, examples: Examples) -> None:
-        references = examples.references(self.settings.references if self.graphs else 1)
-        for encoder in self.encoders:
-            assert isinstance(encoder, Encoder)
-            encoder.prepare(archive, self.layout, references)
-
-    def loss(self, batch: Batch, epoch: int) -> Tensor:
-        """The negative ELBO (section 4.5), with its divergence weighted by `kl_weight`."""
-        latents = self._encode(batch, draws=1)
-        if not self.posteriors:
-            return self._misfit(latents, self._compared(latents), batch)
-        views, divergence = [], batch.future.new_zeros(())
-        from_prior = torch.rand_like(batch.anchor) < self.settings.prior_share  # (batch, 1)
-        for (points, references), graph, network in zip(
-            latents, self.graphs, self.posteriors, strict=True
-        ):
-            prior, posterior = graph(points, references), Gaussian.of(network(points), shift=-2)
-            views.append(torch.where(from_prior, prior.sample(), posterior.sample()))
-            divergence = divergence + posterior.divergence(prior).mean()
-        misfit = self._misfit(latents, views, batch)
-        return misfit + self.settings.kl_weight * divergence / self.layout.steps
-
-    def validation_loss(self, batch: Batch) -> Tensor:
-        """The forecast's own log score, from the prior: a drift from the posterior shows here."""
-        latents = self._encode(batch, draws=2)
-        return self._misfit(latents, self._compared(latents), batch)
-
-    def sample(self, batch: Batch, count: int) -> Draws:
-        draws = min(
-            count, _LATENT_DRAWS if self.graphs else 2
-        )  # Without a graph, they vary little.
-        latents = self._encode(batch, draws)
-        raw, weights = self._decode(latents, self._compared(latents), batch)
-        output = Output.of(
-            self.settings.distribution, raw[torch.arange(count, device=raw.device) % draws]
-        )
-        # The decoder gives each step's distribution; a random walk ties them into a path.
-        steps = torch.arange(1, self.layout.steps + 1, device=raw.device)
-        paths = output.sample(torch.randn_like(output.loc).cumsum(-1) / steps.sqrt())
-        return Draws(paths, dict(zip(self.views, weights.mean(0).unbind(-1), strict=True)))
-
-    def _encode(self, batch: Batch, draws: int) -> Latents:
-        """Eq. 1."""
-        latents, size = [], len(batch.past)
-        for encoder in self.encoders:
-            latent = Gaussian.of(encoder(batch).expand(draws, -1, -1), shift=-3)
-            points = latent.sample() if self.stochastic else latent.mean
-            latents.append((points[:, :size], points[:, size:]))
-        return latents
-
-    def _compared(self, latents: Latents) -> list[Tensor]:
-        """What each view's references say of the examples, from the prior."""
-        found = [graph(*pair) for graph, pair in zip(self.graphs, latents, strict=False)]
-        return [each.sample() if self.stochastic else each for each in found]
-
-    def _views(self, latents: Latents, compared: list[Tensor], batch: Batch) -> list[Tensor]:
-        if not self.shortcuts:
-            return compared or [points for points, _ in latents]
-        return [
-            shortcut(_passed_on(name, latents[n][0], compared[n : n + 1], batch))
-            for n, (name, shortcut) in enumerate(zip(self.views, self.shortcuts, strict=True))
-        ]
-
-    def _decode(
-        self, latents: Latents, compared: list[Tensor], batch: Batch
-    ) -> tuple[Tensor, Tensor]:
-        """The output's parameters by (draw, batch, step, parameter) (eq. 7), and view weights."""
-        sequence, views = latents[0][0], torch.stack(self._views(latents, compared, batch), dim=-2)
-        shown = torch.cat([torch.ones_like(batch.anchor), *batch.shown.values()], dim=-1)
-        combined, weights = self.selection(sequence, views, shown)
-        planned = batch.planned.expand(len(sequence), -1, -1)
-        raw = self.decoder(torch.cat([sequence, combined, planned], dim=-1))
-        return raw.unflatten(-1, (self.layout.steps, -1)), weights
-
-    def _misfit(self, latents: Latents, compared: list[Tensor], batch: Batch) -> Tensor:
-        output = Output.of(self.settings.distribution, self._decode(latents, compared, batch)[0])
-        return -masked_mean(output.log_density(batch.future).mean(0), batch.known)
-
-
-def _passed_on(view: str, points: Tensor, compared: list[Tensor], batch: Batch) -> Tensor:
-    """All that a view's shortcut reads. The history's encoding goes to the decoder as it is."""
-    parts = [points[..., :0] if view == OWN_VIEW else points, *compared]
-    if view in batch.sequences:
-        parts.append(recent(batch, view).expand(len(points), -1, -1))
-    return torch.cat(parts, dim=-1)
-
-
-class Camul(NeuralForecaster):
-    """Views compared with reference sets, and weighed by attention."""
-
-    settings_type = CamulSettings
-    network_type = CamulNetwork
-    shipped_as = "camul"
+    def forward(self, inputs: Inputs) -> Forecast:
+        own, *others = inputs.summaries.split(list(FEATURES.values()), -1)
+        sequence = self.history(own)
+        latents, weights = [], []
+        for name, summary in zip(_LATENTS, others, strict=True):
+            latent = self.encoders[name](summary)
+            weights.append(self.selections[name](sequence, latent).sigmoid())
+            latents.append(2 * weights[-1] * latent)
+        side, side_outlooks, side_weights = self.side(sequence, inputs)
+        latent = self.blocks(sequence + self.merge(torch.cat([*latents, side], -1)))
+        outlooks = torch.cat([inputs.outlooks, side_outlooks], -1)
+        quantiles, loadings = self.decoder(latent, outlooks, inputs.cues)
+        return Forecast(quantiles, loadings, torch.cat(weights, -1), side_weights)

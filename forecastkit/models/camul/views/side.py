@@ -1,0 +1,128 @@
+"""The view of a side signal: its newest values, and its record beside the target's.
+
+One encoder reads every side signal, so there may be any number of them, in any order.
+"""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import one_hot
+
+from forecastkit.models.camul.arrays import TINY, correlation, joined, mean_of, squashed
+from forecastkit.models.camul.scaling import Scaled
+from forecastkit.models.camul.scene import SIDE_KINDS, Scenes
+from forecastkit.models.camul.views.record import LEADS, LENGTH, Record, recent_moves
+from forecastkit.models.camul.views.seasons import EarlierSeasons
+from forecastkit.models.camul.views.sisters import Sisters
+from forecastkit.models.camul.views.view import View, by_step, fading, slope
+
+_FRESH = 10
+"""A signal with no value in so many of the newest blocks is left out."""
+
+
+def side_signals(
+    target: Scaled, sisters: Sisters, own: Record, scenes: Scenes
+) -> tuple[View, Tensor]:
+    """The view, and whether each signal has anything to show, by (scene, signal, series)."""
+    side, clock, steps = Scaled.of(scenes.side, scenes.clock), scenes.clock, scenes.steps[:, None, None]
+    usual, noise = target.usual_change[:, None], side.usual_change
+    changes, paired = side.coarse_changes[..., -LENGTH:], side.coarse_paired[..., -LENGTH:]
+    around = sisters.mean(changes, paired, noise)
+    record = own.extended(torch.stack([*recent_moves(changes), around], -2), paired, sisters)
+    count = own.predictors.shape[-2]
+    added, gained, foretold = _beyond(record, count)
+    alike, factor = _together(record, count)
+    evidence = (record.observations + 1).sqrt()
+    sign = factor.sign()
+
+    fine = side.fine - side.newest
+    slopes = torch.cat([slope(fine, side.seen, n) for n in (3, 8)], -1)
+    pooled = sisters.pooled(slopes)
+    above = record.predictors[..., -1]  # The target's predictors come first, then the signal's.
+    gaps = above[..., count + 2 : count + 5] * factor - above[..., 2:5]
+    ahead, fit = _known_ahead(target, side, sisters, scenes)
+    past = EarlierSeasons.of(side, clock.blocks_ahead(steps), "seasons" in scenes.hidden)
+    season = sisters.pooled(past.moves.nanmean(-2).nan_to_num(0))
+    bumps = sisters.pooled(past.usual_bumps)
+    kinds = one_hot(torch.tensor([SIDE_KINDS.index(each) for each in scenes.side_kinds]), 3)
+    summary = joined(
+        squashed(side.changes[..., -8:] / noise) * sign,
+        squashed(4 * changes[..., -5:]),
+        squashed(4 * around[..., -4:]),
+        squashed(torch.cat([slopes * 2, pooled * 2, above[..., count:]], -1) * factor / usual),
+        squashed(torch.cat([added, gaps], -1) / usual),
+        squashed(10 * gained),
+        squashed(gained * record.observations / 5),
+        squashed(foretold * evidence * sign / 2),
+        alike * sign,
+        squashed(alike * evidence * sign / 3),
+        sign,
+        squashed(factor.abs()),
+        (noise / usual).log() / 2,
+        evidence.log() / 2,
+        fit,
+        ~side.seen[..., -3:],
+        side.transform.signed,
+        past.moves[..., 0].isfinite().sum(-1).log1p(),
+        (side.seen.sum(-1) + 1).log() - (target.seen.sum(-1)[:, None] + 1).log(),
+        kinds[None, :, None],
+    )
+    outlooks = by_step(
+        steps,
+        Record.at(added, clock.blocks_ahead(steps)),
+        gaps[..., :1],
+        gaps[..., 1:2],
+        factor * slopes[..., :1] * fading(steps, clock),
+        factor * pooled[..., :1] * fading(steps, clock),
+        factor * season,
+        factor * (past.levels[..., 1:].nanmean(-2) - side.newest),
+        factor * (bumps[..., 1:] - bumps[..., :1]),
+        *ahead,
+    )
+    present = side.coarse_seen[..., -_FRESH:].any(-1) & (side.seen.sum(-1) > 2)
+    return View(summary, outlooks, outlooks[..., :0]), present
+
+
+def _beyond(record: Record, count: int) -> tuple[Tensor, Tensor, Tensor]:
+    """What a signal tells beyond the target's own `count` predictors: the move that it adds and the
+    variance that it explains, by (..., lead), and its predictors' partial correlations."""
+    moments, leads = record.moments, len(LEADS)
+    own = moments[..., :count, :count]
+    ridge = torch.diag_embed(own.diagonal(dim1=-2, dim2=-1) * 0.03 + 1e-6)
+    through = torch.linalg.solve(own + ridge, moments[..., :count, count:])
+    rest = moments[..., count:, count:] - moments[..., count:, :count] @ through
+    now = record.predictors[..., -1:]
+    news = now[..., count:, :] - through[..., :-leads].mT @ now[..., :count, :]
+    coefficients, sizes = record.coefficients[..., count:, :], rest.diagonal(dim1=-2, dim2=-1)
+    sizes, shared = sizes.clamp(min=0) + 1e-5, rest[..., :-leads, -leads:]
+    gained = (shared * coefficients).sum(-2) / sizes[..., -leads:]
+    partial = shared / (sizes[..., :-leads, None] * sizes[..., None, -leads:]).sqrt()
+    return (news * coefficients).sum(-2), gained, partial.flatten(-2)
+
+
+def _together(record: Record, count: int) -> tuple[Tensor, Tensor]:
+    """How closely a signal has moved with the target over several spans, and the target's move
+    for each of its own. With little record, that is taken to be about one."""
+    moments, own = record.moments, torch.tensor([0, 2, 3, 4])
+    both, target, side = (moments[..., a, b] for a, b in ((own, own + count), (own, own), (own + count,) * 2))
+    alike = both / ((target * side).sqrt() + 1e-5)
+    ratio = ((target[..., 2:3] + 1e-4) / (side[..., 2:3] + 1e-4)).sqrt()
+    doubt = 4 / (record.observations + 4)
+    return alike, (1 - doubt) * ratio * (2 * alike[..., 2:3]).tanh() + doubt * ratio.clamp(max=1)
+
+
+def _known_ahead(
+    target: Scaled, side: Scaled, sisters: Sisters, scenes: Scenes
+) -> tuple[list[Tensor], Tensor]:
+    """The moves that a signal's coming values imply, by how the target has changed with it in the
+    same period, and how close that tie has been."""
+    both = (target.paired[:, None] & side.paired)[..., -200:]
+    own, other = (target.changes / target.usual_change)[:, None, :, -200:], side.changes[..., -200:]
+    own, size = own.clamp(-12, 12) * both, mean_of(other.abs(), both)[..., None] + 1e-6
+    other = other * both / size
+    sums = sisters.pooled(torch.stack([(own * other).sum(-1), other.square().sum(-1)], -1))
+    effect = sums[..., :1] / (sums[..., 1:] + 3 + TINY) / size * target.usual_change[:, None]
+    coming = side.transform.forward(scenes.side_ahead) - side.patterns_at(scenes.steps)[0]
+    typical = mean_of(side.fine[..., -26:], side.seen[..., -26:])[..., None]
+    tie = sisters.pooled(correlation(own, other, 3)[..., None])
+    known = scenes.side_ahead[..., :1].isfinite()
+    return [effect * (coming - side.newest), effect * (side.newest - typical)], joined(2 * tie.abs(), known)

@@ -1,0 +1,65 @@
+"""Pre-training examples from simulated worlds."""
+
+from typing import TypeVar
+
+import numpy as np
+
+from forecastkit.data.periods import Frequency
+from forecastkit.models.camul.examples import LEAST_HISTORY, Examples, Panels, varied
+from forecastkit.models.camul.neighbours import neighbours_mean, similar
+from forecastkit.models.camul.scene import Clock, SideKind
+from forecastkit.simulation.worlds import World, simulate_worlds
+
+ROWS = 640
+"""About how many examples are made at once. They share a frequency and a shape."""
+UNITS = {"hour": 0.015, "day": 0.285, "week": 0.46, "month": 0.21, "quarter": 0.03}
+PLACES = {1: 0.17, 2: 0.06, 4: 0.17, 7: 0.32, 12: 0.18, 32: 0.1}
+SIDE_SIGNALS = {0: 0.42, 1: 0.33, 2: 0.16, 3: 0.06, 8: 0.03}
+ORIGINS_A_WORLD = 10
+
+T = TypeVar("T")
+
+
+def choose(shares: dict[T, float], random: np.random.Generator) -> T:
+    return list(shares)[random.choice(len(shares), p=list(shares.values()))]
+
+
+def simulated_examples(random: np.random.Generator) -> Examples:
+    unit, places = choose(UNITS, random), choose(PLACES, random)
+    frequency = Frequency.weekly(random.choice([5, 6])) if unit == "week" else Frequency(unit)
+    clock, scenes = Clock.of(frequency), ROWS // places
+    periods = int(clock.context * random.uniform(0.6, 2)) + clock.reach
+    worlds = simulate_worlds(
+        frequency,
+        count=max(scenes // (ORIGINS_A_WORLD + 10 * (places == 1)), 3),
+        places=places,
+        periods=periods,
+        side=choose(SIDE_SIGNALS, random),
+        seed=random.integers(2**63),
+    )
+    kinds = [each for each in ("graph", "static") if places > 6 and random.random() < 0.1]
+    panels = as_panels(worlds, clock, kinds, random)
+    origins = random.integers(LEAST_HISTORY, periods - clock.reach // 2, scenes)
+    chosen = np.arange(scenes) % len(worlds)
+    revisions = np.array([[*(s.revision for s in w.side), *[0] * len(kinds)] for w in worlds])
+    return varied(panels, chosen, origins, revisions[chosen], random)
+
+
+def as_panels(
+    worlds: list[World], clock: Clock, kinds: list[SideKind], random: np.random.Generator
+) -> Panels:
+    def side(world: World) -> list[np.ndarray]:
+        links = {"graph": lambda: 1.0 * world.borders, "static": lambda: similar(world.features)}
+        around = [neighbours_mean(world.target, links[kind]()) for kind in kinds]
+        return [*(each.values for each in world.side), *around]
+
+    target = np.array([each.target for each in worlds], dtype=np.float32)
+    ahead = [[*(s.known_ahead for s in each.side), *[False] * len(kinds)] for each in worlds]
+    return Panels(
+        clock,
+        np.array([each.start for each in worlds]),
+        target,
+        np.array(list(map(side, worlds)), np.float32).reshape(len(target), -1, *target.shape[1:]),
+        ("signal",) * len(worlds[0].side) + tuple(kinds),
+        np.array(ahead, dtype=bool),
+    )
