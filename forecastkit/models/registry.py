@@ -19,7 +19,8 @@ DEFAULT_WITH_INDICATORS = "bridge"
 
 KINDS = {
     "blend": "blend.Blend",
-    "camul": "camul.network.Camul",
+    "camul": "neural.camul.Camul",
+    "camul2": "camul.forecaster.Camul",
     "mixture": "mixture.forecaster.Mixture",
     "mtsnet": "mtsnet.network.Mtsnet",
     "dscm": "dscm.network.Dscm",
@@ -32,7 +33,10 @@ KINDS = {
 }
 """Each kind's class. A kind that has been released is never removed or given another class."""
 
-MODELS: dict[str, tuple[str, ...]] = {kind: (kind,) for kind in KINDS}
+MODELS: dict[str, tuple[str, ...]] = {kind: (kind,) for kind in KINDS if kind != "camul2"} | {
+    "blend": ("camul2", "blend"),
+    "camul": ("camul2", "camul"),
+}
 """The kinds that each name can stand for, the preferred one first."""
 
 

@@ -69,6 +69,20 @@ def outbreaks(setting: Setting) -> np.ndarray:
     return course * np.exp(setting.by_place(0.12))
 
 
+def emerging(setting: Setting) -> np.ndarray:
+    """The first weeks of a record that was begun because of an outbreak. It grows or shrinks at a
+    steady rate, which may at some time give way to another."""
+    random, between, step = setting.random, setting.between, setting.frequency.days
+    rate = random.uniform(0.01, 0.12) * (1 if setting.chance(0.65) else -1)
+    rates = np.full(setting.shape, rate * np.exp(setting.by_place(between(0.02, 0.4))))
+    if setting.chance(0.15):
+        rates *= random.choice([-1, 1], (setting.places, 1))
+    changed = np.arange(setting.periods) * step > random.exponential(110) + setting.by_place(4)
+    rates = np.where(changed, random.normal(-0.02, 0.03), rates)
+    course = np.cumsum(setting.delayed(rates, between(3, 25)), axis=1) * step
+    return course + between(0.003, 0.1) * setting.swell(between(5, 30))
+
+
 def endemic(setting: Setting) -> np.ndarray:
     """A level that drifts, with a yearly pattern of any strength and the odd cluster of cases."""
     between, step = setting.between, setting.frequency.days

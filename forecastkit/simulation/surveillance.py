@@ -74,6 +74,8 @@ def _calendar(setting: Setting) -> np.ndarray:
         weekdays = (setting.days.astype(int) + 3) % 7
         effects += strength * own[:, weekdays] * np.exp(0.3 * setting.swell(200, shared=0.8))
         dip = -strength * random.uniform(0.5, 1.3)
+    if setting.chance(0.3):  # School terms, and whatever else comes in the same weeks each year.
+        effects += between(0.03, 0.25) * setting.cycle(16, decay=0.7)
     if setting.chance(0.6):
         since = days_from_new_year(setting.days)
         dates = [-7, -6, 0] if setting.chance(0.85) else []

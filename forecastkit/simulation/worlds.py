@@ -21,16 +21,20 @@ _CURVES: tuple[Curve | None, ...] = (
     curves.endemic,
     curves.trending,
     curves.daily_rhythm,
+    curves.emerging,
 )
 _EPIDEMIC = _CURVES[:4]
 _SHARES = {
-    "hour": (0, 0, 0, 0, 0, 0, 100),
-    "day": (22, 10, 24, 28, 12, 4, 0),
-    "week": (22, 32, 16, 9, 17, 4, 0),
-    "month": (18, 24, 12, 2, 30, 14, 0),
-    "quarter": (0, 8, 8, 0, 39, 45, 0),
+    "hour": (0, 0, 0, 0, 0, 0, 100, 0),
+    "day": (22, 10, 24, 26, 14, 4, 0, 0),
+    "week": (20, 35, 14, 7, 20, 4, 0, 0),
+    "month": (16, 26, 10, 2, 32, 14, 0, 0),
+    "quarter": (0, 8, 8, 0, 39, 45, 0, 0),
+    "young": (0, 0, 10, 15, 10, 0, 0, 65),
 }
 """The percentage of worlds that follow each curve."""
+_YOUNG = 200
+"""A daily or weekly record of fewer days than this is likely to be of a new outbreak."""
 _NEIGHBOURS = 3
 
 
@@ -53,7 +57,8 @@ def simulate_worlds(
     """So many worlds of one shape, each with `side` side signals. One seed gives one result."""
     random = np.random.default_rng(seed)
     settings = [Setting.draw(frequency, places, periods, random) for _ in range(count)]
-    shares = np.array(_SHARES[frequency.unit]) / 100
+    young = frequency.unit in ("day", "week") and periods * frequency.days < _YOUNG
+    shares = np.array(_SHARES["young" if young else frequency.unit]) / 100
     chosen = [_CURVES[each] for each in random.choice(len(_CURVES), count, p=shares)]
     contagious = [each for each, curve in zip(settings, chosen, strict=True) if curve is None]
     epidemics = iter(transmission.epidemics(contagious) if contagious else ())

@@ -19,7 +19,7 @@ from recipes.pretraining.simulated import PLACES, SIDE_SIGNALS, choose
 UNITS = {"day": 0.16, "week": 0.65, "month": 0.19}
 RETOLD, RETOLD_DAYS = 0.14, 700
 """There are few daily sources, so this share of weekly panels is retold by the day."""
-RESPIRATORY = ("germany-respiratory", "us-respnet", "us-rsv-lab", "flusight", "covid")
+RESPIRATORY = ("germany-respiratory", "us-respnet", "us-rsv-lab", "flusight", "covid", "respicast")
 """Sources of the kind that most hubs forecast. They count double."""
 ROWS, PANELS = 384, 6
 """About how many examples are made at once, and from how many choices of target and places."""
@@ -77,13 +77,15 @@ def public_sources(data: Path, until: pd.Timestamp) -> list[Source]:
     index = pd.read_csv(data / "corpus" / "index.csv")
     names = index.loc[(index["may_ship"] == "yes") & ~index["name"].str.contains("/"), "name"]
     tables = {name: read_rows(data / "corpus" / f"{name}.csv.gz") for name in names}
-    sources = [Source.of(name, rows[rows["time"] <= until]) for name, rows in tables.items()]
     wastewater = tables["us-wastewater"]
     wastewater = wastewater.assign(location=wastewater["location"].str.removeprefix("FIPS "))
     for hub, virus in (("flusight", "wastewater_flua"), ("covid", "wastewater_covid")):
-        rows = pd.concat([flusight_data.target_data(data, hub), wastewater[wastewater["signal"] == virus]])
-        sources.append(Source.of(hub, rows[rows["time"] <= until]))
-    return sources
+        own = wastewater[wastewater["signal"] == virus]
+        tables[hub] = pd.concat([flusight_data.target_data(data, hub), own])
+    files = sorted((data / "hubs" / "respicast" / "target-data").glob("*.csv"))
+    europe = pd.concat(pd.read_csv(each, parse_dates=["truth_date"]) for each in files)
+    tables["respicast"] = europe.rename(columns={"target": "signal", "truth_date": "time"})
+    return [Source.of(name, rows[rows["time"] <= until]) for name, rows in tables.items()]
 
 
 def by_unit(sources: list[Source]) -> dict[str, list[Source]]:

@@ -5,17 +5,19 @@ from typing import TypeVar
 import numpy as np
 
 from forecastkit.data.periods import Frequency
-from forecastkit.models.camul.examples import LEAST_HISTORY, Examples, Panels, varied
+from forecastkit.models.camul.examples import Examples, Panels, varied
 from forecastkit.models.camul.neighbours import neighbours_mean, similar
-from forecastkit.models.camul.scene import Clock, SideKind
+from forecastkit.models.camul.scene import SIDE_KINDS, Clock, SideKind
 from forecastkit.simulation.worlds import World, simulate_worlds
 
-ROWS = 640
-"""About how many examples are made at once. They share a frequency and a shape."""
+ROWS, BATCHES = 448, 3
+"""Examples are made in a few batches at once, which share a frequency and a shape."""
 UNITS = {"hour": 0.015, "day": 0.285, "week": 0.46, "month": 0.21, "quarter": 0.03}
-PLACES = {1: 0.17, 2: 0.06, 4: 0.17, 7: 0.32, 12: 0.18, 32: 0.1}
+PLACES = {1: 0.15, 2: 0.05, 4: 0.2, 7: 0.33, 12: 0.19, 24: 0.08}
 SIDE_SIGNALS = {0: 0.42, 1: 0.33, 2: 0.16, 3: 0.06, 8: 0.03}
-ORIGINS_A_WORLD = 10
+YOUNG = {"day": 0.14, "week": 0.03}
+"""The share of records that are only a few months long."""
+ORIGINS_A_WORLD = 14
 
 T = TypeVar("T")
 
@@ -28,26 +30,28 @@ def simulated_examples(random: np.random.Generator) -> Examples:
     unit, places = choose(UNITS, random), choose(PLACES, random)
     frequency = Frequency.weekly(random.choice([5, 6])) if unit == "week" else Frequency(unit)
     clock, scenes = Clock.of(frequency), ROWS // places
-    periods = int(clock.context * random.uniform(0.6, 2)) + clock.reach
+    periods, each = int(clock.context * random.uniform(0.6, 2)) + clock.reach, ORIGINS_A_WORLD
+    if random.random() < YOUNG.get(unit, 0):
+        periods, each = int(random.uniform(70, 130) / frequency.days), 4
     worlds = simulate_worlds(
         frequency,
-        count=max(scenes // (ORIGINS_A_WORLD + 10 * (places == 1)), 3),
+        count=max(BATCHES * scenes // each, 3),
         places=places,
         periods=periods,
         side=choose(SIDE_SIGNALS, random),
         seed=random.integers(2**63),
     )
-    kinds = [each for each in ("graph", "static") if places > 6 and random.random() < 0.1]
-    panels = as_panels(worlds, clock, kinds, random)
-    origins = random.integers(LEAST_HISTORY, periods - clock.reach // 2, scenes)
-    chosen = np.arange(scenes) % len(worlds)
+    kinds = [kind for kind in SIDE_KINDS[1:] if places > 6 and random.random() < 0.1]
+    panels = as_panels(worlds, clock, kinds)
     revisions = np.array([[*(s.revision for s in w.side), *[0] * len(kinds)] for w in worlds])
-    return varied(panels, chosen, origins, revisions[chosen], random)
+    found = []
+    for chosen in np.split(np.arange(BATCHES * scenes) % len(worlds), BATCHES):
+        origins = random.integers(periods - min(clock.reach // 2, periods // 4), size=scenes)
+        found.append(varied(panels, chosen, origins, revisions[chosen], random))
+    return Examples.concat(found)
 
 
-def as_panels(
-    worlds: list[World], clock: Clock, kinds: list[SideKind], random: np.random.Generator
-) -> Panels:
+def as_panels(worlds: list[World], clock: Clock, kinds: list[SideKind]) -> Panels:
     def side(world: World) -> list[np.ndarray]:
         links = {"graph": lambda: 1.0 * world.borders, "static": lambda: similar(world.features)}
         around = [neighbours_mean(world.target, links[kind]()) for kind in kinds]

@@ -61,7 +61,12 @@ class Examples:
     @classmethod
     def of(cls, scenes: Scenes, future: Tensor) -> "Examples":
         """The series that have a history, a newest value and an outcome, in half precision."""
-        inputs, scale, _ = read(scenes)
+        return cls.with_sides(scenes, future)[0]
+
+    @classmethod
+    def with_sides(cls, scenes: Scenes, future: Tensor) -> tuple["Examples", Tensor]:
+        """Also the number in its scene of each side signal that is in the inputs."""
+        inputs, scale, present = read(scenes)
         seen, outcomes = scale.target.seen, scale.forward(future).clamp(-2_000, 2_000)
         usable = (seen.sum(-1) >= LEAST_HISTORY) & seen[..., -4:].any(-1) & future.isfinite().any(-1)
         levels = scale.target.coarse.where(scale.target.coarse_seen, torch.nan)
@@ -69,7 +74,7 @@ class Examples:
         rows = (outcomes, scale.spread, height.nan_to_num(0))
         found = cls(inputs, *(each.flatten(0, 1).half() for each in rows))
         found = found.rows(usable.flatten().nonzero()[:, 0])
-        return replace(found, inputs=found.inputs.changed(_half))
+        return replace(found, inputs=found.inputs.changed(_half)), present[usable].nonzero()[:, 1]
 
     def __len__(self) -> int:
         return len(self.inputs)

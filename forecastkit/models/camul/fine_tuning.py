@@ -12,9 +12,9 @@ from forecastkit.data.panel import Panel
 from forecastkit.learning.trainer import TrainingSettings, train_network
 from forecastkit.models.camul import sources
 from forecastkit.models.camul.examples import Examples, draw_steps
-from forecastkit.models.camul.inputs import read
 from forecastkit.models.camul.loss import loss, pinball
 from forecastkit.models.camul.network import Network
+from forecastkit.models.camul.scene import Clock
 from forecastkit.models.camul.sources import Side
 
 _BATCH, _ROWS_AT_ONCE = 256, 768
@@ -92,7 +92,7 @@ def worth_of_views(network: Network, past: Past) -> dict[str, float]:
     if not past.sides:
         return {}
     length, device = len(past.target.periods), next(network.parameters()).device
-    first = max(length - _WORTH_BLOCKS * sources.Clock.of(past.target.frequency).block, 0)
+    first = max(length - _WORTH_BLOCKS * Clock.of(past.target.frequency).block, 0)
     rows = _WORTH_ROWS // (1 + len(past.sides) // 6)
     parts, numbers = zip(*past.batches(first, length, rows), strict=True)
     examples, views = Examples.concat(parts).to(device), np.array([each.view for each in past.sides])

@@ -23,7 +23,7 @@ from forecastkit.models.camul.scene import Clock
 from forecastkit.models.camul.settings import CamulSettings
 from forecastkit.models.camul.sources import Side
 from forecastkit.models.inputs.series import Settled, settled
-from forecastkit.models.naive.baselines import released_paths
+from forecastkit.models.naive.released import released_paths
 
 _LONG_RECORD = 2_000
 """Periods from which a record that is finer than a day is fine-tuned on by default."""

@@ -1,7 +1,7 @@
 """All views of each series in a batch of scenes, as the rows that the network takes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import torch
 from torch import Tensor
@@ -15,11 +15,11 @@ from forecastkit.models.camul.views.seasons import mean_change, seasons, usual_c
 from forecastkit.models.camul.views.side import side_signals
 from forecastkit.models.camul.views.sisters import Sisters, sisters_view
 
-FEATURES = {"history": 123, "seasons": 73, "sisters": 45, "references": 22}
+FEATURES = {"history": 127, "seasons": 75, "sisters": 48, "references": 22}
 """The views that every series has, and the length of each one's summary."""
 VIEWS = tuple(FEATURES)
 OUTLOOKS, CUES = 35, 24
-SIDE_FEATURES, SIDE_OUTLOOKS = 71, 10
+SIDE_FEATURES, SIDE_OUTLOOKS = 77, 10
 _LIMIT = 40
 """No outlook is further away than so many usual changes."""
 
@@ -49,6 +49,16 @@ class Inputs:
         return Inputs(
             *(each.index_select(0, chosen) for each in own),
             *(each.index_select(0, sides) for each in side),
+        )
+
+    def with_only(self, kept: Tensor) -> "Inputs":
+        """Without the side signals for which `kept` is false."""
+        owners = torch.repeat_interleave(self.side_count)
+        return replace(
+            self,
+            side_count=owners[kept].bincount(minlength=len(self)),
+            side_summaries=self.side_summaries[kept],
+            side_outlooks=self.side_outlooks[kept],
         )
 
     def changed(self, change: Callable[[Tensor], Tensor]) -> "Inputs":

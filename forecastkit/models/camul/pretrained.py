@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from forecastkit.data.periods import When, timestamp
+from forecastkit.data.periods import When
 from forecastkit.errors import InputError, listed
 from forecastkit.learning import shipped
 
@@ -26,7 +26,7 @@ def pretrained(choice: str, reference_date: When) -> tuple[shipped.Shipped, list
     assert found is not None, "the simulation-only weights serve any round"
     if found.description.get("network") != NAME:
         raise InputError(f"weights: {choice} is not CAMul's. Make it with the pre-training recipe.")
-    if found.newest == shipped.SIMULATIONS or timestamp(found.newest) < timestamp(reference_date):
+    if shipped.serves(found.newest, reference_date):
         return found, []
     return found, [
         f"The weights {found.label} learned from data up to {found.newest}, which this round "

@@ -12,6 +12,9 @@ from forecastkit.models.camul.scene import Clock
 
 _PATTERN_REPEATS = 9
 _RECENT = 40
+_SPIKE_CHANGES, _LEAST_SPIKE = 12, 1.2
+"""A spike stands this many usual changes beyond both its neighbours, and is over three times
+either of them."""
 
 
 @dataclass(frozen=True)
@@ -55,12 +58,14 @@ class Transform:
 
 @dataclass(frozen=True)
 class Scaled:
-    """Transformed series, with their gaps filled and their short pattern taken out."""
+    """Transformed series, with their gaps filled, and their short pattern and spikes taken out."""
 
     clock: Clock
     transform: Transform
     fine: Tensor  # (..., series, period)
     seen: Tensor
+    spikes: Tensor
+    """Where a one-off value was replaced by the nearer of its neighbours."""
     coarse: Tensor  # (..., series, block)
     coarse_seen: Tensor
     patterns: Tensor  # (3, ..., series, phase)
@@ -73,13 +78,16 @@ class Scaled:
         fine = transform.forward(values)
         patterns = _patterns(fine, seen, clock.pattern)
         phases = torch.arange(-values.shape[-1], 0) % clock.pattern
-        fine = filled(fine - patterns[0][..., phases], seen)
+        pattern = patterns[0][..., phases] if clock.pattern > 1 else 0
+        fine, spikes = _without_spikes(filled(fine - pattern, seen), seen)
         if clock.block == 1:
-            return cls(clock, transform, fine, seen, fine, seen, patterns)
+            return cls(clock, transform, fine, seen, spikes, fine, seen, patterns)
+        if spikes.any():
+            values = torch.where(spikes, transform.inverse(fine + pattern), values)
         # Averaging before the transform keeps a batch of late reports in its week.
         blocks = transform.forward(values.unflatten(-1, (-1, clock.block)).nanmean(-1))
         known = seen.unflatten(-1, (-1, clock.block)).sum(-1) > clock.block // 2
-        return cls(clock, transform, fine, seen, filled(blocks, known), known, patterns)
+        return cls(clock, transform, fine, seen, spikes, filled(blocks, known), known, patterns)
 
     @property
     def newest(self) -> Tensor:
@@ -121,6 +129,16 @@ class Scaled:
         phases = (steps.long() - 1) % self.clock.pattern
         phases = phases.view(len(steps), *[1] * (self.fine.ndim - 2), -1)
         return self.patterns.gather(-1, phases.expand(*self.patterns.shape[:-1], -1))
+
+
+def _without_spikes(values: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
+    """The newest value is always kept, since nothing shows yet that it was a one-off."""
+    before, middle, after = values[..., :-2], values[..., 1:-1], values[..., 2:]
+    beyond = middle - middle.clamp(torch.minimum(before, after), torch.maximum(before, after))
+    beyond = pad(beyond, (1, 1))
+    usual = mean_of(values.diff().abs().sqrt(), seen[..., 1:].float())[..., None] ** 2
+    spikes = beyond.abs() > (_SPIKE_CHANGES * usual).clamp(min=_LEAST_SPIKE)
+    return values - beyond * spikes, spikes
 
 
 def _patterns(values: Tensor, seen: Tensor, length: int) -> Tensor:

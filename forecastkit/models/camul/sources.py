@@ -71,8 +71,9 @@ def side_series(
             links = similar(table.reindex(places).to_numpy(float))
             yield Side(name, "static", neighbours_mean(target.values, links))
         for signal in (archive[each] for each in view.signals if each in archive.signals):
-            lead = lead_of(signal, target, reference)
             known = nowcasted(signal) if nowcast else signal
+            # A coarser signal's lead is read from its releases, which a nowcast does not keep.
+            lead = lead_of(signal if _span(signal, target) > 1 else known, target, reference)
             yield Side(name, "signal", _on_calendar(known, target, lead, view.location))
     longer = target.between(target.start, max(target.stop, reference + max(task.horizons) + 1))
     for name in task.known_ahead:
@@ -132,9 +133,14 @@ def pooled(task: Task, archive: Archive, clock: Clock, origin: int) -> np.ndarra
 def _on_calendar(signal: Signal, target: Panel, lead: int, location: str | None = None) -> np.ndarray:
     """A coarser signal holds its value until its next one is due."""
     values = aligned(signal, target, lead, location)
-    if (periods := round(signal.frequency.days / target.frequency.days)) > 1:
+    if (periods := _span(signal, target)) > 1:
         return pd.DataFrame(values).ffill(axis=1, limit=periods).to_numpy()
     return values
+
+
+def _span(signal: Signal, target: Panel) -> int:
+    """How many of the target's periods fit into one of the signal's."""
+    return round(signal.frequency.days / target.frequency.days)
 
 
 def _borders(archive: Archive, places: list[str]) -> sparse.csr_array:

@@ -22,7 +22,8 @@ from forecastkit.models.inputs.examples import Examples
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.series import Settled
 from forecastkit.models.inputs.windows import Batch, Windows
-from forecastkit.models.naive.baselines import random_bridge, random_walk, stand_in
+from forecastkit.models.naive.baselines import random_walk, stand_in
+from forecastkit.models.naive.released import released_paths
 from forecastkit.models.neural.adjusting import adjusted
 from forecastkit.models.neural.member import Member
 from forecastkit.models.neural.network import Network
@@ -254,10 +255,7 @@ class NeuralForecaster(Forecaster):
         paths = np.take_along_axis(futures, np.clip(steps, 1, reach)[..., None] - 1, axis=1)
         random = self._random(reference)
         if (past := (steps <= 0).any(axis=0)).any():
-            released, columns = settled.draws(wanted[past], samples), wanted[past] - target.start
-            for row, n in zip(*np.nonzero(np.isnan(released[..., 0])), strict=True):
-                released[row, n] = random_bridge(target.values[row], columns[n], samples, random)
-            released[:, columns < 0] = np.nan
+            released = released_paths(settled, wanted[past], samples, random)
             paths[:, past] = np.where(steps[:, past, None] > 0, paths[:, past], released)
         for row in np.flatnonzero(steps.max(axis=1) > reach):
             paths[row] += random_walk(target.values[row], steps[row] - reach, samples, random)

@@ -47,7 +47,8 @@ def history(target: Scaled, record: Record, habits: Tensor, steps: Tensor) -> Vi
 
 
 def behaviour(target: Scaled) -> Tensor:
-    """Whether changes are noise that is undone, or growth that goes on, and how large they are."""
+    """Whether changes are noise that is undone, or growth that goes on, how large they are,
+    and how high the series stands."""
     usual, sizes = target.usual_change, target.changes[..., -100:].abs()
     spreads = [mean_of(sizes[..., -n:], target.paired[..., -n:]) for n in (4, 13, 100)]
     fine = squashed(target.changes[..., -60:] / usual)
@@ -58,6 +59,9 @@ def behaviour(target: Scaled) -> Tensor:
         *(correlation(fine, lagged(fine, lag), 3) * 2 for lag in (1, 2, 3)),
         *(correlation(coarse, lagged(coarse, lag), 3) * 2 for lag in (1, 2, 3, 5)),
         bends,
+        target.spikes.sum(-1).log1p(),
+        squashed(target.coarse[..., -1] - target.coarse[..., -52:].mean(-1)),
+        squashed(target.coarse[..., -1] - target.coarse[..., -160:].amax(-1)),
         usual.log() / 2 + 1,
     )
 
@@ -83,6 +87,7 @@ def _kind(target: Scaled) -> Tensor:
     pace = one_hot(torch.tensor(PACES.index(target.clock.pace)), len(PACES))
     return joined(
         ~seen[..., -8:],
+        target.spikes[..., -4:].any(-1),
         seen[..., -28:].float().mean(-1),
         seen.sum(-1).log1p() / 2 - 2,
         unchanged.float().mean(-1),

@@ -97,6 +97,7 @@ def seasons(target: Scaled, sisters: Sisters, earlier: Tensor, scenes: Scenes) -
         squashed(2 * middle[..., : count + 1]),
         squashed(levels[..., 1 % levels.shape[-2], :1] * 2),
         squashed(torch.cat([mean[..., 2:6], bumps[..., :1], pooled_bumps[..., :1]], -1) / usual),
+        squashed(pooled_bumps[..., 3:5] / usual),
         squashed(2 * spread[..., [1, 4, 6]]),
         known[..., 4].log1p(),
         repeats,

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-from forecastkit.models.camul.arrays import TINY, correlation, joined, mean_of, squashed
+from forecastkit.models.camul.arrays import TINY, correlation, joined, lagged, mean_of, squashed, trailing_sum
 from forecastkit.models.camul.scaling import Scaled
 from forecastkit.models.camul.scene import SIDE_KINDS, Scenes
 from forecastkit.models.camul.views.record import LEADS, LENGTH, Record, recent_moves
@@ -15,6 +15,7 @@ from forecastkit.models.camul.views.seasons import EarlierSeasons
 from forecastkit.models.camul.views.sisters import Sisters
 from forecastkit.models.camul.views.view import View, by_step, fading, slope
 
+_PROFILE = (-4, 2, 6)
 _FRESH = 10
 """A signal with no value in so many of the newest blocks is left out."""
 
@@ -40,9 +41,7 @@ def side_signals(
     above = record.predictors[..., -1]  # The target's predictors come first, then the signal's.
     gaps = above[..., count + 2 : count + 5] * factor - above[..., 2:5]
     ahead, fit = _known_ahead(target, side, sisters, scenes)
-    past = EarlierSeasons.of(side, clock.blocks_ahead(steps), "seasons" in scenes.hidden)
-    season = sisters.pooled(past.moves.nanmean(-2).nan_to_num(0))
-    bumps = sisters.pooled(past.usual_bumps)
+    profile, season = _seasons(side, sisters, scenes)
     kinds = one_hot(torch.tensor([SIDE_KINDS.index(each) for each in scenes.side_kinds]), 3)
     summary = joined(
         squashed(side.changes[..., -8:] / noise) * sign,
@@ -62,7 +61,7 @@ def side_signals(
         fit,
         ~side.seen[..., -3:],
         side.transform.signed,
-        past.moves[..., 0].isfinite().sum(-1).log1p(),
+        profile,
         (side.seen.sum(-1) + 1).log() - (target.seen.sum(-1)[:, None] + 1).log(),
         kinds[None, :, None],
     )
@@ -73,9 +72,7 @@ def side_signals(
         gaps[..., 1:2],
         factor * slopes[..., :1] * fading(steps, clock),
         factor * pooled[..., :1] * fading(steps, clock),
-        factor * season,
-        factor * (past.levels[..., 1:].nanmean(-2) - side.newest),
-        factor * (bumps[..., 1:] - bumps[..., :1]),
+        *(factor * each for each in season),
         *ahead,
     )
     present = side.coarse_seen[..., -_FRESH:].any(-1) & (side.seen.sum(-1) > 2)
@@ -108,6 +105,27 @@ def _together(record: Record, count: int) -> tuple[Tensor, Tensor]:
     ratio = ((target[..., 2:3] + 1e-4) / (side[..., 2:3] + 1e-4)).sqrt()
     doubt = 4 / (record.observations + 4)
     return alike, (1 - doubt) * ratio * (2 * alike[..., 2:3]).tanh() + doubt * ratio.clamp(max=1)
+
+
+def _seasons(side: Scaled, sisters: Sisters, scenes: Scenes) -> tuple[Tensor, list[Tensor]]:
+    """A signal's own earlier seasons, which may go back further than the target's: their summary,
+    and the moves that they suggest."""
+    steps, count = scenes.steps[:, None, None], len(_PROFILE)
+    profile = torch.tensor(_PROFILE).float().expand(*steps.shape[:-1], -1)
+    blocks = torch.cat([profile, side.clock.blocks_ahead(steps)], -1)
+    past = EarlierSeasons.of(side, blocks, "seasons" in scenes.hidden)
+    moves, bumps = (sisters.pooled(each) for each in (past.moves.nanmean(-2).nan_to_num(0), past.usual_bumps))
+    levels = past.levels.nanmean(-2) - side.newest
+    recent = trailing_sum(side.coarse_changes, 4)
+    before = lagged(recent, round(side.clock.cycle / side.clock.block))
+    summary = joined(
+        squashed(2 * torch.cat([moves[..., :count], levels[..., :1]], -1)),
+        squashed(side.coarse[..., -1] - side.coarse[..., -160:].amax(-1)),
+        2 * sisters.pooled(correlation(recent * (before != 0), before, 0.3)[..., None]),
+        past.moves[..., 1].isfinite().sum(-1).log1p(),
+    )
+    later = slice(1 + count, None)
+    return summary, [moves[..., count:], levels[..., later], bumps[..., later] - bumps[..., :1]]
 
 
 def _known_ahead(

@@ -70,7 +70,7 @@ def sisters_view(target: Scaled, sisters: Sisters, behaviour: Tensor, steps: Ten
         squashed(6 * clock.block * slopes),
         rising,
         sisters.pooled(behaviour),
-        sisters.strength.log1p(),
+        sisters.strength.clamp(max=12).log1p(),
         sisters.likeness.amax(-1),
     )
     outlooks = by_step(
