@@ -31,7 +31,7 @@ with gzip.open("tenfold.csv.gz", "wt", 1) as file, open("tenfold-snapshot.csv", 
 """
 SIMULATE = """
 import sys
-from forecastkit.data.simulation import simulate
+from forecastkit.simulation.demo_epidemic import simulate
 rows = simulate(int(sys.argv[1])).admissions
 rows.to_csv("vintages.csv", index=False)
 newest = rows.drop_duplicates(["location", "time"], keep="last")

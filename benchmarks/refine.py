@@ -16,7 +16,7 @@ from measuring import forecastkit, run, show
 ROOT = Path(__file__).resolve().parents[1]
 SIMULATE = """
 import sys
-from forecastkit.data.simulation import simulate
+from forecastkit.simulation.demo_epidemic import simulate
 world = simulate(int(sys.argv[1]))
 for name in ("admissions", "searches", "ensemble"):
     getattr(world, name).to_parquet(f"{name}.parquet")

@@ -13,7 +13,7 @@ from measuring import forecastkit, run
 TODAY = "2025-01-08"
 SIMULATE = """
 import sys
-from forecastkit.data.simulation import simulate
+from forecastkit.simulation.demo_epidemic import simulate
 world = simulate(int(sys.argv[1]), seasons=2)
 world.admissions.to_parquet("admissions.parquet")
 world.ensemble.query("reference_date > '2024-12-20'").to_parquet("ensemble.parquet")

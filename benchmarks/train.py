@@ -19,7 +19,7 @@ from measuring import forecastkit, run
 PEER_ROUND = date(2024, 11, 30)
 SIMULATE = """
 import sys
-from forecastkit.data.simulation import simulate
+from forecastkit.simulation.demo_epidemic import simulate
 world = simulate(int(sys.argv[1]))
 world.admissions.to_parquet("admissions.parquet")
 world.searches.to_parquet("searches.parquet")

@@ -72,7 +72,7 @@ def ingest_covid_visits(data: Path, project: Path) -> None:
 
 
 def target_data(data: Path, hub: str) -> pd.DataFrame:
-    """The newest admissions and visits of `flusight` or `covid`, as `signal,location,time,value`."""
+    """The admissions and visits of `flusight` or `covid`, as `signal,location,time,value`."""
     visits = "visits-vintages" if hub == "covid" else "visits"
     tables = []
     for signal, name in (("admissions", "admissions-vintages"), ("visits", visits)):
@@ -80,4 +80,6 @@ def target_data(data: Path, hub: str) -> pd.DataFrame:
         rows = pd.read_csv(path, dtype={"location": str}, parse_dates=["date"])
         rows = rows.sort_values("as_of") if "as_of" in rows else rows
         tables.append(rows.drop_duplicates(["location", "date"], keep="last").assign(signal=signal))
-    return pd.concat(tables).rename(columns={"date": "time"})[["signal", "location", "time", "value"]]
+    return pd.concat(tables).rename(columns={"date": "time"})[
+        ["signal", "location", "time", "value"]
+    ]

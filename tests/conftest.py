@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 
 import forecastkit
 from forecastkit.cli.app import app
-from forecastkit.data.simulation import simulate
 from forecastkit.formats.tables.writing import csv_text
+from forecastkit.simulation.demo_epidemic import simulate
 from forecastkit.workflows.demo import prepare
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

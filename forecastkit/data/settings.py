@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from forecastkit.errors import InputError, unknown
 
@@ -17,6 +17,20 @@ class Settings(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, use_attribute_docstrings=True, allow_inf_nan=False
     )
+
+    former_names: ClassVar[dict[str, str]] = {}
+    """Names that earlier releases had for some settings, and their present ones."""
+
+    @classmethod
+    def has(cls, name: str) -> bool:
+        return cls.former_names.get(name, name) in cls.model_fields
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_former_names(cls, values: Any) -> Any:
+        if not (cls.former_names and isinstance(values, dict)):
+            return values
+        return {cls.former_names.get(name, name): value for name, value in values.items()}
 
     @classmethod
     def checked(cls, values: Mapping[str, Any], where: str) -> Self:

@@ -4,15 +4,18 @@ A user chooses a model by its *name*. What is stored is its *kind*, which stands
 ever. So a name can move on to a better model, while saved models and records keep their meaning.
 """
 
+import logging
 from collections.abc import Collection, Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from forecastkit.errors import unknown
+from forecastkit.errors import listed, unknown
 
 if TYPE_CHECKING:
     from forecastkit.data.archive import Archive
     from forecastkit.models.base import Forecaster, Task
+
+log = logging.getLogger(__name__)
 
 DEFAULT = "blend"
 DEFAULT_WITH_INDICATORS = "bridge"
@@ -61,9 +64,21 @@ def kind_for(name: str, settings: Collection[str] = ()) -> str:
     return next((kind for kind in MODELS[name] if takes(kind, settings)), MODELS[name][0])
 
 
+def say_if_earlier(name: str, model: "Forecaster", settings: Collection[str]) -> None:
+    """Warns if some of the settings named have selected an earlier kind than the name's own."""
+    preferred = MODELS[name][0]
+    if kind_of(model) != preferred:
+        foreign = listed(dict.fromkeys(key for key in settings if not takes(preferred, [key])))
+        log.warning(
+            'This runs the earlier "%s", because only it has these settings: %s. Remove them to '
+            "get the present model, which is usually better and faster.",
+            *(name, foreign),
+        )
+
+
 def takes(kind: str, settings: Collection[str]) -> bool:
     """Whether a kind has all the settings named."""
-    return not settings or set(settings) <= set(model_type(kind).settings_type.model_fields)
+    return not settings or all(map(model_type(kind).settings_type.has, settings))
 
 
 def new_model(

@@ -25,8 +25,8 @@ from forecastkit.scoring.truth import Cells
 Opinion = Callable[[Round], np.ndarray | None]
 """Quantiles at `OPINION_LEVELS` for each task of a round, NaN where there are none."""
 
-_USUAL_HORIZONS, _FURTHEST = (-1, 3), (-3, 5)
-"""Beyond the furthest, the default model would have to train from nothing."""
+_USUAL_HORIZONS, _FURTHEST = (-1, 3), (-56, 56)
+"""A task beyond the furthest gets no second opinion."""
 
 
 class ModelOpinion:

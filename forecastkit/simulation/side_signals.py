@@ -17,7 +17,7 @@ class SideSignal:
 
 
 def driver(setting: Setting) -> tuple[SideSignal, np.ndarray]:
-    """A cause, such as the weather or a planned closure, and its effect on the log of the target."""
+    """A cause, such as the weather or a planned closure, and its effect on the target's log."""
     random, between, step = setting.random, setting.between, setting.frequency.days
     known_ahead = setting.chance(0.6)
     if setting.chance(0.3):
@@ -37,7 +37,9 @@ def driver(setting: Setting) -> tuple[SideSignal, np.ndarray]:
 def indicator(setting: Setting, course: np.ndarray, other: np.ndarray) -> SideSignal:
     """Another system's view of the same course. It may come to follow `other` in its place."""
     random, step = setting.random, setting.frequency.days
-    lead = random.normal(3, 7) * max(step / 10, 1) if setting.chance(0.8) else step * random.normal(1)
+    lead = (
+        random.normal(3, 7) * max(step / 10, 1) if setting.chance(0.8) else step * random.normal(1)
+    )
     seen = setting.shifted(course, -lead + setting.by_place(1.5)) * random.uniform(0.6, 1.3)
     spread = min(float(np.diff(course).std()) * np.sqrt(max(7 / step, 1)), 0.25)
     seen += spread * setting.between(0.1, 2.5) * setting.drift(step * setting.between(3, 100))

@@ -90,7 +90,9 @@ def _world(
         target[strangers] = _published(setting, other, setting.chance(0.3))[strangers]
     nearest = setting.distances.argsort(axis=1).argsort(axis=1) <= _NEIGHBOURS
     borders = (nearest | nearest.T) & ~np.eye(setting.places, dtype=bool)
-    blurred = setting.positions + setting.random.normal(0, setting.between(0.02, 2), (len(nearest), 2))
+    blurred = setting.positions + setting.random.normal(
+        0, setting.between(0.02, 2), (len(nearest), 2)
+    )
     features = np.column_stack([blurred, setting.sizes])
     return World(setting.frequency, setting.start, target, tuple(signals), borders, features)
 
@@ -114,7 +116,9 @@ def _published(setting: Setting, course: np.ndarray, economic: bool) -> np.ndarr
     series such as a growth rate or an excess."""
     if setting.chance(0.35 if economic else 0.03):
         changes = np.diff(course, prepend=course[:, :1]) if economic else course
-        centred = (changes - changes.mean()) / (changes.std() + 1e-9) + setting.random.normal(0, 0.6)
+        centred = (changes - changes.mean()) / (changes.std() + 1e-9) + setting.random.normal(
+            0, 0.6
+        )
         noise = setting.between(0.05, 3) * setting.noise(shared=0.2)
         return with_faults(setting, setting.between(0.1, 100) * (centred + noise))
     if economic or setting.chance(0.04):

@@ -12,10 +12,10 @@ import pandas as pd
 import forecastkit
 from forecastkit.data.forecasts import LEVELS
 from forecastkit.data.periods import spell
-from forecastkit.data.simulated_economy import TODAY, simulate_economy
-from forecastkit.data.simulation import HORIZONS, LAST_WEEK, WEEKS, Simulation, simulate
 from forecastkit.errors import InputError
 from forecastkit.formats.tables.writing import csv_text, write_file
+from forecastkit.simulation.demo_economy import TODAY, simulate_economy
+from forecastkit.simulation.demo_epidemic import HORIZONS, LAST_WEEK, WEEKS, Simulation, simulate
 from forecastkit.store import config
 from forecastkit.store.project import PathLike
 from forecastkit.workflows.ingest.command import Kind

@@ -1,9 +1,9 @@
 """Models on the tasks of corpus_tasks.py: daily, weekly and monthly series of many diseases.
 
-A run is a model followed by any settings, such as `camul,weights=latest`. A model with a slash, such
-as amazon/chronos-2, is a Chronos model: see chronos.py. For each task, this prints every run's WIS
-over the first run's, on the natural and the log scale. The last rows are the geometric mean over
-the tasks and the mean coverage.
+A run is a model followed by any settings, such as `camul,weights=latest`. A model with a slash,
+such as amazon/chronos-2, is a Chronos model: see chronos.py. For each task, this prints every run's
+WIS over the first run's, on the natural and the log scale. The last rows are the geometric mean
+over the tasks and the mean coverage.
 """
 
 import argparse

@@ -15,13 +15,14 @@ _QUICK = {"epochs": 1, "batches": 2, "batch_size": 32, "members": 1, "samples": 
 
 
 def quick(name):
-    """The settings that make a model fit in a moment, as far as it has them."""
+    """The settings that make a kind of model fit in a moment, as far as it has them."""
     fields = registry.model_type(name).settings_type.model_fields
     return {key: value for key, value in _QUICK.items() if key in fields}
 
 
 def quick_flags(name):
-    return f"--model {name} " + " ".join(f"--set {k}={v}" for k, v in quick(name).items())
+    chosen = "camul --name camul2" if name == "camul2" else name
+    return f"--model {chosen} " + " ".join(f"--set {k}={v}" for k, v in quick(name).items())
 
 
 def model_for(name, settings=None, device="cpu", **task):

@@ -4,8 +4,8 @@ import torch
 
 from forecastkit.data.settings import View
 from forecastkit.learning.runtime import repeatable
-from forecastkit.models.neural.camul import CorrelationGraph, Gaussian
 from forecastkit.models.inputs.examples import Examples
+from forecastkit.models.neural.camul import CorrelationGraph, Gaussian
 from tests.models.support import FIRST, archive_of, model_for, waves
 
 

@@ -12,12 +12,12 @@ import torch
 
 from forecastkit.data.archive import Archive
 from forecastkit.data.periods import Frequency
-from forecastkit.data.simulation import simulate
 from forecastkit.learning.runtime import repeatable
 from forecastkit.models import registry
 from forecastkit.models.inputs.examples import Examples
 from forecastkit.models.inputs.windows import Windows
 from forecastkit.models.neural.forecaster import NeuralForecaster
+from forecastkit.simulation.demo_epidemic import simulate
 from tests import networks
 from tests.conftest import Cli
 from tests.models.support import (
@@ -31,7 +31,7 @@ from tests.models.support import (
     waves,
 )
 
-MODELS = list(registry.MODELS)
+MODELS = list(registry.KINDS)
 NEURAL = [name for name in MODELS if issubclass(registry.model_type(name), NeuralForecaster)]
 NETWORKS = [(name, {}) for name in NEURAL] + [
     ("camul", {"variant": variant}) for variant in ("concatenated", "static", "deterministic")
@@ -132,7 +132,7 @@ def test_awkward_series_get_an_ordered_finite_forecast(name, values):
     assert quantiles.min() >= 0 or np.nanmin(values) < 0
 
 
-@pytest.mark.parametrize("name", NEURAL)
+@pytest.mark.parametrize("name", [*NEURAL, "camul2"])
 @pytest.mark.parametrize(
     "frequency", [Frequency(u) for u in ("minute", "hour", "day", "month", "quarter")], ids=str
 )
@@ -167,7 +167,7 @@ def test_a_covariates_future_is_unseen_unless_declared(name):
         return predict(model_for(name, **task), archive).quantiles
 
     np.testing.assert_array_equal(forecast(1.0), forecast(500.0))
-    if name in NEURAL:
+    if name in (*NEURAL, "camul2"):
         assert not np.array_equal(*(forecast(each, known_ahead=("x",)) for each in (1.0, 500.0)))
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import pandas as pd
 
 import forecastkit
-from forecastkit.data.simulation import simulate
 from forecastkit.formats.tables.writing import csv_text
+from forecastkit.simulation.demo_epidemic import simulate
 from forecastkit.store.encoding import FORMAT
 from tests.projects.support import quantiles_without_nowcast
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecastkit.data.simulated_economy import simulate_economy
+from forecastkit.simulation.demo_economy import simulate_economy
 from forecastkit.store.project import Project
 from forecastkit.workflows.common.publishing import Destination, publish
 from tests.conftest import Cli

@@ -68,7 +68,9 @@ class Examples:
         """Also the number in its scene of each side signal that is in the inputs."""
         inputs, scale, present = read(scenes)
         seen, outcomes = scale.target.seen, scale.forward(future).clamp(-2_000, 2_000)
-        usable = (seen.sum(-1) >= LEAST_HISTORY) & seen[..., -4:].any(-1) & future.isfinite().any(-1)
+        usable = (
+            (seen.sum(-1) >= LEAST_HISTORY) & seen[..., -4:].any(-1) & future.isfinite().any(-1)
+        )
         levels = scale.target.coarse.where(scale.target.coarse_seen, torch.nan)
         height = levels[..., -2:].nanmean(-1) - (levels.clamp(max=30).exp().nanmean(-1)).log()
         rows = (outcomes, scale.spread, height.nan_to_num(0))
@@ -111,12 +113,18 @@ def draw_steps(count: int, reach: int, block: int, random: np.random.Generator) 
 
 
 def varied(
-    panels: Panels, chosen: np.ndarray, origins: np.ndarray, revisions: np.ndarray, random: np.random.Generator
+    panels: Panels,
+    chosen: np.ndarray,
+    origins: np.ndarray,
+    revisions: np.ndarray,
+    random: np.random.Generator,
 ) -> Examples:
     """Examples for pre-training. Some get a short record, a pool or a view less, as a user's data
-    may. `revisions` is the relative error of each side signal's newest value, by (scene, signal)."""
+    may. `revisions` is the relative error of the newest side values, by (scene, signal)."""
     clock, count = panels.clock, len(chosen)
-    scenes, future = panels.cut(chosen, origins, draw_steps(count, clock.reach, clock.block, random))
+    scenes, future = panels.cut(
+        chosen, origins, draw_steps(count, clock.reach, clock.block, random)
+    )
     errors = revisions[..., None] * random.normal(-0.3, 1, scenes.side.shape[:-1])
     scenes.side[..., -1] *= torch.tensor(errors).exp()
     ages = torch.arange(clock.context - 1, -1, -1)
@@ -128,7 +136,9 @@ def varied(
     pooled = clock.pace in ("week", "month") and random.random() < 0.15
     history = kept(0.7 if pooled else 0.3, count, 1, 1)
     with_target = torch.tensor(random.random((count, 1, 1, 1)) < 0.5)
-    side_history = torch.where(with_target, history[:, None], kept(0.2, *scenes.side.shape[:2], 1, 1))
+    side_history = torch.where(
+        with_target, history[:, None], kept(0.2, *scenes.side.shape[:2], 1, 1)
+    )
     scenes = replace(
         scenes,
         target=scenes.target.where(ages < history, torch.nan),

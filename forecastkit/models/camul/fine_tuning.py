@@ -95,13 +95,18 @@ def worth_of_views(network: Network, past: Past) -> dict[str, float]:
     first = max(length - _WORTH_BLOCKS * Clock.of(past.target.frequency).block, 0)
     rows = _WORTH_ROWS // (1 + len(past.sides) // 6)
     parts, numbers = zip(*past.batches(first, length, rows), strict=True)
-    examples, views = Examples.concat(parts).to(device), np.array([each.view for each in past.sides])
+    examples, views = (
+        Examples.concat(parts).to(device),
+        np.array([each.view for each in past.sides]),
+    )
     if not (usual := _errors(network, examples).sum().item()):
         return {}
 
     def without(view: str) -> float:
         kept = torch.tensor(views != view)[torch.cat(numbers)].to(device)
-        return _errors(network, replace(examples, inputs=examples.inputs.with_only(kept))).sum().item()
+        return (
+            _errors(network, replace(examples, inputs=examples.inputs.with_only(kept))).sum().item()
+        )
 
     return {view: without(view) / usual - 1 for view in dict.fromkeys(views.tolist())}
 

@@ -18,7 +18,7 @@ from forecastkit.models.camul import paths, sources
 from forecastkit.models.camul.fine_tuning import Past, fine_tuned, worth_of_views
 from forecastkit.models.camul.inputs import VIEWS, read
 from forecastkit.models.camul.network import FACTORS, Network
-from forecastkit.models.camul.pretrained import pretrained
+from forecastkit.models.camul.pretrained import foresight, pretrained
 from forecastkit.models.camul.scene import Clock
 from forecastkit.models.camul.settings import CamulSettings
 from forecastkit.models.camul.sources import Side
@@ -48,22 +48,23 @@ class Camul(Forecaster):
     def fit(self, archive: Archive, reference: int) -> State:
         """Chooses the weights and the views. A saved model keeps both."""
         signal, settings = archive[self.task.target], self.settings
-        start, notes = pretrained(settings.weights, signal.frequency.label(reference))
+        start = pretrained(settings.weights, signal.frequency.label(reference))
         views = sources.chosen_views(self.task, archive) if settings.side_views else {}
         target = self._settled(archive, views).median
         sides = self._sides(views, archive, target, reference)
         long = signal.frequency.subdaily and len(target.periods) >= _LONG_RECORD
-        tensors = start.tensors
+        tensors, notes = start.tensors, []
         with repeatable(self.seed, reference):
             network = self._network(start.description["shape"], tensors)
             past = Past(target, sides, signal.signed, settings.hidden, self._random(reference))
             if long if settings.fine_tune == "auto" else settings.fine_tune:
                 network, note = fine_tuned(network, past, settings.fine_tune_steps)
-                tensors, notes = weights_of(network), [*notes, note]
+                tensors, notes = weights_of(network), [note]
             worth = worth_of_views(network, past)
         description = {
             "shape": network.shape,
             "weights": [start.label],
+            "newest": start.newest,
             "views": {name: view.model_dump(mode="json") for name, view in views.items()},
             "worth": worth,
             "notes": notes,
@@ -91,7 +92,9 @@ class Camul(Forecaster):
                     weights[rows] += attention
         released = periods <= target.last_seen[:, None]
         if (past := released.any(axis=0)).any():
-            known = released_paths(expected, periods[past], found.shape[-1], self._random(reference))
+            known = released_paths(
+                expected, periods[past], found.shape[-1], self._random(reference)
+            )
             found[:, past] = np.where(released[:, past, None], known, found[:, past])
         worth = pd.Series(state.description["worth"], name="worth", dtype=float)
         details = {
@@ -103,7 +106,7 @@ class Camul(Forecaster):
             found,
             self.task.levels,
             details={kind: rows for kind, rows in details.items() if len(rows)},
-            notes=(*state.description["notes"], *expected.notes, *_limits(target, periods)),
+            notes=(*_about(state, target, reference), *expected.notes, *_limits(target, periods)),
         )
 
     def _futures(
@@ -175,7 +178,9 @@ def _groups(target: Panel, sides: int) -> Iterator[_Group]:
         rows, wanted = sources.scenes_of(series, len(newest))
         at_once = max(_VALUES_AT_ONCE // (rows.shape[1] * context * (1 + sides)), 1)
         for first in range(0, len(rows), at_once):
-            yield _Group(int(origin), rows[first : first + at_once], wanted[first : first + at_once])
+            yield _Group(
+                int(origin), rows[first : first + at_once], wanted[first : first + at_once]
+            )
 
 
 def _by_view(weights: np.ndarray, target: Panel, sides: list[Side]) -> pd.DataFrame:
@@ -184,6 +189,11 @@ def _by_view(weights: np.ndarray, target: Panel, sides: list[Side]) -> pd.DataFr
     table = table.T.groupby(level=0, sort=False).sum()
     shares = (table / table.sum()).T.dropna()
     return shares.rename_axis(index="location", columns="view").stack().reset_index(name="weight")
+
+
+def _about(state: State, target: Panel, reference: int) -> list[str]:
+    fit, date = state.description, target.frequency.label(reference)
+    return [*foresight(fit["weights"][0], fit["newest"], date), *fit["notes"]]
 
 
 def _limits(target: Panel, periods: np.ndarray) -> Iterator[str]:

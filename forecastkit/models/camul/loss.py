@@ -1,6 +1,5 @@
 """What CAMul's training minimises: the quantiles' pinball loss, and a likelihood for its paths."""
 
-import torch
 from torch import Tensor
 
 from forecastkit.data.forecasts import LEVELS

@@ -12,7 +12,7 @@ _SIMILAR = 4
 def neighbours_mean(values: np.ndarray, links: np.ndarray | sparse.sparray) -> np.ndarray:
     """By (series, period), the mean of the series that `links` ties each one to, or NaN.
 
-    Each neighbour is first divided by its size so far, so that one with a gap is hardly missed.
+    Their sum is divided by its usual size, which keeps it level when one of them has a gap.
     """
     seen, plain = np.isfinite(values), np.nan_to_num(values)
     sizes = (np.abs(plain).sum(1) / np.maximum(seen.sum(1), 1))[:, None]

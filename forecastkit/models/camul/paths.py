@@ -21,7 +21,9 @@ def widened(quantiles: Tensor, further: Tensor) -> Tensor:
     return median + (quantiles - median) * further[..., None] ** 0.25
 
 
-def drawn(quantiles: Tensor, loadings: Tensor, shared: Tensor, own: Tensor, offset: float) -> Tensor:
+def drawn(
+    quantiles: Tensor, loadings: Tensor, shared: Tensor, own: Tensor, offset: float
+) -> Tensor:
     """Paths by (sample, row, step).
 
     Each step gets values at evenly spaced levels, so that its distribution is the network's with

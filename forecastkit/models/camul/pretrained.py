@@ -10,9 +10,8 @@ NAME = "camul2"
 """The name of the shipped sets. Those of the earlier CAMul are called `camul`."""
 
 
-def pretrained(choice: str, reference_date: When) -> tuple[shipped.Shipped, list[str]]:
-    """The weights that the setting `weights` asks for, and a warning if they have seen the round's
-    future (time rule 9)."""
+def pretrained(choice: str, reference_date: When) -> shipped.Shipped:
+    """The weights that the setting `weights` asks for."""
     sets = shipped.sets(NAME)
     if choice == "auto":
         found = shipped.shipped(NAME, reference_date)
@@ -26,9 +25,14 @@ def pretrained(choice: str, reference_date: When) -> tuple[shipped.Shipped, list
     assert found is not None, "the simulation-only weights serve any round"
     if found.description.get("network") != NAME:
         raise InputError(f"weights: {choice} is not CAMul's. Make it with the pre-training recipe.")
-    if shipped.serves(found.newest, reference_date):
-        return found, []
-    return found, [
-        f"The weights {found.label} learned from data up to {found.newest}, which this round "
-        "could not have seen. Its scores may flatter the model."
+    return found
+
+
+def foresight(label: str, newest: str, reference_date: When) -> list[str]:
+    """A warning if the weights have seen a round's future (time rule 9)."""
+    if shipped.serves(newest, reference_date):
+        return []
+    return [
+        f"The weights {label} learned from data up to {newest}, which this round could not have "
+        "seen. Its scores may flatter the model."
     ]

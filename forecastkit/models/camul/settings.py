@@ -1,13 +1,15 @@
 """The settings of the pre-trained CAMul."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
-from pydantic import AliasChoices, Field
+from pydantic import Field
 
 from forecastkit.data.settings import Settings
 
 
 class CamulSettings(Settings):
+    former_names: ClassVar = {"crowd": "cross_location"}
+
     weights: str = "auto"
     """`auto` is the newest shipped set that learned from nothing after the round. Or `simulations`,
     `latest`, a shipped set's date, or a file that the pre-training recipe wrote."""
@@ -22,7 +24,7 @@ class CamulSettings(Settings):
     """Replace every signal's newest values by what they are expected to settle at."""
     side_views: bool = True
     """Use other signals, the graph and static features."""
-    cross_location: bool = Field(True, validation_alias=AliasChoices("cross_location", "crowd"))
+    cross_location: bool = True
     """Use the other locations' series."""
     calendar: bool = True
     """Use earlier seasons and the dates of holidays."""

@@ -130,7 +130,9 @@ def pooled(task: Task, archive: Archive, clock: Clock, origin: int) -> np.ndarra
     return values[:: max(-(-len(values) // _POOLED), 1)]
 
 
-def _on_calendar(signal: Signal, target: Panel, lead: int, location: str | None = None) -> np.ndarray:
+def _on_calendar(
+    signal: Signal, target: Panel, lead: int, location: str | None = None
+) -> np.ndarray:
     """A coarser signal holds its value until its next one is due."""
     values = aligned(signal, target, lead, location)
     if (periods := _span(signal, target)) > 1:

@@ -1,10 +1,10 @@
 """The shape of a network's inputs, fixed when it is fitted and saved with it."""
 
-from typing import Any, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import torch
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.panel import Panel
@@ -20,19 +20,13 @@ from forecastkit.models.inputs.transforms import Transform
 from forecastkit.models.inputs.views import choose_views
 
 _WINDOWS = {"minute": 30, "hour": 24, "day": 28, "week": 12, "month": 14, "quarter": 8, "year": 6}
-_FORMER_NAMES = {"crowd": "cross_location", "ripples": "holiday_effects"}
 _TRACKING = 0.4
 """A signal tracks the target if their changes over `_TRACKING_SPAN` periods correlate so well."""
 _TRACKING_SPAN = 4
 
 
 class _Renamed(Settings):
-    @model_validator(mode="before")
-    @classmethod
-    def _accept_former_names(cls, values: Any) -> Any:
-        if not isinstance(values, dict):
-            return values
-        return {_FORMER_NAMES.get(name, name): value for name, value in values.items()}
+    former_names: ClassVar = {"crowd": "cross_location", "ripples": "holiday_effects"}
 
 
 class InputSettings(_Renamed):

@@ -92,6 +92,7 @@ def plan_job(
         "--set": options.settings or {},
     }
     model = registry.new_model(chosen, task, settings, options.seed, options.device)
+    registry.say_if_earlier(chosen, model, [key for group in settings.values() for key in group])
     # The default keeps one id whichever model the data gets, since users' jobs refer to it.
     job = Job((options.model or registry.DEFAULT) if name is None else name, model)
     return shaped(job, outputs, archive, config, destination)

@@ -10,7 +10,6 @@ import numpy as np
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.errors import unknown
-from forecastkit.learning.shipped import shipped
 from forecastkit.models import registry
 from forecastkit.models.base import Task
 from forecastkit.progress import track
@@ -131,12 +130,11 @@ class Run:
         if not isinstance(settings, PooledSettings) or not (choice := settings.second_opinion):
             return None
         if choice is True:
-            default, pool = self._model(target, registry.DEFAULT, settings), self.pools[name]
+            default = self._model(target, registry.DEFAULT, settings)
 
             def where_proven(now: Round) -> np.ndarray | None:
-                """Without its own shipped weights, the default is slow and no match for a team."""
-                suited = pool.is_epidemic(now.as_of) and shipped("camul", now.reference_date)
-                return default(now) if suited else None
+                """On a signed target, such as GDP growth, it is no match for an economist."""
+                return None if target.on(now.as_of).scale.additive else default(now)
 
             return where_proven
         if choice in registry.MODELS:

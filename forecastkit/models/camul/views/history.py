@@ -18,7 +18,9 @@ def history(target: Scaled, record: Record, habits: Tensor, steps: Tensor) -> Vi
     recent = torch.stack([mean_of(fine[..., -n:], seen[..., -n:]) for n in (2, 4, 7, 14)], -1)
     medians = torch.stack([fine[..., -n:].median(-1).values for n in (3, 7)], -1)
     spans = (4, 8, 13, 26, 52, 104, 1_000)
-    means = torch.stack([mean_of(coarse[..., -n:], target.coarse_seen[..., -n:]) for n in spans], -1)
+    means = torch.stack(
+        [mean_of(coarse[..., -n:], target.coarse_seen[..., -n:]) for n in spans], -1
+    )
     slopes = torch.cat([slope(fine, seen, n) for n in (3, 6, 14, 35)], -1)
     expected = record.expected + coarse[..., -1:]
     summary = joined(

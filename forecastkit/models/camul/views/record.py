@@ -72,7 +72,9 @@ class Record:
         sizes = moments.diagonal(dim1=-2, dim2=-1).sqrt() + 1e-4
         scaled = moments / sizes[..., None] / sizes[..., None, :]
         ridge = torch.eye(count) * (_PENALTY / (observations[..., None] + 0.1) + 0.01)
-        solved = torch.linalg.solve(scaled[..., :count, :count] + ridge, scaled[..., :count, count:])
+        solved = torch.linalg.solve(
+            scaled[..., :count, :count] + ridge, scaled[..., :count, count:]
+        )
         coefficients = solved / sizes[..., :count, None] * sizes[..., None, count:]
         return cls(predictors, moves, weights, moments, observations, coefficients)
 

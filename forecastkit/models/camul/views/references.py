@@ -55,7 +55,9 @@ def references(target: Scaled, pool: Scaled | None, steps: Tensor, hidden: bool)
     support = weights.sum(-2)
 
     size, usual = size[:, :count, None], target.usual_change[..., None]
-    start = (smooth - level)[:, :count, -1:, None] * size + (target.coarse[..., -1:] - target.newest)[..., None]
+    start = (smooth - level)[:, :count, -1:, None] * size + (
+        target.coarse[..., -1:] - target.newest
+    )[..., None]
     moves, spread = (mean * size + start) * (support > TINY), spread * size
     first, later = slice(len(_SHOWN)), slice(len(_SHOWN), None)
     summary = joined(
@@ -75,7 +77,9 @@ def _described(level: Tensor, smooth: Tensor, seen: Tensor) -> Tensor:
     """Each moment's recent moves, and its height within its series."""
     lags, weights = (0, 1, 2, 4, 8), (2.5, 2, 1.2, 0.5)
     back = [lagged(smooth, lag) for lag in lags]
-    moves = [w * (later - earlier) for w, later, earlier in zip(weights, back, back[1:], strict=False)]
+    moves = [
+        w * (later - earlier) for w, later, earlier in zip(weights, back, back[1:], strict=False)
+    ]
     height = smooth - mean_of(smooth, seen)[..., None]
     return torch.stack([*moves, level - smooth, 0.5 * height], -1)
 

@@ -51,7 +51,9 @@ class EarlierSeasons:
         smooth = (edged[..., :-2] + 2 * values + edged[..., 2:]) / 4
         positions = values.shape[-1] - 1 - lags[:, None] + pad(blocks, (1, 0))[..., None, :]
         levels, bumps = (
-            interpolated(each.where(series.coarse_seen & (not hidden), torch.nan), positions.flatten(-2))
+            interpolated(
+                each.where(series.coarse_seen & (not hidden), torch.nan), positions.flatten(-2)
+            )
             for each in (smooth, values - smooth)
         )
         return cls(*(each.unflatten(-1, (len(lags), -1)) for each in (levels, bumps)))

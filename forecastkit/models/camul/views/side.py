@@ -7,7 +7,15 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-from forecastkit.models.camul.arrays import TINY, correlation, joined, lagged, mean_of, squashed, trailing_sum
+from forecastkit.models.camul.arrays import (
+    TINY,
+    correlation,
+    joined,
+    lagged,
+    mean_of,
+    squashed,
+    trailing_sum,
+)
 from forecastkit.models.camul.scaling import Scaled
 from forecastkit.models.camul.scene import SIDE_KINDS, Scenes
 from forecastkit.models.camul.views.record import LEADS, LENGTH, Record, recent_moves
@@ -24,7 +32,11 @@ def side_signals(
     target: Scaled, sisters: Sisters, own: Record, scenes: Scenes
 ) -> tuple[View, Tensor]:
     """The view, and whether each signal has anything to show, by (scene, signal, series)."""
-    side, clock, steps = Scaled.of(scenes.side, scenes.clock), scenes.clock, scenes.steps[:, None, None]
+    side, clock, steps = (
+        Scaled.of(scenes.side, scenes.clock),
+        scenes.clock,
+        scenes.steps[:, None, None],
+    )
     usual, noise = target.usual_change[:, None], side.usual_change
     changes, paired = side.coarse_changes[..., -LENGTH:], side.coarse_paired[..., -LENGTH:]
     around = sisters.mean(changes, paired, noise)
@@ -100,7 +112,9 @@ def _together(record: Record, count: int) -> tuple[Tensor, Tensor]:
     """How closely a signal has moved with the target over several spans, and the target's move
     for each of its own. With little record, that is taken to be about one."""
     moments, own = record.moments, torch.tensor([0, 2, 3, 4])
-    both, target, side = (moments[..., a, b] for a, b in ((own, own + count), (own, own), (own + count,) * 2))
+    both, target, side = (
+        moments[..., a, b] for a, b in ((own, own + count), (own, own), (own + count,) * 2)
+    )
     alike = both / ((target * side).sqrt() + 1e-5)
     ratio = ((target[..., 2:3] + 1e-4) / (side[..., 2:3] + 1e-4)).sqrt()
     doubt = 4 / (record.observations + 4)
@@ -114,7 +128,9 @@ def _seasons(side: Scaled, sisters: Sisters, scenes: Scenes) -> tuple[Tensor, li
     profile = torch.tensor(_PROFILE).float().expand(*steps.shape[:-1], -1)
     blocks = torch.cat([profile, side.clock.blocks_ahead(steps)], -1)
     past = EarlierSeasons.of(side, blocks, "seasons" in scenes.hidden)
-    moves, bumps = (sisters.pooled(each) for each in (past.moves.nanmean(-2).nan_to_num(0), past.usual_bumps))
+    moves, bumps = (
+        sisters.pooled(each) for each in (past.moves.nanmean(-2).nan_to_num(0), past.usual_bumps)
+    )
     levels = past.levels.nanmean(-2) - side.newest
     recent = trailing_sum(side.coarse_changes, 4)
     before = lagged(recent, round(side.clock.cycle / side.clock.block))
@@ -143,4 +159,6 @@ def _known_ahead(
     typical = mean_of(side.fine[..., -26:], side.seen[..., -26:])[..., None]
     tie = sisters.pooled(correlation(own, other, 3)[..., None])
     known = scenes.side_ahead[..., :1].isfinite()
-    return [effect * (coming - side.newest), effect * (side.newest - typical)], joined(2 * tie.abs(), known)
+    return [effect * (coming - side.newest), effect * (side.newest - typical)], joined(
+        2 * tie.abs(), known
+    )

@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecastkit.data.simulated_economy import simulate_economy
-from forecastkit.data.simulation import simulate
 from forecastkit.formats.tables.writing import csv_text
+from forecastkit.simulation.demo_economy import simulate_economy
+from forecastkit.simulation.demo_epidemic import simulate
 
 SAMPLE_DATA = Path(__file__).parents[2] / "sample_data"
 

@@ -1,0 +1,125 @@
+"""Pre-trains CAMul on simulations, on public surveillance data, and on your own series.
+
+It writes OUT-DATE.safetensors. DATE is --until, else the newest real period, else `simulations`.
+Use the file with `forecastkit train --set weights=FILE`. Examples and checkpoints are kept in WORK,
+so a run that is stopped goes on where it was when the same command is given again.
+
+--public DATA  adds the sources that DATA/corpus/index.csv marks `may_ship`, which also credits
+               their publishers, and the target data of the FluSight, COVID-19 and RespiCast hubs.
+--own FOLDER   adds each CSV file in FOLDER, with the columns `signal,location,time,value`, as
+               `forecastkit export` writes them. A file holds signals of one frequency.
+
+docs/models/camul.md has the commands that made the shipped weights.
+"""
+
+import argparse
+import hashlib
+import json
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import torch
+from safetensors.torch import save_file
+
+from forecastkit import ForecastkitError
+from forecastkit.data.periods import spell, timestamp
+from forecastkit.learning import shipped
+from forecastkit.learning.runtime import choose_device, load_weights
+from forecastkit.models.camul.network import Network
+from forecastkit.models.camul.pretrained import NAME, pretrained
+from recipes.pretraining import sources
+from recipes.pretraining.observed import observed_examples
+from recipes.pretraining.shards import Shards
+from recipes.pretraining.simulated import simulated_examples
+from recipes.pretraining.training import Plan, train
+
+PUBLIC_CREDIT = (
+    "Trained on simulations and on open data from the US CDC, the Robert Koch Institute, the ECDC, "
+    "Project Tycho and others, who are credited in docs/models/camul.md."
+)
+
+
+def arguments() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("work", type=Path, help="a folder for examples and checkpoints")
+    add("out", type=Path, help="the start of the weights' file name")
+    add("--public", type=Path, metavar="DATA", help="the folder of public data sets")
+    add("--own", type=Path, metavar="FOLDER", help="a folder of your own series")
+    add("--until", metavar="DATE", help="the weights' date: no later value is used")
+    add("--start", metavar="WEIGHTS", help="go on from these weights, such as `latest`")
+    add("--steps", type=int, default=Plan.steps)
+    add("--learning-rate", type=float, default=Plan.learning_rate)
+    add("--real-share", type=float, default=0.5, help="of each batch, if there is real data")
+    add("--simulated-shards", type=int, default=40, metavar="N")
+    add("--real-shards", type=int, default=8, metavar="N")
+    add("--shard-rows", type=int, default=100_000, metavar="N", help="about 2 kB each")
+    add("--seed", type=int, default=0)
+    add(
+        "--jobs", type=int, default=-1, help="processes that make examples; by default, a core each"
+    )
+    add("--device", default="auto")
+    return parser
+
+
+def pretrain(options: argparse.Namespace) -> Path:
+    options.work.mkdir(parents=True, exist_ok=True)
+    options.out.parent.mkdir(parents=True, exist_ok=True)
+    until = timestamp(options.until, "--until") if options.until else pd.Timestamp.max
+    real = sources.public(options.public, until) if options.public else []
+    real += sources.own(options.own, until) if options.own else []
+    dates = [spell(each.newest)[:10] for each in real] + [spell(until)] * bool(
+        real and options.until
+    )
+    torch.manual_seed(options.seed)
+    network, start = Network(), None
+    if options.start:
+        start = pretrained(options.start, pd.Timestamp.max)
+        network = Network(**start.description["shape"])
+        load_weights(network, start.tensors)
+        dates += [start.newest] * (start.newest != shipped.SIMULATIONS)
+
+    shards = partial(Shards, options.work, rows=options.shard_rows, jobs=options.jobs)
+    streams = {shards("simulated", simulated_examples, options.simulated_shards): 1.0}
+    contents = digest(*(each.values.tobytes() for each in real))
+    if real:
+        make = partial(observed_examples, sources.by_unit(real))
+        streams = dict.fromkeys(streams, 1 - options.real_share)
+        streams[shards(f"real-{contents}", make, options.real_shards)] = options.real_share
+
+    plan = Plan(options.steps, options.learning_rate, seed=options.seed)
+    counts = ("real_share", "simulated_shards", "real_shards", "shard_rows")
+    made = asdict(plan) | {name: getattr(options, name) for name in counts}
+    made |= {"start": start and start.label, "sources": [each.name for each in real]}
+    checkpoint = options.work / f"checkpoint-{digest(json.dumps([made, contents]).encode())}.pt"
+    train(network.to(choose_device(options.device)), streams, plan, checkpoint)
+
+    newest = max(dates, default=shipped.SIMULATIONS)
+    path = options.out.with_name(f"{options.out.name}-{newest}.safetensors")
+    description = {"network": NAME, "shape": network.shape, "made": made}
+    public = options.public or (start and start.newest != shipped.SIMULATIONS)
+    credit = PUBLIC_CREDIT if public else "Trained on no public data."
+    tensors = {name: each.cpu().half() for name, each in network.state_dict().items()}
+    save_file(tensors, path, {"description": json.dumps(description), "credit": credit})
+    return path
+
+
+def digest(*contents: bytes) -> str:
+    return hashlib.sha256(b"".join(contents)).hexdigest()[:10]
+
+
+def main() -> None:
+    parser = arguments()
+    torch.set_flush_denormal(True)  # Tiny gradients are very slow on a CPU.
+    try:
+        print(f"Wrote {pretrain(parser.parse_args())}.")
+    except (OSError, ForecastkitError) as error:
+        parser.error(str(error))
+
+
+if __name__ == "__main__":
+    main()
