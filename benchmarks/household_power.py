@@ -5,6 +5,7 @@ same table as recipes/papers/camul.py, for the last quarter of DATA/household-po
 of 2007 of the UCI data by Hebrail and Berard.
 """
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +14,23 @@ import pandas as pd
 import torch
 
 import forecastkit
+from forecastkit.data.archive import Archive
 from forecastkit.data.forecasts import LEVELS
 from forecastkit.data.panel import Panel
-from forecastkit.learning.runtime import choose_device, repeatable
-from forecastkit.models.base import Task
-from forecastkit.models.camul.network import Camul, CamulSettings
-from forecastkit.models.inputs.layout import Layout
-from forecastkit.models.inputs.windows import Windows
+from forecastkit.learning.runtime import load_weights
+from forecastkit.models.base import State, Task
+from forecastkit.models.camul import sources
+from forecastkit.models.camul.forecaster import Camul
+from forecastkit.models.camul.inputs import read
+from forecastkit.models.camul.network import Network
+from forecastkit.models.camul.settings import CamulSettings
 from forecastkit.store.project import Project
-from recipes.benchmarking import QUICK, configure, ingest, show, workspace
+from recipes.benchmarking import configure, ingest, show, workspace
 from recipes.papers.camul import METRICS, VARIANTS
 
 METERS = ["Global_reactive_power", "Voltage", "Sub_metering_1", "Sub_metering_2", "Sub_metering_3"]
 POWER_ORIGINS = 3_000
+UNTUNED = {"not-fine-tuned": {"fine_tune": False}}
 
 
 def power(data: Path, project: Path, settings: dict[str, Any], quick: bool) -> pd.DataFrame:
@@ -49,22 +54,31 @@ def power(data: Path, project: Path, settings: dict[str, Any], quick: bool) -> p
     spread = np.nanquantile(np.concatenate([changes, -changes]), LEVELS)
     forecasts = {"last-value": np.maximum(values[minutes - 1, None] + spread, 0)}
     known = archive.as_of(panel.frequency.label(panel.start + split - 1))
-    for name, change in VARIANTS.items():
+    for name, change in (VARIANTS | UNTUNED).items():
         model = Camul(task, CamulSettings(**settings | change | {"nowcast": False}))
         state = model.fit(known, panel.start + split)
-        layout = Layout.model_validate(state.description["layout"])
-        windows = Windows(layout, archive, [panel], choose_device("cpu"))
-        batch = windows.batch(windows.position(0 * minutes, panel.start + minutes - 1))
-        (member,) = model.members(state, windows)
-        with repeatable(0), torch.no_grad():
-            moves = member.sample(batch, 500).paths
-        forecasts[name] = np.quantile(windows.restore(moves, batch)[..., 0].numpy(), LEVELS, 0).T
+        forecasts[name] = next_minute(model, state, archive, minutes)
     files = [
         written(project.parent / f"{name}.csv", target, panel, minutes, quantiles)
         for name, quantiles in forecasts.items()
     ]
     table = forecastkit.score(files, metric=METRICS, bin_radius=0.1, project=project)
     return table.set_index("model_id").loc[list(forecasts), list(METRICS)]
+
+
+@torch.no_grad()
+def next_minute(model: Camul, state: State, archive: Archive, minutes: np.ndarray) -> np.ndarray:
+    """Quantiles by (minute, level), each from the minutes before it."""
+    panel, network = archive[model.task.target].panel(), Network(**state.description["shape"])
+    load_weights(network, state.tensors)
+    views = model.task.views if model.settings.side_views else {}
+    sides = list(sources.side_series(model.task, views, archive, panel, panel.stop, nowcast=False))
+    panels, found = sources.as_panels(panel, sides, np.zeros((1, 1), int), signed=False), []
+    for some in np.array_split(minutes, len(minutes) // 200 + 1):
+        scenes, _ = panels.cut(0 * some, some - 1, np.ones((len(some), 1), int))
+        inputs, scale, _ = read(replace(scenes, hidden=model.settings.hidden))
+        found.append(scale.inverse(network(inputs).quantiles.permute(2, 0, 1)[..., None]))
+    return torch.cat(found, 1)[..., 0, 0].T.numpy()
 
 
 def written(path: Path, target: str, panel: Panel, minutes: np.ndarray, values: np.ndarray) -> Path:
@@ -86,7 +100,7 @@ def written(path: Path, target: str, panel: Panel, minutes: np.ndarray, values: 
 
 def main() -> None:
     with workspace(__doc__) as (data, quick, folder):
-        settings = {"members": 1} | (QUICK if quick else {})
+        settings = {"fine_tune_steps": 5} if quick else {}
         show("power", power(data, folder / "power", settings, quick))
 
 

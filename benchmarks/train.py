@@ -2,8 +2,8 @@
 
 start:   `forecastkit --help` beside importing typer.
 scaling: `train` on 530 and 3,200 simulated locations.
-peers:   the default and CAMul beside NHITS, on the data of flusight.py. `--peers PYTHON` names an
-         interpreter that has neuralforecast, which the project does not depend on.
+peers:   CAMul beside Chronos-2, on the data of flusight.py. `--peers PYTHON` names an interpreter
+         that has chronos-forecasting, which the project does not depend on.
 """
 
 import argparse
@@ -13,7 +13,7 @@ from datetime import date, timedelta
 from pathlib import Path
 from statistics import median
 
-from flusight import ADMISSIONS, TARGET, ingest_flusight
+from flusight import ADMISSIONS, ingest_flusight
 from measuring import forecastkit, run
 
 PEER_ROUND = date(2024, 11, 30)
@@ -48,15 +48,25 @@ def scaling(folder: Path, options: argparse.Namespace) -> None:
 
 
 def peers(folder: Path, options: argparse.Namespace) -> None:
-    """Each is a whole process that fits and forecasts one round, on one thread."""
+    """Each is a whole process that forecasts one round, on one thread."""
     ingest_flusight(folder, options.data)
     as_of = ("--as-of", PEER_ROUND - timedelta(days=1))
-    for model in ("blend", "camul", "baseline"):
-        cost = forecastkit(folder, "train", "--model", model, "--jobs", 1, *TARGET, *as_of)
-        print(f"{model}: {cost}", flush=True)
-    forecastkit(folder, "export", "--signal", ADMISSIONS, *as_of, to="known.csv")
-    script = Path(__file__).with_name("nhits.py")
-    print(f"NHITS: {run(folder, script, 'known.csv', python=options.peers, to=os.devnull)}")
+    target = ("--target", ADMISSIONS, "--jobs", 1, *as_of)
+    (folder / "forecastkit.toml").write_text("[views.visits]\nsignals = ['visits']\n")
+    runs = {
+        "camul": (),
+        "camul, with ILINet as a pool": ("--pool", "ili"),
+        "camul, fine-tuned": ("--set", "fine_tune=true"),
+        "the earlier default": ("--set", "parts=camul,mixture"),
+        "baseline": ("--model", "baseline"),
+    }
+    for name, flags in runs.items():
+        print(f"{name}: {forecastkit(folder, 'train', *target, *flags)}", flush=True)
+    if options.peers:
+        forecastkit(folder, "export", "--signal", ADMISSIONS, *as_of, to="known.csv")
+        forecastkit(folder, "export", "--signal", "visits", *as_of, to="visits.csv")
+        script = Path(__file__).with_name("chronos_2.py")
+        print(f"Chronos-2: {run(folder, script, python=options.peers, to=os.devnull)}")
 
 
 def main() -> None:

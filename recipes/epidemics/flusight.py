@@ -4,7 +4,7 @@ It prints WIS over the hub baseline's on the natural and the log scale, as the m
 their range, and coverage, for horizons 0 to 3 without `US`, against the final data. A run is a
 model followed by any of these changes, such as `camul,no-visits`:
 
-  no-visits  without the share of emergency visits      noise     with three views of pure noise
+  no-visits  without the share of emergency visits      noise     with ten signals of pure noise
   no-pool    without ILINet as a pool                   26-weeks  with only the last 26 weeks
   KEY=VALUE  a setting                                            before each fit, and no pool
 
@@ -27,7 +27,7 @@ import pandas as pd
 
 import forecastkit
 from recipes import flusight_data as hubs
-from recipes.benchmarking import QUICK, ingest, show
+from recipes.benchmarking import ingest, show
 from recipes.epidemics import chronos
 
 SEASONS = {**hubs.SEASONS, "covid": ("2025-01-04", "2025-08-30")}
@@ -74,7 +74,7 @@ class Season:
                 cells = forecastkit.export(signal=self.target, project=project)[
                     ["location", "time"]
                 ]
-                noise = np.random.default_rng(0).gamma(4, size=(len(cells), 3))
+                noise = np.random.default_rng(0).gamma(4, size=(len(cells), 10))
                 rows = cells.assign(**{f"noise {n}": each for n, each in enumerate(noise.T)})
                 ingest(project, rows, release_lag=hubs.VISITS_LAG)
         return project
@@ -111,7 +111,7 @@ class Season:
                 model=model,
                 target=self.target,
                 pool=() if "no-pool" in changes else "ili",
-                settings=(QUICK if self.options.quick else {}) | settings,
+                settings=settings,
                 name=out.name,
                 seed=seed,
                 jobs=1,
@@ -172,9 +172,9 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("data", type=Path, help="the folder of public data sets")
-    parser.add_argument("runs", nargs="*", default=["blend"], help="by default, blend")
+    parser.add_argument("runs", nargs="*", default=["camul"], help="by default, camul")
     parser.add_argument("--season", action="append", choices=SEASONS, help="by default, all")
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--refit-every", type=int, default=10, metavar="ROUNDS")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="every Nth round only")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep forecasts here, and resume")

@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 import forecastkit
-from recipes.benchmarking import QUICK, show, workspace
+from recipes.benchmarking import show, workspace
 
 Backtest = Callable[..., None]
 
@@ -78,7 +78,6 @@ def backtest_in(project: Path, quick: bool) -> Backtest:
                 model=model,
                 start=start,
                 end=start if quick else end,
-                settings=QUICK if quick and model == "blend" else {},
                 jobs=1,
                 out=out,
                 project=project,

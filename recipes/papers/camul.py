@@ -1,4 +1,4 @@
-"""CAMul on the paper's benchmarks, with its kinds of view, and without its graph or those views.
+"""CAMul on the paper's benchmarks, with its kinds of view, and without references or those views.
 
 It prints RMSE, WIS (which stands in for CRPS), and the paper's CS and IS (`coverage_gap` and
 `binned_log_score`), beside the last value's scores and the paper's own.
@@ -16,11 +16,11 @@ from typing import Any
 import pandas as pd
 from epiweeks import Week
 
-from recipes.benchmarking import QUICK, Origins, configure, ingest, show, workspace
+from recipes.benchmarking import Origins, configure, ingest, show, workspace
 
 VARIANTS: dict[str, dict[str, Any]] = {
     "camul": {},
-    "no-graph": {"correlation_graph": False},
+    "no-references": {"correlation_graph": False},
     "history-only": {"side_views": False},
 }
 METRICS = ("rmse", "wis", "coverage_gap", "binned_log_score")
@@ -63,14 +63,14 @@ def states(data: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     return features[~features["location"].isin(["US", "DC", "PR"])], borders
 
 
-def compare(origins: Origins, fits: int, settings: dict[str, Any], radius: float) -> pd.DataFrame:
+def compare(origins: Origins, fits: int, radius: float) -> pd.DataFrame:
     origins.run("last-value", "baseline")
     for name, change in VARIANTS.items():
-        origins.run(name, "camul", fits, **settings | change)
+        origins.run(name, "camul", fits, **change)
     return origins.scores(["last-value", *VARIANTS], METRICS, bin_radius=radius)
 
 
-def covds(data: Path, project: Path, settings: dict[str, Any], quick: bool) -> pd.DataFrame:
+def covds(data: Path, project: Path, quick: bool) -> pd.DataFrame:
     target, (features, borders) = "death_jhu_incidence", states(data)
     signals = [target, *COVDS_VIEWS["line_list"], *COVDS_VIEWS["mobility"]]
     files = sorted((data / "covds" / "snapshots").iterdir())
@@ -91,10 +91,10 @@ def covds(data: Path, project: Path, settings: dict[str, Any], quick: bool) -> p
     ingest(project, borders, kind="edges")
     configure(project, {**COVDS_VIEWS, "demographics": "static", "adjacency": "graph"})
     dates = pd.date_range("2020-06-06", "2020-12-26", freq="7D")[: 2 if quick else None]
-    return compare(Origins(project, target, dates, "0..3"), 1 if quick else 4, settings, 10)
+    return compare(Origins(project, target, dates, "0..3"), 1 if quick else 4, 10)
 
 
-def ilinet(data: Path, project: Path, settings: dict[str, Any], quick: bool) -> pd.DataFrame:
+def ilinet(data: Path, project: Path, quick: bool) -> pd.DataFrame:
     issues = pd.read_csv(data / "ilinet" / "regional-issues.csv.gz").query("region != 'nat'")
     issues = issues.dropna(subset="release_date").drop_duplicates(
         ["region", "epiweek", "release_date"], keep="last"
@@ -116,16 +116,15 @@ def ilinet(data: Path, project: Path, settings: dict[str, Any], quick: bool) -> 
         pd.date_range(first, periods=14, freq="14D") for first in ("2017-10-14", "2018-10-13")
     ]
     dates = seasons[0][:2] if quick else seasons[0].append(seasons[1])
-    return compare(Origins(project, "wili", dates, "0..3"), 1 if quick else 2, settings, 0.5)
+    return compare(Origins(project, "wili", dates, "0..3"), 1 if quick else 2, 0.5)
 
 
 def main() -> None:
     with workspace(__doc__) as (data, quick, folder):
-        settings = {"members": 1} | (QUICK if quick else {})
         for benchmark in (covds, ilinet):
             name = benchmark.__name__
             rmse, crps = (pd.Series({"camul": each}) for each in PAPER[name])
-            table = benchmark(data, folder / name, settings, quick)
+            table = benchmark(data, folder / name, quick)
             show(name, table.assign(paper_rmse=rmse, paper_crps=crps))
 
 
