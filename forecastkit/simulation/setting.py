@@ -20,6 +20,7 @@ class Setting:
     positions: np.ndarray  # (place, 2), in the unit square
     sizes: np.ndarray  # (place,), relative to a typical place
     random: np.random.Generator
+    least_coherence: float = 0
 
     @classmethod
     def draw(
@@ -50,7 +51,7 @@ class Setting:
     @cached_property
     def coherence(self) -> float:
         """The share of a typical fluctuation's variance that all places have in common."""
-        return float(self.random.beta(1.6, 1.0))
+        return self.least_coherence + (1 - self.least_coherence) * float(self.random.beta(1.6, 1))
 
     def chance(self, probability: float) -> bool:
         return bool(self.random.random() < probability)

@@ -52,6 +52,20 @@ def indicator(setting: Setting, course: np.ndarray, other: np.ndarray) -> SideSi
     return SideSignal(values, revision=setting.between(0.01, 0.2) * setting.chance(0.3))
 
 
+def syndromic(setting: Setting, course: np.ndarray) -> SideSignal:
+    """The share of visits to a doctor that are for the disease. They come a few days before
+    admissions and in larger numbers, but follow the age groups that fall ill in their own way."""
+    random, between = setting.random, setting.between
+    lead = random.normal(4, 2.5) + setting.by_place(1)
+    seen = setting.shifted(course, -lead) * random.uniform(0.8, 1.15)
+    seen += between(0.04, 0.3) * setting.swell(between(25, 150))
+    seen += between(0.01, 0.08) * setting.noise(shared=0.3)
+    share = np.exp(seen - np.quantile(seen, 0.9)) + between(0.003, 0.15)
+    visits = between(500, 30_000) * setting.sizes[:, None]
+    values = random.poisson(visits * np.minimum(share, 100)) / visits * between(1, 8)
+    return SideSignal(values.round(2), revision=between(0.01, 0.08) * setting.chance(0.5))
+
+
 def distraction(setting: Setting, other: np.ndarray) -> SideSignal:
     """A signal that has nothing to do with the target: another disease, the weather, or noise."""
     if setting.chance(0.45):

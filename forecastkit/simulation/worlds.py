@@ -1,7 +1,7 @@
 """Whole made-up data sets: a target in linked places, with side signals, a graph and features."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,7 @@ _SHARES = {
     "month": (16, 26, 10, 2, 32, 14, 0, 0),
     "quarter": (0, 8, 8, 0, 39, 45, 0, 0),
     "young": (0, 0, 10, 15, 10, 0, 0, 65),
+    "respiratory": (22, 50, 28, 0, 0, 0, 0, 0),
 }
 """The percentage of worlds that follow each curve."""
 _YOUNG = 200
@@ -52,13 +53,19 @@ class World:
 
 
 def simulate_worlds(
-    frequency: Frequency, *, count: int, places: int, periods: int, side: int, seed: int
+    frequency: Frequency, *, count: int, places: int, periods: int, side: int, seed: int, respiratory: bool = False,
 ) -> list[World]:
-    """So many worlds of one shape, each with `side` side signals. One seed gives one result."""
+    """So many worlds of one shape, each with `side` side signals. One seed gives one result.
+
+    `respiratory` worlds are like those of the forecast hubs: waves that reach all places at much
+    the same time, with syndromic surveillance as the first side signal.
+    """
     random = np.random.default_rng(seed)
     settings = [Setting.draw(frequency, places, periods, random) for _ in range(count)]
+    if respiratory:
+        settings = [replace(each, least_coherence=0.6) for each in settings]
     young = frequency.unit in ("day", "week") and periods * frequency.days < _YOUNG
-    shares = np.array(_SHARES["young" if young else frequency.unit]) / 100
+    shares = np.array(_SHARES["respiratory" if respiratory else "young" if young else frequency.unit]) / 100
     chosen = [_CURVES[each] for each in random.choice(len(_CURVES), count, p=shares)]
     contagious = [each for each, curve in zip(settings, chosen, strict=True) if curve is None]
     epidemics = iter(transmission.epidemics(contagious) if contagious else ())
@@ -70,9 +77,16 @@ def simulate_worlds(
         curves.roughened(each, course) if curve in _EPIDEMIC else course
         for each, curve, course in zip(settings, chosen, courses, strict=True)
     ]
-    return [
-        _world(settings[n], courses[n], courses[n - 1], side, chosen[n] is curves.trending)
+    visits = respiratory and side > 0
+    worlds = [
+        _world(settings[n], courses[n], courses[n - 1], side - visits, chosen[n] is curves.trending)
         for n in range(count)
+    ]
+    if not visits:
+        return worlds
+    return [
+        replace(world, side=(side_signals.syndromic(setting, course), *world.side))
+        for world, setting, course in zip(worlds, settings, courses, strict=True)
     ]
 
 

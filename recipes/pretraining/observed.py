@@ -48,7 +48,8 @@ def observed_examples(sources: dict[str, list[Source]], random: np.random.Genera
     cells = random.choice(usable.size, ROWS // places, p=usable.ravel() / usable.sum())
     chosen, origins = np.unravel_index(cells, usable.shape)
     revisions = random.uniform(0, 0.1, (len(cells), side)) * (random.random((len(cells), 1)) < 0.2)
-    return varied(panels, chosen, origins, revisions, random)
+    # A few values cut from the middle of a long record are not like the start of a real one.
+    return varied(panels, chosen, origins, revisions, random, shortest=8 * panels.clock.block)
 
 
 def _panel(source: Source, places: int, side: int, random: np.random.Generator) -> np.ndarray:

@@ -27,19 +27,45 @@ def choose(shares: dict[T, float], random: np.random.Generator) -> T:
 
 
 def simulated_examples(random: np.random.Generator) -> Examples:
+    """Of any frequency and kind."""
     unit, places = choose(UNITS, random), choose(PLACES, random)
     frequency = Frequency.weekly(random.choice([5, 6])) if unit == "week" else Frequency(unit)
-    clock, scenes = Clock.of(frequency), ROWS // places
-    periods, each = int(clock.context * random.uniform(0.6, 2)) + clock.reach, ORIGINS_A_WORLD
+    clock = Clock.of(frequency)
+    periods, origins = int(clock.context * random.uniform(0.6, 2)) + clock.reach, ORIGINS_A_WORLD
     if random.random() < YOUNG.get(unit, 0):
-        periods, each = int(random.uniform(70, 130) / frequency.days), 4
+        periods, origins = int(random.uniform(70, 130) / frequency.days), 4
+    return _examples(frequency, places, periods, origins, choose(SIDE_SIGNALS, random), random)
+
+
+def urgent_examples(random: np.random.Generator) -> Examples:
+    """Of the two cases that matter most: a hub's weekly round, and an outbreak's first weeks."""
+    if random.random() < 0.7:
+        places, side = random.choice([7, 12, 20]), choose({0: 0.2, 1: 0.65, 3: 0.15}, random)
+        periods = random.integers(110, 300)
+        return _examples(Frequency.weekly(), places, periods, 12, side, random, respiratory=True)
+    frequency = Frequency.weekly() if random.random() < 0.6 else Frequency("day")
+    periods = int(random.uniform(60, 100) / frequency.days)
+    return _examples(frequency, random.choice([1, 1, 2, 5]), periods, 6, 0, random)
+
+
+def _examples(
+    frequency: Frequency,
+    places: int,
+    periods: int,
+    origins_a_world: int,
+    side: int,
+    random: np.random.Generator,
+    respiratory: bool = False,
+) -> Examples:
+    clock, scenes = Clock.of(frequency), ROWS // places
     worlds = simulate_worlds(
         frequency,
-        count=max(BATCHES * scenes // each, 3),
+        count=max(BATCHES * scenes // origins_a_world, 3),
         places=places,
         periods=periods,
-        side=choose(SIDE_SIGNALS, random),
+        side=side,
         seed=random.integers(2**63),
+        respiratory=respiratory,
     )
     kinds = [kind for kind in SIDE_KINDS[1:] if places > 6 and random.random() < 0.1]
     panels = as_panels(worlds, clock, kinds)

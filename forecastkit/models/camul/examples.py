@@ -118,9 +118,11 @@ def varied(
     origins: np.ndarray,
     revisions: np.ndarray,
     random: np.random.Generator,
+    shortest: int = 0,
 ) -> Examples:
     """Examples for pre-training. Some get a short record, a pool or a view less, as a user's data
-    may. `revisions` is the relative error of the newest side values, by (scene, signal)."""
+    may. `revisions` is the relative error of the newest side values, by (scene, signal).
+    No record is cut to under `shortest` periods."""
     clock, count = panels.clock, len(chosen)
     scenes, future = panels.cut(
         chosen, origins, draw_steps(count, clock.reach, clock.block, random)
@@ -130,7 +132,7 @@ def varied(
     ages = torch.arange(clock.context - 1, -1, -1)
 
     def kept(share: float, *shape: int) -> Tensor:
-        short = clock.context ** random.random(shape) ** 0.45
+        short = np.maximum(clock.context ** random.random(shape) ** 0.45, shortest)
         return torch.tensor(np.where(random.random(shape) < share, short, clock.context))
 
     pooled = clock.pace in ("week", "month") and random.random() < 0.15
