@@ -15,6 +15,7 @@ docs/models/camul.md has the commands that made the shipped weights.
 import argparse
 import hashlib
 import json
+import math
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -32,9 +33,11 @@ from forecastkit.models.camul.pretrained import NAME, pretrained
 from recipes.pretraining import sources
 from recipes.pretraining.observed import observed_examples
 from recipes.pretraining.shards import Shards
-from recipes.pretraining.simulated import simulated_examples
+from recipes.pretraining.simulated import simulated_examples, urgent_examples
 from recipes.pretraining.training import Plan, train
 
+SIMULATED = {"simulated": (simulated_examples, 0.75), "urgent": (urgent_examples, 0.25)}
+"""The kinds of simulated example, with their shares."""
 PUBLIC_CREDIT = (
     "Trained on simulations and on open data from the US CDC, the Robert Koch Institute, the ECDC, "
     "Project Tycho and others, who are credited in docs/models/camul.md."
@@ -54,9 +57,9 @@ def arguments() -> argparse.ArgumentParser:
     add("--start", metavar="WEIGHTS", help="go on from these weights, such as `latest`")
     add("--steps", type=int, default=Plan.steps)
     add("--learning-rate", type=float, default=Plan.learning_rate)
-    add("--real-share", type=float, default=0.5, help="of each batch, if there is real data")
-    add("--simulated-shards", type=int, default=40, metavar="N")
-    add("--real-shards", type=int, default=8, metavar="N")
+    add("--real-share", type=float, default=0.4, help="of each batch, if there is real data")
+    add("--simulated-shards", type=int, default=20, metavar="N")
+    add("--real-shards", type=int, default=4, metavar="N")
     add("--shard-rows", type=int, default=100_000, metavar="N", help="about 2 kB each")
     add("--seed", type=int, default=0)
     add(
@@ -84,12 +87,14 @@ def pretrain(options: argparse.Namespace) -> Path:
         dates += [start.newest] * (start.newest != shipped.SIMULATIONS)
 
     shards = partial(Shards, options.work, rows=options.shard_rows, jobs=options.jobs)
-    streams = {shards("simulated", simulated_examples, options.simulated_shards): 1.0}
+    real_share, streams = options.real_share * bool(real), {}
+    for name, (make, share) in SIMULATED.items():
+        count = math.ceil(share * options.simulated_shards)
+        streams[shards(name, make, count)] = share * (1 - real_share)
     contents = digest(*(each.values.tobytes() for each in real))
     if real:
         make = partial(observed_examples, sources.by_unit(real))
-        streams = dict.fromkeys(streams, 1 - options.real_share)
-        streams[shards(f"real-{contents}", make, options.real_shards)] = options.real_share
+        streams[shards(f"real-{contents}", make, options.real_shards)] = real_share
 
     plan = Plan(options.steps, options.learning_rate, seed=options.seed)
     counts = ("real_share", "simulated_shards", "real_shards", "shard_rows")

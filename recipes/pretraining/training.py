@@ -10,17 +10,18 @@ from forecastkit.models.camul.examples import Examples
 from forecastkit.models.camul.loss import loss
 from forecastkit.models.camul.network import Network
 from recipes.pretraining.shards import Shards
+from recipes.pretraining.soap import Soap
 
 _WARM_UP, _CHECKPOINT_EVERY = 50, 500
 
 
 @dataclass(frozen=True)
 class Plan:
-    steps: int = 20_000
-    learning_rate: float = 2e-3
-    batch_size: int = 512
+    steps: int = 2_000
+    learning_rate: float = 3e-3
+    batch_size: int = 1024
     weight_decay: float = 0.2
-    input_noise: float = 0.1
+    input_noise: float = 0.05
     """Blurs the views' summaries, so that an example is harder to learn by heart."""
     seed: int = 0
 
@@ -34,9 +35,7 @@ def train(network: Network, streams: dict[Shards, float], plan: Plan, checkpoint
     """`streams` gives each source of examples its share of a batch. A run that resumes from the
     checkpoint ends with the same weights as one that was never stopped."""
     device, first = next(network.parameters()).device, 0
-    optimiser = torch.optim.AdamW(
-        network.parameters(), betas=(0.9, 0.98), weight_decay=plan.weight_decay, fused=True
-    )
+    optimiser = Soap(network.parameters(), plan.learning_rate, plan.weight_decay)
     if checkpoint.exists():
         saved = torch.load(checkpoint, map_location=device, weights_only=True)
         network.load_state_dict(saved["network"])
