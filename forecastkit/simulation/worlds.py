@@ -53,7 +53,14 @@ class World:
 
 
 def simulate_worlds(
-    frequency: Frequency, *, count: int, places: int, periods: int, side: int, seed: int, respiratory: bool = False,
+    frequency: Frequency,
+    *,
+    count: int,
+    places: int,
+    periods: int,
+    side: int,
+    seed: int,
+    respiratory: bool = False,
 ) -> list[World]:
     """So many worlds of one shape, each with `side` side signals. One seed gives one result.
 
@@ -65,7 +72,10 @@ def simulate_worlds(
     if respiratory:
         settings = [replace(each, least_coherence=0.6) for each in settings]
     young = frequency.unit in ("day", "week") and periods * frequency.days < _YOUNG
-    shares = np.array(_SHARES["respiratory" if respiratory else "young" if young else frequency.unit]) / 100
+    shares = (
+        np.array(_SHARES["respiratory" if respiratory else "young" if young else frequency.unit])
+        / 100
+    )
     chosen = [_CURVES[each] for each in random.choice(len(_CURVES), count, p=shares)]
     contagious = [each for each, curve in zip(settings, chosen, strict=True) if curve is None]
     epidemics = iter(transmission.epidemics(contagious) if contagious else ())

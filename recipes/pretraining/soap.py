@@ -52,7 +52,9 @@ def _track(gradient: Tensor, state: dict[str, Any], step: int) -> None:
         if step == 1:
             state[name] = lines @ lines.T
             jitter = 1e-20 * torch.eye(len(lines), device=lines.device)
-            state[side] = torch.linalg.eigh((state[name] + jitter).cpu().double())[1].flip(1).to(lines)
+            state[side] = (
+                torch.linalg.eigh((state[name] + jitter).cpu().double())[1].flip(1).to(lines)
+            )
         elif step % _MEASURE == 0:
             state[name].addmm_(lines, lines.T, beta=0.97, alpha=0.03)
         if step % _REFRESH == 0 or step in (5, 15):
