@@ -25,7 +25,7 @@ def triangle(setting: Setting, counts: np.ndarray) -> np.ndarray:
     held = _releases(setting, setting.periods + ages)
     for age in range(ages):
         late = random.binomial(late, np.exp(-1 / delays) * (age < _UNTIL_SETTLED * typical))
-        current = final - late + doubled * (age < 2)
+        current = final - late + doubled * (age < ages - 3)
         earlier = found[..., age - 1] if age else np.nan
         found[..., age] = np.where(held[age : age + setting.periods], current, earlier)
     found[..., -1] = final

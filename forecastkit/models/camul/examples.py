@@ -135,7 +135,7 @@ def varied(
         short = np.maximum(clock.context ** random.random(shape) ** 0.45, shortest)
         return torch.tensor(np.where(random.random(shape) < share, short, clock.context))
 
-    pooled = clock.pace in ("week", "month") and random.random() < 0.15
+    pooled = clock.pace in ("week", "month") and random.random() < 0.2
     history = kept(0.7 if pooled else 0.3, count, 1, 1)
     with_target = torch.tensor(random.random((count, 1, 1, 1)) < 0.5)
     side_history = torch.where(
@@ -148,11 +148,24 @@ def varied(
         hidden=frozenset(each for each in VIEWS[1:] if random.random() < 0.02),
     )
     if pooled:
-        years = np.ceil(history.numpy().ravel().clip(max=2 * clock.cycle) / clock.cycle)
-        earlier = origins - (years * clock.cycle).round().astype(np.int64)
-        past = earlier[:, None] + np.arange(1 - clock.context, 1)
-        scenes = replace(scenes, pool=_at(panels.target[:, :8], chosen, past))
+        scenes = replace(scenes, pool=_proxies(panels, chosen, origins, random))
     return Examples.of(scenes, future)
+
+
+def _proxies(
+    panels: Panels, chosen: np.ndarray, origins: np.ndarray, random: np.random.Generator
+) -> Tensor:
+    """A pool for each scene: its whole record with flatter or steeper waves that come a little
+    early or late, or else another panel's. It ends up to a year before the origin."""
+    clock, count = panels.clock, len(chosen)
+    ages = np.arange(clock.context - 1, -1, -1)
+    shifts = random.normal(0, clock.cycle / 30, (count, 1)).round().astype(np.int64)
+    sources = (chosen + (random.random(count) < 0.25)) % len(panels.target)
+    values = _at(panels.target[:, -8:], sources, origins[:, None] - ages + shifts)
+    ended = np.maximum(shifts, random.uniform(-0.5, 0.8, (count, 1)) * clock.cycle)
+    powers = torch.tensor(random.uniform(0.4, 1.2, (count, 1, 1))).float()
+    values = values.sign() * values.abs() ** powers
+    return values.where(torch.tensor(ages >= ended)[:, None], torch.nan)
 
 
 def _at(values: np.ndarray, panels: np.ndarray, periods: np.ndarray) -> Tensor:

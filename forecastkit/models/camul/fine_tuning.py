@@ -36,9 +36,11 @@ class Past:
     hidden: frozenset[str]
     random: np.random.Generator
 
-    def batches(self, first: int, stop: int, rows: int) -> Iterator[tuple[Examples, Tensor]]:
+    def batches(
+        self, first: int, stop: int, rows: int, reach: int
+    ) -> Iterator[tuple[Examples, Tensor]]:
         """About `rows` examples in order of time, whose origins and outcomes lie in the columns
-        from `first` to `stop`, and the number of each of their side signals."""
+        from `first` to `stop` and up to `reach` apart, and the number of each side signal."""
         total = len(self.target.locations)
         scenes = self.random.permutation(sources.scenes_of(np.arange(total), total)[0])[:16]
         known = self.target.between(self.target.start, self.target.start + stop)
@@ -47,12 +49,13 @@ class Past:
         origins = np.linspace(first, max(stop - 2, first), count).round().astype(np.int64)
         at_once = max(_ROWS_AT_ONCE // scenes.shape[1] // (1 + len(self.sides) // 3), 1)
         for some in np.array_split(origins, -(-count // at_once)):
-            steps = draw_steps(len(some), clock.reach, clock.block, self.random)
+            steps = draw_steps(len(some), min(reach, clock.reach), clock.block, self.random)
             cut, future = panels.cut(self.random.integers(len(scenes), size=len(some)), some, steps)
             yield Examples.with_sides(replace(cut, hidden=self.hidden), future)
 
     def examples(self, first: int, stop: int, rows: int) -> Examples:
-        return Examples.concat([each for each, _ in self.batches(first, stop, rows)])
+        reach = Clock.of(self.target.frequency).reach
+        return Examples.concat([each for each, _ in self.batches(first, stop, rows, reach)])
 
 
 def fine_tuned(network: Network, past: Past, steps: int) -> tuple[Network, str]:
@@ -87,14 +90,15 @@ def fine_tuned(network: Network, past: Past, steps: int) -> tuple[Network, str]:
     return network, f"Fine-tuning {change}. That is no clear gain, so it is left out."
 
 
-def worth_of_views(network: Network, past: Past) -> dict[str, float]:
-    """For each side view, the share by which recent errors rise when it is hidden."""
+def worth_of_views(network: Network, past: Past, reach: int) -> dict[str, float]:
+    """For each side view, the share by which recent errors up to `reach` periods ahead rise when it
+    is hidden."""
     if not past.sides:
         return {}
     length, device = len(past.target.periods), next(network.parameters()).device
     first = max(length - _WORTH_BLOCKS * Clock.of(past.target.frequency).block, 0)
     rows = _WORTH_ROWS // (1 + len(past.sides) // 6)
-    parts, numbers = zip(*past.batches(first, length, rows), strict=True)
+    parts, numbers = zip(*past.batches(first, length, rows, reach), strict=True)
     examples, views = (
         Examples.concat(parts).to(device),
         np.array([each.view for each in past.sides]),

@@ -60,7 +60,8 @@ class Camul(Forecaster):
             if long if settings.fine_tune == "auto" else settings.fine_tune:
                 network, note = fine_tuned(network, past, settings.fine_tune_steps)
                 tensors, notes = weights_of(network), [note]
-            worth = worth_of_views(network, past)
+            reach = max(reference + max(self.task.horizons) - target.stop + 1, 1)
+            worth = worth_of_views(network, past, reach)
         description = {
             "shape": network.shape,
             "weights": [start.label],

@@ -9,16 +9,17 @@ from torch import Tensor
 from forecastkit.models.camul.scaling import Scaled
 from forecastkit.models.camul.scene import Scenes
 from forecastkit.models.camul.views.history import behaviour, history
+from forecastkit.models.camul.views.pool import pool_view
 from forecastkit.models.camul.views.record import Record
 from forecastkit.models.camul.views.references import references
 from forecastkit.models.camul.views.seasons import mean_change, seasons, usual_changes
 from forecastkit.models.camul.views.side import side_signals
 from forecastkit.models.camul.views.sisters import Sisters, sisters_view
 
-FEATURES = {"history": 127, "seasons": 75, "sisters": 48, "references": 22}
+FEATURES = {"history": 127, "seasons": 85, "sisters": 48, "references": 22}
 """The views that every series has, and the length of each one's summary."""
 VIEWS = tuple(FEATURES)
-OUTLOOKS, CUES = 35, 24
+OUTLOOKS, CUES = 37, 24
 SIDE_FEATURES, SIDE_OUTLOOKS = 77, 10
 _LIMIT = 40
 """No outlook is further away than so many usual changes."""
@@ -98,6 +99,7 @@ def read(scenes: Scenes) -> tuple[Inputs, Scale, Tensor]:
     views = (
         history(target, record, habits, steps),
         seasons(target, sisters, earlier, scenes),
+        pool_view(target, sisters, None if "seasons" in scenes.hidden else pool, steps),
         sisters_view(target, sisters, habits, steps),
         references(target, pool, steps, "references" in scenes.hidden),
     )

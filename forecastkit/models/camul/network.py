@@ -82,7 +82,7 @@ class SideSignals(nn.Module):
     def forward(self, sequence: Tensor, inputs: Inputs) -> tuple[Tensor, Tensor, Tensor]:
         """The latent by (row, dim), the outlooks by (row, step, outlook), and the weights."""
         rows = torch.arange(len(inputs), device=sequence.device)
-        owners = rows.repeat_interleave(inputs.side_count)
+        owners = rows.repeat_interleave(inputs.side_count, output_size=len(inputs.side_summaries))
 
         def summed(values: Tensor) -> Tensor:
             return values.new_zeros(len(rows), *values.shape[1:]).index_add(0, owners, values)
@@ -129,7 +129,7 @@ class Decoder(nn.Module):
 class Network(nn.Module):
     """It knows nothing of dates, training or files."""
 
-    def __init__(self, width: int = 192, depth: int = 2, decoder: int = 96) -> None:
+    def __init__(self, width: int = 256, depth: int = 2, decoder: int = 96) -> None:
         super().__init__()
         self.shape = {"width": width, "depth": depth, "decoder": decoder}
         self.history = nn.Sequential(nn.Linear(FEATURES["history"], width), Block(width))

@@ -121,7 +121,8 @@ def pooled(task: Task, archive: Archive, clock: Clock, origin: int) -> np.ndarra
                 "Ingest it with --resample."
             )
         panel = signal.panel(other)
-        first = max(int(np.ceil((origin - panel.stop + 1) / clock.cycle)), 0)
+        # The first may end after the pool does, so that its last season is an earlier one.
+        first = max(int((origin - panel.stop) // clock.cycle), 0)
         seasons = np.arange(first, (origin - panel.start) / clock.cycle)
         for end in origin - (seasons[:: max(int(clock.context / clock.cycle), 1)] * clock.cycle):
             stretches.append(panel.between(round(end) + 1 - clock.context, round(end) + 1).values)
