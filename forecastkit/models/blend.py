@@ -1,4 +1,7 @@
-"""The default forecast: the pooled paths of several papers' models, and of a simple one."""
+"""The default of release 0.2.0, frozen: the pooled paths of the earlier networks and a naive model.
+
+It serves saved models, and settings that only those networks have.
+"""
 
 import math
 from dataclasses import replace

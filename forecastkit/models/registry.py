@@ -22,6 +22,7 @@ DEFAULT_WITH_INDICATORS = "bridge"
 
 KINDS = {
     "blend": "blend.Blend",
+    "blend2": "default.Default",
     "camul": "neural.camul.Camul",
     "camul2": "camul.forecaster.Camul",
     "mixture": "mixture.forecaster.Mixture",
@@ -36,9 +37,18 @@ KINDS = {
 }
 """Each kind's class. A kind that has been released is never removed or given another class."""
 
-MODELS: dict[str, tuple[str, ...]] = {kind: (kind,) for kind in KINDS if kind != "camul2"} | {
-    "blend": ("camul2", "blend"),
+MODELS: dict[str, tuple[str, ...]] = {
+    "blend": ("blend2", "blend"),
     "camul": ("camul2", "camul"),
+    "mixture": ("mixture",),
+    "mtsnet": ("mtsnet",),
+    "dscm": ("dscm",),
+    "baseline": ("baseline",),
+    "seasonal-naive": ("seasonal-naive",),
+    "ar": ("ar",),
+    "var": ("var",),
+    "bridge": ("bridge",),
+    "factor": ("factor",),
 }
 """The kinds that each name can stand for, the preferred one first."""
 

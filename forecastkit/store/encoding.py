@@ -18,7 +18,7 @@ import safetensors.numpy
 from forecastkit.data.periods import TIME
 from forecastkit.errors import DamagedFileError, DamagedProjectError
 
-FORMAT = 2
+FORMAT = 3
 _METADATA = b"forecastkit"
 _SEAL = "forecastkit-crc32:"
 _BLANK_SEAL = _SEAL + "0" * 8

@@ -80,14 +80,14 @@ def main() -> None:
     )
     parser.add_argument("data", type=Path, help="the folder of public data sets")
     parser.add_argument("runs", nargs="*", default=["baseline", "camul"])
-    parser.add_argument("--half", action="append", choices=TASKS, help="by default, tuning")
+    parser.add_argument("--tasks", action="append", choices=TASKS, help="by default, tuning")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep forecasts here, and resume")
     parser.add_argument("--quick", action="store_true", help="only check that the recipe runs")
     options = parser.parse_args()
     logging.getLogger("forecastkit").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as scratch:
-        for half in options.half or ["tuning"]:
-            tasks = TASKS[half][-1:] if options.quick else TASKS[half]
+        for group in options.tasks or ["tuning"]:
+            tasks = TASKS[group][-1:] if options.quick else TASKS[group]
             found = pd.concat(
                 {each.name: scores(each, options, options.keep or Path(scratch)) for each in tasks}
             )
@@ -95,9 +95,9 @@ def main() -> None:
                 table = found[scale].unstack(sort=False)
                 table = table.div(table.iloc[:, 0], axis=0)
                 table.loc["geometric mean"] = np.exp(np.log(table).mean())
-                show(f"{half}: WIS on the {scale} scale", table)
+                show(f"{group}: WIS on the {scale} scale", table)
             coverage = found.filter(like="coverage").groupby(level=1, sort=False).mean()
-            show(f"{half}: coverage", coverage.T)
+            show(f"{group}: coverage", coverage.T)
 
 
 if __name__ == "__main__":

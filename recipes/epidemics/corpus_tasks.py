@@ -1,8 +1,10 @@
-"""Eighteen forecasting tasks on surveillance data that no shipped weights have learned from.
+"""Forecasting tasks on surveillance data that the weights in use have not learned from.
 
 DATA/corpus holds the sources as `signal,location,time,value`, and its index.csv credits each
 publisher. The values are settled ones. Design choices are judged on the `tuning` tasks alone, so
-that the `held-out` ones say how a model does on data that its designers did not look at.
+that the `held-out` ones say how a model does on data that its designers did not look at. No
+shipped weights may learn from those eighteen sources. The `recent` tasks are the two winters after
+the weights of mid-2023, in sources whose earlier years those weights did learn from.
 """
 
 import zlib
@@ -26,6 +28,8 @@ class CorpusTask:
     source: str
     target: str
     side: tuple[str, ...] = ()
+    since: str = "1800"
+    """No round is before this date."""
 
     @property
     def name(self) -> str:
@@ -47,10 +51,9 @@ class CorpusTask:
         frequency = Frequency.infer(times)
         assert frequency is not None
         horizons = HORIZONS[frequency.unit]
-        stretches = np.array_split(
-            times[LEAST_HISTORY[frequency.unit] : -horizons],
-            24 if own["location"].nunique() > 2 else 60,
-        )
+        usable = times[LEAST_HISTORY[frequency.unit] : -horizons]
+        usable = usable[usable >= np.datetime64(self.since)]
+        stretches = np.array_split(usable, 24 if own["location"].nunique() > 2 else 60)
         random = np.random.default_rng(zlib.crc32(self.name.encode()))
         return pd.DatetimeIndex([random.choice(each) for each in stretches]), horizons
 
@@ -78,5 +81,18 @@ TASKS = {
         CorpusTask("dengue-weather", "dengue", WEATHER),
         CorpusTask("laos-dengue", "dengue", WEATHER),
         CorpusTask("germany-rotavirus", "rotavirus"),
+    ),
+    "recent": tuple(
+        CorpusTask(source, target, since="2023-09-01")
+        for source, target in (
+            ("us-respnet", "flu_admission_rate"),
+            ("us-respnet", "rsv_admission_rate"),
+            ("us-respnet", "covid_admission_rate"),
+            ("us-rsv-lab", "rsv_detections"),
+            ("germany-respiratory", "icosari_sari"),
+            ("germany-respiratory", "survstat_influenza"),
+            ("germany-consultations", "are_consultation_rate"),
+            ("nigeria-lassa", "confirmed"),
+        )
     ),
 }

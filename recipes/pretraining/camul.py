@@ -22,7 +22,7 @@ from pathlib import Path
 
 import pandas as pd
 import torch
-from safetensors.torch import save_file
+from safetensors.torch import save
 
 from forecastkit import ForecastkitError
 from forecastkit.data.periods import spell, timestamp
@@ -109,7 +109,7 @@ def pretrain(options: argparse.Namespace) -> Path:
     public = options.public or (start and start.newest != shipped.SIMULATIONS)
     credit = PUBLIC_CREDIT if public else "Trained on no public data."
     tensors = {name: each.cpu().half() for name, each in network.state_dict().items()}
-    save_file(tensors, path, {"description": json.dumps(description), "credit": credit})
+    path.write_bytes(save(tensors, {"description": json.dumps(description), "credit": credit}))
     return path
 
 

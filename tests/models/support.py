@@ -21,7 +21,7 @@ def quick(name):
 
 
 def quick_flags(name):
-    chosen = "camul --name camul2" if name == "camul2" else name
+    chosen = f"{name[:-1]} --name {name}" if name in ("camul2", "blend2") else name
     return f"--model {chosen} " + " ".join(f"--set {k}={v}" for k, v in quick(name).items())
 
 

@@ -1,6 +1,5 @@
 """The pre-trained CAMul, on series whose right forecast is known."""
 
-import io
 from dataclasses import replace
 
 import numpy as np
@@ -245,22 +244,13 @@ def test_a_saved_model_keeps_its_weights_when_the_package_gets_others(
     assert weekly("forecast --out -").stdout == before
 
 
-def test_the_default_is_camul_and_keeps_its_id(weekly):
-    default, camul = (
-        pd.read_csv(io.StringIO(weekly(f"train {flags} --out -").stdout))["value"]
-        for flags in ("", "--model camul")
-    )
-    assert default.equals(camul)
-    assert Project(weekly.project).results.details("runs", "blend")["method"].item() == "camul2"
-
-
 @pytest.mark.parametrize("name", ["blend", "camul"])
 def test_a_released_setting_that_means_nothing_now_selects_the_earlier_network(weekly, name):
     def kind(flags):
         said = weekly(f"train --model {name} --jobs 1 --set samples=50 {flags}").stderr
         return Project(weekly.project).results.details("runs", name)["method"].item(), said
 
-    assert kind("--set crowd=false --set nowcast=false --set calendar=false")[0] == "camul2"
+    assert kind("--set crowd=false --set nowcast=false --set calendar=false")[0] == f"{name}2"
     earlier, said = kind("--set members=1 --set tuning_epochs=0 --set ripples=true")
     assert earlier == name
     assert "only it has these settings: members, tuning_epochs, ripples." in said

@@ -132,7 +132,7 @@ def test_awkward_series_get_an_ordered_finite_forecast(name, values):
     assert quantiles.min() >= 0 or np.nanmin(values) < 0
 
 
-@pytest.mark.parametrize("name", [*NEURAL, "camul2"])
+@pytest.mark.parametrize("name", [*NEURAL, "camul2", "blend2"])
 @pytest.mark.parametrize(
     "frequency", [Frequency(u) for u in ("minute", "hour", "day", "month", "quarter")], ids=str
 )
@@ -167,7 +167,7 @@ def test_a_covariates_future_is_unseen_unless_declared(name):
         return predict(model_for(name, **task), archive).quantiles
 
     np.testing.assert_array_equal(forecast(1.0), forecast(500.0))
-    if name in (*NEURAL, "camul2"):
+    if name in (*NEURAL, "camul2", "blend2"):
         assert not np.array_equal(*(forecast(each, known_ahead=("x",)) for each in (1.0, 500.0)))
 
 

@@ -81,18 +81,24 @@ PROBLEMS = {
 }
 
 SAMPLED, ALONE = {"samples": 400}, {"members": 1, "samples": 200}
+EARLIER = SAMPLED | {"members": 2}
+"""A setting that only the earlier networks have selects them."""
 
 RECORDED = [  # The problem, the model, its settings and its WIS.
     ("us", "baseline", {}, 0.545),
-    ("us", "blend", SAMPLED, 0.2500),
-    ("us", "camul", SAMPLED, 0.2662),
+    ("us", "blend", SAMPLED, 9),
+    ("us", "camul", SAMPLED, 9),
+    ("us", "blend", EARLIER, 0.2500),
+    ("us", "camul", EARLIER, 0.2662),
     ("us", "mixture", SAMPLED, 0.2492),
     ("taiwan", "baseline", {}, 0.1506),
     ("taiwan", "ar", {}, 0.1129),
+    ("taiwan", "camul", SAMPLED, 9),
     ("taiwan", "camul", ALONE, 0.0995),
     ("taiwan", "mixture", ALONE, 0.0968),
     ("italy", "seasonal-naive", {}, 0.3138),
     ("italy", "var", {}, 0.4385),
+    ("italy", "camul", SAMPLED, 9),
     ("italy", "mtsnet", ALONE, 0.1440),
     ("italy", "dscm", ALONE, 0.1572),
     ("gdp", "baseline", {}, 0.2842),

@@ -3,14 +3,19 @@ then held: `python -m tests.projects.make`. Never run it for a format that has b
 """
 
 import contextlib
+import json
 import shutil
 import tempfile
 from pathlib import Path
 
 import pandas as pd
+import torch
+from safetensors.torch import save_file
 
 import forecastkit
 from forecastkit.formats.tables.writing import csv_text
+from forecastkit.models.camul.network import Network
+from forecastkit.models.camul.pretrained import NAME
 from forecastkit.simulation.demo_epidemic import simulate
 from forecastkit.store.encoding import FORMAT
 from tests.projects.support import quantiles_without_nowcast
@@ -32,7 +37,7 @@ TINY = {"epochs": 2, "batches": 4, "members": 1, "hidden": 4, "samples": 400}
 
 
 def write_inputs():
-    tables = simulate(locations=2, seasons=2).tables()
+    tables = simulate(locations=5, seasons=2).tables()
     ensemble = tables["ensemble"].query("horizon <= 1 and reference_date >= '2024-12-01'")
     tables["ensemble"] = ensemble[ensemble["output_type_id"].astype(float).isin(LEVELS)]
     tables["aliases"] = pd.DataFrame({"location": ["Amberfen"], "alias": ["AF"]})
@@ -49,6 +54,16 @@ def write_inputs():
         Path(f"{name}.csv").write_text(csv_text(table))
 
 
+def write_small_weights():
+    """An untrained CAMul in which every input has a say. The shipped one would take megabytes."""
+    torch.manual_seed(0)
+    network, name = Network(width=8, depth=1, decoder=8), "small-simulations.safetensors"
+    torch.nn.init.normal_(network.decoder.output[-1].weight, std=0.3)
+    description = json.dumps({"network": NAME, "shape": network.shape})
+    save_file(network.half().state_dict(), name, {"description": description})
+    return name
+
+
 def fill(project):
     forecastkit.ingest(["admissions.csv"], project=project)
     forecastkit.ingest(["searches.csv"], project=project)
@@ -63,13 +78,11 @@ def fill(project):
         forecastkit.train(model=model, settings=TINY, project=project)
     for model in ("bridge", "factor"):
         forecastkit.train(model=model, project=project)
-    one_part = {
-        "parts": "mixture",
-        "epochs": 2,
-        "batches": 4,
-        "members": 1,
-    }
-    forecastkit.train(settings=one_part, jobs=1, project=project)
+    one_part = {"parts": "mixture", "epochs": 2, "batches": 4, "members": 1}
+    forecastkit.train(name="blend1", settings=one_part, jobs=1, project=project)
+    small = {"weights": write_small_weights()}
+    forecastkit.train(name="camul2", model="camul", settings=small, project=project)
+    forecastkit.train(settings=small, project=project)
     forecastkit.nowcast(project=project)
     forecastkit.calibrate("ensemble.csv", project=project)
     forecastkit.refine("ensemble.csv", model="ratio", project=project)

@@ -50,7 +50,15 @@ class NeuralForecaster(Forecaster):
     """The settings that describe a network saved before they existed."""
 
     def fit(self, archive: Archive, reference: int) -> State:
+        return self._fit(archive, *self.training_windows(archive, reference))
+
+    def fit_if_pretrained(self, archive: Archive, reference: int) -> State | None:
+        """As `fit`, but None unless the shipped weights suit the round and its data."""
         windows, start = self.training_windows(archive, reference)
+        state = self._fit(archive, windows, start) if start else None
+        return state if state and state.parts else None
+
+    def _fit(self, archive: Archive, windows: Windows, start: Pretrained | None) -> State:
         if windows.observed.sum() < _fewest(start):
             return State.joined({}, trust=0.0)
         fits = {

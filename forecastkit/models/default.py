@@ -1,0 +1,89 @@
+"""The default forecast: CAMul's, averaged with the mixture's where that is measured to help."""
+
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from forecastkit.data.archive import Archive
+from forecastkit.models.base import Forecaster, Prediction, State
+from forecastkit.models.camul.forecaster import Camul
+from forecastkit.models.camul.settings import CamulSettings
+from forecastkit.models.mixture.forecaster import Mixture
+from forecastkit.models.mixture.network import MixtureSettings
+
+_FULL_SHARE_UNTIL, _FURTHEST = 3, 5
+"""The mixture's share fades between these horizons. Its shipped weights reach no further."""
+_FEWEST_LOCATIONS, _FEWEST_PERIODS = 5, 26
+_SHARED = {"samples", "nowcast", "side_views", "cross_location", "calendar"}
+
+
+class DefaultSettings(CamulSettings):
+    mixture_share: float = Field(0.5, ge=0, le=1)
+    """The mixture's share of each quantile, on a weekly epidemic in several locations."""
+
+
+class Default(Forecaster):
+    """The mixture's shipped weights know twenty-five winters of influenza-like illness, which
+    CAMul's may not learn from. The two err differently, so their average beats either."""
+
+    settings_type = DefaultSettings
+    trains = True
+
+    def fit(self, archive: Archive, reference: int) -> State:
+        parts = {"camul": self._camul().fit(archive, reference)}
+        if self._wants_mixture(archive) and (
+            fitted := self._mixture().fit_if_pretrained(archive, reference)
+        ):
+            parts["mixture"] = fitted
+        weights = [each for part in parts.values() for each in part.description["weights"]]
+        return State.joined(parts, weights=weights)
+
+    def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
+        parts, horizons = state.parts, np.array(self.task.horizons)
+        own = self._camul().predict(parts["camul"], archive, reference)
+        if "mixture" not in parts or not (near := horizons <= _FURTHEST).any():
+            return own
+        other = self._mixture().predict(parts["mixture"], archive, reference)
+        fading = (_FURTHEST + 1 - horizons[near]) / (_FURTHEST + 1 - _FULL_SHARE_UNTIL)
+        shares, paths = self.settings.mixture_share * fading.clip(max=1), own.paths.copy()
+        paths[:, near] = averaged(own.paths[:, near], other.paths, shares)
+        return Prediction.from_paths(
+            own.locations, paths, self.task.levels, details=own.details, notes=own.notes
+        )
+
+    def _wants_mixture(self, archive: Archive) -> bool:
+        """It has not been measured to help a few series, or the start of an outbreak."""
+        signal = archive[self.task.target]
+        first, stop = signal.span
+        return (
+            self.settings.mixture_share > 0
+            and min(self.task.horizons) <= _FURTHEST
+            and (signal.frequency.unit, signal.signed) == ("week", False)
+            and len(signal.locations) >= _FEWEST_LOCATIONS
+            and stop - first >= _FEWEST_PERIODS
+        )
+
+    def _camul(self) -> Camul:
+        return Camul(self.task, self.settings, self.seed, self.device)
+
+    def _mixture(self) -> Mixture:
+        """One network as it was shipped, with its regression on the side signals."""
+        near = tuple(each for each in self.task.horizons if each <= _FURTHEST)
+        task = self.task.model_copy(update={"horizons": near, "pool": ()})
+        shared = self.settings.model_dump(include=_SHARED, exclude_defaults=True)
+        settings = MixtureSettings(members=1, tuning_epochs=0, **shared)
+        return Mixture(task, settings, self.seed, self.device, exact=False)
+
+
+def averaged(own: np.ndarray, other: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Paths by (location, horizon, sample) whose quantiles are a weighted mean of two forecasts',
+    in the order of `own`. `other` gets each horizon's share, but none where `own` all but rules out
+    its median, as after a spike that has misled it."""
+    count, ranks = own.shape[-1], own.argsort(-1).argsort(-1)
+    at = ((ranks + 0.5) * other.shape[-1] / count).astype(np.int64)
+    matched = np.take_along_axis(np.sort(other), at, -1)
+    low, high = own.min(-1, keepdims=True), own.max(-1, keepdims=True)
+    below = (own < np.median(other, -1, keepdims=True)).mean(-1, keepdims=True)
+    credible = (below > 0.005) & (below < 0.995)
+    return np.where(credible, own + shares[:, None] * (matched.clip(low, high) - own), own)
