@@ -1,7 +1,5 @@
 """The default forecast: CAMul's, averaged with the mixture's where that is measured to help."""
 
-from dataclasses import replace
-
 import numpy as np
 from pydantic import Field
 
@@ -11,31 +9,32 @@ from forecastkit.models.camul.forecaster import Camul
 from forecastkit.models.camul.settings import CamulSettings
 from forecastkit.models.mixture.forecaster import Mixture
 from forecastkit.models.mixture.network import MixtureSettings
+from forecastkit.models.neural.member import Member
 
 _FULL_SHARE_UNTIL, _FURTHEST = 3, 5
 """The mixture's share fades between these horizons. Its shipped weights reach no further."""
-_FEWEST_LOCATIONS, _FEWEST_PERIODS = 5, 26
+_FEWEST_LOCATIONS, _FEWEST_PERIODS = 40, 26
 _SHARED = {"samples", "nowcast", "side_views", "cross_location", "calendar"}
 
 
 class DefaultSettings(CamulSettings):
     mixture_share: float = Field(0.5, ge=0, le=1)
-    """The mixture's share of each quantile, on a weekly epidemic in several locations."""
+    """The mixture's share of each quantile, on a weekly epidemic with a useful side signal."""
 
 
 class Default(Forecaster):
-    """The mixture's shipped weights know twenty-five winters of influenza-like illness, which
-    CAMul's may not learn from. The two err differently, so their average beats either."""
+    """The mixture corrects its forecast by a regression on the side signals, which errs otherwise
+    than CAMul does. Where that regression finds nothing, averaging has done harm."""
 
     settings_type = DefaultSettings
     trains = True
 
     def fit(self, archive: Archive, reference: int) -> State:
         parts = {"camul": self._camul().fit(archive, reference)}
-        if self._wants_mixture(archive) and (
-            fitted := self._mixture().fit_if_pretrained(archive, reference)
-        ):
-            parts["mixture"] = fitted
+        if parts["camul"].description["views"] and self._suits_mixture(archive):
+            fitted = self._mixture().fit_if_pretrained(archive, reference)
+            if fitted and any(map(Member.regresses_on_a_view, fitted.parts.values())):
+                parts["mixture"] = fitted
         weights = [each for part in parts.values() for each in part.description["weights"]]
         return State.joined(parts, weights=weights)
 
@@ -52,8 +51,8 @@ class Default(Forecaster):
             own.locations, paths, self.task.levels, details=own.details, notes=own.notes
         )
 
-    def _wants_mixture(self, archive: Archive) -> bool:
-        """It has not been measured to help a few series, or the start of an outbreak."""
+    def _suits_mixture(self, archive: Archive) -> bool:
+        """It has helped on the US hubs, and done harm where a few locations feed its regression."""
         signal = archive[self.task.target]
         first, stop = signal.span
         return (

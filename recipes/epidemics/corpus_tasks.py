@@ -83,16 +83,16 @@ TASKS = {
         CorpusTask("germany-rotavirus", "rotavirus"),
     ),
     "recent": tuple(
-        CorpusTask(source, target, since="2023-09-01")
-        for source, target in (
+        CorpusTask(source, target, tuple(side), since="2023-09-01")
+        for source, target, *side in (
             ("us-respnet", "flu_admission_rate"),
             ("us-respnet", "rsv_admission_rate"),
             ("us-respnet", "covid_admission_rate"),
-            ("us-rsv-lab", "rsv_detections"),
-            ("germany-respiratory", "icosari_sari"),
-            ("germany-respiratory", "survstat_influenza"),
+            ("us-rsv-lab", "rsv_detections", "rsv_positivity"),
+            ("germany-respiratory", "icosari_sari", "survstat_influenza"),
+            ("germany-respiratory", "survstat_influenza", "nrz_influenza"),
             ("germany-consultations", "are_consultation_rate"),
-            ("nigeria-lassa", "confirmed"),
+            ("nigeria-lassa", "confirmed", "suspected"),
         )
     ),
 }

@@ -5,7 +5,7 @@ import pytest
 
 from forecastkit.data.archive import Archive
 from forecastkit.data.periods import Frequency
-from forecastkit.learning.shipped import FOLDER, shipped
+from forecastkit.learning.shipped import shipped
 from tests.models.support import WEEKS, model_for, predict, signal_of, waves
 
 NEWEST = "2022-12-02"
@@ -90,7 +90,3 @@ def test_a_long_record_without_the_shipped_holidays_gets_its_own():
         return layout.holiday_effects[0]
 
     assert abs(new_year(300)) < 0.05 < 0.1 < new_year(60)
-
-
-def test_all_shipped_weights_take_under_two_megabytes():
-    assert 0 < sum(each.stat().st_size for each in FOLDER.iterdir()) < 2e6

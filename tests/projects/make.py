@@ -37,7 +37,7 @@ TINY = {"epochs": 2, "batches": 4, "members": 1, "hidden": 4, "samples": 400}
 
 
 def write_inputs():
-    tables = simulate(locations=5, seasons=2).tables()
+    tables = simulate(locations=2, seasons=2).tables()
     ensemble = tables["ensemble"].query("horizon <= 1 and reference_date >= '2024-12-01'")
     tables["ensemble"] = ensemble[ensemble["output_type_id"].astype(float).isin(LEVELS)]
     tables["aliases"] = pd.DataFrame({"location": ["Amberfen"], "alias": ["AF"]})

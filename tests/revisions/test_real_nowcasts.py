@@ -36,13 +36,7 @@ def test_november_2021_is_covered(real_data, tmp_path):
     assert found["wis"] < 0.14 * found["mae_as_released"]
 
 
-BORROWED_HOLIDAYS = pytest.mark.xfail(reason="The shipped weights expect the US's Christmas bump.")
-
-
-@pytest.mark.parametrize(
-    "model",
-    ["ar", "mixture --set holiday_effects=false", pytest.param("camul", marks=BORROWED_HOLIDAYS)],
-)
+@pytest.mark.parametrize("model", ["ar", "camul", "blend"])
 def test_christmas_is_forecast_within_thirty_percent(real_data, cli, model):
     cli(f"ingest {real_data / WEEKLY}")
     line = f"train --model {model} --target icosari_sari --as-of 2024-12-26 --out forecast.csv"

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecastkit.models.inputs.series import Settled
 from forecastkit.revisions.nowcast import estimate
+from forecastkit.revisions.settled import Settled
 from forecastkit.revisions.skips import skips
 from tests.revisions.schedules import DAY, daily_counts, holiday_weeks, signal_of
 from tests.revisions.worlds import ingest
@@ -79,7 +79,14 @@ def test_a_zero_that_may_be_real_is_a_count(values):
 
 @pytest.mark.parametrize(
     "model",
-    [f"camul {BRIEFLY}", f"blend {BRIEFLY}", "ar", "bridge", "seasonal-naive --set season=1"],
+    [
+        "camul",
+        f"camul {BRIEFLY}",
+        f"blend {BRIEFLY}",
+        "ar",
+        "bridge",
+        "seasonal-naive --set season=1",
+    ],
 )
 def test_a_forecast_steps_over_a_holiday_and_says_so(cli, model):
     ingest(cli, holiday_weeks({69}))
@@ -89,12 +96,17 @@ def test_a_forecast_steps_over_a_holiday_and_says_so(cli, model):
     assert medians(table)[:2] == pytest.approx([16_000, 4_000], rel=0.12)
 
 
-@pytest.mark.parametrize("model", ["blend", "camul", "ar", "factor"])
+@pytest.mark.parametrize("model", [f"blend {BRIEFLY}", f"camul {BRIEFLY}", "ar", "factor"])
 def test_the_stand_in_on_a_short_record_starts_from_the_nowcast(cli, model):
     ingest(cli, holiday_weeks(set(), weeks=5, sizes=[800], shares=(0.25, 1)))
     result = cli(f"train --model {model} --out forecast.csv")
     assert "stands in" in result.stderr
     assert medians(pd.read_csv("forecast.csv")) == pytest.approx([800], rel=0.1)
+
+
+def test_camul_starts_from_the_nowcast_on_a_short_record(cli):
+    ingest(cli, holiday_weeks(set(), weeks=5, sizes=[800], shares=(0.25, 1)))
+    assert medians(cli.csv("train --model camul --out -")) == pytest.approx([800], rel=0.1)
 
 
 def test_the_defaults_naive_share_starts_from_the_nowcast(cli):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import brentq
 
@@ -99,7 +100,7 @@ def test_indicators_lead_or_lag_the_course_that_they_follow():
     for seed in range(40):
         place = setting(periods=400, seed=seed)
         course = 2 * np.sin(np.arange(400) / 20) * np.ones((3, 1))
-        seen = np.nanmedian(side_signals.indicator(place, course, 0 * course).values, axis=0)
+        seen = pd.DataFrame(side_signals.indicator(place, course, 0 * course).values).median()
         seen = np.nan_to_num(seen).argsort().argsort()[30:-30]
         fits = [np.corrcoef(seen, np.roll(course[0], -n)[30:-30])[0, 1] for n in range(-25, 26)]
         leads += [np.argmax(fits) - 25] * bool(max(fits) > 0.6)

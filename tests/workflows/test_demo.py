@@ -9,9 +9,6 @@ from tests.report.pages import Page
 
 QUICK = """
 [models.camul]
-epochs = 1
-batches = 2
-members = 1
 samples = 100
 [models.b2f]
 steps = 1

@@ -22,8 +22,8 @@ from forecastkit.models.camul.pretrained import foresight, pretrained
 from forecastkit.models.camul.scene import Clock
 from forecastkit.models.camul.settings import CamulSettings
 from forecastkit.models.camul.sources import Side
-from forecastkit.models.inputs.series import Settled, settled
 from forecastkit.models.naive.released import released_paths
+from forecastkit.revisions.settled import Settled, settled
 
 _LONG_RECORD = 2_000
 """Periods from which a record that is finer than a day is fine-tuned on by default."""

@@ -17,7 +17,7 @@ from forecastkit.models.camul.examples import Panels
 from forecastkit.models.camul.neighbours import neighbours_mean, similar
 from forecastkit.models.camul.scene import Clock, SideKind
 from forecastkit.models.inputs.covariates import aligned, lead_of, matching
-from forecastkit.models.inputs.series import nowcasted
+from forecastkit.revisions.settled import nowcasted
 
 _SCENE = 56
 """The most series that are read side by side, as each other's sisters."""

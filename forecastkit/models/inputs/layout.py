@@ -15,9 +15,9 @@ from forecastkit.models.base import Task
 from forecastkit.models.inputs import transforms
 from forecastkit.models.inputs.covariates import aligned, lead_of
 from forecastkit.models.inputs.seasons import Cycle, cycles_for
-from forecastkit.models.inputs.series import completed
 from forecastkit.models.inputs.transforms import Transform
 from forecastkit.models.inputs.views import choose_views
+from forecastkit.revisions.settled import completed
 
 _WINDOWS = {"minute": 30, "hour": 24, "day": 28, "week": 12, "month": 14, "quarter": 8, "year": 6}
 _TRACKING = 0.4

@@ -11,6 +11,7 @@ from forecastkit.data.panel import Panel, carry_forward
 from forecastkit.models.inputs import series, transforms
 from forecastkit.models.inputs.covariates import aligned
 from forecastkit.models.inputs.layout import Layout, Standard, level_and_change
+from forecastkit.revisions.settled import nowcasted
 
 LIMIT = 12.0
 """Inputs are cut at this many usual steps, so that one typing error cannot swamp a network."""
@@ -55,7 +56,7 @@ class SideSignals:
                 return values / holidays if standard.tracks else values
 
             signal = archive[name]
-            values = read(series.nowcasted(signal) if layout.nowcast else signal)
+            values = read(nowcasted(signal) if layout.nowcast else signal)
             channels[:, :, number] = np.stack(standardised(values, standard, layout.memory), -1)
             if as_released and layout.nowcast and signal.frequency == target.frequency:
                 vintages = [read(each) for each in series.as_then_expected(signal)[:ages]]

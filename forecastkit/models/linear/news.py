@@ -13,7 +13,7 @@ import numpy as np
 
 from forecastkit.data.archive import Archive
 from forecastkit.models.base import Forecaster, State
-from forecastkit.models.inputs.series import completed
+from forecastkit.revisions.settled import completed
 
 
 class Projection(ABC):

@@ -9,7 +9,7 @@ from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.panel import carry_forward
 from forecastkit.data.settings import Settings
 from forecastkit.models.base import Forecaster, Prediction, State
-from forecastkit.models.inputs.series import SCENARIOS, Settled, incomplete
+from forecastkit.revisions.settled import SCENARIOS, Settled, incomplete
 
 _NOWCAST_DRAWS = 40 * SCENARIOS
 _AS_RELEASED = (

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from forecastkit.models.inputs.series import Settled
 from forecastkit.models.naive.baselines import random_bridge
+from forecastkit.revisions.settled import Settled
 
 
 def released_paths(

@@ -20,7 +20,6 @@ from forecastkit.models.base import Forecaster, Prediction, State
 from forecastkit.models.inputs import holiday_effects, series
 from forecastkit.models.inputs.examples import Examples
 from forecastkit.models.inputs.layout import Layout
-from forecastkit.models.inputs.series import Settled
 from forecastkit.models.inputs.windows import Batch, Windows
 from forecastkit.models.naive.baselines import random_walk, stand_in
 from forecastkit.models.naive.released import released_paths
@@ -29,6 +28,7 @@ from forecastkit.models.neural.member import Member
 from forecastkit.models.neural.network import Network
 from forecastkit.models.neural.pretrained import Pretrained, preludes
 from forecastkit.parallel import side_by_side
+from forecastkit.revisions.settled import Settled, settled
 
 MIN_EXAMPLES, _MIN_EXAMPLES_IF_PRETRAINED = 40, 6
 MIN_HISTORY = 3
@@ -55,8 +55,7 @@ class NeuralForecaster(Forecaster):
     def fit_if_pretrained(self, archive: Archive, reference: int) -> State | None:
         """As `fit`, but None unless the shipped weights suit the round and its data."""
         windows, start = self.training_windows(archive, reference)
-        state = self._fit(archive, windows, start) if start else None
-        return state if state and state.parts else None
+        return self._fit(archive, windows, start) if start else None
 
     def _fit(self, archive: Archive, windows: Windows, start: Pretrained | None) -> State:
         if windows.observed.sum() < _fewest(start):
@@ -174,7 +173,7 @@ class NeuralForecaster(Forecaster):
 
     def _settled(self, archive: Archive, layout: Layout) -> Settled:
         side = tuple(archive[name] for name in layout.covariates if name in archive.signals)
-        return series.settled(archive[self.task.target], side, self.settings.nowcast)
+        return settled(archive[self.task.target], side, self.settings.nowcast)
 
     def _fit_member(
         self, archive: Archive, windows: Windows, start: Pretrained | None, number: int

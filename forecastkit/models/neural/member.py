@@ -49,6 +49,11 @@ class Member:
         tensors = weights_of(self.network) | {k: v.cpu().numpy() for k, v in more.items()}
         return State(tensors, {"season": self.season, "hidden": list(self.hidden), **description})
 
+    @staticmethod
+    def regresses_on_a_view(state: State) -> bool:
+        """Whether a saved member's regression found a side signal worth letting in."""
+        return any(name.startswith(_REGRESSION) and name != _REGRESSION for name in state.tensors)
+
     @classmethod
     def load(cls, state: State, network: Network, device: torch.device, trust: float) -> "Member":
         """The inverse of `saved`. Format 1 has one `trust` for all members and steps."""

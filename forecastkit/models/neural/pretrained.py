@@ -12,11 +12,12 @@ from forecastkit.data.panel import Panel
 from forecastkit.learning.shipped import shipped
 from forecastkit.learning.trainer import train_network
 from forecastkit.models.base import State
-from forecastkit.models.inputs import holiday_effects, series
+from forecastkit.models.inputs import holiday_effects
 from forecastkit.models.inputs.examples import Examples
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.windows import Windows
 from forecastkit.models.neural.network import Network, NeuralSettings
+from forecastkit.revisions.settled import nowcasted
 
 _DEFINING = (
     *("transform", "window", "cross_location", "calendar", "holiday_effects", "shortcut"),
@@ -135,6 +136,6 @@ class Pretrained:
 def preludes(layout: Layout, archive: Archive, target: Panel) -> list[Panel]:
     """What the signals that track the target did before its record began: more of its own waves."""
     tracking = [name for name, standard in layout.covariates.items() if standard.tracks]
-    panels = [series.nowcasted(archive[name]).panel() for name in tracking]
+    panels = [nowcasted(archive[name]).panel() for name in tracking]
     early = [each for each in panels if each.start <= target.start - _SHORTEST_PRELUDE]
     return [each.between(each.start, target.start + layout.steps) for each in early]

@@ -10,8 +10,8 @@ from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.keys import join_keys, readable
 from forecastkit.data.periods import spell
 from forecastkit.errors import listed
-from forecastkit.models.inputs.series import completed
 from forecastkit.revisions.schedule import Schedule
+from forecastkit.revisions.settled import completed
 
 _RECENT = 4
 """The periods whose median is a series' recent level."""

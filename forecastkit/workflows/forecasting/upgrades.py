@@ -14,7 +14,7 @@ from forecastkit.data.periods import spell
 from forecastkit.doubts import doubt
 from forecastkit.errors import InputError
 from forecastkit.models.base import Forecaster
-from forecastkit.models.inputs.series import incomplete
+from forecastkit.revisions.settled import incomplete
 from forecastkit.revisions.vintages import is_revised
 from forecastkit.store.results import ResultStore
 from forecastkit.workflows.forecasting.job import Outputs
