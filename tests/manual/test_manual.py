@@ -83,7 +83,7 @@ def test_the_settings_shown_are_accepted():
     for block in blocks(MANUAL, "toml"):
         for name, values in Config.checked(tomllib.loads(block), block).models.items():
             if name in registry.MODELS:
-                registry.model_type(name).settings_type.checked(values, block)
+                registry.new_model(name, Task(target="y"), {block: values})
 
 
 @pytest.mark.parametrize("name", COMMANDS)
