@@ -55,6 +55,13 @@ def arguments() -> argparse.ArgumentParser:
     add("--own", type=Path, metavar="FOLDER", help="a folder of your own series")
     add("--until", metavar="DATE", help="the weights' date: no later value is used")
     add("--start", metavar="WEIGHTS", help="go on from these weights, such as `latest`")
+    add(
+        "--start-share",
+        type=float,
+        default=0.5,
+        help="the result is an average of the new weights and those of --start, which get this "
+        "share: real series are few, and the network learns them by heart",
+    )
     add("--steps", type=int, default=Plan.steps)
     add("--learning-rate", type=float, default=Plan.learning_rate)
     add("--real-share", type=float, default=0.4, help="of each batch, if there is real data")
@@ -103,12 +110,18 @@ def pretrain(options: argparse.Namespace) -> Path:
     checkpoint = options.work / f"checkpoint-{digest(json.dumps([made, contents]).encode())}.pt"
     train(network.to(choose_device(options.device)), streams, plan, checkpoint)
 
+    tensors = {name: each.cpu() for name, each in network.state_dict().items()}
+    if start:
+        made["start_share"] = share = options.start_share
+        tensors = {
+            k: v.lerp(torch.tensor(start.tensors[k]).to(v), share) for k, v in tensors.items()
+        }
     newest = max(dates, default=shipped.SIMULATIONS)
     path = options.out.with_name(f"{options.out.name}-{newest}.safetensors")
     description = {"network": NAME, "shape": network.shape, "made": made}
     public = options.public or (start and start.newest != shipped.SIMULATIONS)
     credit = PUBLIC_CREDIT if public else "Trained on no public data."
-    tensors = {name: each.cpu().half() for name, each in network.state_dict().items()}
+    tensors = {name: each.half() for name, each in tensors.items()}
     path.write_bytes(save(tensors, {"description": json.dumps(description), "credit": credit}))
     return path
 
