@@ -81,7 +81,7 @@ def test_a_constant_and_a_spike_among_epidemics_do_not_mislead_it():
     values[1, -3] = 11_000
     found = forecast("blend2", values, horizons=range(4))
     np.testing.assert_allclose(found.median[0], 100, rtol=0.01)
-    np.testing.assert_allclose(found.median[1], 100, rtol=0.15)
+    np.testing.assert_allclose(found.median[1], 100, rtol=0.06)
     assert found.quantiles[1].max() < 500
 
 

@@ -11,6 +11,8 @@ from forecastkit.models.camul.views.view import View, by_step, fading, slope
 
 _PRIOR_LIKENESS, _PRIOR_BLOCKS = 0.3, 4
 """Locations count as this much alike until more than a few blocks show otherwise."""
+_CHANCE_LIKENESS = 0.05
+"""A series with no sister more alike than this has none. Else many strangers would add up."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,9 @@ class Sisters:
         shared = seen @ seen.mT
         likeness = (shared * alike + _PRIOR_BLOCKS * _PRIOR_LIKENESS) / (shared + _PRIOR_BLOCKS)
         others = (1 - torch.eye(moves.shape[-2])) * target.seen.any(-1)[:, None]
-        return cls(likeness * others * (not hidden))
+        likeness = likeness * others * (not hidden)
+        beyond_chance = likeness.amax(-1, keepdim=True) / _CHANCE_LIKENESS - 1
+        return cls(likeness * beyond_chance.clamp(0, 1))
 
     def pooled(self, values: Tensor) -> Tensor:
         """A mean over each series and its sisters, of values by (scene, [signal,] series, n)."""
