@@ -2,8 +2,8 @@
 
 start:   `forecastkit --help` beside importing typer.
 scaling: `train` on 530 and 3,200 simulated locations.
-peers:   CAMul beside Chronos-2, on the data of flusight.py. `--peers PYTHON` names an interpreter
-         that has chronos-forecasting, which the project does not depend on.
+peers:   Our models beside Chronos-2, on the data of flusight.py. `--peers PYTHON` names an
+         interpreter that has chronos-forecasting, which the project does not depend on.
 """
 
 import argparse
@@ -43,8 +43,10 @@ def scaling(folder: Path, options: argparse.Namespace) -> None:
         (project := folder / str(locations)).mkdir()
         run(project, "-c", SIMULATE, str(locations))
         forecastkit(project, "ingest", "admissions.parquet", "searches.parquet")
-        cost = forecastkit(project, "train", "--target", "admissions", "--jobs", "1")
-        print(f"train, {locations:,} locations: {cost}", flush=True)
+        for model in ("blend", "camul"):
+            flags = "--model", model, "--target", "admissions", "--jobs", "1"
+            cost = forecastkit(project, "train", *flags)
+            print(f"{model}, {locations:,} locations: {cost}", flush=True)
 
 
 def peers(folder: Path, options: argparse.Namespace) -> None:
@@ -54,9 +56,10 @@ def peers(folder: Path, options: argparse.Namespace) -> None:
     target = ("--target", ADMISSIONS, "--jobs", 1, *as_of)
     (folder / "forecastkit.toml").write_text("[views.visits]\nsignals = ['visits']\n")
     runs = {
-        "camul": (),
-        "camul, with ILINet as a pool": ("--pool", "ili"),
-        "camul, fine-tuned": ("--set", "fine_tune=true"),
+        "the default": (),
+        "camul": ("--model", "camul"),
+        "camul, with ILINet as a pool": ("--model", "camul", "--pool", "ili"),
+        "camul, fine-tuned": ("--model", "camul", "--set", "fine_tune=true"),
         "the earlier default": ("--set", "parts=camul,mixture"),
         "baseline": ("--model", "baseline"),
     }
