@@ -43,7 +43,9 @@ class Prediction:
     def from_paths(
         cls, locations: Sequence[str], paths: np.ndarray, levels: Sequence[float], **more: Any
     ) -> "Prediction":
-        both = np.moveaxis(np.quantile(paths, [*levels, 0.5], axis=-1), 0, -1)
+        blocks = np.array_split(paths, len(paths) // 256 + 1)  # Each is copied to be sorted.
+        both = np.hstack([np.quantile(each, [*levels, 0.5], axis=-1) for each in blocks])
+        both = np.moveaxis(both, 0, -1)
         return cls(tuple(locations), paths, both[..., :-1], both[..., -1], paths.mean(-1), **more)
 
 

@@ -13,7 +13,7 @@ from forecastkit.models.neural.member import Member
 
 _FULL_SHARE_UNTIL, _FURTHEST = 3, 5
 """The mixture's share fades between these horizons. Its shipped weights reach no further."""
-_FEWEST_LOCATIONS, _FEWEST_PERIODS = 40, 26
+_LOCATIONS, _FEWEST_PERIODS = range(40, 201), 26
 _SHARED = {"samples", "nowcast", "side_views", "cross_location", "calendar"}
 
 
@@ -52,14 +52,15 @@ class Default(Forecaster):
         )
 
     def _suits_mixture(self, archive: Archive) -> bool:
-        """It has helped on the US hubs, and done harm where a few locations feed its regression."""
+        """It has helped on the US hubs, and done harm where a few locations feed its regression.
+        On thousands it is untested, and would double the time and the memory."""
         signal = archive[self.task.target]
         first, stop = signal.span
         return (
             self.settings.mixture_share > 0
             and min(self.task.horizons) <= _FURTHEST
             and (signal.frequency.unit, signal.signed) == ("week", False)
-            and len(signal.locations) >= _FEWEST_LOCATIONS
+            and len(signal.locations) in _LOCATIONS
             and stop - first >= _FEWEST_PERIODS
         )
 

@@ -120,6 +120,16 @@ def test_a_forecast_scales_with_its_units(forecast):
     np.testing.assert_allclose(small.median * 1e5, large.median, rtol=0.02)
 
 
+def test_any_number_of_side_signals_is_read(forecast):
+    level, random = np.exp(wandering(3, 61)), np.random.default_rng(1)
+    noise = {f"noise {n}": random.gamma(4, size=(3, 60)) for n in range(45)}
+    views = {"all": View(signals=tuple(noise))}
+    crowded, alone = (
+        forecast(level[:, :60], horizons=[0], side=noise, views=each) for each in (views, {})
+    )
+    np.testing.assert_allclose(crowded.median, alone.median, rtol=0.1)
+
+
 def test_a_leading_signal_is_found_among_noise_whatever_their_order(forecast):
     level, random = np.exp(wandering(12, 122)), np.random.default_rng(1)
     target, outcomes, leading = level[:, :120], level[:, 120:121], level[:, 1:121] / 7

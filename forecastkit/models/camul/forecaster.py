@@ -28,7 +28,7 @@ from forecastkit.revisions.settled import Settled, settled
 _LONG_RECORD = 2_000
 """Periods from which a record that is finer than a day is fine-tuned on by default."""
 _FEW_VALUES = 4
-_VALUES_AT_ONCE = 600_000
+_VALUES_AT_ONCE = 250_000
 """How much history is read in one go, which bounds the memory."""
 
 

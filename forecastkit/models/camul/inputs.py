@@ -121,4 +121,5 @@ def read(scenes: Scenes) -> tuple[Inputs, Scale, Tensor]:
         side_outlooks,
     )
     scale = Scale(target, target.newest + target.patterns_at(scenes.steps)[0], spread)
-    return inputs.changed(lambda each: each.clamp(-_LIMIT, _LIMIT)), scale, present
+    limited = inputs.changed(lambda each: each.clamp(-_LIMIT, _LIMIT))
+    return replace(limited, side_count=inputs.side_count), scale, present

@@ -243,7 +243,8 @@ def publish(
     for the dates and targets `kept` stays as it is.
     """
     archive, targets = project.data.archive(), map(str, forecasts.table["target"].unique())
-    signals = {n: archive[n] for n in targets if n in list(archive.signals)} | dict(signals or {})
+    unread = set(targets).intersection(archive.signals).difference(signals or ())
+    signals = {name: archive[name] for name in sorted(unread)} | dict(signals or {})
     given = [each.forecasts for each in candidates]
     sent = rounded(forecasts, signals, project.config, given, destination.hub is not None)
     if destination.hub or destination.strict:

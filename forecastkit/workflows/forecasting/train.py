@@ -195,5 +195,6 @@ def _publish(
         summary=by_horizon(outputs.forecasts),
         details=outputs.details,
         files=files,
+        signals={target.name: target},
     )
     return replace(result, overview=overview(outputs.forecasts, target))
