@@ -91,15 +91,15 @@ class PaperSettings(BackfillSettings):
 
 
 class PooledSettings(BackfillSettings):
-    """What b2f takes. The settings above serve the rounds that it cannot pool."""
+    """What b2f takes. Of the settings for training above, `weights=none` alone makes use."""
 
     weights: str = "shipped"
-    """The pre-trained weights: `shipped`, `none`, or a file from --save-weights."""
+    """The pre-trained weights: `shipped`, or a file from --save-weights. With `none`, b2f learns
+    from the candidate's own rounds instead, as the comparison methods do."""
     pooled_steps: int | None = Field(None, ge=0)
-    """Batches to train on a hub's teams; four times as many without pre-trained weights. By
-    default 60, but none for a round that has such weights: part of a season only spoils them."""
+    """The batches that --save-weights trains on."""
     second_opinion: bool | str = Field(True, union_mode="left_to_right")
-    """True for the default model where the target is a weekly epidemic series, false for none,
+    """True for the default model unless the target is signed, false for none,
     or the name of a model, or the id of stored forecasts."""
     opinion_weight: float = Field(0.4, gt=0, le=1)
     """The second opinion's share of the result, unless the guard cuts it."""

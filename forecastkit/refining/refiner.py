@@ -27,7 +27,7 @@ from forecastkit.refining.corrections import (
 from forecastkit.refining.guard import ByRound, Record
 from forecastkit.refining.information_set import InformationSet
 from forecastkit.refining.methods import Method, PooledSettings, RefineSettings
-from forecastkit.refining.pooled.pool import Pool
+from forecastkit.refining.pretrained.corrector import Corrector, Proposal
 from forecastkit.refining.second_opinion import Opinion
 from forecastkit.refining.target import Target
 
@@ -78,36 +78,41 @@ class Refiner:
     def __init__(
         self,
         target: Target,
-        model_id: str,
         rounds: Sequence[Round],
         method: Method,
         settings: RefineSettings,
-        pool: Pool | None = None,
+        corrector: Corrector | None = None,
         opinion: Opinion | None = None,
         consulted: Collection[np.datetime64] = (),
     ) -> None:
-        self._target, self._id, self._rounds, self._settings = target, model_id, rounds, settings
-        self._pool, self._ask, self._consulted = pool, opinion, consulted
+        self._target, self._rounds, self._settings = target, rounds, settings
+        self._corrector, self._ask, self._consulted = corrector, opinion, consulted
         self._own = Proposer(target, rounds, method, settings)
         self._own_source = "its own rounds" if method.layers is not None else ""
-        self._weights = cache(lambda position: pool.weights(rounds[position]) if pool else None)
-        self._proposal, self._opinion = cache(self._propose), cache(self._consult)
+        self._proposal = cache(corrector.proposer(rounds) if corrector else self._from_own_rounds)
+        self._opinion = cache(self._consult)
         self._revised = self._summaries(self._revise)
-        self._proposed = self._summaries(self._proposal)
+        self._proposed = self._summaries(lambda n: self._proposal(n).whole)
         self._opined = self._summaries(self._opinion)
 
     def refine(self, position: int) -> Refinement:
-        now, weights = self._rounds[position], self._weights(position)
+        now, corrector = self._rounds[position], self._corrector
         outcomes = self._on_record(position)
-        # What the candidate's own rounds taught says nothing of pooled weights, nor the reverse.
-        alike = {n: x for n, x in outcomes.items() if bool(self._weights(n)) == bool(weights)}
         raw = {n: self._rounds[n].quantiles for n in outcomes}
-        proposed = {n: self._proposed(n) for n in track(alike, "Checking earlier rounds")}
-        prior = guard.PRETRAINED if weights and weights.pretrained else guard.UNTRIED
-        record = Record.of(alike, raw, proposed, prior)
-        weight, reason = self._weigh(record)
-        correction = towards(unchanged, self._proposal(position), weight) if weight else unchanged
-        corrected = raw | {n: between(raw[n], proposed[n], weight) for n in alike}
+        proposed = {n: self._proposed(n) for n in track(outcomes, "Checking earlier rounds")}
+        prior = corrector.prior if corrector else guard.UNTRIED
+        record, view = Record.of(outcomes, raw, proposed, prior), self._target.on(now.as_of)
+
+        # A good forecast that only ignores revisions needs the first step, and not the second.
+        first, revised = 0.0, {n: self._revised(n) for n in outcomes}
+        if corrector and self._proposal(position).revisions and view.first_error:
+            first, _ = self._weigh(Record.of(outcomes, raw, revised, prior))
+        start = {n: between(raw[n], revised[n], first) for n in outcomes}
+        weight, reason = self._weigh(Record.of(outcomes, start, proposed, prior))
+        correction = towards(unchanged, self._revise(position), first) if first else unchanged
+        if weight:
+            correction = towards(correction, self._proposal(position).whole, weight)
+        corrected = {n: between(start[n], proposed[n], weight) for n in outcomes}
 
         share, advice = np.nan, np.nan
         if opinion := self._opinion(position):
@@ -117,20 +122,22 @@ class Refiner:
             advised = {n: between(corrected[n], self._opined(n), share) for n in heard}
             advice = guard.change(heard, raw, advised) - guard.change(heard, raw, corrected)
 
-        revised = {n: between(raw[n], self._revised(n), weight) for n in alike}
-        revisions = guard.change(alike, raw, revised)
-        gains = Gains(revisions, guard.change(alike, raw, corrected) - revisions, advice)
-        source, view = weights.source if weights else self._own_source, self._target.on(now.as_of)
+        revised = {n: between(start[n], revised[n], weight) for n in outcomes}
+        revisions = guard.change(outcomes, raw, revised)
+        gains = Gains(revisions, guard.change(outcomes, raw, corrected) - revisions, advice)
+        source = corrector.source(now.as_of) if corrector else self._own_source
+        reason = "" if first else reason
         return Refinement(now, view, correction, source, weight, share, record, gains, reason)
 
     def _on_record(self, position: int) -> ByRound:
         most, frequency = self._settings.record_rounds, self._target.signal.frequency
         outcomes = self._target.outcomes(self._rounds, position, most * self._settings.guard)
-        if not self._weights(position):
+        if not self._corrector or not outcomes:
             return outcomes
         # With a prior to fall back on, last season's final rounds are better forgotten.
-        periods = frequency.index([each.reference_date for each in self._rounds])
-        return {n: x for n, x in outcomes.items() if periods[position] - periods[n] <= 2 * most}
+        periods = frequency.index([each.reference_date for each in self._rounds[: position + 1]])
+        longest = 2 * most * np.clip(np.median(np.diff(periods)), 1, max(7 / frequency.days, 1))
+        return {n: x for n, x in outcomes.items() if periods[-1] - periods[n] <= longest}
 
     def _weigh(self, record: Record) -> tuple[float, str]:
         fewest = self._settings.min_rounds
@@ -160,16 +167,11 @@ class Refiner:
         return cache(lambda n: summary_after(step(n) or unchanged, self._rounds[n]))
 
     def _revise(self, position: int) -> Correction:
-        return self._scaled(position, self._own.expected(position))
+        own = self._proposal(position).revisions
+        return own or self._scaled(position, self._own.expected(position))
 
-    def _propose(self, position: int) -> Correction:
-        """The whole learned correction, before the guard."""
-        if self._pool and (weights := self._weights(position)):
-            return self._pool.correction(self._id, position, weights)
-        if self._pool and self._pool.is_hub(self._rounds[position].as_of):
-            # Its first few rounds are too few to pool, and not worth a network for each team.
-            return self._revise(position)
-        return self._scaled(position, self._own.gamma(position))
+    def _from_own_rounds(self, position: int) -> Proposal:
+        return Proposal(self._scaled(position, self._own.gamma(position)))
 
     def _scaled(self, position: int, gamma: np.ndarray) -> Correction:
         now = self._rounds[position]

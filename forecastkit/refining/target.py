@@ -28,6 +28,10 @@ class Target:
     def signal(self) -> Signal:
         return self.archive[self.name]
 
+    @property
+    def others(self) -> list[Signal]:
+        return [each for name, each in sorted(self.archive.signals.items()) if name != self.name]
+
     def on(self, as_of: np.datetime64) -> InformationSet:
         if as_of not in self._known:
             self._known[as_of] = InformationSet.on(as_of, self.signal, self.settled_after)

@@ -26,7 +26,9 @@ def main() -> None:
         ingest_covds(data, project, COVDS_SIGNALS[:2] if quick else COVDS_SIGNALS)
         for name, published in list(PUBLISHED.items())[: 1 if quick else None]:
             candidate = data / "covds" / "forecasts" / f"{name}.csv"
-            for heading, table in compare(project, candidate, DEATHS, SCORED, published, quick):
+            for heading, table in compare(
+                project, candidate, DEATHS, "week", SCORED, published, quick
+            ):
                 show(heading, table, digits=1)
 
 

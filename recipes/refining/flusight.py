@@ -1,8 +1,7 @@
 """What `refine --replay` does to the WIS of every regular team of the US hubs, and what earns it.
 
 Each season is replayed from the vintages and emergency visits alone, with weights that saw nothing
-of it. Where there are shipped weights, each model is refined as if it came alone; FluSight 2023-24
-has none, and learns across its teams as it goes. The final values only score.
+of it. Each model is refined as if it came alone. The final values only score.
 
 Data: DATA/flusight and DATA/covid; see recipes/refining/hubs.py.
 """
@@ -20,7 +19,6 @@ STEPS = {
     "revisions": ("ratio", {}),
     "+ learned": ("b2f", {"second_opinion": False}),
     "+ second opinion": ("b2f", {}),
-    "learned, and trained on": ("b2f", {"second_opinion": False, "pooled_steps": 60}),
 }
 
 
@@ -45,7 +43,7 @@ def gains(name: str, data: Path, folder: Path, visits: bool, quick: bool) -> pd.
 
 def main() -> None:
     with workspace(__doc__) as (data, quick, root):
-        runs = [(name, visits) for visits in (True, False) for name in hubs.SEASONS]
+        runs = [(name, True) for name in hubs.SEASONS] + [(list(hubs.SEASONS)[1], False)]
         for name, visits in runs[2:3] if quick else runs:
             with tempfile.TemporaryDirectory(dir=root) as folder:
                 table = gains(name, data, Path(folder), visits, quick)

@@ -48,7 +48,9 @@ def main() -> None:
                 jobs=1,
                 project=project,
             )
-            for heading, table in compare(project, model, TARGET, SCORED, published, quick):
+            for heading, table in compare(
+                project, model, TARGET, "quarter", SCORED, published, quick
+            ):
                 show(heading, table, digits=1)
 
 

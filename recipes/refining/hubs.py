@@ -24,6 +24,13 @@ def teams(data: Path, hub: str) -> pd.DataFrame:
     return table.assign(**dates, target=target, licence=table["model"].map(licences))
 
 
+def open_teams(data: Path, hub: str, last: str) -> pd.DataFrame:
+    """The forecasts that weights may learn from: under plain CC BY 4.0, and made by a date."""
+    table = teams(data, hub)
+    table = table[table["reference_date"].between(hubs.SEASONS["2023-24"][0], last)]
+    return table[table["licence"] == "CC-BY-4.0"]
+
+
 def write(table: pd.DataFrame, folder: Path) -> Path:
     """The forecasts as a folder of hubverse tables, one a model."""
     folder.mkdir()

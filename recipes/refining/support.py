@@ -1,16 +1,24 @@
 """What the Back2Future recipes share: the paper's COVID-19 signals, and its table of gains."""
 
+import json
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
+import safetensors.numpy
 from epiweeks import Week
 
 import forecastkit
+from forecastkit.data.periods import When
+from forecastkit.learning.shipped import shipped
+from forecastkit.refining.pretrained.corrector import SHIPPED
 
-METHODS = ("b2f", "ratio")
-QUICK = {"steps": 2, "record_rounds": 3}
+METHODS: dict[str, dict[str, object]] = {
+    "ratio": {"model": "ratio"},
+    "b2f, alone": {"model": "b2f", "second_opinion": False},
+    "b2f": {"model": "b2f"},
+}
 
 DEATHS = "death_jhu_incidence"
 MOBILITY = ("retail_and_recreation", "grocery_and_pharmacy", "parks", "transit_stations")
@@ -23,6 +31,16 @@ COVDS_SIGNALS = (
     *("apple_mobility", "dex_a", "fb_survey_cli", "fb_survey_wili"),
 )
 """The columns that stand for the paper's table 1."""
+
+
+def without(part: str, date: When, folder: Path, period: str) -> str:
+    """A file of the weights that serve a date, with those whose names start so at zero."""
+    start, path = shipped(SHIPPED, date), folder / f"{part}.safetensors"
+    assert start
+    tensors = {name: each * (not name.startswith(part)) for name, each in start.tensors.items()}
+    about = {"newest": "1900-01-01", "period": period}
+    safetensors.numpy.save_file(tensors, path, {"description": json.dumps(about)})
+    return str(path)
 
 
 def ingest_covds(data: Path, project: Path, signals: Sequence[str] = COVDS_SIGNALS) -> None:
@@ -46,6 +64,7 @@ def compare(
     project: Path,
     candidate: str | Path,
     target: str,
+    period: str,
     scored: Mapping[str, Callable[[pd.DataFrame], pd.Series]],
     published: Sequence[float] | None,
     quick: bool,
@@ -57,20 +76,20 @@ def compare(
     final = final[["location", "target_end_date", "final"]].dropna()
 
     def tasks(model: str, **settings: object) -> pd.DataFrame:
-        if quick and model == "b2f":
-            settings["second_opinion"] = False
         table = forecastkit.refine(
             candidate,
             model=model,
             replay=not quick,
             target=target,
-            settings=(QUICK if quick and model != "ratio" else {}) | settings,
+            settings=settings,
             project=project,
         ).forecasts
         return table.merge(final)
 
     raw = tasks("ratio", min_rounds=10**6)  # Which leaves every round unchanged.
-    refined = {each: tasks(each) for each in METHODS}
+    refined = {name: tasks(**each) for name, each in METHODS.items()}
+    zeroed = without("bseq_enc", "1970-01-01", project, period)
+    refined["alone, no BseqEnc"] = tasks("b2f", second_opinion=False, weights=zeroed)
     for label, choose in scored.items():
         kept = choose(raw)
         before, naive = _errors(raw[kept]), _errors(_last_values(raw[kept], target, project))

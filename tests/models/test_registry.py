@@ -82,7 +82,7 @@ def test_a_refined_round_names_the_refiners_weights_and_its_second_opinions(load
     for _ in ("computed", "from the cache"):
         loaded("refine --candidate ensemble.csv --set second_opinion=mixture")
         labels = runs(loaded, "ensemble-refined")["weights"].item().split()
-        assert [each.partition("-")[0] for each in labels] == ["refiner", "mixture"]
+        assert [each.partition("-")[0] for each in labels] == ["b2f", "mixture"]
 
 
 def test_a_backtest_does_not_resume_with_other_weights(loaded, new_weights, monkeypatch):

@@ -9,7 +9,8 @@ from tests.revisions import worlds
 from tests.revisions.worlds import WEEKS, candidate, ingest, releases
 
 ALONE = "--set second_opinion=false"
-BRIEFLY = f"{worlds.BRIEFLY} {ALONE}"
+BRIEFLY = f"{worlds.BRIEFLY} {ALONE} --set weights=none"
+"""b2f on the candidate's own rounds."""
 
 
 def refined(cli, rows, options="--model ratio"):
@@ -21,7 +22,9 @@ def newest(rows):
     return rows[rows["reference_date"] == rows["reference_date"].max()].reset_index(drop=True)
 
 
-@pytest.mark.parametrize("options", [f"--set record_rounds=4 {ALONE}", "--model ratio"])
+@pytest.mark.parametrize(
+    "options", [ALONE, f"{ALONE} --set weights=none --set record_rounds=4", "--model ratio"]
+)
 def test_planted_under_reporting_is_recovered(cli, options):
     ingest(cli, releases())
     shares = refined(cli, candidate(0.7), options)["value"] / newest(candidate(1.0))["value"]
@@ -29,10 +32,12 @@ def test_planted_under_reporting_is_recovered(cli, options):
     assert shares.between(0.9, 1.1).all()
 
 
-def test_an_unbiased_candidate_of_unrevised_data_comes_back_nearly_unchanged(cli):
+# Four rounds on record cannot outvote the trust that pre-trained weights start with.
+@pytest.mark.parametrize("options", [ALONE, f"{ALONE} --set weights=none --set record_rounds=4"])
+def test_an_unbiased_candidate_of_unrevised_data_comes_back_nearly_unchanged(cli, options):
     ingest(cli, releases(shares=(1,)))
     rows = candidate(1.0)
-    after = refined(cli, rows, f"--set record_rounds=4 {ALONE}")
+    after = refined(cli, rows, options)
     assert after["value"].to_numpy() == pytest.approx(newest(rows)["value"], rel=0.015)
 
 
@@ -55,12 +60,13 @@ def test_too_little_history_leaves_the_candidate_unchanged_and_says_so(cli):
     assert "too little history: 2 of 3" in cli(f"refine --candidate theirs.csv {BRIEFLY}").stderr
 
 
-def test_later_releases_and_rounds_change_no_earlier_round(cli):
+@pytest.mark.parametrize("options", [ALONE, BRIEFLY])
+def test_later_releases_and_rounds_change_no_earlier_round(cli, options):
     data, rows, when = releases(), candidate(rounds=8), WEEKS[-3]
     other = releases(shares=(1.2, 1.0))
     ingest(cli, data[data["version"] < when])
     ingest(cli, other[other["version"] < when], "tests")
-    before = refined(cli, rows[rows["reference_date"] <= when], f"--replay {BRIEFLY}")
+    before = refined(cli, rows[rows["reference_date"] <= when], f"--replay {options}")
     assert (before["value"] != rows["value"][: len(before)]).any()
 
     cli.project = cli.project.with_name("later")
@@ -69,7 +75,7 @@ def test_later_releases_and_rounds_change_no_earlier_round(cli):
         rewritten = rewritten.assign(version=when, value=-7.5)
         ingest(cli, pd.concat([table, rewritten, rewritten.assign(location="00")[:9]]), name)
     ingest(cli, data[data["version"] > when], "added")
-    after = refined(cli, rows, f"--replay {BRIEFLY}")
+    after = refined(cli, rows, f"--replay {options}")
     pd.testing.assert_frame_equal(after[: len(before)], before, check_exact=True)
 
 
@@ -148,11 +154,12 @@ def test_every_method_corrects_and_is_stored_under_its_own_id(cli, model):
     assert stored in cli("status").stdout
 
 
+@pytest.mark.parametrize("options", [ALONE, BRIEFLY])
 @pytest.mark.parametrize("value", [0.0, 3.0])
-def test_a_constant_single_series_is_left_alone(cli, value):
+def test_a_constant_single_series_is_left_alone(cli, value, options):
     ingest(cli, releases(shares=(1,), final=np.full((1, 40), value)))
     rows = candidate(rounds=5).query("location == '01'").assign(value=value)
-    assert (refined(cli, rows, BRIEFLY)["value"] == value).all()
+    assert (refined(cli, rows, options)["value"] == value).all()
 
 
 def test_training_that_diverges_adds_nothing(cli):

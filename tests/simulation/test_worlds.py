@@ -110,13 +110,27 @@ def test_indicators_lead_or_lag_the_course_that_they_follow():
 
 @pytest.mark.parametrize("frequency", [DAYS, WEEKS], ids=str)
 @pytest.mark.parametrize("seed", range(4))
-def test_reports_start_low_and_settle_at_the_true_counts(frequency, seed):
+def test_reports_are_revised_and_settle_at_the_true_counts(frequency, seed):
     place = setting(frequency, periods=80, seed=seed)
     counts = place.random.poisson(500, place.shape).astype(float)
     counts[0, 7] = np.nan
-    rows = reporting.vintages(place, counts)
+    rows = reporting.vintages(place, reporting.late_reports(place, counts))
     assert (rows["version"] > rows["time"]).all()
     cells = rows.groupby(["location", "time"])["value"]
     np.testing.assert_array_equal(cells.last(), counts[np.isfinite(counts)])
-    assert cells.first().sum() < 0.99 * cells.last().sum()
-    assert (cells.diff() < 0).any()
+    assert abs(cells.first().sum() / cells.last().sum() - 1) > 0.005
+
+
+def test_some_reports_are_taken_back_and_some_come_in_batches():
+    places = [setting(WEEKS, periods=80, seed=seed) for seed in range(12)]
+    steps = [np.diff(reporting.late_reports(each, np.full(each.shape, 500.0))) for each in places]
+    assert any((each < 0).any() for each in steps)
+    assert any(((each[..., 0] == 0) & (each[..., 1] > 50)).any() for each in steps)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_estimates_of_a_signed_series_come_closer_with_each_release(seed):
+    place = setting(Frequency("quarter"), periods=80, seed=seed)
+    values = place.random.normal(1, 2, place.shape)
+    errors = np.abs(reporting.estimates(place, values) - values[..., None]).mean(axis=(0, 1))
+    assert errors[0] > errors[-2] > errors[-1] == 0

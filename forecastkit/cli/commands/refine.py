@@ -36,7 +36,7 @@ def refine(
     ] = None,
     teams: Annotated[
         Path | None,
-        Option(metavar="DIR", help="Models to learn from, where no pre-trained weights apply."),
+        Option(metavar="DIR", help="More models for --save-weights to learn from."),
     ] = None,
     save_weights: Annotated[
         Path | None,

@@ -1,1 +1,1 @@
-"""Back2Future trained across teams: one network for every candidate. Private."""
+"""The refiner of release 0.2.0, frozen. It runs the weights that users saved with it. Private."""

@@ -1,7 +1,6 @@
 """The state of an epidemic on one date, as the pooled network reads it for every candidate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +9,10 @@ from forecastkit.data.archive import Signal
 from forecastkit.data.panel import carry_forward
 from forecastkit.refining.back2future.graph import nearest, similar_pairs
 from forecastkit.refining.information_set import InformationSet
+from forecastkit.refining.root import Root, known_mean
 
 STEPS = 4
 """How many periods or releases the encoders read."""
-
-SIDE_INPUTS, POOLED_INPUTS = [4, 5, 6, 12, 13, 14], slice(8, 18)
-"""Where `trend` holds the side signal, and what all series of a round share."""
 
 _WINDOW = 104
 _RECENT = 12
@@ -24,33 +21,6 @@ _EDGES = 3
 _HOLIDAYS = ((-21, 14), (3, 10))
 """Two windows, as the middle and half-width in days from New Year. Respiratory illness climbs
 through the first and drops after the second."""
-
-
-@dataclass(frozen=True)
-class Root:
-    """The fourth root of a value over its series' present level.
-
-    Near that level a change in it is a growth rate, so one network serves counts, rates and shares
-    of any size. Unlike a logarithm it is gentle near zero.
-    """
-
-    unit: np.ndarray
-    level: np.ndarray
-
-    @classmethod
-    def of(cls, values: np.ndarray, unit: np.ndarray) -> "Root":
-        """The scale for `values` by (series, period), whose smallest step is `unit`."""
-        return cls(unit, np.maximum(_mean(carry_forward(values)[:, -3:]), 0) + 3 * unit)
-
-    def at(self, rows: np.ndarray) -> "Root":
-        return Root(self.unit[rows], self.level[rows])
-
-    def forward(self, values: np.ndarray) -> np.ndarray:
-        return 4 * ((np.maximum(values, 0) + self.unit[:, None]) / self.level[:, None]) ** 0.25
-
-    def inverse(self, roots: np.ndarray) -> np.ndarray:
-        values = (np.maximum(roots, 0) / 4) ** 4 * self.level[:, None] - self.unit[:, None]
-        return np.maximum(values, 0)
 
 
 class Conditions:
@@ -77,16 +47,6 @@ class Conditions:
         """The weighted mean over series of `values` by (series, ...), or 0 if all are missing."""
         weights = np.isfinite(values.T) * self.weights[codes]
         return (np.nan_to_num(values.T) * weights).sum(-1) / np.maximum(weights.sum(-1), 1e-300)
-
-    @cached_property
-    def has_waves(self) -> bool:
-        """Whether it rises and falls as an epidemic does, or is too new to tell."""
-        long = self.periods_known >= _WINDOW // 2
-        if not long.any():
-            return True
-        ranks = (self.periods_known[long, None] * np.array([0.05, 0.95])).astype(int)
-        low, high = np.take_along_axis(np.sort(self.values[long]), ranks, axis=1).T  # NaN is last.
-        return bool(np.mean(high > 2 * low) >= 0.5)
 
     @cached_property
     def last(self) -> np.ndarray:
@@ -161,7 +121,7 @@ class Conditions:
             values = other.lookup(codes, self._periods, self.information.as_of)
             if np.isnan(values[:, -1]).all() or (values < 0).any():
                 continue
-            unit = np.maximum(0.02 * _mean(values), 1e-300)
+            unit = np.maximum(0.02 * known_mean(values), 1e-300)
             if (agreement := self._agreement(values, unit)) > best:
                 roots = Root.of(values, unit).forward(values[:, -4:])
                 best, chosen = agreement, np.tanh(np.diff(roots))
@@ -176,8 +136,3 @@ class Conditions:
         changes[:, np.isnan(changes).any(axis=0)] = np.nan
         ours, theirs = map(self.pooled, changes)
         return float(2 * ours @ theirs / max(ours @ ours + theirs @ theirs, 1e-300))
-
-
-def _mean(values: np.ndarray) -> np.ndarray:
-    """Of each row's known values, or 0."""
-    return np.nansum(values, axis=1) / np.maximum(np.isfinite(values).sum(axis=1), 1)

@@ -8,7 +8,8 @@ import numpy as np
 
 from forecastkit.refining.candidate import LEVELS, MIDDLE, Round
 from forecastkit.refining.memory import Arrays
-from forecastkit.refining.pooled.conditions import STEPS, Conditions, Root
+from forecastkit.refining.pooled.conditions import STEPS, Conditions
+from forecastkit.refining.root import Root
 from forecastkit.scoring.rules.quantiles import wis
 
 _HALF_LIFE = 5  # In periods with an outcome, so that a summer's break forgets little.

@@ -65,9 +65,8 @@ def refine(
     than b2f.
 
     A `candidate` that holds several models, such as a hub's model-output folder, is refined model
-    by model, and the result's tables gain a `model_id` column. Where it has no pre-trained
-    weights, b2f trains across those, and across any further `teams`. `save_weights` keeps what
-    their rounds teach, for the setting `weights`.
+    by model, and the result's tables gain a `model_id` column. `save_weights` trains b2f further
+    on those and on any other `teams`, and writes a file for the setting `weights`.
     """
     if model not in METHODS:
         raise unknown("refining model", model, METHODS)
@@ -87,15 +86,15 @@ def refine(
     others = _load(opened, archive, teams, None, target, destinations.hub) if teams else []
 
     run = Run(opened, archive, [*others, *given], model, chosen, seed, device)
-    learned = weights.encoded(run.pools, chosen) if save_weights else b""
+    learned = run.learned_weights() if save_weights else b""
     results = []
     for each, destination in track(list(zip(given, places, strict=True)), "Refining models"):
         refined, result = _refine_one(run, each, replay, destination, told=len(given) == 1)
         results.append(result)
     if save_weights:
         weights.write(learned, save_weights)
-    elif teams:
-        summary.report_unused_teams([each.summary for each in results])
+    elif teams or getattr(chosen, "pooled_steps", None):
+        log.warning("Nothing was learned from other teams: only --save-weights trains on them.")
     run.prune_cache()
     if len(given) > 1:
         return joined(results, destinations)

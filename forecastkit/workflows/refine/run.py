@@ -1,4 +1,4 @@
-"""Setting up what the candidates of one run share: data, pooled weights and the second opinion."""
+"""Setting up what the candidates of one run share: data, weights and the second opinion."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from forecastkit.progress import track
 from forecastkit.refining.candidate import Round, rounds_of
 from forecastkit.refining.memory import Arrays, digest
 from forecastkit.refining.methods import METHODS, BackfillSettings, PooledSettings, RefineSettings
-from forecastkit.refining.pooled.pool import Pool
+from forecastkit.refining.pretrained.corrector import Corrector
 from forecastkit.refining.refiner import Refinement, Refiner
 from forecastkit.refining.second_opinion import ModelOpinion, Opinion, StoredOpinion
 from forecastkit.refining.target import Target
@@ -69,11 +69,10 @@ class Run:
             for label, signal in each.signals.items():
                 rounds = rounds_of(each.whole, label, signal)
                 self._rounds[signal.name][each.given.model_id] = rounds
-        self.pools: dict[str, Pool] = {}
-        if isinstance(settings, PooledSettings):
+        self._correctors: dict[str, Corrector] = {}
+        if isinstance(settings, PooledSettings) and settings.weights != "none":
             saved = weights.read(settings.weights)
-            for name, target in self._targets.items():
-                self.pools[name] = Pool(target, self._rounds[name], settings, saved)
+            self._correctors = {name: Corrector(x, saved) for name, x in self._targets.items()}
         self._opinion = cache(self._choose_opinion)
         self._models: dict[str, ModelOpinion] = {}
 
@@ -88,21 +87,28 @@ class Run:
             positions = [at for at, each in enumerate(rounds) if asked[each.places].any()]
             consulted = {rounds[at].reference_date for at in positions}
             consulted |= self._consulted_before(stored_as, label)
-            shared = self.pools.get(name), self._opinion(name), consulted
-            refiner = Refiner(self._targets[name], team, rounds, method, self.settings, *shared)
+            shared = self._correctors.get(name), self._opinion(name), consulted
+            refiner = Refiner(self._targets[name], rounds, method, self.settings, *shared)
             for position in track(positions, "Refining"):
                 yield label, refiner.refine(position)
 
     def shipped_weights(self, name: str, done: Refinement) -> str:
         """The labels of the shipped weights that a round of the signal `name` was refined with."""
         as_of = done.round.as_of
-        own = self.pools[name].pretrained(as_of) if name in self.pools else None
+        own = self._correctors[name].weights(as_of) if name in self._correctors else None
         consulted = name in self._models and done.opinion_weight > 0
         labels = [
             own.label if own else "",
             *(self._models[name].weights[as_of] if consulted else ()),
         ]
         return " ".join(filter(None, labels))
+
+    def learned_weights(self) -> bytes:
+        """The file for --save-weights."""
+        assert isinstance(self.settings, PooledSettings)
+        return weights.encoded(
+            {x: self._rounds[k] for k, x in self._targets.items()}, self.settings
+        )
 
     def prune_cache(self) -> None:
         self.project.cache.prune(_CACHE, _KEPT_FOR, _KEPT_BYTES)

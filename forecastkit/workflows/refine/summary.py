@@ -1,7 +1,6 @@
 """The account of what was done to each round, and of what each step has earned."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import astuple
 
 import numpy as np
@@ -101,11 +100,3 @@ def brief(summary: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     shown = "" if len(rows) == len(summary) else f", newest {len(rows)} of {len(summary)} rows"
     title = f"Refined{about}{shown} (percent; --format csv has more)"
     return labels.drop(columns=same).join(percents), title
-
-
-def report_unused_teams(summaries: Sequence[pd.DataFrame]) -> None:
-    if not any(each["learned_from"].str.endswith("teams").any() for each in summaries):
-        log.warning(
-            "Nothing was learned from --teams. That takes three teams with four scored rounds and, "
-            "where pre-trained weights apply, --set pooled_steps=60, which has not bettered them."
-        )

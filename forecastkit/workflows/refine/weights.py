@@ -1,8 +1,8 @@
-"""The pooled network's weights as a file, in the form of those that come with the package."""
+"""A user's own weights for b2f, as a file in the form of those that come with the package."""
 
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +13,18 @@ from forecastkit.data.periods import spell
 from forecastkit.errors import InputError, NotEnoughDataError, listed
 from forecastkit.formats.tables import writing
 from forecastkit.learning.shipped import Shipped
-from forecastkit.refining.methods import PooledSettings, RefineSettings
-from forecastkit.refining.pooled.network import SHAPES
-from forecastkit.refining.pooled.pool import FEWEST_TEAMS, Examples, Pool
+from forecastkit.refining.candidate import Round
+from forecastkit.refining.methods import PooledSettings
+from forecastkit.refining.pooled import network as earlier
+from forecastkit.refining.pretrained import network
+from forecastkit.refining.pretrained.corrector import Corrector, is_earlier
+from forecastkit.refining.pretrained.reader import Reader, stacked
+from forecastkit.refining.target import Target
 from forecastkit.store.project import PathLike
 
 log = logging.getLogger(__name__)
+
+_FEWEST_TEAMS = 3
 
 
 def read(setting: str) -> Shipped | None:
@@ -29,10 +35,10 @@ def read(setting: str) -> Shipped | None:
         raise InputError(f'weights: there is no file "{setting}". Give one, "shipped" or "none".')
     try:
         with safe_open(setting, "numpy") as file:
-            tensors = {name: file.get_tensor(name) for name in SHAPES}
+            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
             about = json.loads(file.metadata()["description"])
-        fitting = all(x.shape == SHAPES[k] and np.isfinite(x).all() for k, x in tensors.items())
-        if fitting and "period" in about:
+        fitting = {k: x.shape for k, x in tensors.items()} in (network.SHAPES, earlier.SHAPES)
+        if fitting and "period" in about and all(np.isfinite(x).all() for x in tensors.values()):
             return Shipped(str(np.datetime64(about["newest"])), tensors, about)
     except (SafetensorError, OSError, KeyError, TypeError, ValueError):
         pass
@@ -45,31 +51,43 @@ def check_destination(path: PathLike | None) -> None:
     writing.check_destination(path)
 
 
-def encoded(pools: Mapping[str, Pool], settings: RefineSettings) -> bytes:
-    """Weights trained on every round of every team and target, as of the newest release."""
-    assert isinstance(settings, PooledSettings)
-    newest = max(pool.target.signal.versions[-1] for pool in pools.values())
-    found = {name: x for name, pool in pools.items() if (x := pool.examples(newest))}
-    examples = Examples.concat(list(found.values())) if found else None
-    if examples is None or len(examples.teams) < FEWEST_TEAMS:
+def encoded(
+    teams: Mapping[Target, Mapping[str, Sequence[Round]]], settings: PooledSettings
+) -> bytes:
+    """Weights that have gone on to learn from every round of each target's teams, with the outcomes
+    as of the newest release."""
+    from forecastkit.refining.pretrained.training import tuned  # It imports torch.
+
+    newest = max(target.signal.versions[-1] for target in teams)
+    found = {}
+    for target, rounds_by_team in teams.items():
+        situations = Corrector(target).situations
+        for team, rounds in rounds_by_team.items():
+            if rounds and len(
+                (x := Reader(situations, rounds).examples(target, newest))["outcome"]
+            ):
+                found[target, team] = x
+    targets, names = list(dict.fromkeys(x for x, _ in found)), {team for _, team in found}
+    if len(names) < _FEWEST_TEAMS:
         raise NotEnoughDataError(
-            f"--save-weights needs quantiles or samples from {FEWEST_TEAMS} teams, with outcomes, "
-            "of a target that is never negative. Pass a hub's model-output folder."
+            f"--save-weights needs forecasts from {_FEWEST_TEAMS} teams, with outcomes. "
+            "Pass a hub's model-output folder."
         )
-    periods = {pools[name].target.signal.frequency.unit for name in found}
-    if len(periods) > 1:
+    if len(periods := {each.signal.frequency.unit for each in targets}) > 1:
         raise InputError(f"the targets have different periods ({listed(periods)}). Pass --target.")
-    pool = pools[next(iter(found))]
-    start = pool.pretrained(newest)
-    tensors = examples.train(start.tensors if start else None, settings, pool.target)
+    target, examples = targets[0], stacked(list(found.values()))
+    start = Corrector(target, read(settings.weights)).weights(newest)
+    start = Corrector(target).weights(newest) if is_earlier(start) else start
+    tensors = tuned(
+        [(examples, 1)], start.tensors, settings.pooled_steps, target.seed, target.device
+    )
     about = {
         "newest": spell(newest),
         "period": periods.pop(),
-        "targets": list(found),
-        "rounds": examples.rounds,
-        "tasks": len(examples.arrays["outcome"]),
-        "teams": examples.teams,
-        "started_from": start.newest if start else None,
+        "targets": [each.name for each in targets],
+        "tasks": len(examples["outcome"]),
+        "teams": sorted(names),
+        "started_from": start.newest,
     }
     return safetensors.numpy.save(tensors, {"description": json.dumps(about)})
 

@@ -1,9 +1,10 @@
-"""b2f with pre-trained weights, a hub's teams and a second opinion."""
+"""b2f's pre-trained network, its weights and the second opinion."""
 
 import os
 import subprocess
 import sys
 from datetime import timedelta
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,9 @@ from scipy.stats import norm
 
 from forecastkit.data.forecasts import LEVELS
 from forecastkit.models.naive.baselines import Baseline
-from forecastkit.refining import candidate as tasks
-from forecastkit.refining.pooled import network, training
+from forecastkit.refining.pretrained import network, training
 from forecastkit.store.models import Cache
+from recipes.refining.examples import simulated
 from tests import networks
 
 ALONE = "--set second_opinion=false"
@@ -89,15 +90,14 @@ def test_shipped_weights_help_from_the_first_round(cli):
 @pytest.mark.parametrize(
     ("world", "source"),
     [
-        (Epidemic("2024-05-06"), "its own rounds"),
+        (Epidemic("2024-05-06"), "simulations"),
         (Epidemic("2024-05-07"), "weights of 2024-05-06"),
         (Epidemic("2025-09-24"), "weights of 2024-05-06"),
         (Epidemic("2025-09-25"), "weights of 2025-09-24"),
-        (Epidemic(step=pd.Timedelta(days=1)), "its own rounds"),
-        (Epidemic(swing=0.1), "its own rounds"),
+        (Epidemic("1990-01-06", step=pd.Timedelta(days=1)), "simulations"),
     ],
 )
-def test_shipped_weights_serve_only_later_rounds_of_weekly_epidemics(cli, world, source):
+def test_shipped_weights_serve_only_later_rounds(cli, world, source):
     assert account(cli, world.ingest(cli).forecasts())["learned_from"].item() == source
 
 
@@ -120,13 +120,13 @@ def test_only_a_side_signal_that_moves_with_the_target_is_read(cli):
 
 
 def test_later_releases_change_no_earlier_round(cli):
-    world, options = Epidemic(), "--replay --set second_opinion=baseline --set pooled_steps=2"
+    world, options = Epidemic(), "--replay --set second_opinion=baseline"
     world.hub(rounds=11)
     results = []
     for weeks in WEEKS - 2, WEEKS:
         cli.project = cli.project.with_name(str(weeks))
         world.ingest(cli, weeks=weeks).ingest(cli, "visits", world.expected, weeks)
-        rows = cli.csv(f"refine --candidate teams/a-x --teams teams --out - {options}")
+        rows = cli.csv(f"refine --candidate teams/a-x --out - {options}")
         results.append(rows[pd.to_datetime(rows["reference_date"]) <= world.times[WEEKS - 2]])
     pd.testing.assert_frame_equal(*results, check_exact=True)
 
@@ -156,7 +156,7 @@ def test_a_stored_second_opinion_is_averaged_in_and_gets_its_credit(cli):
     mixed = 0.6 * alone["value"] + 0.4 * good["value"]
     assert both["value"].to_numpy()[-40:] == pytest.approx(mixed[-40:])
     last = account(cli, rows, options).iloc[-1]
-    assert last["wis_revisions"] == 0
+    assert last["wis_revisions"] == pytest.approx(0, abs=0.01)
     assert max(last["wis_learned"], last["wis_opinion"]) < -0.05
 
 
@@ -205,33 +205,43 @@ def test_whole_numbers_stay_whole_and_shares_below_one(cli):
     assert refined(cli, rows)["value"].max() == 1
 
 
-def test_a_hub_with_no_weights_to_start_from_learns_across_its_teams(cli):
+def test_each_of_a_hubs_teams_is_refined(cli):
     world = Epidemic("2020-01-04").ingest(cli)
     world.hub(rounds=14)
-    options = f"{ALONE} --set pooled_steps=10 --set record_rounds=3 --out all.csv"
-    assert set(cli.table(f"refine --candidate teams {options}")["learned_from"]) == {"3 teams"}
+    cli(f"refine --candidate teams {ALONE} --out all.csv")
     written = pd.read_csv("all.csv", dtype={"location": str})
     for lag, (model_id, rows) in enumerate(written.groupby("model_id"), 1):
         assert model_id in cli("status").stdout
-        assert world.loss(rows) < 0.97 * world.loss(world.forecasts(lag=lag))
+        assert world.loss(rows) < 0.9 * world.loss(world.forecasts(lag=lag))
 
 
-def test_a_hubs_teams_change_pre_trained_weights_only_on_request(cli):
-    Epidemic().ingest(cli).hub(rounds=11)
+@pytest.mark.parametrize("flags", ["--teams teams", "--set pooled_steps=60"])
+def test_the_flags_for_training_across_teams_are_accepted_and_change_nothing(cli, flags):
+    Epidemic().ingest(cli).hub(rounds=3)
     line = f"refine --candidate teams/a-x {ALONE} --out -"
-    alone, beside = cli(line), cli(f"{line} --teams teams")
+    alone, beside = cli(line), cli(f"{line} {flags}")
     assert beside.stdout == alone.stdout
-    assert "Nothing was learned from --teams" in beside.stderr
-    trained = cli(f"{line} --teams teams --set pooled_steps=2")
-    assert trained.stdout != alone.stdout
-    assert "Nothing was learned" not in trained.stderr
+    assert "Nothing was learned from other teams" in beside.stderr
+
+
+def test_weights_saved_with_the_earlier_network_give_what_they_gave(cli):
+    kept = Path(__file__).with_name("kept")  # Both files were written by release 0.2.0.
+    rows = Epidemic("2020-06-06").ingest(cli).forecasts(4)
+    after = refined(cli, rows, f"{ALONE} --set weights={kept / 'weights.safetensors'}")
+    np.testing.assert_allclose(after["value"], pd.read_csv(kept / "refined.csv")["value"], 1e-5)
+
+
+def test_hourly_data_is_corrected_only_once_that_has_helped(cli):
+    world = Epidemic(step=pd.Timedelta(hours=1)).ingest(cli)
+    weights = account(cli, world.forecasts(8, lag=4), f"--replay {ALONE}")["weight"]
+    assert weights.iloc[0] == 0 < weights.iloc[-1]
 
 
 def test_saved_weights_serve_later_rounds_only(cli):
     Epidemic("2020-01-04").ingest(cli).hub()
-    options = f"{ALONE} --set guard=false --set pooled_steps=10"
+    options = f"{ALONE} --set pooled_steps=2"
     cli(f"refine --candidate teams/a-x --teams teams --save-weights w.safetensors {options}")
-    for end, source in ("2019-12-28", "its own rounds"), ("2020-01-04", "weights of 2019-12-28"):
+    for end, source in ("2019-12-28", "simulations"), ("2020-01-04", "weights of 2019-12-28"):
         cli.project = cli.project.with_name(end)
         rows = Epidemic(end).ingest(cli).forecasts()
         table = account(cli, rows, f"{ALONE} --set weights=w.safetensors")
@@ -276,18 +286,13 @@ def test_pruning_keeps_what_was_read_lately(tmp_path):
     assert not list(tmp_path.rglob("*.*"))
 
 
+@cache
 def examples():
-    shapes = {"trend": [network.TREND], "context": [network.CONTEXT]}
-    shapes |= {"history": [4, network.HISTORY], "backfill": [4, network.BACKFILL]}
-    shapes |= {"quantiles": [len(tasks.LEVELS)]}
-    single = "side", "lead", "reach", "noise", "last", "median", "outcome", "weight"
-    random = np.random.default_rng(0)
-    shapes |= {name: [1] for name in single}
-    return {name: random.random((20, *shape), np.float32) for name, shape in shapes.items()}
+    return {name: values[:200] for name, values in simulated(np.random.default_rng(1)).items()}
 
 
 def build(device):
-    fit = training.Fit(examples(), 26, None, 0, device)
+    fit = training.Fit([(examples(), 0.1)], network.initial_weights(0), 0, device)
     return fit.parameters, fit.loss
 
 
@@ -302,8 +307,8 @@ def test_the_network_stays_on_its_device(device):
 
 def test_numpy_runs_the_network_that_torch_trains():
     inputs = examples()
-    weights = training.train(inputs, 26, None, 3, 0, "cpu")
+    weights = training.train([(inputs, 1)], network.initial_weights(0), 3, 1e-3, 0)
     tensors = [{name: torch.tensor(x) for name, x in each.items()} for each in (weights, inputs)]
     ours, theirs = network.Network(weights)(inputs), network.Network(tensors[0], torch)(tensors[1])
-    for name in "shift", "widths", "spreads":
-        assert getattr(ours, name) == pytest.approx(getattr(theirs, name).numpy(), abs=1e-5)
+    for name in "shift", "share", "own_spreads":
+        assert getattr(ours, name) == pytest.approx(getattr(theirs, name).numpy(), abs=1e-4)

@@ -1,0 +1,30 @@
+"""Parts of networks, in the operations that NumPy and torch share. `xp` is either module."""
+
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+Array = Any
+"""NumPy's or torch's."""
+
+
+def sigmoid(values: Array, xp: ModuleType) -> Array:
+    return values.sigmoid() if hasattr(values, "sigmoid") else (1 + xp.tanh(values / 2)) / 2
+
+
+def gru(weights: Mapping[str, Array], name: str, sequence: Array, xp: ModuleType) -> Array:
+    """The last state, by (task, dim), after a `sequence` by (task, step, input)."""
+    recurrent = weights[f"{name}_state"]
+    size, steps = len(recurrent), sequence.swapaxes(0, 1) @ weights[f"{name}_input"]
+    state = xp.zeros_like(steps[0][:, :size])
+    for new in steps:
+        old = state @ recurrent
+        gates = sigmoid(new[:, size:] + old[:, size:], xp)
+        proposed = xp.tanh(new[:, :size] + gates[:, :size] * old[:, :size])
+        state = state + gates[:, size:] * (proposed - state)
+    return state
+
+
+def by_side(factors: Array, values: Array) -> Array:
+    """`values` by (task, point), times the first of a task's two factors if they are negative."""
+    return values * (factors[:, :1] * (values < 0) + factors[:, 1:] * (values > 0))

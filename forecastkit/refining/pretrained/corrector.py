@@ -1,0 +1,77 @@
+"""Which weights a round gets, and the corrections that they give."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecastkit.learning.shipped import SIMULATIONS, Shipped, shipped
+from forecastkit.refining import guard
+from forecastkit.refining.candidate import Round
+from forecastkit.refining.corrections import Correction
+from forecastkit.refining.pooled.pool import Pool
+from forecastkit.refining.pretrained.network import SHAPES
+from forecastkit.refining.pretrained.reader import Reader, Situations
+from forecastkit.refining.target import Target
+
+SHIPPED = "b2f"
+_LEARNED_PERIODS = ("day", "week", "month", "quarter")
+_DAY = np.timedelta64(1, "D")
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A round's correction, before the guard."""
+
+    whole: Correction
+    revisions: Correction | None = None
+    """Its part that is for revisions, if that is not simply the expected one."""
+
+
+class Corrector:
+    """Serves all candidates of one target. `saved` are the user's own weights."""
+
+    def __init__(self, target: Target, saved: Shipped | None = None) -> None:
+        self.target, self.situations = target, Situations(target)
+        self._saved, self._earlier = saved, Pool(target)
+
+    @property
+    def prior(self) -> guard.Prior:
+        """Hourly and yearly data are new to the weights, so there they have to earn their place."""
+        learned = self._saved or self.target.signal.frequency.unit in _LEARNED_PERIODS
+        return guard.PRETRAINED if learned else guard.UNTRIED
+
+    def weights(self, as_of: np.datetime64) -> Shipped:
+        """The user's if they suit the target, else shipped ones. None has seen a later release."""
+        saved, unit = self._saved, self.target.signal.frequency.unit
+        if (
+            saved
+            and np.datetime64(saved.newest) <= as_of
+            and saved.description["period"] == unit
+            and not (is_earlier(saved) and self.target.on(as_of).scale.additive)
+        ):
+            return saved
+        found = shipped(SHIPPED, as_of.astype("datetime64[D]") + _DAY)
+        assert found, "the set that saw only simulations serves any date"
+        return found
+
+    def source(self, as_of: np.datetime64) -> str:
+        newest = self.weights(as_of).newest
+        return newest if newest == SIMULATIONS else f"weights of {newest}"
+
+    def proposer(self, rounds: Sequence[Round]) -> Callable[[int], Proposal]:
+        """For one candidate's rounds, by their position."""
+        reader, earlier = Reader(self.situations, rounds), self._earlier.corrector(rounds)
+
+        def propose(position: int) -> Proposal:
+            weights = self.weights(rounds[position].as_of)
+            if is_earlier(weights):
+                return Proposal(earlier(position, weights.tensors))
+            return Proposal(*reader.corrections(position, weights.tensors))
+
+        return propose
+
+
+def is_earlier(weights: Shipped) -> bool:
+    """Whether a user's weights are for the network of release 0.2.0."""
+    return weights.tensors.keys() != SHAPES.keys()

@@ -1,0 +1,134 @@
+"""The recent course of some series, net of their weekday or monthly pattern."""
+
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from forecastkit.data.panel import carry_forward
+from forecastkit.data.periods import Frequency
+from forecastkit.refining.root import Root, known_mean
+from forecastkit.revisions import robust
+
+_BLOCKS = (0, 1, 2, 3, 4, 7, 14, 21, 28)
+"""The ages at which the stretches begin whose means are compared, to tell growth."""
+_PATTERN_MEMORY = 0.75  # For each cycle.
+_LONGEST_CYCLE = 96
+
+
+class Course:
+    """`values` are by (series, period), and `unit` is each series' smallest or typical step."""
+
+    def __init__(
+        self, values: np.ndarray, frequency: Frequency, unit: np.ndarray, signed: bool
+    ) -> None:
+        self.values, self._unit, self._signed = values, unit, signed
+        self.cycle = cycle_of(frequency)
+        self.stride = self.cycle if frequency.days <= 1 else 1
+        """The periods over which growth is judged: a week of daily data, else one."""
+        self.known = np.isfinite(values)
+        self.newest = (self.known * np.arange(values.shape[1])).max(axis=1)
+        """Each series' last column with a value."""
+        # Small counts say less about the whole, and a national total must not drown the rest.
+        sizes = np.sqrt(1 if signed else Root.of(values, unit).level) * self.known.any(axis=1)
+        self.weights = np.minimum(sizes, np.quantile(sizes[sizes > 0], 0.9) if sizes.any() else 0)
+        self._pattern = self._measure_pattern()
+        adjusted = self.moved(values, -self._pattern[:, np.arange(values.shape[1]) % self.cycle])
+        self.root = Root.of(adjusted, unit, signed)
+        self.roots = self.root.forward(adjusted)
+        """The values on the root scale, net of the pattern."""
+
+    def pooled(self, values: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The weighted mean over series of `values` by (series, ...), or 0 if all are missing."""
+        values = np.moveaxis(values, 0, -1)
+        return robust.mean(np.nan_to_num(values), np.isfinite(values) * self.weights[rows])
+
+    def with_pooled(self, values: np.ndarray) -> np.ndarray:
+        """`values` by (series, input), and then their pooled ones, which also fill the gaps."""
+        pooled = np.broadcast_to(self.pooled(values), values.shape)
+        return np.hstack([np.where(np.isfinite(values), values, pooled), pooled])
+
+    def ratios(self, values: np.ndarray) -> np.ndarray:
+        """The scale on which a pattern or a revision is the same at any level."""
+        unit = self._unit.reshape(-1, *[1] * (values.ndim - 1))
+        return values / unit if self._signed else np.log(np.maximum(values, 0) + unit)
+
+    def moved(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """Values after a change on the scale of `ratios`."""
+        unit = self._unit.reshape(-1, *[1] * (values.ndim - 1))
+        if self._signed:
+            return values + change * unit
+        return np.maximum((np.maximum(values, 0) + unit) * np.exp(change) - unit, 0)
+
+    def patterned(self, roots: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Some cells' roots, with the pattern put back."""
+        effects = self._pattern[rows, columns % self.cycle]
+        return roots + effects if self._signed else roots * np.exp(effects / 4)
+
+    @cached_property
+    def latest(self) -> np.ndarray:
+        """The roots by (series, age), from each series' own newest value."""
+        columns = self.newest[:, None] - np.arange(self.roots.shape[1])
+        return np.where(columns >= 0, np.take_along_axis(self.roots, columns, axis=1), np.nan)
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        return np.nan_to_num(carry_forward(self.roots), nan=0 if self._signed else 4)
+
+    @cached_property
+    def changes(self) -> np.ndarray:
+        """From each stretch of ages to the newer one, by (series, stretch), newest first."""
+        means = [self.mean(first, stop) for first, stop in pairwise(_BLOCKS)]
+        changes = -np.diff(np.column_stack(means))
+        # Months ago says little of where a series goes next, and much about which series it is.
+        return changes * ((np.array(_BLOCKS[2:]) <= 14) | (self.stride > 1))
+
+    @cached_property
+    def growth(self) -> np.ndarray:
+        """The change a period of late, most of it from all series together."""
+        stride = self.stride
+        means = np.column_stack([self.mean(n * stride, (n + 1) * stride) for n in range(3)])
+        changes = self.with_pooled(np.tanh(-np.diff(means)))
+        return changes @ [0.15, 0.1, 0.35, 0.15] / stride
+
+    def mean(self, first: int, stop: int) -> np.ndarray:
+        """Of the roots at these ages, or NaN."""
+        values = self.latest[:, first:stop]
+        return np.where(np.isfinite(values).any(axis=1), known_mean(values), np.nan)
+
+    def _measure_pattern(self) -> np.ndarray:
+        """By (series, phase): what all series share, and as much of their own as is no chance."""
+        cycle, logs = self.cycle, self.ratios(self.values)
+        if cycle == 1:
+            return np.zeros((len(logs), 1))
+        total, count = (
+            uniform_filter1d(each, cycle, mode="constant")
+            for each in (np.nan_to_num(logs), self.known * 1.0)
+        )
+        departures = np.where(count > 0.999, logs - total, np.nan)
+        departures = np.pad(
+            departures, [(0, 0), (0, -logs.shape[1] % cycle)], constant_values=np.nan
+        )
+        departures = departures.reshape(len(logs), -1, cycle).swapaxes(1, 2)
+        somewhere = np.isfinite(departures).any(axis=0)
+        shared = _beyond_chance(np.where(somewhere, self.pooled(departures), np.nan))
+        return shared + _beyond_chance(departures - shared[:, None])
+
+
+def cycle_of(frequency: Frequency) -> int:
+    """The periods in the pattern that is taken out. A year of weeks is too irregular for one."""
+    usable = frequency.unit != "week" and frequency.season <= _LONGEST_CYCLE
+    return frequency.season if usable else 1
+
+
+def _beyond_chance(departures: np.ndarray) -> np.ndarray:
+    """Each phase's mean of `departures` by (..., phase, cycle), shrunk by its standard error."""
+    weights = np.isfinite(departures) * _PATTERN_MEMORY ** np.arange(departures.shape[-1])[::-1]
+    departures = np.nan_to_num(departures)
+    means = robust.mean(departures, weights)
+    cycles = weights.sum(axis=-1) ** 2 / np.maximum((weights**2).sum(axis=-1), 1e-300)
+    scatter = robust.mean((departures - means[..., None]) ** 2, weights)
+    chance = np.where(cycles > 1.5, scatter / np.maximum(cycles - 1, 0.5), means**2).mean(axis=-1)
+    share = 1 - chance / np.maximum((means**2).mean(axis=-1), 1e-300)
+    return means * share.clip(0)[..., None]

@@ -1,0 +1,134 @@
+"""Back2Future's encoders and refiner, with outputs that move and reshape a whole distribution.
+
+It is written in the operations that NumPy and torch share. Torch trains it, and NumPy runs it:
+importing torch takes longer than refining a round.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import ModuleType
+
+import numpy as np
+
+from forecastkit.refining.layers import Array, by_side, gru, sigmoid
+
+INPUTS = {"backfill": 7, "trend": 29, "context": 24, "gaps": 9, "shape": 7, "record": 22}
+"""The size of the last axis of each input."""
+_BACKFILL, _RECORD, _HIDDEN, _REFINER = 16, 16, 96, 48
+_CALENDAR = 6
+"""The last inputs of the context, by which the refiner could tell one winter from another."""
+_SITUATION = INPUTS["trend"] + INPUTS["context"] + 1
+_CANDIDATE = INPUTS["gaps"] + INPUTS["shape"] + INPUTS["context"] - _CALENDAR + 4
+SHAPES = {
+    "bseq_enc_input": (INPUTS["backfill"], 3 * _BACKFILL),
+    "bseq_enc_state": (_BACKFILL, 3 * _BACKFILL),
+    "bseq_enc_hidden": (_BACKFILL + INPUTS["backfill"] + _SITUATION + 1, 2 * _BACKFILL),
+    "bseq_enc_output": (2 * _BACKFILL + 1, 2),
+    "model_pred_enc_input": (INPUTS["record"], 3 * _RECORD),
+    "model_pred_enc_state": (_RECORD, 3 * _RECORD),
+    "course_first": (2 * _BACKFILL + _SITUATION + 1, _HIDDEN),
+    "course_second": (_HIDDEN + 1, _HIDDEN),
+    "course_output": (_HIDDEN + 1, INPUTS["trend"] + 3),
+    "refiner_first": (_RECORD + INPUTS["record"] + _CANDIDATE + 1, _REFINER),
+    "refiner_second": (_REFINER + 1, _REFINER),
+    "refiner_output": (_REFINER + 1, 2),
+}
+"""A dense layer's last row is its bias."""
+
+
+def initial_weights(seed: int) -> dict[str, np.ndarray]:
+    random = np.random.default_rng(seed)
+    sizes = {
+        name: (0.05 if "output" in name else 1) / shape[0] ** 0.5 for name, shape in SHAPES.items()
+    }
+    return {name: random.normal(0, sizes[name], SHAPES[name]).astype(np.float32) for name in SHAPES}
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """By (task, 1), or by (task, 2) for below and above the median, in units of the task's scale.
+    Places are measured from the candidate's median."""
+
+    revision: Array
+    """What the anchor's released value will be revised by."""
+    ignored: Array
+    """The share of that revision which the candidate has left out."""
+    own_median: Array
+    own_spreads: Array
+    """The network's own forecast, as a place and the spreads for each normal score."""
+    share: Array
+    """That forecast's share of each quantile."""
+    shift: Array
+
+    def applied(self, offsets: Array, scores: Array, tasks: Array = slice(None)) -> Array:
+        """Corrects places by (task, point), which stand at these normal scores, in their order."""
+        share, own = self.share[tasks], by_side(self.own_spreads[tasks], scores)
+        return self.shift[tasks] + (1 - share) * offsets + share * own
+
+
+@dataclass(frozen=True)
+class Network:
+    weights: Mapping[str, Array]
+    xp: ModuleType = np
+
+    def __call__(self, inputs: Mapping[str, Array], misled: Array = 0) -> Outputs:
+        """In training, the refiner is `misled` about the network's own forecast by so much.
+        That forecast is never as good on real data as on what it has learned from."""
+        xp = self.xp
+        sizes = xp.arcsinh(xp.hstack([inputs["trend"], inputs["expected"]]))
+        situation = xp.hstack([sizes, inputs["context"]])
+        backfill, revision = self._bseq_enc(inputs, situation)
+        move, own_spreads = self._course(inputs, xp.hstack([backfill, situation]))
+        own_median = inputs["gaps"][:, :1] + revision - inputs["expected"] + move
+        offered = own_median + misled
+        out = self._refiner(inputs, xp.hstack([offered, revision, own_spreads]))
+        ignored, share = sigmoid(2 * out[:, :1], xp), sigmoid(out[:, 1:2] - 1, xp)
+        return Outputs(
+            revision=revision,
+            ignored=ignored,
+            own_median=own_median,
+            own_spreads=own_spreads,
+            shift=(1 - share) * ignored * revision + share * offered,
+            share=share,
+        )
+
+    def _bseq_enc(self, inputs: Mapping[str, Array], situation: Array) -> tuple[Array, Array]:
+        """Encodes the backfill sequences (eq. 1), and says how the anchor will be revised."""
+        sequence = inputs["backfill"]  # (task, release, input)
+        state = gru(self.weights, "bseq_enc", sequence, self.xp)
+        encoding = self._hidden("bseq_enc_hidden", state, sequence.mean(1), situation)
+        out = self._dense("bseq_enc_output", encoding)
+        return encoding, 4 * out[:, :1] * inputs["expected"] + out[:, 1:]
+
+    def _course(self, inputs: Mapping[str, Array], situation: Array) -> tuple[Array, Array]:
+        """A forecast without the candidate: a move from the simple one, by weights on the recent
+        changes that depend on the situation, and a spread."""
+        hidden = self._hidden("course_first", situation)
+        hidden = hidden + self._hidden("course_second", hidden)
+        out = self._dense("course_output", hidden)
+        move = out[:, :1] + 0.3 * (out[:, 3:] * self._tamed(inputs["trend"])).sum(1)[:, None]
+        return move, self.xp.exp(self._limited(out[:, 1:3]))
+
+    def _refiner(self, inputs: Mapping[str, Array], own: Array) -> Array:
+        """Weighs the candidate against that forecast, by its record (eq. 2) and its shape."""
+        xp, record = self.xp, inputs["record"]  # (task, round, input)
+        encoding = gru(self.weights, "model_pred_enc", record, xp)
+        gaps = xp.arcsinh(xp.hstack([inputs["gaps"], own]))
+        about = inputs["shape"], inputs["context"][:, :-_CALENDAR]
+        hidden = self._hidden("refiner_first", encoding, record.mean(1), gaps, *about)
+        return self._dense("refiner_output", hidden + self._hidden("refiner_second", hidden))
+
+    def _dense(self, name: str, *parts: Array) -> Array:
+        return self.xp.hstack(parts) @ self.weights[name][:-1] + self.weights[name][-1]
+
+    def _hidden(self, name: str, *parts: Array) -> Array:
+        values = self._dense(name, *parts)
+        return values * sigmoid(values, self.xp)
+
+    def _tamed(self, values: Array) -> Array:
+        """As they are if small, but so that a spike is not extrapolated."""
+        return 3 * self.xp.arcsinh(values / 3)
+
+    def _limited(self, logs: Array) -> Array:
+        """A spread may be far below the scale, as for a settled value, but never far above."""
+        return 1.5 - self.xp.logaddexp(1.5 - logs, 0 * logs)

@@ -1,0 +1,123 @@
+"""The target on one date, as the network reads it for every candidate."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from forecastkit.data.archive import Signal
+from forecastkit.data.panel import carry_forward
+from forecastkit.refining.information_set import InformationSet
+from forecastkit.refining.pretrained.course import Course, cycle_of
+from forecastkit.refining.root import known_mean
+from forecastkit.revisions.settled import completed
+
+_WINDOW, _LONGEST_SILENCE = 104, 14
+_LEAST_AGREEMENT = 0.6
+_SIDE_CHANGES = [0, 1, 2, 5]
+
+
+class Situation:
+    """Arrays are by series, numbered as in the whole signal, and then by period, oldest first."""
+
+    def __init__(
+        self, information: InformationSet, signal: Signal, others: Sequence[Signal]
+    ) -> None:
+        self.information, self.signal, self._others = information, signal, others
+        frequency, scale = signal.frequency, information.scale
+        # Periods after the newest may have been published as 0, which a candidate may believe.
+        last = min(frequency.round_after(information.as_of), information.newest + _LONGEST_SILENCE)
+        width = max(_WINDOW, 8 * cycle_of(frequency)) + _LONGEST_SILENCE
+        self.periods = max(last, information.newest) - np.arange(width)[::-1]
+        self.codes = np.arange(len(signal.locations))[:, None]
+        self.released = signal.lookup(self.codes, self.periods, information.as_of)
+        self._counts = scale.counts and not scale.additive
+        unit = np.ones_like(scale.unit) if self._counts else scale.unit
+        settled = information.settled(self.codes, self.periods)
+        self.course = Course(settled, frequency, unit, scale.additive)
+        """Of the values as the nowcast expects them to settle."""
+
+    @cached_property
+    def newest_released(self) -> np.ndarray:
+        """Each series' last column with a release, even if that is a placeholder."""
+        return (np.isfinite(self.released) * np.arange(len(self.periods))).max(axis=1)
+
+    @cached_property
+    def as_released(self) -> np.ndarray:
+        """The released values, with gaps filled from the period before."""
+        return np.nan_to_num(carry_forward(self.released))
+
+    @cached_property
+    def step(self) -> np.ndarray:
+        """Each series' typical change from one period to the next, on the root scale."""
+        course = self.course
+        changes = np.abs(np.diff(course.latest[:, : 12 + 2 * course.stride]))
+        count = np.isfinite(changes).sum(axis=1)
+        chance = np.sqrt(course.root.unit / course.root.level) * self._counts
+        total = np.nansum(changes, axis=1) + chance + 0.2 * 0.5**count
+        return total / (count + 1) + 1e-5
+
+    @cached_property
+    def trend(self) -> np.ndarray:
+        """Changes that bear on where each series goes next, by (series, input)."""
+        course = self.course
+        to_mean = known_mean(course.latest - course.latest[:, :1])
+        side = self._side_changes - course.changes[:, _SIDE_CHANGES]
+        return course.with_pooled(np.column_stack([course.changes, side, to_mean]))
+
+    @cached_property
+    def state(self) -> np.ndarray:
+        """What bears on how to read those, by (series, input)."""
+        course, signed = self.course, self.information.scale.additive
+        root, known = course.root, course.known.sum(axis=1)
+        peak = np.nan_to_num(course.values).max(axis=1).clip(0) + root.unit
+        columns = (
+            np.log(self.step + 0.002) / 2 + 1,
+            np.log((course.pooled(self.step) + 0.002) / (self.step + 0.002)),
+            np.sqrt(root.unit / root.level) * self._counts * 2,
+            np.tanh(np.sqrt(root.level / peak) - 0.55) * (not signed),
+            np.log(known.clip(1, _WINDOW) / _WINDOW) / 2,
+            np.log(np.clip((known > 0).sum(), 1, 40)) / 2 - 1,
+            np.isfinite(self._side_changes).any(),
+            signed,
+            self.information.persistence,
+            *(self.signal.frequency.days > days for days in (3, 15, 60)),
+        )
+        return np.column_stack(np.broadcast_arrays(*columns))
+
+    @cached_property
+    def _side_changes(self) -> np.ndarray:
+        """The last changes of the up-to-date signal that has moved most like the target."""
+        information, course = self.information, self.course
+        alike = [each for each in self._others if each.frequency == self.signal.frequency]
+        agreements = [self._agreement(self._values_of(each)) for each in alike]
+        if information.scale.additive or max(agreements, default=0) < _LEAST_AGREEMENT:
+            return np.full((len(self.codes), len(_SIDE_CHANGES)), np.nan)
+        values = self._values_of(completed(alike[np.argmax(agreements)].as_of(information.as_of)))
+        values[np.arange(len(self.periods)) > course.newest[:, None]] = np.nan
+        side = Course(values, self.signal.frequency, _unit(values), signed=False)
+        return np.where((side.newest == course.newest)[:, None], side.changes, np.nan)[
+            :, _SIDE_CHANGES
+        ]
+
+    def _values_of(self, other: Signal) -> np.ndarray:
+        codes = other.codes(self.signal.locations)[:, None]
+        return other.lookup(codes, self.periods, self.information.as_of)
+
+    def _agreement(self, values: np.ndarray) -> float:
+        """Lin's concordance of a signal's pooled growth with the target's. Unlike a correlation,
+        it tells one disease from another that peaks at the same time."""
+        course = self.course
+        newest, lag = course.newest.max(), max(3, course.stride)
+        if np.isnan(values[:, newest]).all() or (values < 0).any():
+            return 0.0
+        logs = np.array([course.ratios(course.values), np.log(values + _unit(values)[:, None])])
+        logs = logs[..., max(newest - 52, 0) : newest + 1]
+        changes = logs[..., lag:] - logs[..., :-lag]
+        changes[:, np.isnan(changes).any(axis=0)] = np.nan
+        ours, theirs = map(course.pooled, changes)
+        return float(2 * ours @ theirs / max(ours @ ours + theirs @ theirs, 1e-300))
+
+
+def _unit(values: np.ndarray) -> np.ndarray:
+    return np.maximum(0.02 * known_mean(values), 1e-300)
