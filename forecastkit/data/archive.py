@@ -131,6 +131,9 @@ class Archive:
     edges: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=["source", "target", "weight"])
     )
+    hierarchy: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["location", "parent", "weight"])
+    )
 
     def __getitem__(self, name: str) -> Signal:
         if name not in self.signals:
@@ -148,7 +151,8 @@ class Archive:
         """A digest that changes if, and only if, the contents do."""
         digest = hashlib.sha256()
         tables = {name: signal.changes for name, signal in sorted(self.signals.items())}
-        for name, table in [*tables.items(), ("", self.static.reset_index()), ("", self.edges)]:
+        about = [("", self.static.reset_index()), ("", self.edges), ("", self.hierarchy)]
+        for name, table in [*tables.items(), *about]:
             digest.update(name.encode())
             digest.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
         return digest.hexdigest()[:16]

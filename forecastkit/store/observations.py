@@ -16,9 +16,9 @@ from forecastkit.store import encoding
 from forecastkit.store.history import History
 from forecastkit.store.journal import Directory
 
-Table = Literal["static", "edges", "aliases"]
-"""`static` is `location` and numeric features; `edges` is `source,target,weight`; `aliases` is
-`alias,location`."""
+Table = Literal["static", "edges", "hierarchy", "aliases"]
+"""`static` is `location` and numeric features; `edges` is `source,target,weight`; `hierarchy` is
+`location,parent,weight`; `aliases` is `alias,location`."""
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +38,7 @@ class ObservationStore:
         with self._directory.locked():
             files = self._directory.read("data/observations/*.parquet")
             static, edges = self.table("static"), self.table("edges")
+            hierarchy = self.table("hierarchy")
         named = {self._signal_name(file, content): content for file, content in files.items()}
         signals = _Signals(
             {name: each for name, each in named.items() if name is not None}, self._directory.root
@@ -47,6 +48,7 @@ class ObservationStore:
             signals,
             blank.static if static is None else static.set_index("location"),
             blank.edges if edges is None else edges,
+            blank.hierarchy if hierarchy is None else hierarchy,
         )
 
     def ledger(self, name: str) -> Ledger | None:

@@ -15,7 +15,12 @@ from forecastkit.store.project import Files, PathLike, Project
 
 Row = dict[str, Any]
 
-_TABLES: tuple[Table, ...] = ("static", "edges", "aliases")
+ID_COLUMNS: dict[Table, list[str]] = {
+    "static": ["location"],
+    "edges": ["source", "target"],
+    "hierarchy": ["location", "parent"],
+}
+_TABLES: tuple[Table, ...] = ("static", "edges", "hierarchy", "aliases")
 _COLUMNS = {
     **dict.fromkeys(("kind", "name", "detail"), "str"),
     **{"locations": "Int64", "first": TIME, "last": TIME, "versions": "Int64"},
@@ -67,7 +72,7 @@ def signal_row(signal: Signal) -> Row:
 
 
 def table_row(kind: Table, table: pd.DataFrame) -> Row:
-    ids = table[["source", "target"] if kind == "edges" else ["location"]]
+    ids = table[ID_COLUMNS.get(kind, ["location"])]
     detail = listed(table.columns.drop("location"), 2) if kind == "static" else ""
     locations = len(set(ids.to_numpy().ravel()))
     return {

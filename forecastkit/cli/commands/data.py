@@ -18,7 +18,7 @@ def ingest(
         ),
     ],
     kind: Annotated[
-        Literal["observations", "static", "edges", "aliases", "forecasts"],
+        Literal["observations", "static", "edges", "hierarchy", "aliases", "forecasts"],
         Option(help="What the files hold."),
     ] = "observations",
     signal: Annotated[

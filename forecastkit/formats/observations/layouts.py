@@ -194,7 +194,7 @@ def _column_a_date(subject: Subject) -> Records:
         raise InputError(
             f"{table.name} has no column of times among {listed(c.name for c in table.columns)}. "
             "If one holds them, name it with --time. A table about locations needs --kind static, "
-            "edges or aliases."
+            "edges, hierarchy or aliases."
         )
     if (kinds := kinds_of([column.name for column in columns])) is not None:
         finest = chosen_kinds(kinds, table, subject.layout, subject.notes)[0]

@@ -1,4 +1,4 @@
-"""Tables about locations: their features, their neighbours and their other names."""
+"""Tables about locations: their features, their neighbours, their parents and their other names."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -19,6 +19,8 @@ from forecastkit.formats.tables.table import Column, Table, categorical
 MOST_CATEGORIES = 20
 _ENDS = (("source", "target"), ("from", "to"), ("src", "dst"), ("origin", "destination"))
 _WEIGHT = ("weight", "value", "flow")
+_PARENT = ("parent", "parent_id", "parent_location", "part_of", "region")
+_SHARE = ("weight", "share", "population")
 
 
 def read_static(table: Table, layout: Layout, known: Collection[str], notes: Notes) -> pd.DataFrame:
@@ -165,6 +167,44 @@ def _matrix_edges(table: Table) -> pd.DataFrame:
     row, column = np.nonzero(weights > 0)
     ends = {"source": first.ids()[row], "target": [others[at].name for at in column]}
     return pd.DataFrame({**ends, "weight": weights[row, column]}).astype(dict.fromkeys(ends, "str"))
+
+
+def read_hierarchy(
+    table: Table, layout: Layout, known: Collection[str], notes: Notes
+) -> pd.DataFrame:
+    """`location,parent,weight`. A row with no parent is left out, and a blank weight is NaN."""
+    place, parent = _part_and_parent(table, layout, known)
+    weight = table.named(layout.value[0]) if layout.value else table.find(*_SHARE)
+    weights = np.full(len(table), np.nan) if weight is None else numbers(weight)
+    if weight is not None and (weights < 0).any():
+        raise weight.fault(int((weights < 0).argmax()), "is no weight. Write 0 or more.")
+    ids = _known_ids(place, known, notes)
+    text, respelled = parent.text(), _respellings(parent, parent.text().categories, {*known, *ids})
+    parents = categorical(text.codes, [respelled.get(name, name) for name in text.categories])
+    _refuse_conflicts(table, row_keys([ids, parents]), weights, "the weight of this part")
+    rows = pd.DataFrame({"location": ids, "parent": parents, "weight": weights})
+    rows = rows.astype({"location": "str", "parent": "str"}).query("parent != ''")
+    if rows.empty:
+        raise InputError(f'{table.name}: "{parent.name}" is empty. Name each location\'s parent.')
+    weighted = "" if weight is None else f', weighted by "{weight.name}"'
+    notes.info(table.name, f'"{place.name}" is part of "{parent.name}"{weighted}.')
+    return rows.drop_duplicates()
+
+
+def _part_and_parent(table: Table, layout: Layout, known: Collection[str]) -> Sequence[Column]:
+    if len(layout.location) == 2:
+        return [table.named(name) for name in layout.location]
+    parent = table.find(*_PARENT)
+    others = [each for each in table.columns if each is not parent and each.key not in _SHARE]
+    others = [each for each in others if not names.counts_rows(each)]
+    if parent is None or not others:
+        raise InputError(
+            f"{table.name} needs the columns location,parent. If it names them otherwise, pass "
+            "--location PART,PARENT."
+        )
+    if layout.location:
+        return table.named(layout.location[0]), parent
+    return max(others, key=lambda each: (each.key == "location", _overlap(each, known))), parent
 
 
 def read_aliases(table: Table, layout: Layout, notes: Notes) -> dict[str, str]:

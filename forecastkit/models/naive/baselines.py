@@ -65,7 +65,7 @@ class Baseline(Forecaster):
     settings_type: ClassVar[type[Settings]] = BaselineSettings
 
     def inputs(self, archive: Archive) -> Archive:
-        return Archive({self.task.target: archive[self.task.target]})
+        return Archive({self.task.target: archive[self.task.target]}, hierarchy=archive.hierarchy)
 
     def lag(self, archive: Archive) -> int:
         return 1

@@ -5,6 +5,7 @@ from datetime import datetime
 import pandas as pd
 
 from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.hierarchy import sum_of_the_rest
 from forecastkit.data.periods import When, spell, timestamp
 from forecastkit.errors import InputError, NotEnoughDataError, StaleDataError, listed
 from forecastkit.store.config import Config
@@ -56,3 +57,13 @@ def released_by(target: Signal, when: When) -> Signal:
             f"{spell(target.versions[0])}. Choose a later date."
         )
     return known
+
+
+def hierarchy_advice(signal: Signal) -> str | None:
+    """What to tell a user who has no hierarchy, if one location is the sum of the rest."""
+    if (total := sum_of_the_rest(signal)) is None:
+        return None
+    return (
+        f'"{total}" is the sum of the other locations. For forecasts that add up too, ingest a '
+        "table of location,parent with --kind hierarchy."
+    )

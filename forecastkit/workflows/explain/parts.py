@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.hierarchy import Totals
 from forecastkit.models.base import State
 from forecastkit.models.inputs.covariates import matching
 from forecastkit.models.linear.news import Linear, news
@@ -98,7 +99,12 @@ def _swaps(
         model = replace(new.model, task=new.model.task.model_copy(update={"horizons": horizons}))
         prediction = model.predict(state, archive, at.reference)
         values = prediction.median[:, horizons.index(period - at.reference)]
-        return pd.Series(values, prediction.locations).reindex(locations)
+        signal = archive[target]
+        found = pd.Series(values, prediction.locations).reindex(signal.locations)
+        parents = {
+            x.name: x.of(found.to_numpy()) for x in Totals.of(signal, archive.hierarchy).totals
+        }
+        return pd.Series(found.to_dict() | parents, dtype=float).reindex(locations)
 
     archive, value = old.archive, medians(old.archive, old)
     for part, source, at in (("revision", revised, old), ("release", new.archive, new)):

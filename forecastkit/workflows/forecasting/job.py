@@ -10,12 +10,15 @@ import pandas as pd
 
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts, level_id
+from forecastkit.data.hierarchy import Totals
 from forecastkit.data.keys import readable, split_keys
 from forecastkit.data.periods import TIME, When
 from forecastkit.errors import InputError, listed, unknown
 from forecastkit.learning import shipped
 from forecastkit.models import registry
 from forecastkit.models.base import Forecaster, Prediction, State
+from forecastkit.models.joint.copula import RANK, joined
+from forecastkit.models.joint.reconciling import reconciled
 from forecastkit.workflows.common.publishing import USUAL_PATHS, run_record
 from forecastkit.workflows.common.targets import released_by
 from forecastkit.workflows.forecasting.derived import Derivation
@@ -115,7 +118,12 @@ class Job:
         model = (
             _with_unreleased(self.model, signal, reference) if self.unreleased_too else self.model
         )
+        totals = Totals.of(signal, known.hierarchy)
         prediction = model.predict(state, known, reference)
+        if totals.totals or "sample" in self.output_types:
+            prediction = _joined(model, prediction, signal, reference)
+        prediction = reconciled(prediction, signal, totals, model.task.levels)
+        extended = replace(known, signals={**known.signals, signal.name: totals.extended(signal)})
         parts = [
             Forecasts.from_array(
                 self.model_id,
@@ -130,7 +138,7 @@ class Job:
             for output_type in dict.fromkeys(self.output_types)
         ]
         derived, notes = self.derived.forecast(
-            model, prediction, known, reference, as_of, self.model_id
+            model, prediction, extended, reference, as_of, self.model_id
         )
         forecasts = Forecasts.concat([*parts, *derived]).dated(date, self.horizon_offset)
         details = {
@@ -184,6 +192,14 @@ def report_notes(outputs: Outputs) -> None:
         log.warning("%s", note)
     if len(outputs.notes) > 5:
         log.warning("And %d more such notes.", len(outputs.notes) - 5)
+
+
+def _joined(
+    model: Forecaster, prediction: Prediction, signal: Signal, reference: int
+) -> Prediction:
+    random = np.random.default_rng([each % 2**64 for each in (model.seed, reference, 1)])
+    periods, rank = reference + np.array(model.task.horizons), getattr(model.settings, "rank", RANK)
+    return joined(prediction, signal, periods, random, rank)
 
 
 def _with_unreleased(model: Forecaster, target: Signal, reference: int) -> Forecaster:

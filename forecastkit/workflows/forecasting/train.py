@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.hierarchy import with_regions
 from forecastkit.data.periods import When, spell, timestamp
 from forecastkit.errors import InputError, listed
 from forecastkit.models import registry
@@ -15,6 +16,7 @@ from forecastkit.store.project import Files, PathLike, Project
 from forecastkit.version import __version__
 from forecastkit.workflows.common.plots import Plot
 from forecastkit.workflows.common.publishing import Destination, Result, publish
+from forecastkit.workflows.common.targets import hierarchy_advice
 from forecastkit.workflows.forecasting.job import Job, Outputs, report_notes
 from forecastkit.workflows.forecasting.overview import by_horizon, overview
 from forecastkit.workflows.forecasting.planning import (
@@ -64,7 +66,9 @@ def train(
     schedule = _round(job, archive, store, destination, as_of, reference_date)
     outputs, saved = fit_and_forecast(job, archive, schedule, jobs)
     files = store.models.files(job.model_id, saved.tensors, saved.description)
-    known = archive[job.model.task.target].as_of(schedule.as_of[0])
+    known = with_regions(archive[job.model.task.target].as_of(schedule.as_of[0]), archive.hierarchy)
+    if archive.hierarchy.empty and (advice := hierarchy_advice(known)):
+        log.info("%s", advice)
     result = _publish(store, outputs, known, destination, files)
     figure.save(figures.forecast, outputs.forecasts, known, outputs.details)
     return result
@@ -107,7 +111,7 @@ def forecast(
     known = archive[job.model.task.target].as_of(when)
     corrected = predates_nowcast(saved, job.model, known)
     outputs = checked_against_stored(outputs, store.results, corrected, strict)
-    return _publish(store, outputs, known, destination)
+    return _publish(store, outputs, with_regions(known, archive.hierarchy), destination)
 
 
 def fit_and_forecast(

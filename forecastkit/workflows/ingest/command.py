@@ -25,7 +25,7 @@ from forecastkit.workflows.status import Change, summary_table
 
 log = logging.getLogger(__name__)
 
-Kind = Literal["observations", "static", "edges", "aliases", "forecasts"]
+Kind = Literal["observations", "static", "edges", "hierarchy", "aliases", "forecasts"]
 Columns = str | Sequence[str]
 
 _MAX_LAG = 3_660

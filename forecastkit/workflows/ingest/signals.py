@@ -16,6 +16,7 @@ from forecastkit.formats.tables.sources import Source
 from forecastkit.formats.tables.table import Spelling, key_of
 from forecastkit.progress import track
 from forecastkit.store.project import Project
+from forecastkit.workflows.common.targets import hierarchy_advice
 from forecastkit.workflows.ingest.addition import ledger_with
 from forecastkit.workflows.ingest.commits import committed_releases
 from forecastkit.workflows.ingest.options import Options
@@ -56,6 +57,9 @@ def add(store: Project, releases: Sequence[Release], options: Options, notes: No
         if ledger is None or (stored is None and ledger.signal.empty):
             notes.info(f'"{name}"', "left out, for it has no values.")
             continue
+        unadvised = stored is None and store.data.table("hierarchy") is None
+        if unadvised and (advice := hierarchy_advice(ledger.signal)):
+            notes.info(f'"{name}"', advice)
         added = len(ledger.signal.changes) - (len(stored.signal.changes) if stored else 0)
         change.files |= store.data.ledger_files(ledger)
         change.summary.append({**signal_row(ledger.signal), "added": added})

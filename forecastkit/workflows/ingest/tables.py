@@ -1,4 +1,4 @@
-"""Ingesting all that is not a signal: static tables, edges, aliases and others' forecasts.
+"""Ingesting all that is not a signal: tables about locations, and others' forecasts.
 
 Each function reads its files, and returns the plan to carry out once the project is locked.
 """
@@ -11,6 +11,7 @@ from functools import partial
 import pandas as pd
 
 from forecastkit.data.forecasts import Forecasts
+from forecastkit.data.hierarchy import parents_in_order
 from forecastkit.data.keys import place_of
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.forecasts.files import joined, read_forecasts
@@ -18,6 +19,7 @@ from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations.locations import (
     read_aliases,
     read_edges,
+    read_hierarchy,
     read_static,
     with_aliases,
 )
@@ -28,10 +30,10 @@ from forecastkit.formats.tables.table import Spelling, Table
 from forecastkit.store.observations import Table as Kind
 from forecastkit.store.project import Project
 from forecastkit.workflows.common.replacing import candidate_files
-from forecastkit.workflows.status import Change, forecast_row, signal_row, table_row
+from forecastkit.workflows.status import ID_COLUMNS, Change, forecast_row, signal_row, table_row
 
 Plan = Callable[[], Change]
-_IDS = {"static": ["location"], "edges": ["source", "target"]}
+_READERS = {"static": read_static, "edges": read_edges, "hierarchy": read_hierarchy}
 
 
 def forecasts(
@@ -66,7 +68,7 @@ def about_locations(
     afresh: bool,
     notes: Notes,
 ) -> Plan:
-    if len(layout.location) > len(_IDS.get(kind, [""])):
+    if len(layout.location) > len(ID_COLUMNS.get(kind, [""])):
         raise InputError(f"--location names too many columns for --kind {kind}.")
     tables = [read_table(Source.read(path), spelling) for path in paths]
     if kind == "aliases":
@@ -82,11 +84,13 @@ def _add_tables(
     aliases, locations = store.data.aliases(), _locations(store)
     stored = None if afresh else store.data.table(kind)
     parts = [] if stored is None else [stored]
-    read = read_static if kind == "static" else read_edges
     for table in tables:
-        rows = read(table, layout, locations | set(aliases), notes)
+        rows = _READERS[kind](table, layout, locations | set(aliases), notes)
         parts.append(_renamed(rows, kind, aliases))
-        strangers = sorted(set(parts[-1][_IDS[kind]].to_numpy().ravel()) - locations)
+        regions = {name for each in parts for name in each.get("parent", ())}
+        strangers = sorted(
+            set(parts[-1][ID_COLUMNS[kind]].to_numpy().ravel()) - locations - regions
+        )
         if locations and strangers:
             notes.warn(table.name, f"no signal has {listed(strangers)}. --kind aliases joins ids.")
     merged = _merged(pd.concat(parts), kind)
@@ -102,11 +106,14 @@ def _locations(store: Project) -> set[str]:
 
 
 def _renamed(rows: pd.DataFrame, kind: Kind, aliases: Mapping[str, str]) -> pd.DataFrame:
-    return rows.assign(**{name: with_aliases(rows[name], aliases) for name in _IDS[kind]})
+    return rows.assign(**{name: with_aliases(rows[name], aliases) for name in ID_COLUMNS[kind]})
 
 
 def _merged(rows: pd.DataFrame, kind: Kind) -> pd.DataFrame:
-    return rows.copy().groupby(_IDS[kind]).last().copy().reset_index()
+    merged = rows.copy().groupby(ID_COLUMNS[kind]).last().copy().reset_index()
+    if kind == "hierarchy":
+        parents_in_order(merged)
+    return merged
 
 
 def _add_aliases(store: Project, pairs: Sequence[Mapping[str, str]], afresh: bool) -> Change:
@@ -116,7 +123,7 @@ def _add_aliases(store: Project, pairs: Sequence[Mapping[str, str]], afresh: boo
     table = pd.DataFrame(sorted(aliases.items()), columns=["alias", "location"], dtype="str")
     added = {**table_row("aliases", table), "added": len(aliases) - len(stored)}
     change = Change(store.data.table_files("aliases", table), [added])
-    for kind in ("static", "edges"):
+    for kind in ID_COLUMNS:
         if (rows := store.data.table(kind)) is not None:
             change.files |= store.data.table_files(
                 kind, _merged(_renamed(rows, kind, aliases), kind)

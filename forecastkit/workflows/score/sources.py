@@ -12,6 +12,7 @@ import pandas as pd
 
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.derived import Change, Definition, Peak
+from forecastkit.data.hierarchy import with_regions
 from forecastkit.data.periods import TIME, Frequency, When
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.forecasts.packed import Packed
@@ -134,10 +135,11 @@ class Sources:
         return ObservedPeak(name, signal, definition, dates)
 
     def _known(self, signal: Signal) -> Signal:
-        """One object for all models, so that they share its nowcast."""
-        if self.as_of is not None and signal.name not in self._cut:
-            self._cut[signal.name] = released_by(signal, self.as_of)
-        return self._cut.get(signal.name, signal)
+        """With the hierarchy's regions. It is one object for all models, to share its nowcast."""
+        if signal.name not in self._cut:
+            known = signal if self.as_of is None else released_by(signal, self.as_of)
+            self._cut[signal.name] = with_regions(known, self.archive.hierarchy)
+        return self._cut[signal.name]
 
     @cached_property
     def _defined(self) -> dict[str, Definition]:

@@ -1,0 +1,1 @@
+"""Steps after any model: joining its locations, and making them add up. Private."""
