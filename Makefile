@@ -2,13 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 FLOORS ?= build/floors
 
-.PHONY: demo test lint test-floors
+.PHONY: demo test test-gpu lint test-floors
 
 demo: .venv/installed
 	$(BIN)/forecastkit demo demo
 
 test: .venv/installed
 	$(BIN)/pytest -q -n 2
+
+# Compares a GPU's results with the CPU's. It needs a build of torch for that GPU in .venv.
+DEVICE ?= cuda
+test-gpu: .venv/installed
+	FORECASTKIT_TEST_DEVICE=$(DEVICE) $(BIN)/pytest -q tests/test_devices.py
 
 # The tests, with each dependency at the lowest version that pyproject.toml allows.
 # TESTS chooses some of them, and INSTEAD replaces a floor, as in INSTEAD=torch==2.13.0.

@@ -66,7 +66,9 @@ class Origins:
     horizons: str
     output_types: tuple[str, ...] = ("quantile",)
 
-    def run(self, name: str, model: str, fits: int = 1, **settings: Any) -> pd.DataFrame:
+    def run(
+        self, name: str, model: str, fits: int = 1, seed: int = 0, **settings: Any
+    ) -> pd.DataFrame:
         """Stores and returns forecasts, from `fits` fits spread evenly over the dates."""
         return forecastkit.backtest(
             rounds=self.dates,
@@ -77,6 +79,7 @@ class Origins:
             name=name,
             output_types=self.output_types,
             settings=settings,
+            seed=seed,
             jobs=1,
             project=self.project,
         ).forecasts

@@ -4,6 +4,8 @@ A Beta link bends each forecast's CDF, and a sparse Gaussian process over the fo
 spread and horizon says how.
 """
 
+from functools import partial
+
 import numpy as np
 import torch
 from pydantic import Field
@@ -20,7 +22,7 @@ from forecastkit.calibration.method import (
     tempered,
     weighted_quantile,
 )
-from forecastkit.learning.runtime import choose_device, repeatable
+from forecastkit.learning.runtime import choose_device, repeatable, solved
 from forecastkit.learning.trainer import TrainingSettings, train_network
 from forecastkit.scoring import curves
 from forecastkit.scoring.rules import quantiles
@@ -62,10 +64,11 @@ class SparseProcess(nn.Module):
     def forward(self, inputs: Tensor, draws: int) -> Tensor:
         # inputs: (task, feature); the result: (draw, task, output)
         prior = self._kernel(self.inducing, self.inducing)
-        root = torch.linalg.cholesky(prior + _JITTER * torch.eye(len(prior), device=prior.device))
-        basis = torch.linalg.solve_triangular(
-            root, self._kernel(self.inducing, inputs), upper=False
-        )  # (inducing, task)
+        root = solved(
+            torch.linalg.cholesky, prior + _JITTER * torch.eye(len(prior), device=prior.device)
+        )
+        lower = partial(torch.linalg.solve_triangular, upper=False)
+        basis = solved(lower, root, self._kernel(self.inducing, inputs))  # (inducing, task)
         unexplained = (1 - basis.square().sum(0)).clamp_min(_JITTER)
         variance = unexplained + (self._root().mT @ basis).square().sum(1)  # (output, task)
         # Tasks share their noise, so that a task's result does not depend on its place in a batch.

@@ -1,10 +1,11 @@
 """The options, and lists of options, that several commands share."""
 
+import re
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import BadParameter, Option
 
 from forecastkit.cli.signatures import Shared
 from forecastkit.errors import InputError
@@ -16,11 +17,10 @@ class TableFormat(StrEnum):
     json = "json"
 
 
-class DeviceName(StrEnum):
-    auto = "auto"
-    cpu = "cpu"
-    cuda = "cuda"
-    mps = "mps"
+def _device(name: str) -> str:
+    if not re.fullmatch(r"auto|cpu|mps|cuda(:[0-9]+)?", name):
+        raise BadParameter(f'"{name}" is not auto, cpu, mps, cuda or cuda:N.')
+    return name
 
 
 ProjectDir = Annotated[
@@ -79,7 +79,12 @@ Plot = Annotated[
     Path | None, Option(metavar="FILE", help="Save this command's figure, as .png, .svg or .pdf.")
 ]
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, help="The same seed gives the same result.")]
-Device = Annotated[DeviceName, Option(help="Where to compute.")]
+Device = Annotated[
+    str,
+    Option(
+        metavar="NAME", help="Where to compute: auto, cpu, mps, cuda or cuda:N.", callback=_device
+    ),
+]
 Assignments = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a setting of the model. Repeatable."),
@@ -101,10 +106,8 @@ def assigned(assignments: list[str] | None) -> dict[str, str]:
 Keywords = dict[str, Any]
 
 
-def _fitting(
-    assignments: Assignments = None, seed: Seed = 0, device: Device = DeviceName.auto
-) -> Keywords:
-    return {"settings": assigned(assignments), "seed": seed, "device": device.value}
+def _fitting(assignments: Assignments = None, seed: Seed = 0, device: Device = "auto") -> Keywords:
+    return {"settings": assigned(assignments), "seed": seed, "device": device}
 
 
 def _rounds(start: Start = None, end: End = None) -> Keywords:

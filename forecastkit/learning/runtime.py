@@ -1,7 +1,8 @@
 """Where torch computes, and making it repeat exactly."""
 
+import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -12,9 +13,12 @@ from forecastkit.errors import ForecastkitError, InputError, unknown
 
 _GENERATOR = threading.RLock()
 """A process has one torch generator, so the threads of a Dask worker must take turns with it."""
+_NUMBERED_GPUS: set[int] = set()
+"""Those that have been chosen by number, and so have a generator to put back."""
 
 
 def choose_device(name: str) -> torch.device:
+    """`auto`, `cpu`, `mps`, `cuda`, or `cuda:N` for one of several GPUs."""
     available = {
         "cuda": torch.cuda.is_available(),
         "mps": torch.backends.mps.is_available(),
@@ -22,11 +26,24 @@ def choose_device(name: str) -> torch.device:
     }
     if name == "auto":
         return torch.device(next(each for each, there in available.items() if there))
-    if name not in available:
-        raise unknown("device", name, ["auto", *available])
-    if not available[name]:
+    numbered = re.fullmatch(r"cuda:([0-9]+)", name)
+    if not numbered and name not in available:
+        raise unknown("device", name, ["auto", *available, "cuda:0"])
+    if not available[name.partition(":")[0]]:
         raise InputError(f"--device {name}: torch finds no such device here. Use --device cpu.")
-    return torch.device(name)
+    if not numbered:
+        return torch.device(name)
+    if (number := int(numbered[1])) >= (count := torch.cuda.device_count()):
+        raise InputError(f"--device {name}: the GPUs here are numbered from 0 to {count - 1}.")
+    _NUMBERED_GPUS.add(number)
+    return torch.device("cuda", number)
+
+
+def solved(solve: Callable[..., torch.Tensor], *matrices: torch.Tensor) -> torch.Tensor:
+    """What a function of `torch.linalg` gives. Apple's backend lacks most, and needs the CPU."""
+    if (device := matrices[0].device).type != "mps":
+        return solve(*matrices)
+    return solve(*(each.cpu() for each in matrices)).to(device)
 
 
 @contextmanager
@@ -38,15 +55,18 @@ def repeatable(*seeds: int) -> Iterator[None]:
     """
     entropy = np.random.SeedSequence([int(seed) % 2**64 for seed in seeds])
     # Left to itself, `fork_rng` would wake every GPU of the machine to save its state.
-    awake = [torch.cuda.current_device()] if torch.cuda.is_initialized() else []
-    with _GENERATOR, torch.random.fork_rng(awake):
+    awake = {torch.cuda.current_device(), *_NUMBERED_GPUS} if torch.cuda.is_initialized() else ()
+    with _GENERATOR, torch.random.fork_rng(sorted(awake), device_type="cuda"):
         threads = torch.get_num_threads()
+        apple = torch.mps.get_rng_state() if torch.backends.mps.is_available() else None
         torch.set_num_threads(1)
         try:
             torch.manual_seed(int(entropy.generate_state(1)[0]))
             yield
         finally:
             torch.set_num_threads(threads)
+            if apple is not None:
+                torch.mps.set_rng_state(apple)
 
 
 def as_array(tensor: torch.Tensor) -> np.ndarray:

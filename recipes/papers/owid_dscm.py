@@ -3,7 +3,7 @@
 From every second Sunday from 2021-06-06 to 2022-05-22, it prints the CRPS as a share of the cases;
 the energy score and the coverage of the 13 countries' sum, for joint paths and for the same paths
 shuffled across countries; and how often a forecast passed a country's record. Beside them stand
-seasonal-naive, independent locations, and the thesis's figures, which are for one origin.
+seasonal-naive, CAMul, and the thesis's figures, which are for one origin.
 
 Data: DATA/owid, from Our World in Data (github.com/owid/covid-19-data, CC BY 4.0).
 """
@@ -22,11 +22,9 @@ COUNTRIES = "AUT BEL CHE CZE DNK ESP FIN FRA GBR ITA NLD PRT SWE"
 TARGET = "new_cases"
 COVARIATES = ("new_tests", "people_vaccinated_per_hundred", "stringency_index")
 SUNDAYS = pd.date_range("2021-06-06", "2022-05-22", freq="14D")
-FITS = 2
-SETTINGS: dict[str, Any] = {"members": 1, "batch_size": 128, "samples": 100}
-
-VARIANTS: dict[str, dict[str, Any]] = {"dscm": {}, "independent": {"rank": 0}}
-THESIS_CRPS = {10: {"dscm": 0.2609}, 20: {"dscm": 0.3716}}  # Tables 4.3 and 4.4.
+FITS, SEEDS = 2, 3
+SETTINGS: dict[str, Any] = {"batch_size": 128, "samples": 100}
+THESIS_CRPS = {10: 0.2609, 20: 0.3716}  # Tables 4.3 and 4.4.
 
 
 def energy_score(paths: np.ndarray, observed: np.ndarray) -> float:
@@ -74,9 +72,11 @@ def new_records(paths: np.ndarray, observed: np.ndarray, records: np.ndarray) ->
 
 def forecasts(origins: Origins, quick: bool) -> dict[str, np.ndarray]:
     settings, fits = (SETTINGS | QUICK, 1) if quick else (SETTINGS, FITS)
-    paths = {"seasonal-naive": paths_of(origins.run("naive", "seasonal-naive"))}
-    for name, change in VARIANTS.items():
-        paths[name] = paths_of(origins.run(name, "dscm", fits, **settings | change))
+    paths = {name: paths_of(origins.run(name, name)) for name in ("seasonal-naive", "camul")}
+    for seed in range(1 if quick else SEEDS):
+        paths[f"dscm-{seed}"] = paths_of(
+            origins.run(f"dscm-{seed}", "dscm", fits, seed, **settings)
+        )
     return paths
 
 
@@ -96,9 +96,9 @@ def main() -> None:
                 name: scores(each[:, :, :days], observed[..., :days], records)
                 for name, each in paths.items()
             }
-            show(f"{days} days", pd.DataFrame(found).T.assign(thesis_crps=pd.Series(thesis)))
-        counts = new_records(paths["dscm"], observed, records)
-        show("Days above a country's record", pd.DataFrame(counts, index=["dscm"]))
+            show(f"{days} days (the thesis's CRPS: {thesis})", pd.DataFrame(found).T)
+        counts = new_records(paths["dscm-0"], observed, records)
+        show("Days above a country's record", pd.DataFrame(counts, index=["dscm-0"]))
 
 
 if __name__ == "__main__":

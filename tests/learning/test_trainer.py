@@ -2,7 +2,8 @@ import pytest
 import torch
 from torch import nn
 
-from forecastkit.learning.runtime import repeatable
+from forecastkit.errors import InputError
+from forecastkit.learning.runtime import choose_device, repeatable
 from forecastkit.learning.trainer import TrainingSettings, train_network
 from tests.networks import DEVICES
 
@@ -39,3 +40,22 @@ def test_seeding_leaves_sleeping_gpus_alone(monkeypatch):
         torch.rand(1)
     assert woken == []
     assert torch.equal(torch.get_rng_state(), before)
+
+
+def test_one_of_several_gpus_is_chosen_by_its_number(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.setattr("forecastkit.learning.runtime._NUMBERED_GPUS", set())
+    assert choose_device("cuda:1") == torch.device("cuda", 1)
+    with pytest.raises(InputError, match="from 0 to 1"):
+        choose_device("cuda:2")
+
+
+def test_seeding_puts_back_the_generator_of_apples_gpu(monkeypatch):
+    restored = []
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
+    monkeypatch.setattr(torch.mps, "get_rng_state", lambda: "before")
+    monkeypatch.setattr(torch.mps, "set_rng_state", restored.append)
+    with repeatable(0):
+        assert restored == []
+    assert restored == ["before"]

@@ -101,7 +101,7 @@ def test_a_horizons_paths_do_not_depend_on_the_others_asked_for(forecast):
 @pytest.mark.parametrize(("frequency", "far"), [(DAYS, 28), (WEEKS, 26), (MONTHS, 12)], ids=str)
 def test_a_far_horizon_from_four_values_is_wider_than_a_near_one(forecast, frequency, far):
     low, high = forecast([40, 52, 47, 55], frequency, [0, far]).quantiles[0][:, [4, -5]].T
-    assert low.max() < 47 and 55 < high.min() and high.max() < 3_000
+    assert low.max() < 47 and high.min() > 55 and high.max() < 3_000
     assert high[1] / low[1] > high[0] / low[0]
 
 

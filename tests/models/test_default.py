@@ -1,4 +1,4 @@
-"""The default: CAMul, with the mixture averaged in on weekly epidemics with a useful side signal."""
+"""The default: CAMul, with the mixture averaged in on weekly epidemics with a side signal."""
 
 import numpy as np
 import pytest

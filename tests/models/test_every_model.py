@@ -208,11 +208,3 @@ def test_all_work_stays_on_the_device(name, settings, device):
     build = _builder(name, settings)
     networks.assert_stays_on_device(build, device)
     assert build(torch.device(device))[0].forecast().device.type == device
-
-
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="no GPU")
-@pytest.mark.parametrize("name", NEURAL)
-def test_a_model_trained_on_a_gpu_forecasts_on_the_cpu(name):
-    archive = archive_of(y=waves(3, 60))
-    state = model_for(name, device="cuda").fit(archive, FIRST + 60)
-    assert np.isfinite(model_for(name).predict(state, archive, FIRST + 60).quantiles).all()

@@ -33,7 +33,8 @@ def test_the_spread_narrows_on_the_outcome_as_the_quarter_fills_in(name):
     found = [model.predict(state, economy(GROWTH, MONTHLY, n), reference) for n in range(4)]
     widths = [np.ptp(each.quantiles) for each in found]
     assert widths[0] > widths[1] > widths[2] > widths[3]
-    assert widths[3] < widths[0] / 2
+    # The factor model gives every series noise of its own, at least 5% of its variance.
+    assert widths[3] < widths[0] / (2 if name == "factor" else 3)
     assert found[3].median[0, 0] == pytest.approx(GROWTH[-1], abs=0.1 * GROWTH.std())
 
 

@@ -38,10 +38,11 @@ def test_moments_and_quantiles_match_sampling(logged):
 
 @pytest.mark.parametrize("transform", ["log", "linear", "minmax"])
 def test_the_exact_forecast_is_that_of_its_paths_and_of_its_stored_density(transform):
-    model = model_for("mixture", {"samples": 20_000, "members": 2, "transform": transform})
+    # Paths are centred on their own median and then narrowed, which magnifies its sampling error.
+    model = model_for("mixture", {"samples": 80_000, "members": 2, "transform": transform})
     found = predict(model, archive_of(y=waves(2, 110) + 500, x=waves(2, 110, seed=1)))
     reached = (found.paths[:, :, None] <= found.quantiles[..., None]).mean(-1)
-    assert np.abs(reached - model.task.levels).max() < 0.025
+    assert np.abs(reached - model.task.levels).max() < 0.02
     np.testing.assert_allclose(found.mean, found.paths.mean(-1), rtol=0.005)
     variance = found.details["variance"][["aleatoric", "mixture"]].sum(axis=1)
     np.testing.assert_allclose(variance, found.paths.var(-1).ravel(), rtol=0.06)

@@ -7,7 +7,7 @@ from typer import Option
 
 import forecastkit
 from forecastkit.cli import options
-from forecastkit.cli.options import DeviceName, Keywords, TableFormat
+from forecastkit.cli.options import Keywords, TableFormat
 from forecastkit.cli.output import print_summary
 from forecastkit.cli.signatures import Shared
 from forecastkit.models.registry import MODELS
@@ -112,14 +112,14 @@ def forecast(
     seed: Annotated[
         int | None, Option(min=0, help="The seed for sampling. [default: the model's]")
     ] = None,
-    device: options.Device = DeviceName.auto,
+    device: options.Device = "auto",
     form: options.Format = TableFormat.table,
 ) -> None:
     """Forecast one round with a saved model.
 
     Example: forecastkit forecast --name camul --out forecast.csv
     """
-    result = forecastkit.forecast(name=name, seed=seed, device=device.value, **dates, **forecasting)
+    result = forecastkit.forecast(name=name, seed=seed, device=device, **dates, **forecasting)
     _print(result, form, forecasting["out"])
 
 

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor, nn
 
 from forecastkit.learning.distributions import MIN_SCALE
+from forecastkit.learning.runtime import solved
 
 _SCORES = (-2.75, 2.75, 23)
 """The normal scores of the knots. Beyond them, a few thousand examples say little."""
@@ -65,8 +67,9 @@ class LowRankNormal:
         errors = (values - self.mean) / self.scale * known
         loadings = self.loadings * (known / self.scale)[..., None]
         identity = torch.eye(loadings.shape[-1], device=values.device)
-        root = torch.linalg.cholesky_ex(identity + loadings.mT @ loadings).L
-        shared = torch.linalg.solve_triangular(root, loadings.mT @ errors[..., None], upper=False)
+        root = solved(lambda x: torch.linalg.cholesky_ex(x).L, identity + loadings.mT @ loadings)
+        lower = partial(torch.linalg.solve_triangular, upper=False)
+        shared = solved(lower, root, loadings.mT @ errors[..., None])
         distance = (errors**2).sum(-1) - (shared**2).sum((-2, -1))
         volume = ((self.scale.log() + math.log(2 * math.pi) / 2) * known).sum(-1)
         return -distance / 2 - volume - root.diagonal(dim1=-2, dim2=-1).log().sum(-1)

@@ -11,11 +11,10 @@ from forecastkit.models.dscm.spectrum import reconstructed
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.windows import Batch
 from forecastkit.models.neural.forecaster import NeuralForecaster
-from forecastkit.models.neural.network import NeuralSettings
-from forecastkit.models.neural.stepwise import Memory, StepwiseNetwork, resumed
+from forecastkit.models.neural.stepwise import Memory, StepwiseNetwork, StepwiseSettings, resumed
 
 
-class DscmSettings(NeuralSettings):
+class DscmSettings(StepwiseSettings):
     hidden: int = Field(32, ge=1)
     """The width of the two LSTM layers."""
     ssa: bool = True
@@ -27,7 +26,7 @@ class DscmSettings(NeuralSettings):
     attention: bool = True
     """Attend over the first layer's past states; false is the thesis's DSCM-SSA."""
     rank: int = Field(2, ge=0)
-    """Factors that locations share. With 0 they are independent."""
+    """Factors that locations share, in each step and over whole paths. With 0 they share none."""
     locations_together: int = Field(8, ge=2)
     """Locations whose joint likelihood is taken in one training example."""
 
@@ -55,7 +54,7 @@ class DscmNetwork(StepwiseNetwork):
     """SSA, two LSTM layers with attention between them, and the copula (figure 4.1)."""
 
     def __init__(self, layout: Layout, settings: DscmSettings, example: Batch) -> None:
-        super().__init__(layout, example, settings.hidden)
+        super().__init__(layout, example, settings.hidden, settings.path_weight)
         self.settings, hidden = settings, settings.hidden
         # One series alone would say nothing about what it shares with others.
         self.rank = settings.rank if len(layout.locations) > 1 else 0
@@ -85,7 +84,7 @@ class DscmNetwork(StepwiseNetwork):
         states, after_second = resumed(self.second, states, memory and memory[2:4])
         return states, (*after_first, *after_second, *kept)
 
-    def loss(self, batch: Batch, epoch: int) -> Tensor:
+    def step_loss(self, batch: Batch) -> Tensor:
         """The negative joint log-likelihood of the normal scores (eq. 4.19), per value."""
         scores = self.marginal(untied(self.surprises(batch)))
         known = batch.known * batch.seen[:, -1:] * self._distinct(batch)

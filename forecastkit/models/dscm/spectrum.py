@@ -3,23 +3,35 @@
 import torch
 from torch import Tensor
 
+_SQUARINGS = 14
+"""Enough to tell apart two components whose sizes differ by a thousandth."""
+
 
 def reconstructed(series: Tensor, lags: int, components: int) -> Tensor:
     """Series by (..., time), rebuilt from the leading components of their trajectory matrices.
 
     Every value of the result depends on the whole series, so pass nothing from after the origin.
     """
+    if components >= lags:
+        return series
     trajectory = series.unfold(-1, lags, 1)  # (..., time - lags + 1, lag)
-    basis = _eigenvectors(trajectory.mT @ trajectory)[..., -components:]
-    kept = trajectory @ basis @ basis.mT
+    rest = trajectory
+    for _ in range(components):
+        rest = rest - rest @ _onto_leading(rest.mT @ rest)
     # Entry (i, j) stands for time i + j, so each anti-diagonal is averaged (eq. 4.5).
     times = torch.arange(series.shape[-1], device=series.device)
     diagonals = (times.unfold(0, lags, 1).reshape(-1, 1) == times).to(series.dtype)
-    return kept.flatten(-2) @ (diagonals / diagonals.sum(0))
+    return (trajectory - rest).flatten(-2) @ (diagonals / diagonals.sum(0))
 
 
-def _eigenvectors(gram: Tensor) -> Tensor:
-    """As columns, by rising eigenvalue: the singular vectors, for a fraction of an SVD's time."""
-    if gram.device.type == "mps":  # Apple's backend has no eigh.
-        return torch.linalg.eigh(gram.cpu()).eigenvectors.to(gram.device)
-    return torch.linalg.eigh(gram).eigenvectors
+def _onto_leading(gram: Tensor) -> Tensor:
+    """The projection onto the leading eigenvector, as a high power of the matrix. This takes only
+    products, whereas `eigh` is missing on Apple's GPUs and makes CUDA wait at every batch."""
+
+    def scaled(matrix: Tensor) -> Tensor:
+        return matrix / matrix.diagonal(dim1=-2, dim2=-1).sum(-1).clamp(min=1e-30)[..., None, None]
+
+    power = scaled(gram)
+    for _ in range(_SQUARINGS):
+        power = scaled(power @ power)
+    return power

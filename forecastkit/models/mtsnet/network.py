@@ -9,11 +9,10 @@ from forecastkit.learning.distributions import Family, Output, masked_mean, para
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.windows import Batch
 from forecastkit.models.neural.forecaster import NeuralForecaster
-from forecastkit.models.neural.network import NeuralSettings
-from forecastkit.models.neural.stepwise import Memory, StepwiseNetwork, resumed
+from forecastkit.models.neural.stepwise import Memory, StepwiseNetwork, StepwiseSettings, resumed
 
 
-class MtsnetSettings(NeuralSettings):
+class MtsnetSettings(StepwiseSettings):
     hidden: int = Field(32, ge=1)
     """The width of the three LSTM layers."""
     distribution: Family = "student-t"
@@ -22,6 +21,8 @@ class MtsnetSettings(NeuralSettings):
     """The share of the third layer's input and state that is masked; 0 is the thesis's vMTSNet."""
     residual: bool = True
     """Add the second layer's input to its output."""
+    widen: bool = False
+    """Scale the spread to the errors on the held-out periods. For MTSNet that has done harm."""
     batch_size: int = Field(128, ge=1)
     """Examples a step."""
 
@@ -49,7 +50,7 @@ class MtsnetNetwork(StepwiseNetwork):
     """Three LSTM layers and a projection (figure 3.1)."""
 
     def __init__(self, layout: Layout, settings: MtsnetSettings, example: Batch) -> None:
-        super().__init__(layout, example, settings.hidden)
+        super().__init__(layout, example, settings.hidden, settings.path_weight)
         self.settings, hidden = settings, settings.hidden
         self.second = nn.LSTM(hidden, hidden, batch_first=True)
         self.third = VariationalLayer(hidden, settings.dropout)
@@ -65,7 +66,7 @@ class MtsnetNetwork(StepwiseNetwork):
         third, after_third = self.third(second, memory and memory[4:])
         return third, (*after_first, *after_second, *after_third)
 
-    def loss(self, batch: Batch, epoch: int) -> Tensor:
+    def step_loss(self, batch: Batch) -> Tensor:
         """The negative log-likelihood of the forecast range (eq. 3.14)."""
         output = self._output(self.taught(batch))
         return -masked_mean(output.log_density(self.surprises(batch)), batch.known)

@@ -1,20 +1,23 @@
 """What MTSNet and DSCM share: forecasting one period at a time, each from the one before.
 
-In training the decoder reads the true values, and in a forecast its own draws. It never reads a
-covariate's future, unless that is known ahead: the others are held at their newest value.
+In a forecast the decoder reads its own draws. It is trained both on those and on the true values.
+It never reads a covariate's future, unless that is known ahead: the others keep their newest value.
 """
 
 from abc import abstractmethod
 
 import torch
+from pydantic import Field
 from torch import Tensor, nn
 
 from forecastkit.data.archive import Archive
+from forecastkit.learning.distributions import masked_mean
+from forecastkit.learning.runtime import solved
 from forecastkit.models.inputs.examples import Examples
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.side_signals import LIMIT
 from forecastkit.models.inputs.windows import Batch
-from forecastkit.models.neural.network import Draws, Network
+from forecastkit.models.neural.network import Draws, Network, NeuralSettings
 
 Memory = tuple[Tensor, ...]
 """What recurrent layers carry from one period to the next. The first axis is the sequence's."""
@@ -24,19 +27,22 @@ _ROWS_AT_ONCE = 4_096
 _PREPARING_BATCHES = 16
 
 
+class StepwiseSettings(NeuralSettings):
+    path_weight: float = Field(3, ge=0)
+    """The weight of whole paths' CRPS in the loss, beside the likelihood. The thesis has 0."""
+
+
 class Drift(nn.Module):
     """A linear forecast of the next change from the last few. The network learns what it misses.
 
     An LSTM needs thousands of steps to learn to copy last week's weekday, and there are hundreds.
     """
 
-    weights: Tensor
-
     def __init__(self, layout: Layout) -> None:
         super().__init__()
         cycles = min((layout.window - 2) // layout.season, 2)
         self.lags = min(max(cycles * layout.season + 1, _FEW_LAGS), layout.window - 1)
-        self.register_buffer("weights", torch.zeros(self.lags))
+        self.weights = nn.Parameter(torch.zeros(self.lags))
 
     def changes(self, values: Tensor) -> Tensor:
         """For each period, the changes that led up to it: (sequence, time, lag), newest last."""
@@ -44,7 +50,7 @@ class Drift(nn.Module):
         return padded.diff(dim=1).clamp(-LIMIT, LIMIT).unfold(1, self.lags, 1)
 
     def fit(self, batches: list[Batch]) -> None:
-        """Least absolute deviations, by reweighted ridge regressions."""
+        """Where training starts: least absolute deviations, by reweighted ridge regressions."""
         inputs = torch.cat([self.changes(each.past)[:, -1] for each in batches])
         outcomes = torch.cat([each.future[:, 0] for each in batches]).clamp(-LIMIT, LIMIT)
         known = torch.cat([each.known[:, 0] for each in batches])
@@ -55,8 +61,8 @@ class Drift(nn.Module):
         for _ in range(10):
             trust = known / (outcomes - inputs @ weights).abs().clamp(min=0.05)
             weighted = inputs.T * trust
-            weights = torch.linalg.solve(weighted @ inputs + ridge, weighted @ outcomes)
-        self.weights = weights
+            weights = solved(torch.linalg.solve, weighted @ inputs + ridge, weighted @ outcomes)
+        self.weights.data = weights
 
     def forward(self, changes: Tensor) -> Tensor:
         return changes @ self.weights
@@ -65,8 +71,9 @@ class Drift(nn.Module):
 class StepwiseNetwork(Network):
     """An encoder-decoder of *surprises*: each period's change, less the drift."""
 
-    def __init__(self, layout: Layout, example: Batch, hidden: int) -> None:
+    def __init__(self, layout: Layout, example: Batch, hidden: int, path_weight: float) -> None:
         super().__init__()
+        self.path_weight = path_weight
         self.layout, self.drift = layout, Drift(layout)
         width = self.drift.lags + 3 + self._context(example, example.sequences).shape[-1]
         self.first = nn.LSTM(width, hidden, batch_first=True)
@@ -82,16 +89,33 @@ class StepwiseNetwork(Network):
     def draw(self, states: Tensor) -> Tensor:
         """Surprises by (sample, batch), from states by (sample, batch, hidden)."""
 
+    @abstractmethod
+    def step_loss(self, batch: Batch) -> Tensor:
+        """The negative log-likelihood of each step, given the true values before it."""
+
+    def loss(self, batch: Batch, epoch: int) -> Tensor:
+        if not self.path_weight:
+            return self.step_loss(batch)
+        return self.step_loss(batch) + self.path_weight * self._path_loss(batch)
+
     def factors(self, batch: Batch) -> dict[str, Tensor]:
         """The external factors by view, as the network is to see them."""
         return batch.sequences
 
+    @torch.no_grad()
     def prepare(self, archive: Archive, examples: Examples) -> None:
         self.measure(examples.draw(_PREPARING_BATCHES))
 
     def measure(self, batches: list[Batch]) -> None:
-        """Fits what is not learned by gradient."""
+        """Fits what can be fitted before training."""
         self.drift.fit(batches)
+
+    def _path_loss(self, batch: Batch) -> Tensor:
+        """The CRPS of whole paths, from two draws. The likelihood judges one step at a time from
+        true values, and so never shows the network what its own draws lead to."""
+        first, second = self.sample(batch, 2).paths
+        errors = ((first - batch.future).abs() + (second - batch.future).abs()) / 2
+        return masked_mean(errors - (first - second).abs() / 2, batch.known)
 
     def surprises(self, batch: Batch) -> Tensor:
         """What really came, by (batch, step)."""
