@@ -11,8 +11,8 @@ import numpy as np
 
 from forecastkit.data.panel import carry_forward
 from forecastkit.refining.candidate import SCORES, Round, Rows
-from forecastkit.refining.pretrained.inputs import Reading
 from forecastkit.refining.pretrained.reader import Situations
+from forecastkit.refining.pretrained.reading import Reading
 from forecastkit.refining.root import known_mean
 from forecastkit.refining.target import Target
 

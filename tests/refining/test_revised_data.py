@@ -50,6 +50,7 @@ def refined_medians(cli, times, centre, spread, rounds):
 def test_a_forecast_from_a_fifth_of_the_count_is_raised_far_beyond_double(cli, step):
     times = world(cli, step, lambda value, age: round(value * (0.2, 0.6, 0.9)[age]))
     assert refined_medians(cli, times, 400, 15, rounds=10) == pytest.approx(2000, rel=0.12)
+    assert "at most doubles" in cli("refine --candidate theirs.csv --model ratio").stderr
 
 
 @pytest.mark.parametrize("rounds", [1, 10])

@@ -135,6 +135,7 @@ def test_aliases_and_undo_apply_to_a_hierarchy(cli):
         (TABLE + "a,all\n", '"all" would count a twice'),
         ("location,parent,weight\na,n,-1\n", "line 2"),
         ("location,parent,weight\na,n,1\na,n,2\n", "differs on line 2"),
+        ("location,parent,weight\na,n,300\nb,n,\n", "line 3: the weight is missing"),
         ("county,state\na,n\n", "--location PART,PARENT"),
         ("location,parent\na,\n", "is empty"),
     ],

@@ -183,6 +183,12 @@ def read_hierarchy(
     parents = categorical(text.codes, [respelled.get(name, name) for name in text.categories])
     _refuse_conflicts(table, row_keys([ids, parents]), weights, "the weight of this part")
     rows = pd.DataFrame({"location": ids, "parent": parents, "weight": weights})
+    by_population = rows.groupby("parent", observed=True)["weight"].transform("max") > 1
+    lacking = by_population & np.isnan(weights) & ~ids.isin(parents.categories) & (parents != "")
+    if lacking.any():
+        raise table.fault(
+            int(lacking.argmax()), "the weight is missing. Give the place's population."
+        )
     rows = rows.astype({"location": "str", "parent": "str"}).query("parent != ''")
     if rows.empty:
         raise InputError(f'{table.name}: "{parent.name}" is empty. Name each location\'s parent.')

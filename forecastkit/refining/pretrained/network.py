@@ -22,14 +22,14 @@ _CANDIDATE = INPUTS["gaps"] + INPUTS["shape"] + INPUTS["context"] - _CALENDAR + 
 SHAPES = {
     "bseq_enc_input": (INPUTS["backfill"], 3 * _BACKFILL),
     "bseq_enc_state": (_BACKFILL, 3 * _BACKFILL),
-    "bseq_enc_hidden": (_BACKFILL + INPUTS["backfill"] + _SITUATION + 1, 2 * _BACKFILL),
+    "bseq_enc_hidden": (_BACKFILL + _SITUATION + 1, 2 * _BACKFILL),
     "bseq_enc_output": (2 * _BACKFILL + 1, 2),
     "model_pred_enc_input": (INPUTS["record"], 3 * _RECORD),
     "model_pred_enc_state": (_RECORD, 3 * _RECORD),
     "course_first": (2 * _BACKFILL + _SITUATION + 1, _HIDDEN),
     "course_second": (_HIDDEN + 1, _HIDDEN),
     "course_output": (_HIDDEN + 1, INPUTS["trend"] + 3),
-    "refiner_first": (_RECORD + INPUTS["record"] + _CANDIDATE + 1, _REFINER),
+    "refiner_first": (_RECORD + _CANDIDATE + 1, _REFINER),
     "refiner_second": (_REFINER + 1, _REFINER),
     "refiner_output": (_REFINER + 1, 2),
 }
@@ -96,7 +96,7 @@ class Network:
         """Encodes the backfill sequences (eq. 1), and says how the anchor will be revised."""
         sequence = inputs["backfill"]  # (task, release, input)
         state = gru(self.weights, "bseq_enc", sequence, self.xp)
-        encoding = self._hidden("bseq_enc_hidden", state, sequence.mean(1), situation)
+        encoding = self._hidden("bseq_enc_hidden", state, situation)
         out = self._dense("bseq_enc_output", encoding)
         return encoding, 4 * out[:, :1] * inputs["expected"] + out[:, 1:]
 
@@ -115,7 +115,7 @@ class Network:
         encoding = gru(self.weights, "model_pred_enc", record, xp)
         gaps = xp.arcsinh(xp.hstack([inputs["gaps"], own]))
         about = inputs["shape"], inputs["context"][:, :-_CALENDAR]
-        hidden = self._hidden("refiner_first", encoding, record.mean(1), gaps, *about)
+        hidden = self._hidden("refiner_first", encoding, gaps, *about)
         return self._dense("refiner_output", hidden + self._hidden("refiner_second", hidden))
 
     def _dense(self, name: str, *parts: Array) -> Array:

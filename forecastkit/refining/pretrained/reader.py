@@ -9,8 +9,9 @@ from forecastkit.refining.candidate import LEVELS, Round
 from forecastkit.refining.corrections import Correction, between
 from forecastkit.refining.memory import Arrays
 from forecastkit.refining.pretrained.backfill import Backfill
-from forecastkit.refining.pretrained.inputs import RECORD_ROUNDS, Reading
 from forecastkit.refining.pretrained.network import Network
+from forecastkit.refining.pretrained.reading import Reading
+from forecastkit.refining.pretrained.record import RECORD_ROUNDS, record
 from forecastkit.refining.pretrained.situation import Situation
 from forecastkit.refining.target import Target
 from forecastkit.scoring.rules.quantiles import wis
@@ -37,7 +38,8 @@ class Reader:
     def inputs(self, position: int) -> Arrays:
         as_of = self._rounds[position].as_of
         earlier = [n for n in range(position) if self._rounds[n].as_of < as_of]
-        return self.reading(position).inputs([self.reading(n) for n in earlier[-RECORD_ROUNDS:]])
+        present, recent = self.reading(position), list(map(self.reading, earlier[-RECORD_ROUNDS:]))
+        return present.inputs() | {"record": record(present, recent)}
 
     def corrections(self, position: int, weights: Arrays) -> tuple[Correction, Correction]:
         """The whole correction, and its part for the revisions that the candidate ignored."""

@@ -1,5 +1,6 @@
 """Setting up what the candidates of one run share: data, weights and the second opinion."""
 
+import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -26,6 +27,8 @@ from forecastkit.workflows.common.arguments import names_in
 from forecastkit.workflows.common.candidates import check_series
 from forecastkit.workflows.common.identity import Given
 from forecastkit.workflows.refine import weights
+
+log = logging.getLogger(__name__)
 
 _CACHE, _KEPT_FOR, _KEPT_BYTES = "refine", timedelta(days=120), 200_000_000
 
@@ -89,8 +92,16 @@ class Run:
             consulted |= self._consulted_before(stored_as, label)
             shared = self._correctors.get(name), self._opinion(name), consulted
             refiner = Refiner(self._targets[name], rounds, method, self.settings, *shared)
+            capped = False
             for position in track(positions, "Refining"):
-                yield label, refiner.refine(position)
+                yield label, (done := refiner.refine(position))
+                capped |= (done.information.expected_correction(done.round) >= 1).any()
+            if capped and method.backfill and name not in self._correctors:
+                log.warning(
+                    'The newest values of "%s" are expected to more than double, and this method '
+                    "at most doubles a forecast. b2f with its shipped weights has no such limit.",
+                    name,
+                )
 
     def shipped_weights(self, name: str, done: Refinement) -> str:
         """The labels of the shipped weights that a round of the signal `name` was refined with."""

@@ -3,19 +3,16 @@
 Every size is given in units of a task's `scale`, which is about the error of a simple forecast.
 """
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from forecastkit.data.periods import DAY, days_from_new_year, seconds
-from forecastkit.refining.candidate import LEVELS, MIDDLE, Round
+from forecastkit.refining.candidate import MIDDLE, Round
 from forecastkit.refining.memory import Arrays
 from forecastkit.refining.pretrained.backfill import Backfill
 from forecastkit.refining.root import known_mean
-from forecastkit.scoring.rules.quantiles import wis
 
-RECORD_ROUNDS = 10
 _LARGEST = 200
 _DAMPING = 0.65  # Of growth, for each stride.
 _YEAR_END = ((-24, 14), (-4, 7), (10, 9))
@@ -66,8 +63,8 @@ class Reading:
         forecast = course.patterned(level + growth * ahead, codes, self.columns)
         return np.where((self.lead > 0) & np.isfinite(forecast), forecast, self.settled)
 
-    def inputs(self, earlier: Sequence["Reading"]) -> Arrays:
-        """The network's inputs, given the candidate's earlier rounds."""
+    def inputs(self) -> Arrays:
+        """The network's inputs, but for the candidate's record."""
         now, codes = self.situation, self.round.codes
         inputs = {
             "backfill": self._backfill(),
@@ -76,7 +73,6 @@ class Reading:
             "context": np.column_stack([now.state[codes], self._timing()]),
             "gaps": self._scaled(self._gaps()),
             "shape": self._shape(),
-            "record": _record(self, earlier[-RECORD_ROUNDS:]),
         }
         return {name: values.astype(np.float32) for name, values in inputs.items()}
 
@@ -168,62 +164,14 @@ class Reading:
 
     def _pooled_by_lead(self, values: np.ndarray) -> np.ndarray:
         group = np.unique(self.lead, return_inverse=True)[1]
-        return _group_means(values[:, None], group, self.weights, group.max() + 1)[group, 0]
+        return group_means(values[:, None], group, self.weights, group.max() + 1)[group, 0]
 
     @property
     def weights(self) -> np.ndarray:
         return self.situation.course.weights[self.round.codes]
 
-    def errors(self, outcomes: np.ndarray) -> np.ndarray:
-        """What the outcomes, as roots, say of the candidate, by (task, statistic)."""
-        error, gap, expected, simple_error = (
-            np.arcsinh(each / self.scale)
-            for each in (
-                outcomes - self.median,
-                self.simple - self.median,
-                self.expected,
-                outcomes - self.simple,
-            )
-        )
-        spread = not self.round.points_only
-        return np.column_stack(
-            [
-                error,
-                np.arcsinh(wis(self.quantiles, LEVELS, outcomes) / self.scale),
-                np.abs(simple_error),
-                error * np.tanh(gap),
-                gap * np.tanh(gap),
-                error * np.tanh(expected),
-                expected * np.tanh(expected),
-                2 * spread * ((outcomes < self.quantiles[:, 1]) - LEVELS[1]),
-                2 * spread * ((outcomes > self.quantiles[:, -2]) - LEVELS[1]),
-                np.log1p(np.abs(self.lead) / self.situation.course.stride),
-                np.ones_like(error),
-            ]
-        )
 
-
-def _record(present: Reading, earlier: Sequence[Reading]) -> np.ndarray:
-    """The paper's C, by (task, round, statistic), oldest first: the errors of earlier rounds in
-    the task's series and in all. Nowcasts and forecasts each have a record of their own."""
-    now = present.situation
-    values, statistics = now.course.values, 11
-    own = np.zeros((2 * len(values), RECORD_ROUNDS, statistics))
-    pooled = np.zeros((2, RECORD_ROUNDS, statistics))
-    for step, past in enumerate(earlier, RECORD_ROUNDS - len(earlier)):
-        columns, codes = past.round.periods - now.periods[0], past.round.codes
-        outcomes = values[codes, columns.clip(0, values.shape[1] - 1)]
-        scored = np.isfinite(outcomes) & (columns >= 0) & (columns < values.shape[1])
-        errors, ahead = past.errors(past.root.forward(outcomes))[scored], (past.lead > 0)[scored]
-        own[:, step] = _group_means(
-            errors, 2 * codes[scored] + ahead, np.ones(len(errors)), len(own)
-        )
-        pooled[:, step] = _group_means(errors, ahead * 1, past.weights[scored], 2)
-    ahead = (present.lead > 0) * 1
-    return np.concatenate([own[2 * present.round.codes + ahead], pooled[ahead]], axis=-1)
-
-
-def _group_means(
+def group_means(
     values: np.ndarray, groups: np.ndarray, weights: np.ndarray, count: int
 ) -> np.ndarray:
     """Of `values` by (task, column), by (group, column). An empty group's are 0."""
