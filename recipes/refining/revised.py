@@ -65,8 +65,9 @@ class Trial:
             during = rows["forecast_date"].between(
                 self.rounds[0] - pd.Timedelta(days=6), self.rounds[-1]
             )
-            rows[during].to_csv(out := folder / file.name, index=False)
-            yield out
+            if during.any():
+                rows[during].to_csv(out := folder / file.name, index=False)
+                yield out
 
     def wis(self, file: Path) -> float:
         scores = forecastkit.score(file, target=self.target, truth="final", project=self.outcomes)

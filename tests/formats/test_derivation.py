@@ -112,8 +112,8 @@ def test_fred_md_brings_its_codes_and_is_dated_by_its_name(ingest, exported):
     content = "sasdate,A,B\nTransform:,1,2\n11/1/2020,1,5\n12/1/2020,2,8\n1/1/2021,3,\n"
     ingest(content, "--derive codes", name="2021-02.csv")
     assert exported("--all-versions")[2:] == [
-        "A,all,2021-01-31,2021-02-15,3",
-        "B,all,2020-12-31,2021-02-15,3",
+        "A,all,2021-01-31,2021-02-28,3",
+        "B,all,2020-12-31,2021-02-28,3",
     ]
 
 

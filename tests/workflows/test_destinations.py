@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from typer.main import get_command
 
@@ -60,3 +61,17 @@ def test_trying_a_file_leaves_nothing_behind(loaded):
     before = set(Path().iterdir())
     loaded("train --model absent --out new.csv --plot new.png", code=2)
     assert set(Path().iterdir()) == before
+
+
+def test_a_workbook_holds_the_forecasts_as_dates_numbers_and_text(cli):
+    weeks = pd.date_range("2024-01-06", periods=9, freq="7D")
+    rows = [(place, week, 10 + n) for place in ("01", "=2+2") for n, week in enumerate(weeks)]
+    pd.DataFrame(rows, columns=["location", "time", "y"]).to_csv("data.csv", index=False)
+    cli("ingest data.csv")
+    expected = cli.csv("train --model baseline --out -")
+    cli("train --model baseline --out baseline.xlsx")
+    found = pd.read_excel("baseline.xlsx", engine="calamine", dtype={"location": object})
+    assert set(found["location"]) == {"01", "=2+2"}
+    assert (found["target_end_date"] == pd.to_datetime(expected["target_end_date"])).all()
+    assert found["value"].tolist() == pytest.approx(expected["value"].tolist())
+    assert "baseline" in cli("ingest baseline.xlsx --kind forecasts").stdout

@@ -100,6 +100,10 @@ def forecast_bytes(forecasts: Forecasts, file_name: str) -> bytes:
     """The forecasts as their file had them, with the values changed, or as a hubverse table."""
     if file_name.lower().endswith(".parquet"):
         return _parquet(forecasts)
+    if file_name.lower().endswith(".xlsx"):
+        from forecastkit.formats.tables.workbook_writing import workbook_bytes  # Slow to import.
+
+        return workbook_bytes(forecasts.table[[*forecasts.task_columns, *OUTPUT]], "forecasts")
     if forecasts.source is None:
         return csv_text(forecasts.table[[*forecasts.task_columns, *OUTPUT]]).encode()
     return _as_written(forecasts.source, forecasts.table["value"].to_numpy()).encode()

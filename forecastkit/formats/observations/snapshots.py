@@ -40,8 +40,11 @@ def file_version(
 def _date_in_name(table: Table, frequency: Frequency | None) -> np.datetime64:
     """The one date in a file's name. Two are the span of its data."""
     stamps = [match[1] for match in STAMP.finditer(title(table.name))]
-    if not stamps and table.metadata.keys() & names.TRANSFORMATION:  # FRED-MD's are `2024-01.csv`.
-        stamps = re.findall(r"(?<!\d)(?:19|20)\d\d-[01]\d(?!\d)", title(table.name))
+    if not stamps and table.metadata.keys() & names.TRANSFORMATION:
+        # FRED-MD's are `2024-01.csv`, and hold what was released up to that month's end.
+        months = re.findall(r"(?<!\d)(?:19|20)\d\d-(?:0[1-9]|1[0-2])(?!\d)", title(table.name))
+        if len(months) == 1:
+            return Frequency("month").label(Frequency("month").index(f"{months[0]}-01"))
     if len(stamps) != 1:
         return np.datetime64("NaT", "s")
     # Six digits are a week beside weekly data and a month beside monthly, by their column's name.

@@ -17,6 +17,7 @@ from forecastkit.models.base import Prediction, State
 from forecastkit.models.inputs.covariates import aligned, lead_of
 from forecastkit.models.inputs.views import choose_views
 from forecastkit.models.linear.news import Linear, Projection
+from forecastkit.models.linear.shocks import shocked, stable, volatility
 from forecastkit.models.naive.baselines import stand_in
 
 MAX_STEPS = 1_000
@@ -64,6 +65,8 @@ class _Fit:
     intercept: np.ndarray
     slopes: np.ndarray  # (lag * signal, signal)
     residuals: np.ndarray  # (period, signal)
+    """Of the calm periods, which are all that it was fitted to."""
+    shock_errors: np.ndarray  # (period, signal), 0 where calm
 
     def standard(self, history: np.ndarray) -> np.ndarray:
         return _filled((history[:, self.kept] - self.centre) / self.spread)
@@ -100,8 +103,9 @@ class Autoregression(Linear):
                 short.append(readable(panel.locations[row]))
                 continue
             picks = np.arange(samples) % len(fit.residuals)
-            shocks = (fit.residuals[random.permutation(picks)] for _ in range(max(steps.max(), 1)))
-            simulated = np.stack([each[:, 0] for each in fit.ahead(history, shocks)])
+            sizes = volatility(fit.shock_errors, fit.residuals.std(0), max(steps.max(), 1))
+            errors = (size * fit.residuals[random.permutation(picks)] for size in sizes)
+            simulated = np.stack([each[:, 0] for each in fit.ahead(history, errors)])
             paths[row, steps > 0] = simulated[steps[steps > 0] - 1]
         note = f"Too little recent data, so the baseline stands in: {listed(short)}."
         return Prediction.from_paths(
@@ -144,9 +148,22 @@ class Autoregression(Linear):
         centre, spread = np.nanmean(history, 0), np.maximum(np.nanstd(history, 0), 1e-12)
         values = _filled((history - centre) / spread)
         lags = np.hstack([values[order - lag : -lag] for lag in range(1, order + 1)])
-        return _Fit(
-            kept, centre, spread, *_least_squares(lags, values[order:], self.settings.shrinkage)
+        shocks = shocked(values)
+        # A period is left out if it, or one of its lags, had a shock.
+        calm = np.convolve(shocks, np.ones(order + 1), "valid") == 0
+        if not calm.all() and calm.sum() >= 3 * (order + 1):
+            # Or the shock would set the scale on which the slopes are shrunk.
+            usual = values[order:][calm].std(0)
+            usual = np.where(usual > 0, usual, 1)
+            spread, values, lags = spread * usual, values / usual, lags / np.tile(usual, order)
+        else:
+            calm[:], shocks[:] = True, False
+        outcomes = values[order:]
+        intercept, slopes, residuals = _least_squares(
+            lags[calm], outcomes[calm], self.settings.shrinkage
         )
+        errors = (outcomes - intercept - lags @ slopes) * shocks[order:, None]
+        return _Fit(kept, centre, spread, intercept, slopes, residuals, errors)
 
 
 class VectorAutoregression(Autoregression):
@@ -223,7 +240,7 @@ def _least_squares(
     """The intercept, slopes and residuals, the last widened for the parameters fitted."""
     centred = inputs - inputs.mean(0)
     solver = np.linalg.pinv(centred.T @ centred + penalty * np.eye(inputs.shape[1])) @ centred.T
-    slopes = solver @ outputs
+    slopes = stable(solver @ outputs)
     intercept = outputs.mean(0) - inputs.mean(0) @ slopes
     fitted = 1 + np.trace(solver @ centred)
     widening = np.sqrt((len(inputs) + fitted) / max(len(inputs) - fitted, 1))

@@ -95,7 +95,7 @@ class Run:
             capped = False
             for position in track(positions, "Refining"):
                 yield label, (done := refiner.refine(position))
-                capped |= (done.information.expected_correction(done.round) >= 1).any()
+                capped |= bool(done.information.expected_correction(done.round).max() >= 1)
             if capped and method.backfill and name not in self._correctors:
                 log.warning(
                     'The newest values of "%s" are expected to more than double, and this method '
