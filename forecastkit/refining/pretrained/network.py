@@ -12,13 +12,13 @@ import numpy as np
 
 from forecastkit.refining.layers import Array, by_side, gru, sigmoid
 
-INPUTS = {"backfill": 7, "trend": 29, "context": 24, "gaps": 9, "shape": 7, "record": 22}
+INPUTS = {"backfill": 7, "trend": 29, "context": 24, "gaps": 9, "shape": 7, "record": 24}
 """The size of the last axis of each input."""
 _BACKFILL, _RECORD, _HIDDEN, _REFINER = 16, 16, 96, 48
 _CALENDAR = 6
 """The last inputs of the context, by which the refiner could tell one winter from another."""
 _SITUATION = INPUTS["trend"] + INPUTS["context"] + 1
-_CANDIDATE = INPUTS["gaps"] + INPUTS["shape"] + INPUTS["context"] - _CALENDAR + 4
+_CANDIDATE = INPUTS["gaps"] + INPUTS["shape"] + INPUTS["context"] - _CALENDAR + 5
 SHAPES = {
     "bseq_enc_input": (INPUTS["backfill"], 3 * _BACKFILL),
     "bseq_enc_state": (_BACKFILL, 3 * _BACKFILL),
@@ -26,12 +26,14 @@ SHAPES = {
     "bseq_enc_output": (2 * _BACKFILL + 1, 2),
     "model_pred_enc_input": (INPUTS["record"], 3 * _RECORD),
     "model_pred_enc_state": (_RECORD, 3 * _RECORD),
+    "model_pred_enc_hidden": (_RECORD + 4 + 1, _RECORD),
+    "model_pred_enc_output": (_RECORD + 1, 1),
     "course_first": (2 * _BACKFILL + _SITUATION + 1, _HIDDEN),
     "course_second": (_HIDDEN + 1, _HIDDEN),
     "course_output": (_HIDDEN + 1, INPUTS["trend"] + 3),
     "refiner_first": (_RECORD + _CANDIDATE + 1, _REFINER),
     "refiner_second": (_REFINER + 1, _REFINER),
-    "refiner_output": (_REFINER + 1, 2),
+    "refiner_output": (_REFINER + 1, 1),
 }
 """A dense layer's last row is its bias."""
 
@@ -81,8 +83,8 @@ class Network:
         move, own_spreads = self._course(inputs, xp.hstack([backfill, situation]))
         own_median = inputs["gaps"][:, :1] + revision - inputs["expected"] + move
         offered = own_median + misled
-        out = self._refiner(inputs, xp.hstack([offered, revision, own_spreads]))
-        ignored, share = sigmoid(2 * out[:, :1], xp), sigmoid(out[:, 1:2] - 1, xp)
+        record, ignored = self._model_pred_enc(inputs)
+        share = self._refiner(inputs, record, xp.hstack([offered, revision, own_spreads, ignored]))
         return Outputs(
             revision=revision,
             ignored=ignored,
@@ -109,14 +111,27 @@ class Network:
         move = out[:, :1] + 0.3 * (out[:, 3:] * self._tamed(inputs["trend"])).sum(1)[:, None]
         return move, self.xp.exp(self._limited(out[:, 1:3]))
 
-    def _refiner(self, inputs: Mapping[str, Array], own: Array) -> Array:
-        """Weighs the candidate against that forecast, by its record (eq. 2) and its shape."""
+    def _model_pred_enc(self, inputs: Mapping[str, Array]) -> tuple[Array, Array]:
+        """Encodes the candidate's record (eq. 2), and says what share of revisions it ignores.
+
+        That is a habit, so the present round counts as only one of many. By itself, a forecast of
+        a sharp fall looks just like one that has ignored the revisions.
+        """
         xp, record = self.xp, inputs["record"]  # (task, round, input)
-        encoding = gru(self.weights, "model_pred_enc", record, xp)
-        gaps = xp.arcsinh(xp.hstack([inputs["gaps"], own]))
+        state = gru(self.weights, "model_pred_enc", record, xp)
+        novelty = 1 / (1 + record[:, :, -1].sum(1)[:, None] ** 2)
+        allowed, size = inputs["shape"][:, 3:4], inputs["shape"][:, 4:5]
+        present = novelty * (2 * allowed - 1), novelty * size, novelty, inputs["shape"][:, 5:6]
+        hidden = self._hidden("model_pred_enc_hidden", state, *present)
+        return state, sigmoid(4 * self._dense("model_pred_enc_output", hidden), xp)
+
+    def _refiner(self, inputs: Mapping[str, Array], record: Array, own: Array) -> Array:
+        """The share that the network's own forecast gets beside the candidate's."""
+        gaps = self.xp.arcsinh(self.xp.hstack([inputs["gaps"], own]))
         about = inputs["shape"], inputs["context"][:, :-_CALENDAR]
-        hidden = self._hidden("refiner_first", encoding, gaps, *about)
-        return self._dense("refiner_output", hidden + self._hidden("refiner_second", hidden))
+        hidden = self._hidden("refiner_first", record, gaps, *about)
+        out = self._dense("refiner_output", hidden + self._hidden("refiner_second", hidden))
+        return sigmoid(out - 1, self.xp)
 
     def _dense(self, name: str, *parts: Array) -> Array:
         return self.xp.hstack(parts) @ self.weights[name][:-1] + self.weights[name][-1]

@@ -135,23 +135,27 @@ class Reading:
         ]
         return np.column_stack(np.broadcast_arrays(*columns, *pooled))
 
-    def _shape(self) -> np.ndarray:
-        """Its widths, and how much of the expected revision its nearest tasks have in them."""
-        course, codes, own = self.situation.course, self.round.codes, self._nearest()
-        widths = self._scaled(np.diff(self.quantiles[:, [0, MIDDLE, -1]]))
+    @cached_property
+    def allowance(self) -> tuple[float, float]:
+        """The share of the expected revisions that its nearest tasks have in them, over all series,
+        and how large those revisions are. Where they are small, the share says little."""
+        course, own = self.situation.course, self._nearest()
         moved, expected = (
-            x[own] / self.scale[own] for x in (self.median - self.released, self.expected)
+            np.array([self.median - self.released, self.expected])[:, own] / self.scale[own]
         )
         both, size = (
-            course.pooled(np.tanh(expected / 3) * np.arcsinh(x), codes) for x in (moved, expected)
+            float(course.pooled(np.tanh(expected / 3) * np.arcsinh(each), self.round.codes))
+            for each in (moved, expected)
         )
-        typical = self._pooled_by_lead(np.log(widths.mean(axis=1) + 0.05))
+        return float(np.clip(both / (size + 0.02), -1, 2)), size**0.5
+
+    def _shape(self) -> np.ndarray:
+        widths = self._scaled(np.diff(self.quantiles[:, [0, MIDDLE, -1]]))
         columns = (
             *np.log(widths + 0.05).T / 2,
-            typical / 2,
-            np.clip(both / (size + 0.02), -1, 2),
-            np.sqrt(size),
-            np.log1p(self.lead[own].clip(0) / course.stride),
+            self._pooled_by_lead(np.log(widths.mean(axis=1) + 0.05)) / 2,
+            *self.allowance,
+            np.log1p(self.lead[self._nearest()].clip(0) / self.situation.course.stride),
             self.round.points_only,
         )
         return np.column_stack(np.broadcast_arrays(*columns))

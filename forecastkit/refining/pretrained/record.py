@@ -9,7 +9,7 @@ from forecastkit.refining.pretrained.reading import Reading, group_means
 from forecastkit.scoring.rules.quantiles import wis
 
 RECORD_ROUNDS = 10
-_STATISTICS = 11
+_STATISTICS = 12
 
 
 def record(present: Reading, earlier: Sequence[Reading]) -> np.ndarray:
@@ -37,6 +37,7 @@ def _errors(past: Reading, outcomes: np.ndarray) -> np.ndarray:
     roots, spread = past.root.forward(outcomes), not past.round.points_only
     sizes = roots - past.median, past.simple - past.median, past.expected, roots - past.simple
     error, gap, expected, simple_error = np.arcsinh(np.array(sizes) / past.scale)
+    allowed, size = past.allowance
     return np.column_stack(
         [
             error,
@@ -50,6 +51,8 @@ def _errors(past: Reading, outcomes: np.ndarray) -> np.ndarray:
             2 * spread * ((roots < past.quantiles[:, 1]) - LEVELS[1]),
             2 * spread * ((roots > past.quantiles[:, -2]) - LEVELS[1]),
             np.log1p(np.abs(past.lead) / past.situation.course.stride),
+            # One round that is forecast to fall looks as if it ignored revisions. Many do not.
+            np.full_like(error, 2 * (allowed - 0.5) * np.tanh(2 * size)),
             np.ones_like(error),
         ]
     )
