@@ -62,7 +62,7 @@ class Drift(nn.Module):
             trust = known / (outcomes - inputs @ weights).abs().clamp(min=0.05)
             weighted = inputs.T * trust
             weights = solved(torch.linalg.solve, weighted @ inputs + ridge, weighted @ outcomes)
-        self.weights.data = weights
+        self.weights = nn.Parameter(weights)
 
     def forward(self, changes: Tensor) -> Tensor:
         return changes @ self.weights
