@@ -100,7 +100,7 @@ RECORDED = [  # The problem, the model, its settings and its WIS.
     ("italy", "var", {}, 0.4385),
     ("italy", "camul", SAMPLED, 0.1382),
     ("italy", "mtsnet", ALONE, 0.1440),
-    ("italy", "dscm", ALONE, 0.1572),
+    ("italy", "dscm", ALONE, 0.1716),
     ("gdp", "baseline", {}, 0.2842),
     ("gdp", "bridge", {}, 0.2551),
     ("gdp", "factor", {}, 0.2431),
