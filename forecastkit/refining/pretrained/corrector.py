@@ -32,7 +32,7 @@ class Corrector:
     """Serves all candidates of one target. `saved` are the user's own weights."""
 
     def __init__(self, target: Target, saved: Shipped | None = None) -> None:
-        self.target, self.situations = target, Situations(target)
+        self.target, self._situations = target, Situations(target)
         self._saved, self._earlier = saved, Pool(target)
 
     @property
@@ -61,7 +61,7 @@ class Corrector:
 
     def proposer(self, rounds: Sequence[Round]) -> Callable[[int], Proposal]:
         """For one candidate's rounds, by their position."""
-        reader, earlier = Reader(self.situations, rounds), self._earlier.corrector(rounds)
+        reader, earlier = Reader(self._situations, rounds), self._earlier.corrector(rounds)
 
         def propose(position: int) -> Proposal:
             weights = self.weights(rounds[position].as_of)

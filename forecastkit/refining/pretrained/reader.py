@@ -32,7 +32,7 @@ class Reader:
     """One candidate's rounds, which are named by their position."""
 
     def __init__(self, situations: Situations, rounds: Sequence[Round]) -> None:
-        self._situations, self._rounds = situations, rounds
+        self._rounds = rounds
         self.reading = cache(lambda n: Reading(rounds[n], situations.on(rounds[n].as_of)))
 
     def inputs(self, position: int) -> Arrays:

@@ -127,7 +127,7 @@ class Reading:
     def _gaps(self) -> np.ndarray:
         """From the candidate's median to the simple forecast, which must come first, and to the
         anchor as released and as nowcast. Its nearest task shows best which it started from."""
-        gap, codes, own = self.simple - self.median, self.round.codes, self._nearest()
+        gap, codes, own = self.simple - self.median, self.round.codes, self._nearest
         offsets = [each - self.median for each in (self.released, self.settled)]
         columns = [gap, self._pooled_by_lead(gap), *offsets, *(each[own] for each in offsets)]
         pooled = [
@@ -139,7 +139,7 @@ class Reading:
     def allowance(self) -> tuple[float, float]:
         """The share of the expected revisions that its nearest tasks have in them, over all series,
         and how large those revisions are. Where they are small, the share says little."""
-        course, own = self.situation.course, self._nearest()
+        course, own = self.situation.course, self._nearest
         moved, expected = (
             np.array([self.median - self.released, self.expected])[:, own] / self.scale[own]
         )
@@ -155,11 +155,12 @@ class Reading:
             *np.log(widths + 0.05).T / 2,
             self._pooled_by_lead(np.log(widths.mean(axis=1) + 0.05)) / 2,
             *self.allowance,
-            np.log1p(self.lead[self._nearest()].clip(0) / self.situation.course.stride),
+            np.log1p(self.lead[self._nearest].clip(0) / self.situation.course.stride),
             self.round.points_only,
         )
         return np.column_stack(np.broadcast_arrays(*columns))
 
+    @cached_property
     def _nearest(self) -> np.ndarray:
         """For each task, the one of its series that is closest to the newest value."""
         codes = self.round.codes

@@ -18,7 +18,7 @@ from forecastkit.refining.methods import PooledSettings
 from forecastkit.refining.pooled import network as earlier
 from forecastkit.refining.pretrained import network
 from forecastkit.refining.pretrained.corrector import Corrector, is_earlier
-from forecastkit.refining.pretrained.reader import Reader, stacked
+from forecastkit.refining.pretrained.reader import Reader, Situations, stacked
 from forecastkit.refining.target import Target
 from forecastkit.store.project import PathLike
 
@@ -61,7 +61,7 @@ def encoded(
     newest = max(target.signal.versions[-1] for target in teams)
     found = {}
     for target, rounds_by_team in teams.items():
-        situations = Corrector(target).situations
+        situations = Situations(target)
         for team, rounds in rounds_by_team.items():
             if rounds and len(
                 (x := Reader(situations, rounds).examples(target, newest))["outcome"]
