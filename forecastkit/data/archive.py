@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from forecastkit.data.panel import Panel
 from forecastkit.data.periods import TIME, Frequency, When, seconds
+from forecastkit.data.transforms import Cadence
 from forecastkit.errors import unknown
 
 
@@ -25,6 +26,10 @@ class Signal:
     `location` is categorical, with just the ids in use, sorted. NaN is a withdrawn value."""
     keys: tuple[str, ...] = ("location",)
     """The columns that make up a series' id."""
+    transform: str | None = None
+    """What `ingest --derive` made of the levels: `lin` if nothing, and None if it is not known."""
+    kept_levels: "Signal | None" = None
+    """The levels that went through that transform."""
 
     @cached_property
     def locations(self) -> tuple[str, ...]:
@@ -45,9 +50,28 @@ class Signal:
         correction does not make it so."""
         return bool((self.changes["value"] < 0).mean() > 0.02)
 
+    @cached_property
+    def whole(self) -> bool:
+        """Whether every value is a whole number, as counts are."""
+        return not (self.changes["value"] % 1 > 0).any()
+
+    @cached_property
+    def cadence(self) -> Cadence:
+        times = self.changes.loc[self.changes["value"].notna(), "time"].unique()
+        return Cadence.of(self.frequency, self.frequency.index(times))
+
+    @property
+    def levels(self) -> "Signal | None":
+        """The kept levels, if they are as up to date as the signal, and of the same series."""
+        kept = self.kept_levels
+        current = kept is not None and not kept.empty and kept.span[1] >= self.span[1]
+        return kept if kept and current and kept.locations == self.locations else None
+
     def as_of(self, when: When) -> "Signal":
         """The signal with no trace of anything released after `when`."""
-        return self.where(self.changes["version"].to_numpy() <= np.asarray(when, dtype=TIME))
+        known = self.where(self.changes["version"].to_numpy() <= np.asarray(when, dtype=TIME))
+        levels = self.kept_levels and self.kept_levels.as_of(when)
+        return known if levels is known.kept_levels else replace(known, kept_levels=levels)
 
     def where(self, keep: np.ndarray) -> "Signal":
         """The signal with only some rows of `changes`."""
@@ -55,7 +79,7 @@ class Signal:
             return self
         changes = self.changes[keep].reset_index(drop=True)
         changes["location"] = changes["location"].cat.remove_unused_categories()
-        return replace(self, changes=changes)
+        return replace(self, changes=changes, kept_levels=None)
 
     def latest(self) -> pd.DataFrame:
         """The newest row of each location and time. Its value is NaN if it was withdrawn."""

@@ -45,7 +45,7 @@ class Totals:
         the one that most parents' own records fit or, if they do not tell, the likeliest."""
         if hierarchy.empty or signal.empty:
             return cls((), (), False)
-        counts = not (signal.changes["value"].dropna() % 1).any()
+        counts = signal.whole
         weights = hierarchy["weight"].dropna()
         if len(weights) and not counts:
             rules = "mean", "weighted sum", "sum"

@@ -23,7 +23,7 @@ _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _EPOCH_WEEKDAY = calendar.THURSDAY
 
 
-def seconds(times: ArrayLike) -> np.ndarray:
+def seconds(times: ArrayLike | When) -> np.ndarray:
     """Times as whole seconds since 1970."""
     return np.asarray(times, dtype=TIME).astype(np.int64)
 
@@ -108,7 +108,7 @@ class Frequency:
     def _seconds(self) -> int:
         return _SECONDS[self.unit] * self.step
 
-    def index(self, times: ArrayLike) -> Any:
+    def index(self, times: ArrayLike | When) -> Any:
         """The number of the period that holds each time. Takes a scalar or an array."""
         if self.unit in _MONTHS:
             months = np.asarray(times, dtype=TIME).astype("datetime64[M]").astype(np.int64)

@@ -1,9 +1,9 @@
 """What a forecasting model is given, and what it gives back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,12 @@ class Task(Settings):
     views: dict[str, View] | None = None
     """None leaves the choice to the model."""
     known_ahead: tuple[str, ...] = ()
+    jointly: tuple[str, ...] = ()
+    """All the targets, if there are several. The first has the longest periods."""
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        return self.jointly or (self.target,)
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,13 @@ class Prediction:
         both = np.hstack([np.quantile(each, [*levels, 0.5], axis=-1) for each in blocks])
         both = np.moveaxis(both, 0, -1)
         return cls(tuple(locations), paths, both[..., :-1], both[..., -1], paths.mean(-1), **more)
+
+    def at(self, steps: np.ndarray) -> "Prediction":
+        """Only the horizons in these positions."""
+        if len(steps) == self.paths.shape[1]:
+            return self
+        arrays = ("paths", "quantiles", "median", "mean")
+        return replace(self, **{name: getattr(self, name)[:, steps] for name in arrays})
 
 
 @dataclass(frozen=True)
@@ -95,7 +108,10 @@ class Forecaster(ABC):
         if task.views is None:
             return archive
         viewed = [name for view in task.views.values() for name in view.signals]
-        return archive.only([task.target, *task.pool, *task.known_ahead, *viewed])
+        return archive.only([*task.targets, *task.pool, *task.known_ahead, *viewed])
+
+    def with_task(self, **changes: Any) -> Self:
+        return replace(self, task=self.task.model_copy(update=changes))
 
     def fit(self, archive: Archive, reference: int) -> State:
         """Learns what `predict` needs, for the round numbered `reference` and those after it."""
@@ -110,5 +126,20 @@ class Forecaster(ABC):
         `weights` in its state's description."""
         return tuple(state.description.get("weights", ()))
 
-    def _random(self, *context: int) -> np.random.Generator:
+    def random(self, *context: int) -> np.random.Generator:
+        """A generator of its own for each context, such as a round's number."""
         return np.random.default_rng([int(each) % 2**64 for each in (self.seed, *context)])
+
+
+class JointForecaster(Forecaster):
+    """A model of several targets at once, whose paths of the same number belong together."""
+
+    @abstractmethod
+    def predict_jointly(
+        self, state: State, archive: Archive, reference: int, periods: Mapping[str, np.ndarray]
+    ) -> dict[str, Prediction]:
+        """Each target in its own numbered `periods`. `reference` is in those of `task.target`."""
+
+    def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
+        periods = {self.task.target: reference + np.array(self.task.horizons)}
+        return self.predict_jointly(state, archive, reference, periods)[self.task.target]

@@ -69,7 +69,7 @@ class Blend(Forecaster):
             part.predict(fitted, archive, reference)
             for part, fitted in zip(parts, states, strict=True)
         ]
-        random = self._random(reference)
+        random = self.random(reference)
         paths = [_some(each.paths, share, random) for each in found]
         if (rest := samples - share * len(parts)) > 0:
             simple = self._simple(states, signed, rest + 1)

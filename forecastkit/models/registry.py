@@ -126,9 +126,10 @@ def model_of_kind(
 
 def describe(model: "Forecaster") -> dict[str, Any]:
     """What `restore` needs to build a model again, in a form that JSON can hold."""
+    joint = bool(model.task.jointly)
     return {
         "model": kind_of(model),
-        "task": model.task.model_dump(mode="json"),
+        "task": model.task.model_dump(mode="json", exclude=set() if joint else {"jointly"}),
         "settings": model.settings.model_dump(mode="json"),
         "seed": model.seed,
     }

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,9 @@ from forecastkit.data.archive import Signal
 from forecastkit.data.derived import Change, Peak, populations_of
 from forecastkit.data.keys import join_keys, readable
 from forecastkit.data.periods import TIME
+from forecastkit.data.questions import EVENT, Question
 from forecastkit.errors import listed
-from forecastkit.scoring.truth import Cells, Truth
+from forecastkit.scoring.truth import Cells, Truth, first, first_released
 
 NUMERIC_TYPES = ("quantile", "sample", "median", "mean")
 
@@ -148,6 +149,44 @@ class ObservedPeak(Outcomes):
         codes, numbers = np.meshgrid(range(len(self.signal.locations)), periods, indexing="ij")
         values = truth(Cells(self.signal, codes.ravel(), numbers.ravel())).reshape(codes.shape)
         return values if values.size and np.isfinite(values[:, [0, -1]]).any(axis=0).all() else None
+
+
+@dataclass(frozen=True, eq=False)
+class ObservedAnswer(Outcomes):
+    """Each answer comes from one vintage, so that two bases are never spliced."""
+
+    name: str
+    signal: Signal
+    question: Question
+
+    @property
+    def output_types(self) -> Sequence[str]:
+        return ("pmf",) if self.question.event else NUMERIC_TYPES
+
+    def positions(self, ids: Sequence[str]) -> np.ndarray:
+        return positions_in(EVENT, ids)
+
+    def observe(self, tasks: pd.DataFrame, truth: Truth, notes: list[str]) -> np.ndarray:
+        reading = self.question.put_to(self.signal)
+        cells, dates = Cells.of(tasks, reading.source), tasks["reference_date"].to_numpy(TIME)
+        vintages = rounds = np.zeros(len(tasks), dtype=TIME)
+        if truth is first:
+            vintages = first_released(replace(cells, periods=reading.ends(cells.periods)))
+        if self.question.cumulative:
+            rounds = dates
+        observed = np.full(len(tasks), np.nan)
+        for rows in tasks.groupby([vintages, rounds]).indices.values():
+            (codes, row), (periods, column) = (
+                np.unique(each[rows], return_inverse=True) for each in (cells.codes, cells.periods)
+            )
+            start, stop = reading.needs(periods, dates[rows[0]])
+            grid = np.meshgrid(codes, np.arange(start, stop), indexing="ij")
+            needed = Cells(reading.source, *(each.ravel() for each in grid))
+            values = needed.as_of(vintages[rows[0]]) if truth is first else truth(needed)
+            found = reading.answers(values.reshape(len(codes), -1), start, periods, dates[rows[0]])
+            observed[rows] = found[row, column]
+        notes.extend(_missing(tasks, cells, np.isnan(observed)))
+        return observed
 
 
 def positions_in(categories: Sequence[str], ids: Sequence[str]) -> np.ndarray:

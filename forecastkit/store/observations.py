@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Literal
 
@@ -37,12 +37,12 @@ class ObservationStore:
         """Everything, as it stands now. A signal is decoded when it is first used."""
         with self._directory.locked():
             files = self._directory.read("data/observations/*.parquet")
+            levels = self._directory.read("data/levels/observations/*.parquet")
             static, edges = self.table("static"), self.table("edges")
             hierarchy = self.table("hierarchy")
         named = {self._signal_name(file, content): content for file, content in files.items()}
-        signals = _Signals(
-            {name: each for name, each in named.items() if name is not None}, self._directory.root
-        )
+        contents = {name: each for name, each in named.items() if name is not None}
+        signals = _Signals(contents, levels, self._directory.root)
         blank = Archive({})
         return Archive(
             signals,
@@ -51,8 +51,9 @@ class ObservationStore:
             blank.hierarchy if hierarchy is None else hierarchy,
         )
 
-    def ledger(self, name: str) -> Ledger | None:
-        values, runs = _signal_files(name)
+    def ledger(self, name: str, levels: bool = False) -> Ledger | None:
+        """A signal's, or that of the `levels` that it was derived from."""
+        values, runs = _signal_files(name, levels)
         with self._directory.locked():
             content = self._directory.read(values).get(values)
             coverage = self._directory.read(runs).get(runs)
@@ -69,12 +70,13 @@ class ObservationStore:
         snapshots, labels = tuple(meta["snapshots"]), meta.get("labels", {})
         return Ledger(signal, _joined(table, signal.keys), snapshots, labels)
 
-    def ledger_files(self, ledger: Ledger) -> dict[str, bytes | None]:
+    def ledger_files(self, ledger: Ledger, levels: bool = False) -> dict[str, bytes | None]:
         signal = ledger.signal
-        values, runs = _signal_files(signal.name)
+        values, runs = _signal_files(signal.name, levels)
         changes = split_keys(signal.changes, signal.keys).copy()
         changes.insert(0, "signal", signal.name)
         meta = {"name": signal.name, "frequency": asdict(signal.frequency), "keys": signal.keys}
+        meta |= {"transform": signal.transform} if signal.transform else {}
         return {
             values: encoding.encode_table(changes, meta),
             runs: encoding.encode_table(
@@ -115,7 +117,10 @@ class ObservationStore:
 
 
 class _Signals(Mapping[str, Signal]):
-    def __init__(self, contents: Mapping[str, bytes], root: Path) -> None:
+    def __init__(
+        self, contents: Mapping[str, bytes], levels: Mapping[str, bytes], root: Path
+    ) -> None:
+        self._levels, self._root = levels, root
         self._files = {
             name: (contents[name], root / _signal_files(name)[0]) for name in sorted(contents)
         }
@@ -123,7 +128,12 @@ class _Signals(Mapping[str, Signal]):
 
     def __getitem__(self, name: str) -> Signal:
         if name not in self._decoded:
-            self._decoded[name] = _decode_signal(*self._files[name])
+            signal, file = _decode_signal(*self._files[name]), _signal_files(name, levels=True)[0]
+            if signal.transform and file in self._levels:
+                signal = replace(
+                    signal, kept_levels=_decode_signal(self._levels[file], self._root / file)
+                )
+            self._decoded[name] = signal
         return self._decoded[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -133,9 +143,9 @@ class _Signals(Mapping[str, Signal]):
         return len(self._files)
 
 
-def _signal_files(name: str) -> tuple[str, str]:
-    file = f"{encoding.slug(name)}.parquet"
-    return f"data/observations/{file}", f"data/coverage/{file}"
+def _signal_files(name: str, levels: bool = False) -> tuple[str, str]:
+    folder, file = "data/levels" if levels else "data", f"{encoding.slug(name)}.parquet"
+    return f"{folder}/observations/{file}", f"{folder}/coverage/{file}"
 
 
 def _joined(table: pd.DataFrame, keys: tuple[str, ...]) -> pd.DataFrame:
@@ -147,4 +157,5 @@ def _decode_signal(content: bytes, path: Path) -> Signal:
     with encoding.reading(path):
         keys = tuple(meta["keys"])
         changes = _joined(table.drop(columns="signal"), keys).astype({"location": "category"})
-        return Signal(meta["name"], Frequency(**meta["frequency"]), changes, keys)
+        frequency = Frequency(**meta["frequency"])
+        return Signal(meta["name"], frequency, changes, keys, meta.get("transform"))

@@ -27,6 +27,13 @@ class OutputType(StrEnum):
 Strict = Annotated[
     bool, Option("--strict", help="Write no hub's file, and exit with 2, on any doubt.")
 ]
+Targets = Annotated[
+    list[str] | None,
+    Option(
+        metavar="SIGNAL",
+        help="The target. Repeat it for several. [default: the configured one, or the only signal]",
+    ),
+]
 RefitEvery = Annotated[int, Option(min=1, help="Rounds that share one fit.")]
 
 
@@ -60,7 +67,11 @@ def _forecasting(
     ] = None,
     derive: Annotated[
         list[str] | None,
-        Option(metavar="TARGET", help="Also forecast this derived target, or all. Repeatable."),
+        Option(
+            metavar="WHAT",
+            help="Also forecast growth, yoy, annual, cumulative, above:X, below:X, recession, a "
+            "target of the hub's or the settings', or all of those. Repeatable.",
+        ),
     ] = None,
     strict: Strict = False,
 ) -> Keywords:
@@ -88,7 +99,7 @@ def train(
     modelling: Modelling,
     dates: OneRound,
     forecasting: Forecasting,
-    target: options.Target = None,
+    target: Targets = None,
     name: options.Name = None,
     plot: options.Plot = None,
     form: options.Format = TableFormat.table,
@@ -139,7 +150,7 @@ def backtest(
         Literal["day", "week", "month"] | None,
         Option(help="A round at --from and each step after. [default: each period's end]"),
     ] = None,
-    target: options.Target = None,
+    target: Targets = None,
     name: options.Name = None,
     refit_every: RefitEvery = 4,
     scheduler: Annotated[

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from forecastkit.data.periods import Unit
+from forecastkit.data.transforms import TRANSFORMS
 from forecastkit.errors import InputError, listed
 from forecastkit.formats import names
-from forecastkit.formats.observations.derivation import FORMULAS
 from forecastkit.formats.observations.releases import Release
 from forecastkit.formats.tables.reading import read_table
 from forecastkit.formats.tables.sources import Source
@@ -24,7 +24,7 @@ _UNITS: dict[str, Unit] = {
     "a": "year",
     "y": "year",
 }
-_CHOICES = f"{', '.join(FORMULAS)}"
+_CHOICES = f"{', '.join(TRANSFORMS)}"
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Transformations:
 
     @classmethod
     def parse(cls, given: str | None) -> "Transformations":
-        if given is None or given == OWN_CODES or given in FORMULAS:
+        if given is None or given == OWN_CODES or given in TRANSFORMS:
             return cls(given)
         if not Path(given).exists():
             raise InputError(
@@ -49,7 +49,7 @@ class Transformations:
         signals = (table.find(*_NAMES) or table.columns[0]).ids()
         by_signal: dict[str, str] = {}
         for row, (signal, formula) in enumerate(zip(signals, formulas, strict=True)):
-            if formula not in FORMULAS:
+            if formula not in TRANSFORMS:
                 raise how.fault(row, f"is no transformation. Choose from {_CHOICES}.")
             if by_signal.setdefault(signal, formula) != formula:
                 raise how.fault(row, f'is a second one for "{signal}". Keep one.')
@@ -59,11 +59,11 @@ class Transformations:
 
     def applied(self, releases: Sequence[Release]) -> list[Release]:
         """The releases, each with its transformation."""
-        if self.given is None or self.given in FORMULAS:
+        if self.given is None or self.given in TRANSFORMS:
             return [replace(each, derive=self.given) for each in releases]
         formulas = [self._of(each) for each in releases]
         pairs = list(zip(releases, formulas, strict=True))
-        if lacking := [each for each, formula in pairs if formula not in FORMULAS]:
+        if lacking := [each for each, formula in pairs if formula not in TRANSFORMS]:
             signals = listed(dict.fromkeys(each.signal for each in lacking))
             if self.given == OWN_CODES:
                 raise InputError(

@@ -56,7 +56,7 @@ class Camul(Forecaster):
         tensors, notes = start.tensors, []
         with repeatable(self.seed, reference):
             network = self._network(start.description["shape"], tensors)
-            past = Past(target, sides, signal.signed, settings.hidden, self._random(reference))
+            past = Past(target, sides, signal.signed, settings.hidden, self.random(reference))
             if long if settings.fine_tune == "auto" else settings.fine_tune:
                 network, note = fine_tuned(network, past, settings.fine_tune_steps)
                 tensors, notes = weights_of(network), [note]
@@ -93,9 +93,7 @@ class Camul(Forecaster):
                     weights[rows] += attention
         released = periods <= target.last_seen[:, None]
         if (past := released.any(axis=0)).any():
-            known = released_paths(
-                expected, periods[past], found.shape[-1], self._random(reference)
-            )
+            known = released_paths(expected, periods[past], found.shape[-1], self.random(reference))
             found[:, past] = np.where(released[:, past, None], known, found[:, past])
         worth = pd.Series(state.description["worth"], name="worth", dtype=float)
         details = {
@@ -135,7 +133,7 @@ class Camul(Forecaster):
 
         # A period's shocks come from its own seed, whichever other periods are asked for.
         def shocks(key: int, *shape: int) -> torch.Tensor:
-            random = self._random(group.origin, group.rows[0, 0], scenario, key)
+            random = self.random(group.origin, group.rows[0, 0], scenario, key)
             samples = -(-self.settings.samples // scenarios)
             return torch.from_numpy(random.standard_normal((len(inputs), *shape, samples), "f"))
 

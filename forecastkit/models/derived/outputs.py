@@ -32,7 +32,7 @@ def changes(
     found = np.full((len(populations), len(horizons), count), np.nan)
     for row in paths.rows:
         whole = paths.between(row, start, reference + max(horizons) + 1, random)
-        whole = whole.round() if paths.counts else whole
+        whole = whole.round() if paths.signal.whole else whole
         for step, horizon in enumerate(horizons):
             value = whole[:, horizon - target.base_horizon]
             drawn = target.category(whole[:, 0], value, horizon, populations[row])
@@ -57,6 +57,12 @@ def peaks(
         found.sizes[row] = whole.max(axis=1)
         found.periods[row] = _probabilities(whole == found.sizes[row, :, None])
     return found
+
+
+def chances(happens: np.ndarray) -> np.ndarray:
+    """The probabilities of no and of yes, on the last axis, from 0 or 1 by (..., sample)."""
+    yes = (happens.sum(axis=-1) + 0.5) / (happens.shape[-1] + 1)
+    return np.stack([1 - yes, yes], axis=-1)
 
 
 def _probabilities(hits: np.ndarray) -> np.ndarray:

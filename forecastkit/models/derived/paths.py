@@ -1,7 +1,7 @@
 """Whole paths: what has been released, then a model's own paths, then their continuation."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -15,6 +15,7 @@ from forecastkit.models.derived.continuation import Continuation
 from forecastkit.models.derived.curves import Scale, Seasons, Year
 from forecastkit.models.derived.prior import Prior
 from forecastkit.revisions.nowcast import Nowcast, scenarios
+from forecastkit.revisions.settled import incomplete
 
 _SCENARIOS = 50
 _LATE_REVISION = 0.02
@@ -50,20 +51,30 @@ class Paths:
         return np.flatnonzero(forecast & np.isfinite(self.panel.values).any(axis=-1))
 
     @cached_property
-    def counts(self) -> bool:
-        return bool((np.nan_to_num(self.panel.values) % 1 == 0).all())
-
-    @cached_property
     def revised(self) -> bool:
-        return len(self.signal.first()) < len(self.signal.changes)
+        """Whether released values are drawn from the nowcast. National accounts are revised too,
+        but all periods together, so their vintage is taken as it stands."""
+        signal = self.signal
+        revised = len(signal.first()) < len(signal.changes)
+        return revised and (signal.frequency.days <= 7 or incomplete(signal))
+
+    def until(self, last: int) -> "Paths":
+        kept = self.periods <= last
+        return replace(self, periods=self.periods[kept], values=self.values[:, kept])
+
+    def known(self, row: int, start: int, stop: int, random: np.random.Generator) -> np.ndarray:
+        """One location's paths by (sample, period): the model's where it gave them, else draws of
+        what the released values will settle at, else NaN."""
+        paths = self._released(row, np.arange(start, stop), random)
+        own = (self.periods >= start) & (self.periods < stop)
+        own &= np.isfinite(self.values[row]).all(axis=-1)
+        paths[:, self.periods[own] - start] = self.values[row, own].T
+        return paths
 
     def between(self, row: int, start: int, stop: int, random: np.random.Generator) -> np.ndarray:
-        """One location's paths by (sample, period): the model's where it gave them, else draws of
-        what the released values will settle at, and straight lines across any gap."""
+        """As `known`, with straight lines across any gap."""
         first = min(start, self.panel.last_seen[row])
-        paths = self._released(row, np.arange(first, max(stop, self.periods[-1] + 1)), random)
-        own = (self.periods >= first) & np.isfinite(self.values[row]).all(axis=-1)
-        paths[:, self.periods[own] - first] = self.values[row, own].T
+        paths = self.known(row, first, max(stop, self.periods[-1] + 1), random)
         return _across_gaps(paths)[:, start - first : stop - first]
 
     def _released(self, row: int, periods: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -25,7 +25,7 @@ def reconciled(
         return replace(prediction, notes=notes)
     paths = np.full((len(signal.locations), *prediction.paths.shape[1:]), np.nan)
     paths[signal.codes(prediction.locations)] = prediction.paths
-    whole = not (signal.changes["value"].dropna() % 1).any()
+    whole = signal.whole
     names = [each.name for each in totals.totals]
     parents = Prediction.from_paths(names, np.stack([x.of(paths) for x in totals.totals]), levels)
     # Counts are rounded before they are added, so that they still add up in a hub's file.

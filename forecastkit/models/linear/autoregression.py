@@ -91,7 +91,7 @@ class Autoregression(Linear):
 
     def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
         naive = stand_in(self, archive, reference, self.settings.samples)
-        archive, random = self.completed(archive), self._random(reference)
+        archive, random = self.completed(archive), self.random(reference)
         signal = archive[self.task.target]
         panel, samples = signal.panel(), self.settings.samples
         series = _stacked(archive, panel, self.covariates(archive, reference))

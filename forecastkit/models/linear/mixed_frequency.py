@@ -88,7 +88,7 @@ class MixedFrequency(Linear):
         return State.joined(parts)
 
     def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
-        signal, random = archive[self.task.target], self._random(reference)
+        signal, random = archive[self.task.target], self.random(reference)
         periods, samples = reference + np.array(self.task.horizons), self.settings.samples
         panels = panels_of(self.task, self.completed(archive), signal.frequency, reference)
         windows = self._windows(state, signal, panels[signal.name], reference, periods)

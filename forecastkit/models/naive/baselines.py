@@ -78,7 +78,7 @@ class Baseline(Forecaster):
         return (_AS_RELEASED.format(start.signal.name),) if incomplete(start.signal) else ()
 
     def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
-        signal, random = archive[self.task.target], self._random(reference)
+        signal, random = archive[self.task.target], self.random(reference)
         start, samples = self.start(signal), self.settings.samples
         panel = start.median
         wanted = reference + np.array(self.task.horizons) - panel.start

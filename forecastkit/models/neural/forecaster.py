@@ -180,7 +180,7 @@ class NeuralForecaster(Forecaster):
     ) -> State:
         with repeatable(self.seed, number):
             settings = start.tuning(self.settings, windows) if start else self.settings
-            examples = Examples(windows, settings, self.seed + number, self._random(number))
+            examples = Examples(windows, settings, self.seed + number, self.random(number))
             if len(examples) < _fewest(start) // 2:
                 return State()
             network = self.untrained(archive, examples)
@@ -260,7 +260,7 @@ class NeuralForecaster(Forecaster):
         wanted = reference + np.array(self.task.horizons)
         steps = wanted - target.last_seen[:, None]  # (location, horizon)
         paths = np.take_along_axis(futures, np.clip(steps, 1, reach)[..., None] - 1, axis=1)
-        random = self._random(reference)
+        random = self.random(reference)
         if (past := (steps <= 0).any(axis=0)).any():
             released = released_paths(settled, wanted[past], samples, random)
             paths[:, past] = np.where(steps[:, past, None] > 0, paths[:, past], released)

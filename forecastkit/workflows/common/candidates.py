@@ -10,6 +10,7 @@ import pandas as pd
 
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
+from forecastkit.data.questions import Question
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.forecasts.files import read_forecasts
 from forecastkit.formats.forecasts.hub_columns import HubColumns
@@ -145,7 +146,8 @@ def signals_by_name(
     table = model.table
     numeric = table["output_type"].isin(["quantile", "sample", "mean", "median"])
     dated = table.loc[numeric & table["target_end_date"].notna(), "target"]
-    names, signals = sorted(map(str, dated.unique())), list(archive.signals)
+    signals = list(archive.signals)
+    names = sorted(each for each in map(str, dated.unique()) if not Question.named(each, signals))
     matched = {name: archive[name] for name in names if name in signals}
     if target is not None:
         signal = archive[target]

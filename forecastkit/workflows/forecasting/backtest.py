@@ -39,7 +39,7 @@ def backtest(
     every: Literal["day", "week", "month"] | None = None,
     rounds: Iterable[When] | None = None,
     model: str | None = None,
-    target: str | None = None,
+    target: str | Sequence[str] | None = None,
     pool: Sequence[str] = (),
     horizons: Horizons | None = None,
     name: str | None = None,
@@ -95,7 +95,7 @@ def replay(
     if refit_every < 1:
         raise InputError("--refit-every must be at least 1.")
     first, last = map(spell, schedule.reference_dates[[0, -1]])
-    target = job.model.task.target
+    target = '", "'.join(job.model.task.targets)
     log.info('Forecasting "%s" in %d rounds, from %s to %s.', target, len(schedule), first, last)
     archive = job.inputs(archive).as_of(schedule.as_of[-1])
     signature = json.dumps([job.signature, __version__, archive.fingerprint()])
@@ -153,7 +153,8 @@ def _run(
 def _keep(cache: Cache, group: str, key: str, outputs: Outputs) -> None:
     for kind, rows in outputs.details.items():
         cache.put_table(group, f"{key} {kind}", rows, {})
-    meta = {"id": outputs.forecasts.model_id, "details": [*outputs.details], "notes": outputs.notes}
+    meta: dict[str, Any] = {"id": outputs.forecasts.model_id, "details": [*outputs.details]}
+    meta |= {"notes": outputs.notes, "absent": outputs.absent}
     cache.put_table(group, key, outputs.forecasts.table, meta)
 
 
@@ -167,7 +168,7 @@ def _recall(cache: Cache, group: str, key: str) -> Outputs | None:
             return None
         details[kind] = rows[0]
     forecasts = Forecasts(meta["id"], table.astype({"horizon": "Int64"}))
-    return Outputs(forecasts, details, tuple(meta["notes"]))
+    return Outputs(forecasts, details, tuple(meta["notes"]), meta["absent"])
 
 
 def _summary(outputs: Outputs) -> pd.DataFrame:

@@ -12,25 +12,31 @@ from forecastkit.data.derived import Change, Definition, Peak, populations_of
 from forecastkit.data.forecasts import Forecasts, level_id
 from forecastkit.data.keys import readable
 from forecastkit.data.periods import When, spell
+from forecastkit.data.questions import EVENT, KINDS, Question
 from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
 from forecastkit.hubs import derived
 from forecastkit.hubs.config import Hub
 from forecastkit.models.base import Forecaster, Prediction
 from forecastkit.models.derived import outputs
+from forecastkit.models.derived.answers import answers
 from forecastkit.models.derived.paths import Paths
 from forecastkit.models.derived.prior import Prior
 from forecastkit.store.config import Config
+from forecastkit.workflows.forecasting.output_types import OutputTypes
 
 _NO_POPULATION = (
     "its rates need populations: ingest a table with a `population` column, with --kind static"
 )
+_PEAK_DAYS = 28
+"""So far a season follows the model's own paths, and from there on it follows past seasons."""
+_FURTHEST_BACK = 12
 
 
 @dataclass(frozen=True)
 class Derivation:
     """The targets to derive from one signal's paths."""
 
-    targets: dict[str, Definition] = field(default_factory=dict)
+    targets: dict[str, Definition | Question] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
     """Why each of a hub's other derived targets cannot be made."""
     populations: dict[str, float] = field(default_factory=dict)
@@ -41,8 +47,27 @@ class Derivation:
 
     @property
     def description(self) -> list[Any]:
-        targets = {name: each.model_dump(mode="json") for name, each in self.targets.items()}
+        targets = {name: repr(each) for name, each in self.targets.items()}
         return [targets, self.populations, self.peak_dates, self.levels]
+
+    def periods(self, signal: Signal, asked: np.ndarray, reference: int) -> np.ndarray:
+        """The periods to forecast, so that no derived target depends on which were `asked` for.
+
+        They run without a gap from the first that is unreleased to the last that any target needs.
+        """
+        if not self.targets:
+            return asked
+        panel, date = signal.panel(), signal.frequency.label(reference)
+        first = min(max(panel.last_seen.min() + 1, panel.stop - _FURTHEST_BACK), reference - 1)
+        last = asked[-1]
+        for target in self.targets.values():
+            if isinstance(target, Change):
+                first = min(first, reference + target.base_horizon)
+            elif isinstance(target, Peak):
+                last = max(last, _last_modelled(signal, reference))
+            else:
+                last = max(last, target.put_to(signal).needs(asked, date)[1] - 1)
+        return np.arange(min(first, asked[0]), last + 1)
 
     def weights(self, signal: Signal, reference: int) -> dict[str, tuple[str, ...]]:
         """By target, the labels of the shipped weights that a round's forecast draws on."""
@@ -50,28 +75,9 @@ class Derivation:
         priors = {name: _prior(each, signal, reference) for name, each in peaks.items()}
         return {name: (prior.label,) for name, prior in priors.items() if prior}
 
-    def forecast(
-        self,
-        model: Forecaster,
-        prediction: Prediction,
-        known: Archive,
-        reference: int,
-        as_of: When,
-        model_id: str,
-    ) -> tuple[list[Forecasts], list[str]]:
-        """One round's tables, and notes on what is missing from them."""
-        if not self.targets:
-            return [], []
-        signal, horizons = known[model.task.target], np.array(model.task.horizons)
-        paths = Paths.of(signal, prediction, reference + horizons)
-        made = _Round(self, model, paths, known, reference, as_of, model_id)
-        tables = []
-        for name, target in self.targets.items():
-            try:
-                tables.append(made.table(name, target))
-            except NotEnoughDataError as reason:
-                made.notes.append(_absence_note(name, reason))
-        return [each for each in tables if len(each.table)], made.notes
+
+def _last_modelled(signal: Signal, reference: int) -> int:
+    return reference + max(round(_PEAK_DAYS / signal.frequency.days) - 1, 3)
 
 
 def _prior(target: Peak, signal: Signal, reference: int) -> Prior | None:
@@ -79,32 +85,44 @@ def _prior(target: Peak, signal: Signal, reference: int) -> Prior | None:
     return Prior.named(target.prior, signal.frequency.label(reference - 1))
 
 
-def _absence_note(target: str, reason: object) -> str:
-    return f'No "{target}": {reason}.'
-
-
-def absence_in(note: str) -> tuple[str, str]:
-    """The target that a note says is missing, and why. Other notes give no target's name."""
-    target, _, reason = note.removeprefix('No "').partition('": ')
-    return target, reason.removesuffix(".")
-
-
 @dataclass(frozen=True, eq=False)
-class _Round:
+class DerivedRound:
+    """One round's derived targets."""
+
     plan: Derivation
     model: Forecaster
+    """With the horizons that were asked for."""
+    types: OutputTypes
     paths: Paths
     known: Archive
     reference: int
     as_of: When
     model_id: str
     notes: list[str] = field(default_factory=list)
+    absent: dict[str, str] = field(default_factory=dict)
+    """Why each target that has no rows has none."""
     _peaks: dict[tuple, outputs.Peaks] = field(default_factory=dict)
 
-    def table(self, name: str, target: Definition) -> Forecasts:
-        horizons, ids, values = (
-            self._change(name, target) if isinstance(target, Change) else self._peak(name, target)
-        )
+    def tables(self) -> list[Forecasts]:
+        found = []
+        for name, target in self.plan.targets.items():
+            try:
+                if isinstance(target, Question):
+                    found += self._answer(target)
+                else:
+                    found.append(self._defined(name, target))
+            except NotEnoughDataError as reason:
+                self.absent[name] = str(reason)
+        return [each for each in found if len(each.table)]
+
+    def _table(
+        self,
+        name: str,
+        horizons: Sequence[int],
+        output_type: str,
+        ids: Sequence[str],
+        values: np.ndarray,
+    ) -> Forecasts:
         table = Forecasts.from_array(
             self.model_id,
             self.paths.signal,
@@ -112,14 +130,11 @@ class _Round:
             as_of=self.as_of,
             locations=self.paths.signal.locations,
             horizons=horizons,
-            output_type=target.output_type,
+            output_type=output_type,
             ids=ids,
             values=values,
-        ).table.assign(target=name)
-        if isinstance(target, Peak):
-            dates = ["horizon", "target_end_date"]
-            table[dates] = table[dates].mask(np.ones((len(table), 2), dtype=bool))
-        return Forecasts(self.model_id, table)
+        ).table
+        return Forecasts(self.model_id, table.assign(target=name))
 
     @property
     def _date(self) -> np.datetime64:
@@ -127,9 +142,36 @@ class _Round:
 
     @property
     def _random(self) -> np.random.Generator:
-        return np.random.default_rng([n % 2**64 for n in (self.model.seed, self.reference)])
+        return self.model.random(self.reference)
 
-    def _change(self, name: str, target: Change) -> tuple[list[int], Sequence[str], np.ndarray]:
+    def _answer(self, question: Question) -> list[Forecasts]:
+        reading = question.put_to(self.paths.signal)
+        periods = np.unique(reading.ends(self.reference + np.array(self.model.task.horizons)))
+        found = answers(self.paths, reading, periods, self._date, self._random)
+        if np.isnan(found).all():
+            raise NotEnoughDataError("a value that it needs is missing at each of these horizons")
+        horizons = (periods - self.reference).tolist()
+        if question.event:
+            return [self._table(question.name, horizons, "pmf", EVENT, outputs.chances(found))]
+        prediction = Prediction.from_paths(
+            self.paths.signal.locations, found, self.model.task.levels
+        )
+        return [
+            self._table(question.name, horizons, *each)
+            for each in self.types.of(prediction, self.model)
+            if each[0] != "cdf"
+        ]
+
+    def _defined(self, name: str, target: Definition) -> Forecasts:
+        if isinstance(target, Change):
+            horizons, values = self._change(name, target)
+            return self._table(name, horizons, target.output_type, target.categories, values)
+        table = self._table(name, [0], target.output_type, *self._peak(name, target)).table
+        dates = ["horizon", "target_end_date"]
+        table[dates] = table[dates].mask(np.ones((len(table), 2), dtype=bool))
+        return Forecasts(self.model_id, table)
+
+    def _change(self, name: str, target: Change) -> tuple[list[int], np.ndarray]:
         if not target.holds_in(self._date):
             raise NotEnoughDataError(f"its definition holds from {target.since}")
         horizons = [each for each in self.model.task.horizons if each in target.thresholds]
@@ -141,55 +183,85 @@ class _Round:
             lacking = listed(map(readable, np.array(locations)[np.isnan(sizes)]))
             self.notes.append(f'No "{name}" where the population is not known: {lacking}.')
         values = outputs.changes(self.paths, target, self.reference, horizons, sizes, self._random)
-        return horizons, target.categories, values
+        return horizons, values
 
-    def _peak(self, name: str, target: Peak) -> tuple[list[int], Sequence[str], np.ndarray]:
-        frequency, dates = self.paths.signal.frequency, self.plan.peak_dates
-        season = target.periods(frequency, self._date, dates)
+    def _peak(self, name: str, target: Peak) -> tuple[Sequence[str], np.ndarray]:
+        signal, dates = self.paths.signal, self.plan.peak_dates
+        season = target.periods(signal.frequency, self._date, dates)
         if not len(season):
             raise NotEnoughDataError(f"no period ends from {' to '.join(target.season)}")
-        ids = [spell(each) for each in frequency.label(season)]
+        ids = [spell(each) for each in signal.frequency.label(season)]
         if target.kind == "peak_week" and dates and not set(ids) <= set(dates):
             raise NotEnoughDataError(f"the hub lists another season's, {dates[0]} to {dates[-1]}")
         if (key := (target.season, target.prior)) not in self._peaks:
             pool = [self.known[each] for each in self.model.task.pool if each in self.known.signals]
-            prior = _prior(target, self.paths.signal, self.reference)
-            self._peaks[key] = outputs.peaks(self.paths, season, pool, prior, self._random)
+            prior = _prior(target, signal, self.reference)
+            paths = self.paths.until(_last_modelled(signal, self.reference))
+            self._peaks[key] = outputs.peaks(paths, season, pool, prior, self._random)
         peaks = self._peaks[key]
         if target.kind == "peak_week":
-            return [0], ids, peaks.periods[:, None]
+            return ids, peaks.periods[:, None]
         levels = self.plan.levels.get(name, self.model.task.levels)
-        return [0], list(map(level_id, levels)), np.quantile(peaks.sizes, levels, axis=1).T[:, None]
+        return list(map(level_id, levels)), np.quantile(peaks.sizes, levels, axis=1).T[:, None]
+
+
+def asked_of(
+    targets: Sequence[Signal], names: Sequence[str], config: Config
+) -> dict[str, dict[str, Definition | Question]]:
+    """What `--derive` names, by the signal that it follows from and then by its own target.
+
+    A bare kind, such as `yoy`, is asked of each target that can answer it.
+    """
+    defined, signals = derived.definitions(config.derived), {each.name: each for each in targets}
+    found: dict[str, dict[str, Definition | Question]] = {name: {} for name in signals}
+    for name in names:
+        if name in defined:
+            if (of := defined[name].of) not in signals:
+                raise InputError(
+                    f'"{name}" follows from "{of}", not from "{targets[0].name}". Pass that '
+                    "as --target, or change `of` in forecastkit.toml."
+                )
+            found[of][name] = defined[name]
+            continue
+        own = Question.named(name, signals)
+        questions = [own] if own else [q for each in signals if (q := Question.parse(each, name))]
+        if not questions:
+            raise unknown("derived target", name, [*KINDS, "PERIOD:HOW", *defined])
+        refusals = []
+        for question in questions:
+            try:
+                question.put_to(signals[question.of])
+                found[question.of][question.name] = question
+            except InputError as reason:
+                refusals.append(f'"{question.of}" has no {question.text}, as {reason}.')
+        if len(refusals) == len(questions):
+            raise InputError(f"--derive: {refusals[0]}")
+    return found
 
 
 def plan_derived(
-    target: Signal, archive: Archive, config: Config, hub: Hub | None, names: Sequence[str] = ()
+    target: Signal,
+    archive: Archive,
+    config: Config,
+    hub: Hub | None,
+    asked: dict[str, Definition | Question],
+    offered: Sequence[str],
 ) -> Derivation:
-    """The targets `names`; else those of `target` that the hub takes or the project defines."""
+    """The targets `asked` for, and those of the `offered` ones that follow from `target`."""
     defined = derived.definitions(config.derived)
-    for name in names:
-        if name not in defined:
-            raise unknown("derived target", name, defined)
-        if defined[name].of != target.name:
-            raise InputError(
-                f'"{name}" follows from "{defined[name].of}", not from "{target.name}". Pass that '
-                "as --target, or change `of` in forecastkit.toml."
-            )
-    offered = config.derived if hub is None else [n for t in hub.model_tasks for n in t.targets]
-    wanted = {
-        n: defined[n] for n in names or offered if n in defined and defined[n].of == target.name
-    }
+    wanted = {n: defined[n] for n in offered if n in defined and defined[n].of == target.name}
+    wanted |= {name: each for name, each in asked.items() if not isinstance(each, Question)}
     if not wanted:
-        return Derivation()
+        return Derivation(asked)
     sizes = populations_of(target.locations, derived.populations(hub, archive.static))
     populations = pd.Series(sizes, target.locations).dropna().to_dict()
     left_out = dict(_obstacles(wanted, target, hub, bool(populations)))
-    if left_out and (names or hub is None):
+    if left_out and (asked or hub is None):
         name, reason = next(iter(left_out.items()))
         raise InputError(f'"{name}" cannot be derived, as {reason}.')
     levels = {n: sorted(map(float, derived.listed_ids(hub, n, "quantile"))) for n in wanted}
     return Derivation(
-        {name: each for name, each in wanted.items() if name not in left_out},
+        {name: each for name, each in (wanted | asked).items() if name not in left_out},
         left_out,
         populations,
         derived.peak_dates(hub, defined, target.name),

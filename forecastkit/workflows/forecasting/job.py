@@ -1,31 +1,34 @@
 """Setting a model up, and turning its prediction for one round into tables."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from forecastkit.data.archive import Archive, Signal
-from forecastkit.data.forecasts import Forecasts, level_id
+from forecastkit.data.derivation import parts_of
+from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.hierarchy import Totals
 from forecastkit.data.keys import readable, split_keys
 from forecastkit.data.periods import TIME, When
-from forecastkit.errors import InputError, listed, unknown
+from forecastkit.errors import InputError, listed
 from forecastkit.learning import shipped
 from forecastkit.models import registry
-from forecastkit.models.base import Forecaster, Prediction, State
+from forecastkit.models.base import Forecaster, JointForecaster, Prediction, State
+from forecastkit.models.derived.paths import Paths
 from forecastkit.models.joint.copula import RANK, joined
 from forecastkit.models.joint.reconciling import reconciled
-from forecastkit.workflows.common.publishing import USUAL_PATHS, run_record
+from forecastkit.workflows.common.publishing import run_record
 from forecastkit.workflows.common.targets import released_by
-from forecastkit.workflows.forecasting.derived import Derivation
+from forecastkit.workflows.forecasting.derived import Derivation, DerivedRound
+from forecastkit.workflows.forecasting.output_types import OutputTypes
 
 log = logging.getLogger(__name__)
 
-OUTPUT_TYPES = ("quantile", "sample", "mean", "median", "cdf")
 _MOST_UNRELEASED = 3
 
 
@@ -36,6 +39,8 @@ class Outputs:
     forecasts: Forecasts
     details: dict[str, pd.DataFrame]
     notes: tuple[str, ...]
+    absent: dict[str, str] = field(default_factory=dict)
+    """The derived targets that some round lacks, and why."""
 
     def fitted(self, as_of: When) -> "Outputs":
         """With a record of the date of the fit that they came from."""
@@ -52,7 +57,8 @@ class Outputs:
             for kind in kinds
         }
         notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
-        return cls(Forecasts.concat([part.forecasts for part in parts]), details, notes)
+        absent = {name: why for part in reversed(parts) for name, why in part.absent.items()}
+        return cls(Forecasts.concat([part.forecasts for part in parts]), details, notes, absent)
 
 
 @dataclass(frozen=True)
@@ -61,151 +67,212 @@ class Job:
 
     model_id: str
     model: Forecaster
-    output_types: tuple[str, ...] = ("quantile",)
-    paths: int = USUAL_PATHS
-    thresholds: tuple[float, ...] = ()
-    """Where to give the cdf."""
+    """With several targets, its own is the first of them, whose periods the horizons count."""
+    types: OutputTypes = field(default_factory=OutputTypes)
     horizon_offset: int = 0
     """What a hub adds to our horizons."""
     unreleased_too: bool = False
     """Whether each round also forecasts the periods that have ended but are not yet released."""
-    derived: Derivation = field(default_factory=Derivation)
+    derived: Mapping[str, Derivation] = field(default_factory=dict)
+    """By the target that they follow from."""
 
     def __post_init__(self) -> None:
-        for name in set(self.output_types) - set(OUTPUT_TYPES):
-            raise unknown("output type", name, OUTPUT_TYPES)
-        if "cdf" in self.output_types and not self.thresholds:
-            raise InputError("a cdf is given at a hub's values. Pass a --hub that lists some.")
         if not self.model_id.strip():
             raise InputError("--name is empty. Give the model an id.")
 
     @property
     def signature(self) -> list[Any]:
         """All that its forecasts depend on, but for the data."""
-        shape = [
-            self.output_types,
-            self.paths,
-            self.thresholds,
-            self.horizon_offset,
-            self.unreleased_too,
-        ]
+        shape = repr(self.types), self.horizon_offset, self.unreleased_too
         model = registry.describe(self.model), self.model.device, shipped.fingerprint()
-        return [*model, *shape, self.derived.description]
+        return [*model, *shape, [each.description for each in self.derived.values()]]
 
     def inputs(self, archive: Archive) -> Archive:
         """The part of an archive that the job reads."""
-        return self.model.inputs(archive)
-
-    def known(
-        self, archive: Archive, as_of: When, reference_date: When | None = None
-    ) -> tuple[Archive, int]:
-        """All that the model may see on a date, and the number of the period that holds the
-        round's date. By default that is the first period to end after `as_of`."""
-        frequency = released_by(archive[self.model.task.target], as_of).frequency
-        if reference_date is None:
-            return archive.as_of(as_of), int(frequency.round_after(as_of))
-        return archive.as_of(as_of), int(frequency.index(np.asarray(reference_date, dtype=TIME)))
+        parts = [
+            self.model.with_task(target=name).inputs(archive) for name in self.model.task.targets
+        ]
+        if len(parts) == 1:
+            return parts[0]
+        return replace(parts[0], signals={n: s for each in parts for n, s in each.signals.items()})
 
     def fit(self, archive: Archive, as_of: When, reference_date: When | None = None) -> State:
-        return self.model.fit(*self.known(archive, as_of, reference_date))
+        known, rounds = self._rounds(archive, as_of, reference_date, to_fit=True)
+        if self._one_model:
+            return self.model.fit(known, rounds[0].reference)
+        return State.joined(
+            {str(n): each.model.fit(known, each.reference) for n, each in enumerate(rounds)}
+        )
 
     def forecast(
         self, state: State, archive: Archive, as_of: When, reference_date: When | None = None
     ) -> Outputs:
-        known, reference = self.known(archive, as_of, reference_date)
-        signal = known[self.model.task.target]
-        date = signal.frequency.label(reference) if reference_date is None else reference_date
-        model = (
-            _with_unreleased(self.model, signal, reference) if self.unreleased_too else self.model
-        )
-        totals = Totals.of(signal, known.hierarchy)
-        prediction = model.predict(state, known, reference)
-        if totals.totals or "sample" in self.output_types:
-            prediction = _joined(model, prediction, signal, reference)
-        prediction = reconciled(prediction, signal, totals, model.task.levels)
-        extended = replace(known, signals={**known.signals, signal.name: totals.extended(signal)})
-        parts = [
-            Forecasts.from_array(
-                self.model_id,
-                signal,
-                reference=reference,
-                as_of=as_of,
-                locations=prediction.locations,
-                horizons=model.task.horizons,
-                output_type=output_type,
-                **self._values(prediction, output_type),
+        known, rounds = self._rounds(archive, as_of, reference_date)
+        states = [state] * len(rounds) if self._one_model else list(state.parts.values())
+        if isinstance(self.model, JointForecaster):
+            periods = {each.signal.name: each.periods for each in rounds}
+            found = self.model.predict_jointly(state, known, rounds[0].reference, periods)
+            predictions = list(found.values())
+        else:
+            predictions = [each.predict(own) for each, own in zip(rounds, states, strict=True)]
+        parts = list(map(_Round.outputs, rounds, states, predictions))
+        return parts[0] if len(parts) == 1 else Outputs.concat(parts)
+
+    @property
+    def _one_model(self) -> bool:
+        return isinstance(self.model, JointForecaster) or not self.model.task.jointly
+
+    def _rounds(
+        self, archive: Archive, as_of: When, date: When | None, to_fit: bool = False
+    ) -> tuple[Archive, list["_Round"]]:
+        """All that the model may see, and each target's part in the round. By default the round is
+        dated by the first period to end after `as_of`."""
+        task = self.model.task
+        lead, *others = (released_by(archive[name], as_of) for name in task.targets)
+        known, frequency = archive.as_of(as_of), lead.frequency
+        day = frequency.label(frequency.round_after(as_of)) if date is None else date
+        horizons = set(task.horizons)
+        if self.unreleased_too and not to_fit:
+            horizons |= {
+                *range(max(lead.panel().stop - frequency.index(day), -_MOST_UNRELEASED), 0)
+            }
+        periods, rounds = frequency.index(day) + np.array(sorted(horizons)), []
+        for signal in (lead, *others):  # A target with shorter periods covers the same time.
+            parts = np.concatenate(
+                [*map(np.arange, *parts_of(signal.frequency, frequency, periods))]
             )
-            for output_type in dict.fromkeys(self.output_types)
-        ]
-        derived, notes = self.derived.forecast(
-            model, prediction, extended, reference, as_of, self.model_id
-        )
-        forecasts = Forecasts.concat([*parts, *derived]).dated(date, self.horizon_offset)
+            model = self.model.with_task(
+                target=signal.name,
+                horizons=tuple((parts - signal.frequency.index(day)).tolist()),
+                jointly=task.jointly if self._one_model else (),
+            )
+            rounds.append(_Round(self, model, known, as_of, day))
+        return known, rounds
+
+
+@dataclass(frozen=True, eq=False)
+class _Round:
+    """One target's part in a round."""
+
+    job: Job
+    model: Forecaster
+    """With this target, and the horizons that are wanted of it."""
+    known: Archive
+    as_of: When
+    date: When
+
+    @property
+    def signal(self) -> Signal:
+        return self.known[self.model.task.target]
+
+    @property
+    def reference(self) -> int:
+        """The number of the period that holds the round's date."""
+        return int(self.signal.frequency.index(self.date))
+
+    @property
+    def derivation(self) -> Derivation:
+        return self.job.derived.get(self.signal.name, Derivation())
+
+    @property
+    def asked(self) -> np.ndarray:
+        return self.reference + np.array(self.model.task.horizons)
+
+    @cached_property
+    def periods(self) -> np.ndarray:
+        """Those asked for, and any more that the derived targets need."""
+        return self.derivation.periods(self.signal, self.asked, self.reference)
+
+    def predict(self, state: State) -> Prediction:
+        model = self.model.with_task(horizons=tuple((self.periods - self.reference).tolist()))
+        return model.predict(state, self.known, self.reference)
+
+    def outputs(self, state: State, prediction: Prediction) -> Outputs:
+        job, signal, model = self.job, self.signal, self.model
+        totals = Totals.of(signal, self.known.hierarchy)
+        # Joining the locations reorders each one's paths, which would part the targets'.
+        if (totals.totals or "sample" in job.types.names) and not model.task.jointly:
+            rank = getattr(model.settings, "rank", RANK)
+            prediction = joined(
+                prediction, signal, self.periods, model.random(self.reference, 1), rank
+            )
+        prediction = reconciled(prediction, signal, totals, model.task.levels)
+        derived = self._derived(prediction, totals)
+        tables = [*self._tables(prediction), *(derived.tables() if derived else ())]
+        forecasts = Forecasts.concat(tables).dated(self.date, job.horizon_offset)
         details = {
-            kind: _labelled(rows, signal, date, self.horizon_offset)
+            kind: _labelled(self._asked_of(rows), signal, self.date, job.horizon_offset)
             for kind, rows in prediction.details.items()
         }
-        described = registry.describe(self.model)
+        details["runs"] = self._runs(forecasts, state)
+        notes = (*prediction.notes, *(derived.notes if derived else ()), *_late(signal))
+        return Outputs(forecasts, details, notes, derived.absent if derived else {})
+
+    def _asked_of(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return rows[rows["horizon"].isin(self.model.task.horizons)] if "horizon" in rows else rows
+
+    def _tables(self, prediction: Prediction) -> list[Forecasts]:
+        """A series that never has a value at a weekend gets no forecast for one."""
+        wanted = np.isin(self.periods, self.asked) & self.signal.cadence.has(self.periods)
+        return [
+            Forecasts.from_array(
+                self.job.model_id,
+                self.signal,
+                reference=self.reference,
+                as_of=self.as_of,
+                locations=prediction.locations,
+                horizons=(self.periods[wanted] - self.reference).tolist(),
+                output_type=output_type,
+                ids=ids,
+                values=values,
+            )
+            for output_type, ids, values in self.job.types.of(
+                prediction.at(np.flatnonzero(wanted)), self.model
+            )
+        ]
+
+    def _derived(self, prediction: Prediction, totals: Totals) -> DerivedRound | None:
+        if not self.derivation.targets:
+            return None
+        paths = Paths.of(totals.extended(self.signal), prediction, self.periods)
+        dates = self.reference, self.as_of
+        return DerivedRound(
+            self.derivation,
+            self.model,
+            self.job.types,
+            paths,
+            self.known,
+            *dates,
+            self.job.model_id,
+        )
+
+    def _runs(self, forecasts: Forecasts, state: State) -> pd.DataFrame:
+        """The record keeps the job's own horizons, which do not change from round to round."""
+        described = registry.describe(self.model.with_task(horizons=self.job.model.task.horizons))
         runs = run_record(
             forecasts,
             method=described["model"],
             settings=described["settings"] | described["task"],
             seed=self.model.seed,
-            fingerprint=known.fingerprint(),
+            fingerprint=self.known.fingerprint(),
         )
-        own, priors = model.weights(state), self.derived.weights(signal, reference)
+        own, priors = (
+            self.model.weights(state),
+            self.derivation.weights(self.signal, self.reference),
+        )
         weights = [" ".join([*own, *priors.get(each, ())]) for each in runs["target"]]
-        details["runs"] = runs.assign(weights=pd.array(weights, dtype="str"))
-        return Outputs(forecasts, details, (*prediction.notes, *notes, *_late(signal)))
-
-    def _values(self, prediction: Prediction, output_type: str) -> dict[str, Any]:
-        if output_type == "quantile":
-            return {
-                "ids": [level_id(q) for q in self.model.task.levels],
-                "values": prediction.quantiles,
-            }
-        if output_type == "sample":
-            drawn = prediction.paths.shape[-1]
-            if not 1 <= self.paths <= drawn:
-                raise InputError(
-                    f"--paths must be from 1 to {drawn}. For more, add --set samples=N."
-                )
-            chosen = np.random.default_rng(self.model.seed).permutation(drawn)[: self.paths]
-            return {
-                "ids": [str(n + 1) for n in range(self.paths)],
-                "values": prediction.paths[..., chosen],
-            }
-        if output_type == "cdf":
-            shares = [(prediction.paths <= each).mean(axis=-1) for each in self.thresholds]
-            known = np.isfinite(prediction.median)[..., None]
-            values = np.where(known, np.stack(shares, axis=-1), np.nan)
-            return {"ids": list(map(level_id, self.thresholds)), "values": values}
-        point = prediction.mean if output_type == "mean" else prediction.median
-        return {"ids": [""], "values": point[..., None]}
+        return runs.assign(weights=pd.array(weights, dtype="str"))
 
 
 def report_notes(outputs: Outputs) -> None:
     labels = (label for each in outputs.details["runs"]["weights"] for label in each.split())
     if used := list(dict.fromkeys(labels)):
         log.info("Used the shipped weights %s.", listed(used))
-    for note in outputs.notes[:5]:
+    notes = [*outputs.notes, *(f'No "{name}": {why}.' for name, why in outputs.absent.items())]
+    for note in notes[:5]:
         log.warning("%s", note)
-    if len(outputs.notes) > 5:
-        log.warning("And %d more such notes.", len(outputs.notes) - 5)
-
-
-def _joined(
-    model: Forecaster, prediction: Prediction, signal: Signal, reference: int
-) -> Prediction:
-    random = np.random.default_rng([each % 2**64 for each in (model.seed, reference, 1)])
-    periods, rank = reference + np.array(model.task.horizons), getattr(model.settings, "rank", RANK)
-    return joined(prediction, signal, periods, random, rank)
-
-
-def _with_unreleased(model: Forecaster, target: Signal, reference: int) -> Forecaster:
-    waiting = range(max(target.panel().stop - reference, -_MOST_UNRELEASED), 0)
-    horizons = tuple(sorted({*waiting, *model.task.horizons}))
-    return replace(model, task=model.task.model_copy(update={"horizons": horizons}))
+    if len(notes) > 5:
+        log.warning("And %d more such notes.", len(notes) - 5)
 
 
 def _labelled(rows: pd.DataFrame, signal: Signal, date: When, horizon_offset: int) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.archive import Archive
 from forecastkit.data.periods import When, timestamp
 from forecastkit.data.settings import parse_horizons
 from forecastkit.errors import InputError
@@ -20,12 +20,16 @@ from forecastkit.workflows.common.arguments import several
 from forecastkit.workflows.common.overrides import configured_settings
 from forecastkit.workflows.common.publishing import USUAL_PATHS, Destination
 from forecastkit.workflows.common.targets import choose_target
-from forecastkit.workflows.forecasting.derived import Derivation, plan_derived
-from forecastkit.workflows.forecasting.job import OUTPUT_TYPES, Job
+from forecastkit.workflows.forecasting.derived import Derivation, asked_of, plan_derived
+from forecastkit.workflows.forecasting.job import Job
+from forecastkit.workflows.forecasting.output_types import OUTPUT_TYPES, OutputTypes
 
 Horizons = str | int | Iterable[int]
 
 ALL = "all"
+
+_FRED_MD = dict.fromkeys("234", "level") | dict.fromkeys("567", "growth")
+"""By FRED-MD's code, the units in which a series is usually quoted."""
 
 _BYTES_A_VALUE = 32
 """A round's paths are copied a few times on their way to quantiles."""
@@ -37,7 +41,7 @@ class ModelOptions:
     """Which model to fit, and to what. None leaves the choice to the data or the settings."""
 
     model: str | None = None
-    target: str | None = None
+    target: str | Sequence[str] | None = None
     pool: str | Sequence[str] = ()
     settings: Mapping[str, Any] | None = None
     seed: int = 0
@@ -71,15 +75,16 @@ def plan_job(
     after the date `first` have no say in the choice of a model."""
     pool = tuple(dict.fromkeys(several(options.pool) or config.pool))
     others = (*pool, *config.known_ahead)
-    target = choose_target(archive, config, options.target, besides=others).name
+    named = dict.fromkeys(several(options.target) or [None])
+    signals = [choose_target(archive, config, each, besides=others) for each in named]
+    targets = [each.name for each in sorted(signals, key=lambda each: -each.frequency.days)]
     for each in others:
-        if archive[each].name == target:
-            raise InputError(
-                f'"{target}" is the target, so it cannot also be pooled or known ahead.'
-            )
+        if archive[each].name in targets:
+            raise InputError(f'"{each}" is the target, so it cannot also be pooled or known ahead.')
     check_views(config.views, archive)
     task = Task(
-        target=target,
+        target=targets[0],
+        jointly=tuple(targets) if len(targets) > 1 else (),
         horizons=config.horizons,
         levels=config.levels,
         pool=pool,
@@ -128,40 +133,46 @@ def shaped(
     job = replace(
         job,
         model=replace(job.model, task=task),
-        output_types=types,
-        paths=USUAL_PATHS if paths is None else paths,
-        thresholds=destination.thresholds(task.target),
+        types=OutputTypes(
+            types, USUAL_PATHS if paths is None else paths, destination.thresholds(task.target)
+        ),
         horizon_offset=offset,
         unreleased_too=outputs.any_day and slow and not chosen,
-        derived=_derivation(archive[task.target], outputs, archive, config, destination.hub),
+        derived=_derivations(task, outputs, archive, config, destination.hub),
     )
     return _within_memory(_with_enough_samples(job, outputs), archive)
 
 
-def _derivation(
-    target: Signal, outputs: OutputOptions, archive: Archive, config: Config, hub: Hub | None
-) -> Derivation:
+def _derivations(
+    task: Task, outputs: OutputOptions, archive: Archive, config: Config, hub: Hub | None
+) -> dict[str, Derivation]:
     """Those named, else the project's own. A hub's file gains no others unless it is asked to."""
-    names = several(outputs.derive)
-    if names == [ALL]:
-        return plan_derived(target, archive, config, hub)
-    if not names and hub is not None:
-        own = (name for name, each in config.derived.items() if each.of == target.name)
-        if not (names := [name for name in own if name in hub.targets]):
-            return Derivation()
-    return plan_derived(target, archive, config, hub, names)
+    names, targets = several(outputs.derive), [archive[name] for name in task.targets]
+    offered = [] if names else [n for n in config.derived if hub is None or n in hub.targets]
+    if ALL in names:
+        offered = list(config.derived if hub is None else hub.targets)
+    elif not names and hub is not None:
+        names, offered = [n for n in offered if config.derived[n].of in task.targets], []
+    elif not names:  # Nobody reads inflation as a second difference of logarithms.
+        names = [
+            f"{x.name} {_FRED_MD[x.transform]}"
+            for x in targets
+            if x.levels and x.transform in _FRED_MD
+        ]
+    asked = asked_of(targets, [name for name in names if name != ALL], config)
+    return {x.name: plan_derived(x, archive, config, hub, asked[x.name], offered) for x in targets}
 
 
 def _with_enough_samples(job: Job, outputs: OutputOptions) -> Job:
     """A hub's number of samples is drawn without being asked for. A wrong --paths fails here,
     before any fitting."""
     settings = job.model.settings
-    drawn = getattr(settings, "samples", job.paths)
-    if "sample" not in job.output_types or 1 <= job.paths <= drawn:
+    drawn = getattr(settings, "samples", job.types.paths)
+    if "sample" not in job.types.names or 1 <= job.types.paths <= drawn:
         return job
     if outputs.paths is not None:
         raise InputError(f"--paths must be from 1 to {drawn}. For more, add --set samples=N.")
-    more = settings.model_copy(update={"samples": job.paths})
+    more = settings.model_copy(update={"samples": job.types.paths})
     return replace(job, model=replace(job.model, settings=more))
 
 
@@ -171,8 +182,8 @@ def _within_memory(job: Job, archive: Archive) -> Job:
     # A model steps through the periods between those that are asked for.
     span = max(horizons[-1], 0) - min(horizons[0], 0) + 1
     samples = getattr(model.settings, "samples", 1)
-    ids = {"quantile": len(model.task.levels), "sample": job.paths}
-    rows = series * len(horizons) * sum(ids.get(each, 1) for each in job.output_types)
+    ids = {"quantile": len(model.task.levels), "sample": job.types.paths}
+    rows = series * len(horizons) * sum(ids.get(each, 1) for each in job.types.names)
     # Half is left for the libraries and the data.
     if series * span * samples * _BYTES_A_VALUE + rows * _BYTES_A_ROW > _memory() / 2:
         raise InputError(

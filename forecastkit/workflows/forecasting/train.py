@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 def train(
     *,
     model: str | None = None,
-    target: str | None = None,
+    target: str | Sequence[str] | None = None,
     pool: Sequence[str] = (),
     as_of: When | None = None,
     reference_date: When | None = None,
@@ -156,7 +156,11 @@ def _round(
     destination.check(job.model_id, schedule.reference_dates)
     log.info(
         'Forecasting "%s" as of %s, for the round %s.',
-        *(target.name, spell(schedule.as_of[0]), spell(schedule.reference_dates[0])),
+        *(
+            '", "'.join(job.model.task.targets),
+            spell(schedule.as_of[0]),
+            spell(schedule.reference_dates[0]),
+        ),
     )
     return schedule
 

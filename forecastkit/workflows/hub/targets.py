@@ -21,8 +21,8 @@ from forecastkit.store.config import Config
 from forecastkit.workflows.common.arguments import several
 from forecastkit.workflows.common.publishing import Destination
 from forecastkit.workflows.common.targets import choose_as_of
-from forecastkit.workflows.forecasting.derived import absence_in
-from forecastkit.workflows.forecasting.job import OUTPUT_TYPES, Job, Outputs
+from forecastkit.workflows.forecasting.job import Job, Outputs
+from forecastkit.workflows.forecasting.output_types import OUTPUT_TYPES
 from forecastkit.workflows.forecasting.planning import ALL, ModelOptions, OutputOptions, plan_job
 from forecastkit.workflows.forecasting.schedule import Schedule
 
@@ -132,7 +132,7 @@ class Submitter:
             self.destination,
             rounds.as_of[0],
         )
-        self._reasons.update(job.derived.left_out)
+        self._reasons.update(job.derived[name].left_out)
         yield job, rounds
 
     def _obstacles(self, signal: Signal, tasks: list[ModelTask]) -> Iterator[str]:
@@ -162,15 +162,13 @@ class Submitter:
         return replace(outputs, forecasts=outputs.forecasts.where(keep))
 
     def _explained(self, outputs: Outputs) -> Outputs:
-        """A note on a target that is wholly missing becomes the reason for that."""
-        made, notes = set(outputs.forecasts.table["target"].unique()), []
-        for note in outputs.notes:
-            name, reason = absence_in(note)
-            if name in self._hub.targets and name not in made:
-                self._reasons.setdefault(name, reason)
-            else:
-                notes.append(note)
-        return replace(outputs, notes=tuple(notes))
+        """Why a target is wholly missing goes into the summary, and so needs no warning."""
+        made = set(outputs.forecasts.table["target"].unique())
+        missing = (outputs.absent.keys() & self._hub.targets) - made
+        self._reasons.update({name: outputs.absent[name] for name in missing} | self._reasons)
+        return replace(
+            outputs, absent={k: v for k, v in outputs.absent.items() if k not in missing}
+        )
 
     def _gaps(self, name: str, rows: pd.DataFrame) -> Iterator[str]:
         tasks = self._hub.tasks_for(name)

@@ -8,13 +8,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from forecastkit.data.archive import Signal
+from forecastkit.data.derivation import Vintages, derived, resampled
 from forecastkit.data.ledger import ConflictError, Ledger
 from forecastkit.data.periods import Frequency, spell
 from forecastkit.data.records import DATED
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations import calendars
-from forecastkit.formats.observations.derivation import Vintages, derived, resampled
 from forecastkit.formats.observations.releases import Release
 from forecastkit.workflows.ingest import checks
 from forecastkit.workflows.ingest.arrival import Arrival
@@ -84,7 +85,7 @@ class _Addition:
         return ledger
 
     def _add_dated(self, ledger: Ledger, rows: pd.DataFrame) -> Ledger:
-        rows = self._transformed(rows, ledger.signal.frequency)
+        rows = self._transformed(rows, ledger.signal)
         add = partial(ledger.add, rows, full_snapshot=self.options.full_snapshot)
         try:
             after = add(overwrite=self.options.replace or self.options.git_history)
@@ -104,7 +105,7 @@ class _Addition:
 
     def _add_undated(self, ledger: Ledger, rows: pd.DataFrame) -> Ledger:
         loaded = pd.Timestamp(self.now).floor("s" if self.frequency.subdaily else "D").as_unit("s")
-        rows = self._transformed(rows.assign(version=loaded), ledger.signal.frequency)
+        rows = self._transformed(rows.assign(version=loaded), ledger.signal)
         if not ledger.signal.frequency.subdaily:
             loaded = loaded.normalize()
         known = rows["location"].isin(ledger.with_history).to_numpy()
@@ -131,22 +132,23 @@ class _Addition:
             self.subject, f"these values count as released today, {spell(loaded)}{again}."
         )
 
-    def _transformed(self, rows: pd.DataFrame, final: Frequency) -> pd.DataFrame:
+    def _transformed(self, rows: pd.DataFrame, stored: Signal) -> pd.DataFrame:
         """Counts are made incident before they are summed, and levels averaged before they grow."""
         vintages, resample = (
             Vintages(rows, self.frequency, self.options.full_snapshot),
             self.options.resample,
         )
+        final = stored.frequency
         how = self.releases[-1].derive  # A publisher may change a code, and the newest counts.
         if how == "diff":
-            vintages, _ = derived(vintages, how)
+            vintages, _ = derived(vintages, how, stored)
         if resample and len(vintages.rows):
             vintages, incomplete = resampled(vintages, final, resample[1])
             if len(incomplete):
                 periods = listed(map(spell, final.label(np.unique(incomplete["period"]))), 3)
                 self.notes.info(self.subject, f"incomplete periods are marked missing: {periods}.")
         if how not in (None, "diff") and len(vintages.rows):
-            vintages, undefined = derived(vintages, str(how))
+            vintages, undefined = derived(vintages, str(how), stored)
             if undefined:
                 self.notes.warn(
                     self.subject, f"--derive {how} is missing where a level is not above 0."
@@ -185,7 +187,7 @@ class _Addition:
                 else _doubtful_since(before, after, rows, version, release.alone)
             )
             arrival = Arrival(after, version, own, before, release.alone, end, since)
-            for what, reason in checks.doubts(arrival):
+            for what, reason in checks.doubts(arrival, last.signal in self.options.known_ahead):
                 doubt(f"{release.file}: the release of {spell(version)} {what}", reason)
 
 

@@ -10,10 +10,10 @@ from typing import Literal, get_args
 
 import pandas as pd
 
+from forecastkit.data.derivation import parse_resample
 from forecastkit.data.periods import Unit, When
 from forecastkit.errors import InputError, listed, unknown
 from forecastkit.formats.notes import Notes
-from forecastkit.formats.observations.derivation import parse_resample
 from forecastkit.formats.observations.roles import Layout
 from forecastkit.formats.tables.sources import tables_in
 from forecastkit.formats.tables.table import Spelling

@@ -19,3 +19,5 @@ class Options:
     derive: str | None
     weeks: str | None
     strict: bool
+    known_ahead: tuple[str, ...] = ()
+    """The signals whose values come out before their periods."""

@@ -133,6 +133,8 @@ def _add_aliases(store: Project, pairs: Sequence[Mapping[str, str]], afresh: boo
             ledger = ledger.renamed(aliases)
             change.files |= store.data.ledger_files(ledger)
             change.summary.append(signal_row(ledger.signal))
+            if levels := store.data.ledger(name, levels=True):
+                change.files |= store.data.ledger_files(levels.renamed(aliases), levels=True)
     for model in map(store.results.forecasts, store.results.model_ids()):
         if model.table["location"].isin(list(aliases)).any():
             rows = model.table.assign(location=with_aliases(model.table["location"], aliases))

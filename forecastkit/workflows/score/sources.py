@@ -14,6 +14,7 @@ from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.derived import Change, Definition, Peak
 from forecastkit.data.hierarchy import with_regions
 from forecastkit.data.periods import TIME, Frequency, When
+from forecastkit.data.questions import Question
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.forecasts.packed import Packed
 from forecastkit.hubs import derived
@@ -21,7 +22,13 @@ from forecastkit.hubs.config import Hub
 from forecastkit.hubs.oracle import read_oracle
 from forecastkit.hubs.tasks import DATE
 from forecastkit.scoring.oracle import Oracle
-from forecastkit.scoring.outcomes import Observed, ObservedChange, ObservedPeak, Outcomes
+from forecastkit.scoring.outcomes import (
+    Observed,
+    ObservedAnswer,
+    ObservedChange,
+    ObservedPeak,
+    Outcomes,
+)
 from forecastkit.store.project import Project
 from forecastkit.workflows.common.candidates import signals_of
 from forecastkit.workflows.common.series import OtherSeriesError, non_keys, require_same_series
@@ -62,7 +69,8 @@ class Sources:
         """`target`, unless it names a target that is no signal."""
         if self.target is None or self.target in self.archive.signals:
             return self.target
-        return None if self.target in self._defined or self.target in self._oracles else self.target
+        derived = self.target in self._defined or Question.named(self.target, self.archive.signals)
+        return None if derived or self.target in self._oracles else self.target
 
     def match(
         self, models: Sequence[Packed], named: bool = True
@@ -74,7 +82,11 @@ class Sources:
         matched, refusals = [], []
         for model in models:
             try:
-                matched.append((model, self._of_same_series(model, self._outcomes(model))))
+                outcomes = self._of_same_series(model, self._outcomes(model))
+                if self.target is not None:  # The other targets are not wanted, so not missed.
+                    model = model.where(model.table["target"].isin(list(outcomes)).to_numpy())
+                if outcomes or named or self.target is None:
+                    matched.append((model, outcomes))
             except OtherSeriesError as error:
                 refusals.append(error)
         if refusals and (named or not matched):
@@ -114,7 +126,8 @@ class Sources:
 
     def _from_project(self, model: Packed, names: list[str]) -> dict[str, Outcomes]:
         defined = {name: self._defined[name] for name in names if name in self._defined}
-        plain = model.where(~model.table["target"].isin(list(defined)).to_numpy())
+        asked = {n: each for n in names if (each := Question.named(n, self.archive.signals))}
+        plain = model.where(~model.table["target"].isin([*defined, *asked]).to_numpy())
         signals = signals_of(plain.sample(), self.archive, self.project, self.signal, self.hub)
         found: dict[str, Outcomes] = {
             n: Observed(s.name, self._known(s)) for n, s in signals.items()
@@ -126,6 +139,10 @@ class Sources:
                 signal = self.archive[self.signal]
             if signal is not None and self.signal in (None, signal.name):
                 found[name] = self._derived(name, definition, self._known(signal))
+        for name, question in asked.items():
+            if name not in found and self.signal in (None, question.of):
+                signal = self._known(self.archive[question.of])
+                found[name] = ObservedAnswer(name, signal, question)
         return found
 
     def _derived(self, name: str, definition: Definition, signal: Signal) -> Outcomes:

@@ -15,7 +15,10 @@ def misdated(new: Arrival) -> str | None:
     dated = [each for each in new.earlier if not each.is_history]
     leads = [each.last - frequency.index(each.version) for each in dated]
     if lead > max([0, *leads]) + 1:
-        return f"it has values up to {new.label(new.newest)}, which rounds before then would see"
+        return (
+            f"it has values up to {new.label(new.newest)}, which rounds before then would see (if "
+            "they are known in advance, list the signal as known_ahead in forecastkit.toml)"
+        )
     later = dated and new.newest >= dated[-1].last
     days = 180 if later and new.newest > dated[-1].last else 300  # A revision may come alone.
     if later and (min(leads) - lead) * frequency.days > max(days, 1.5 * frequency.days):

@@ -1,9 +1,8 @@
 """Signals worked out from others as they are ingested. Each value uses one vintage only, so that
 a rebased level is never divided by an older base."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, get_args
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -11,49 +10,10 @@ import pandas as pd
 from forecastkit.data.archive import Signal
 from forecastkit.data.ledger import Ledger
 from forecastkit.data.periods import TIME, Frequency, Unit
+from forecastkit.data.transforms import TRANSFORMS, Cadence
 from forecastkit.errors import InputError
 
 SUMMARIES = ("sum", "mean", "min", "max", "last")
-
-
-class Formula(NamedTuple):
-    """A value from the levels `x` of its own period and of some before, with `n` periods a year."""
-
-    of: Callable[[np.ndarray, float], np.ndarray]
-    lags: tuple[int | None, ...] = (0, 1)
-    """None is a year."""
-
-
-def _ratio(now: np.ndarray, before: np.ndarray) -> np.ndarray:
-    return np.where((now > 0) & (before > 0), now / before, np.nan)
-
-
-_LEVEL = Formula(lambda x, n: x[0], (0,))
-_CHANGE = Formula(lambda x, n: x[0] - x[1])
-_GROWTH = Formula(lambda x, n: 100 * (_ratio(*x) ** n - 1))
-_LOG = Formula(lambda x, n: np.log(x[0]), (0,))
-FORMULAS = {
-    "growth": _GROWTH,
-    "diff": _CHANGE,
-    # FRED's units.
-    "lin": _LEVEL,
-    "chg": _CHANGE,
-    "ch1": Formula(_CHANGE.of, (0, None)),
-    "pch": Formula(lambda x, n: 100 * (x[0] / x[1] - 1)),
-    "pc1": Formula(lambda x, n: 100 * (x[0] / x[1] - 1), (0, None)),
-    "pca": _GROWTH,
-    "cch": Formula(lambda x, n: 100 * np.log(_ratio(*x))),
-    "cca": Formula(lambda x, n: 100 * n * np.log(_ratio(*x))),
-    "log": _LOG,
-    # FRED-MD's codes.
-    "1": _LEVEL,
-    "2": _CHANGE,
-    "3": Formula(lambda x, n: x[0] - 2 * x[1] + x[2], (0, 1, 2)),
-    "4": _LOG,
-    "5": Formula(lambda x, n: np.log(_ratio(*x))),
-    "6": Formula(lambda x, n: np.log(_ratio(x[0], x[1]) / _ratio(x[1], x[2])), (0, 1, 2)),
-    "7": Formula(lambda x, n: x[0] / x[1] - x[1] / x[2], (0, 1, 2)),
-}
 
 
 @dataclass(frozen=True)
@@ -91,22 +51,21 @@ def parse_resample(text: str) -> tuple[Unit, str]:
     return units[unit], summary
 
 
-def derived(vintages: Vintages, how: str) -> tuple[Vintages, int]:
-    """Each period's value by a formula, and how many have none although their levels are known."""
-    signal, frequency, formula = vintages.signal(), vintages.frequency, FORMULAS[how]
-    a_year = 365.25 / frequency.days
-    lags = [round(a_year) if lag is None else lag for lag in formula.lags]
+def derived(vintages: Vintages, how: str, stored: Signal) -> tuple[Vintages, int]:
+    """Each period's transformed value, and how many have none although their levels are known.
+    What is `stored` helps to tell whether a short file is of weekdays only."""
+    signal, frequency, transform = vintages.signal(), vintages.frequency, TRANSFORMS[how]
     periods = frequency.index(vintages.rows["time"])
+    times = pd.concat([each.changes.dropna()["time"] for each in (signal, stored)])
+    cadence = Cadence.of(frequency, frequency.index(times.unique()))
     # A revision changes later periods' results too, whether or not the release restates them.
-    cells = pd.concat([vintages.cells(periods + lag) for lag in lags]).drop_duplicates()
-    codes, at = signal.codes(cells["location"]), cells["period"].to_numpy()
-    versions = cells["version"].to_numpy(TIME)
-    levels = np.array([signal.lookup(codes, at - lag, versions) for lag in lags])
-    with np.errstate(all="ignore"):
-        values = formula.of(levels, a_year)
-    values = np.where(np.isfinite(values), values, np.nan)
+    later = (cadence.back(periods, -lag) for lag in transform.lags_at(cadence))
+    cells = pd.concat(map(vintages.cells, later)).drop_duplicates()
+    codes, needed = signal.codes(cells["location"]), transform.periods(cadence, cells["period"])
+    levels = signal.lookup(codes, needed, cells["version"].to_numpy(TIME))
+    values = transform.of_levels(levels, cadence)
     undefined = np.isnan(values) & ~np.isnan(levels).any(axis=0)
-    kept = np.all([_seen(vintages, cells, at - lag) for lag in lags], axis=0)
+    kept = np.all([_seen(vintages, cells, each) for each in needed], axis=0)
     return vintages.with_values(cells[kept], values[kept], frequency), int(undefined.sum())
 
 
@@ -125,7 +84,7 @@ def resampled(vintages: Vintages, coarse: Frequency, how: str) -> tuple[Vintages
     """Longer periods' values, and the cells that are missing because they are incomplete."""
     signal, fine = vintages.signal(), vintages.frequency
     cells = vintages.cells(coarse.index(vintages.rows["time"])).drop_duplicates()
-    first, stop = _parts(fine, coarse, cells["period"].to_numpy())
+    first, stop = parts_of(fine, coarse, cells["period"].to_numpy())
     cell = np.repeat(np.arange(len(cells)), stop - first)
     parts = np.arange(len(cell)) - np.searchsorted(cell, cell) + first[cell]
     codes, versions = signal.codes(cells["location"]), cells["version"].to_numpy(TIME)
@@ -140,10 +99,12 @@ def resampled(vintages: Vintages, coarse: Frequency, how: str) -> tuple[Vintages
     return vintages.with_values(cells[kept], values[kept], coarse), cells[~complete & (known > 0)]
 
 
-def _parts(
+def parts_of(
     fine: Frequency, coarse: Frequency, periods: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The first short period in each long one, and one past the last."""
+    if fine == coarse:
+        return periods, periods + 1
     edges = coarse.label([periods.min() - 2, periods.max() + 1])
     numbers = np.arange(*fine.index(edges) + np.array([0, 1]))
     owners = coarse.index(fine.label(numbers))

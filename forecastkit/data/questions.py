@@ -1,0 +1,262 @@
+"""Questions about a series' path, such as its growth or whether it passes a threshold.
+
+A question is a chain of steps, as in `yoy above:3`. Put to sample paths it gives a forecast, and
+put to one vintage of the data it gives the outcome.
+"""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.data.archive import Signal
+from forecastkit.data.derivation import parse_resample, parts_of
+from forecastkit.data.panel import Panel
+from forecastkit.data.periods import Frequency, Unit, When
+from forecastkit.data.transforms import ANNUALISED, PERCENT, YEAR_ON_YEAR, Cadence, Transform
+from forecastkit.errors import InputError
+
+EVENT = ("no", "yes")
+"""The categories of a question that asks whether something happens."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """Turns one series into another. This one leaves it as it is."""
+
+    on_levels: ClassVar[bool] = True
+    """Whether it is about the levels, where a signal was ingested as their changes."""
+    event: ClassVar[bool] = False
+
+    def cadence(self, given: Cadence) -> Cadence:
+        return given
+
+    def needs(self, given: Cadence, first: int, last: int, date: When) -> tuple[int, int]:
+        """The first and last period that its results from `first` to `last` depend on."""
+        return first, last
+
+    def of(self, panel: Panel, given: Cadence, date: When) -> Panel:
+        """`date` is the round's."""
+        return panel
+
+
+@dataclass(frozen=True)
+class _Growth(Step):
+    """Growth by the month or the quarter is quoted at an annual rate. An epidemic's is not."""
+
+    def transform(self, given: Cadence) -> Transform:
+        return ANNUALISED if given.frequency.days > 7 else PERCENT
+
+    def needs(self, given: Cadence, first: int, last: int, date: When) -> tuple[int, int]:
+        return int(self.transform(given).periods(given, first).min()), last
+
+    def of(self, panel: Panel, given: Cadence, date: When) -> Panel:
+        return self.transform(given).applied(panel, given)
+
+
+class _YearOnYear(_Growth):
+    def transform(self, given: Cadence) -> Transform:
+        return YEAR_ON_YEAR
+
+
+@dataclass(frozen=True)
+class _Summary(Step):
+    unit: Unit
+    how: str
+    on_levels: ClassVar[bool] = False
+
+    def cadence(self, given: Cadence) -> Cadence:
+        coarse = Frequency.weekly() if self.unit == "week" else Frequency(self.unit)
+        if coarse.days < given.frequency.days:
+            raise InputError(f"its periods are longer than a {self.unit}")
+        return given if coarse.days == given.frequency.days else Cadence(coarse)
+
+    def needs(self, given: Cadence, first: int, last: int, date: When) -> tuple[int, int]:
+        coarse = self.cadence(given).frequency
+        starts, stops = parts_of(given.frequency, coarse, np.array([first, last]))
+        return int(starts[0]), int(stops[1]) - 1
+
+    def of(self, panel: Panel, given: Cadence, date: When) -> Panel:
+        coarse = self.cadence(given).frequency
+        first, last = coarse.index(panel.frequency.label([panel.start, panel.stop - 1]))
+        start, end = self.needs(given, first, last, date)
+        whole = panel.between(start, end + 1)
+        kept = given.has(whole.periods)
+        owners = coarse.index(whole.frequency.label(whole.periods[kept]))
+        groups = pd.DataFrame(whole.values[:, kept].T).groupby(owners)
+        values = groups.agg(self.how).where(groups.count().eq(groups.size(), axis=0))
+        values = values.reindex(range(first, last + 1)).to_numpy().T
+        return Panel(panel.locations, coarse, int(first), values)
+
+
+class _Cumulative(Step):
+    """The total from the period that holds the round's date."""
+
+    on_levels = False
+
+    def needs(self, given: Cadence, first: int, last: int, date: When) -> tuple[int, int]:
+        return min(first, int(given.frequency.index(date))), last
+
+    def of(self, panel: Panel, given: Cadence, date: When) -> Panel:
+        since = panel.between(int(given.frequency.index(date)), panel.stop)
+        totals = np.where(given.has(since.periods), since.values, 0).cumsum(axis=1)
+        return replace(since, values=totals).between(panel.start, panel.stop)
+
+
+@dataclass(frozen=True)
+class _Threshold(Step):
+    sign: int
+    limit: float
+    on_levels: ClassVar[bool] = False
+    event: ClassVar[bool] = True
+
+    def of(self, panel: Panel, given: Cadence, date: When) -> Panel:
+        # Rounded, so that a value of exactly the limit does not pass it by a floating-point error.
+        return replace(
+            panel, values=np.heaviside(self.sign * (panel.values - self.limit).round(9), 0)
+        )
+
+
+class _TwiceRunning(Step):
+    on_levels, event = False, True
+
+    def needs(self, given: Cadence, first: int, last: int, date: When) -> tuple[int, int]:
+        return first - 1, last
+
+    def of(self, panel: Panel, given: Cadence, date: When) -> Panel:
+        before = panel.between(panel.start - 1, panel.stop - 1)
+        return replace(panel, values=panel.values * before.values)
+
+
+def _number(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise ValueError(text)
+    return value
+
+
+KINDS: dict[str, Callable[..., tuple[Step, ...]]] = {
+    "level": lambda: (Step(),),
+    "growth": lambda: (_Growth(),),
+    "yoy": lambda: (_YearOnYear(),),
+    "annual": lambda: (_Summary("year", "mean"), _Growth()),
+    "cumulative": lambda: (_Cumulative(),),
+    "above:X": lambda limit: (_Threshold(1, _number(limit)),),
+    "below:X": lambda limit: (_Threshold(-1, _number(limit)),),
+    "recession": lambda: (
+        _Summary("quarter", "mean"),
+        _Growth(),
+        _Threshold(-1, 0),
+        _TwiceRunning(),
+    ),
+}
+"""Each kind's steps. PERIOD:HOW, as in `week:sum`, is one more, which makes longer periods."""
+
+
+def _steps(word: str) -> tuple[Step, ...]:
+    kind, colon, argument = word.partition(":")
+    if colon and f"{kind}:X" not in KINDS:
+        return (_Summary(*parse_resample(word)),)
+    return KINDS[f"{kind}:X"](argument) if colon else KINDS[kind]()
+
+
+@dataclass(frozen=True)
+class Question:
+    of: str
+    """The signal that it is about."""
+    text: str
+    steps: tuple[Step, ...]
+
+    @classmethod
+    def parse(cls, of: str, text: str) -> "Question | None":
+        """None if the text is no chain of kinds."""
+        try:
+            chain = [_steps(word) for word in text.split()]
+        except (KeyError, ValueError, InputError):
+            return None
+        steps = tuple(step for each in chain for step in each)
+        ends_early = any(each[-1].event for each in chain[:-1])
+        return cls(of, " ".join(text.split()), steps) if steps and not ends_early else None
+
+    @classmethod
+    def named(cls, target: str, signals: Collection[str]) -> "Question | None":
+        """The question that a target such as `cpi yoy` stands for. A signal's name is none."""
+        names = sorted(signals, key=len, reverse=True)
+        own = (name for name in names if target.startswith(f"{name} ") and target not in names)
+        return next(filter(None, (cls.parse(name, target[len(name) :]) for name in own)), None)
+
+    @property
+    def name(self) -> str:
+        return f"{self.of} {self.text}"
+
+    @property
+    def event(self) -> bool:
+        return self.steps[-1].event
+
+    @property
+    def cumulative(self) -> bool:
+        """Whether a period's answer depends on the round's date."""
+        return any(isinstance(step, _Cumulative) for step in self.steps)
+
+    @property
+    def transform(self) -> Callable[[Cadence], Transform] | None:
+        """What it does to the levels, if it is a plain growth rate and so can be undone."""
+        step, *more = self.steps
+        return step.transform if isinstance(step, _Growth) and not more else None
+
+    def put_to(self, signal: Signal) -> "Reading":
+        """Raises `InputError`, with the reason, if the signal cannot answer it."""
+        steps = self.steps
+        on_levels = any(step.on_levels for step in steps)
+        source = (signal.levels if on_levels else None) or signal
+        if source.signed and any(isinstance(step, _Growth) for step in steps):
+            if self.text != "recession" or signal.frequency.unit != "quarter":
+                raise InputError("it runs below zero, and so has no growth rate. Ingest its levels")
+            steps = steps[2:]  # It is a growth rate already.
+        cadences = accumulate(steps, lambda now, step: step.cadence(now), initial=source.cadence)
+        return Reading(source, steps, tuple(cadences))
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A question as it is worked out from one signal. Periods are numbered as the signal's are."""
+
+    source: Signal
+    """The signal, or its levels."""
+    steps: tuple[Step, ...]
+    cadences: tuple[Cadence, ...]
+    """Before each step, and after the last."""
+
+    @property
+    def frequency(self) -> Frequency:
+        """Of the answers."""
+        return self.cadences[-1].frequency
+
+    def ends(self, periods: np.ndarray) -> np.ndarray:
+        """The last period of the answer's period that holds each of these."""
+        return parts_of(self.source.frequency, self.frequency, self._own(periods))[1] - 1
+
+    def needs(self, periods: np.ndarray, date: When) -> tuple[int, int]:
+        """The first period that the answers depend on, and one past the last."""
+        first, last = int(self._own(periods).min()), int(self._own(periods).max())
+        for step, given in reversed(list(zip(self.steps, self.cadences, strict=False))):
+            first, last = step.needs(given, first, last, date)
+        return first, last + 1
+
+    def answers(
+        self, values: np.ndarray, start: int, periods: np.ndarray, date: When
+    ) -> np.ndarray:
+        """By (row, period), from values by (row, period) that begin at `start`. An event is 1 or 0,
+        and an answer is NaN if a value that it needs is."""
+        panel = Panel(("",) * len(values), self.source.frequency, start, values)
+        for step, given in zip(self.steps, self.cadences, strict=False):
+            panel = step.of(panel, given, date)
+        own = self._own(periods)
+        found = panel.between(own.min(), own.max() + 1).values[:, own - own.min()]
+        return np.where(self.cadences[-1].has(own), found, np.nan)
+
+    def _own(self, periods: np.ndarray) -> np.ndarray:
+        return np.asarray(self.frequency.index(self.source.frequency.label(periods)))
