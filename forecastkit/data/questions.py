@@ -12,9 +12,11 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from forecastkit.data.archive import Signal
 from forecastkit.data.derivation import parse_resample, parts_of
+from forecastkit.data.ledger import Ledger
 from forecastkit.data.panel import Panel
 from forecastkit.data.periods import Frequency, Unit, When
 from forecastkit.data.transforms import ANNUALISED, PERCENT, YEAR_ON_YEAR, Cadence, Transform
@@ -207,6 +209,22 @@ class Question:
         step, *more = self.steps
         return step.transform if isinstance(step, _Growth) and not more else None
 
+    def as_signal(self, signal: Signal) -> Signal:
+        """Its answers in every vintage, for a question that does not depend on the round."""
+        reading = self.put_to(signal)
+        source, parts = reading.source, []
+        codes, periods = np.arange(len(source.locations))[:, None], np.arange(*source.span)
+        own = np.unique(reading.holding(periods))
+        cells = pd.MultiIndex.from_product(
+            [source.locations, reading.frequency.label(own)], names=["location", "time"]
+        ).to_frame(index=False)
+        for version in source.versions:
+            values = reading.answers(
+                source.lookup(codes, periods, version), periods[0], own, version
+            )
+            parts.append(cells.assign(version=version, value=values.ravel()))
+        return Ledger.blank(self.name, reading.frequency, source.keys).add(pd.concat(parts)).signal
+
     def put_to(self, signal: Signal) -> "Reading":
         """Raises `InputError`, with the reason, if the signal cannot answer it."""
         steps = self.steps
@@ -222,7 +240,7 @@ class Question:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A question as it is worked out from one signal. Periods are numbered as the signal's are."""
+    """A question as it is worked out from one signal."""
 
     source: Signal
     """The signal, or its levels."""
@@ -235,13 +253,17 @@ class Reading:
         """Of the answers."""
         return self.cadences[-1].frequency
 
-    def ends(self, periods: np.ndarray) -> np.ndarray:
-        """The last period of the answer's period that holds each of these."""
-        return parts_of(self.source.frequency, self.frequency, self._own(periods))[1] - 1
+    def holding(self, periods: ArrayLike) -> np.ndarray:
+        """The answer's period that holds each of the signal's."""
+        return np.asarray(self.frequency.index(self.source.frequency.label(periods)))
+
+    def last_parts(self, periods: np.ndarray) -> np.ndarray:
+        """The signal's last period in each of the answer's."""
+        return parts_of(self.source.frequency, self.frequency, periods)[1] - 1
 
     def needs(self, periods: np.ndarray, date: When) -> tuple[int, int]:
-        """The first period that the answers depend on, and one past the last."""
-        first, last = int(self._own(periods).min()), int(self._own(periods).max())
+        """The signal's first period that some answers depend on, and one past the last."""
+        first, last = int(periods.min()), int(periods.max())
         for step, given in reversed(list(zip(self.steps, self.cadences, strict=False))):
             first, last = step.needs(given, first, last, date)
         return first, last + 1
@@ -254,9 +276,5 @@ class Reading:
         panel = Panel(("",) * len(values), self.source.frequency, start, values)
         for step, given in zip(self.steps, self.cadences, strict=False):
             panel = step.of(panel, given, date)
-        own = self._own(periods)
-        found = panel.between(own.min(), own.max() + 1).values[:, own - own.min()]
-        return np.where(self.cadences[-1].has(own), found, np.nan)
-
-    def _own(self, periods: np.ndarray) -> np.ndarray:
-        return np.asarray(self.frequency.index(self.source.frequency.label(periods)))
+        found = panel.between(periods.min(), periods.max() + 1).values[:, periods - periods.min()]
+        return np.where(self.cadences[-1].has(periods), found, np.nan)

@@ -89,6 +89,19 @@ class Transform(NamedTuple):
         return found
 
 
+def grows(values: np.ndarray) -> bool:
+    """Whether a series is a level that is quoted by its growth, as output and prices are, and not
+    a rate that is quoted as it is."""
+    values = values[np.isfinite(values)]
+    if len(values) < 8 or values.min() <= 0:
+        return False
+    changes = np.diff(logs := np.log(values))
+    size = np.quantile(np.abs(changes - np.median(changes)), 0.68)
+    # An index moves by a small share of itself, and no rate in percent stays so high.
+    index = np.median(values) > 30 and size < min(0.03, logs.std() / 2)
+    return bool(index or (logs[-1] - logs[0] > 4 * size * np.sqrt(len(changes)) and size))
+
+
 def _ratio(now: np.ndarray, before: np.ndarray) -> np.ndarray:
     return np.where((now > 0) & (before > 0), now / before, np.nan)
 
@@ -134,3 +147,4 @@ TRANSFORMS = {
         lambda x, n: x[0] / x[1] - x[1] / x[2], lambda y, x, n: x[1] * (y + x[1] / x[2]), (0, 1, 2)
     ),
 }
+PERCENT_CHANGES = ("growth", "pca", "pch", "pc1")

@@ -121,6 +121,14 @@ class Forecaster(ABC):
     def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
         """Forecasts every location of the target."""
 
+    def account(self, state: State) -> str:
+        """A sentence on what a fit chose, such as each signal's transform, if there is any."""
+        return ""
+
+    def responds_to(self, state: State) -> set[str]:
+        """The signals whose future values move its forecast, if it is given any."""
+        return set()
+
     def weights(self, state: State) -> tuple[str, ...]:
         """The labels of the shipped weights that a fit used. A model that uses any lists them as
         `weights` in its state's description."""

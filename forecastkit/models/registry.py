@@ -34,6 +34,7 @@ KINDS = {
     "var": "linear.autoregression.VectorAutoregression",
     "bridge": "linear.bridge.Bridge",
     "factor": "factor.forecaster.Factor",
+    "bvar": "bvar.forecaster.Bvar",
 }
 """Each kind's class. A kind that has been released is never removed or given another class."""
 
@@ -49,6 +50,7 @@ MODELS: dict[str, tuple[str, ...]] = {
     "var": ("var",),
     "bridge": ("bridge",),
     "factor": ("factor",),
+    "bvar": ("bvar",),
 }
 """The kinds that each name can stand for, the preferred one first."""
 

@@ -9,7 +9,8 @@ import pandas as pd
 
 from forecastkit.errors import unknown
 from forecastkit.scoring import comparison
-from forecastkit.scoring.metrics import LOSSES, RELATIVE, Groups, metric_named
+from forecastkit.scoring.efficiency import Efficiency, efficiency
+from forecastkit.scoring.metrics import RELATIVE, Groups, errors, losses, metric_named
 from forecastkit.scoring.scorecard import Scorecard, number_rows
 
 _FEWEST_BLOCKS = 3
@@ -87,6 +88,34 @@ class Leaderboard:
         columns = ["model_id", "against", *self.by, "metric", "n", "rounds", "ratio", *_TESTS]
         return pd.DataFrame(rows, columns=columns)
 
+    def errors(self) -> pd.DataFrame:
+        """Each model's bias, RMSE and efficiency, and its squared errors against the baseline's."""
+
+        def columns(groups: Groups) -> Iterator[dict[str, np.ndarray]]:
+            tasks, missed = groups.card.tasks, errors("mean_error", groups.card)
+            found = np.full((groups.count, len(Efficiency._fields)), np.nan)
+            known = np.flatnonzero(np.isfinite(missed))
+            for group, rows in tasks.iloc[known].groupby(groups.labels[known]):
+                observed, rounds = (
+                    rows["observed"].to_numpy(),
+                    number_rows(rows[["reference_date"]]),
+                )
+                found[group] = efficiency(
+                    observed - missed[rows.index], observed, rounds, _overlap(rows)
+                )
+            counts = np.bincount(groups.labels[known], minlength=groups.count)
+            yield {"n": counts} | dict(zip(Efficiency._fields, found.T, strict=True))
+
+        table = self.tabulate(columns).query("n > 0")
+        if self._baseline is not None and len(self.cards) > 1:
+            pairs = self.pairs("squared_error", seed=0)
+            pairs = pairs[pairs["against"] == self.cards[self._baseline].model_id]
+            pairs = pairs.assign(relative_rmse=pairs["ratio"] ** 0.5)
+            table = table.merge(
+                pairs[["model_id", *self.by, "relative_rmse", *_TESTS[-2:]]], "left"
+            )
+        return table.sort_values([*self.by, "model_id"], ignore_index=True)
+
     def _skill(self, loss: str) -> np.ndarray:
         """Relative skill by (group, model)."""
         scores = self._matrix(loss)
@@ -102,7 +131,7 @@ class Leaderboard:
     def _matrix(self, loss: str) -> np.ndarray:
         """Scores by (distinct task, model)."""
         scores = np.full((len(self._firsts), len(self.cards)), np.nan)
-        each = [card.per_task(loss, LOSSES[loss]) for card in self.cards]
+        each = [losses(loss, card) for card in self.cards]
         scores[self._task, self._model] = np.concatenate(each)
         return scores
 

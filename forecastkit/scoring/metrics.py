@@ -15,6 +15,8 @@ from forecastkit.scoring.rules import quantiles
 from forecastkit.scoring.rules.samples import energy_score
 from forecastkit.scoring.scorecard import Rule, Scorecard, number_rows
 
+_MEAN_FIRST = ("mean", "sample", "median", "quantile", "pmf")
+
 
 @dataclass(frozen=True, eq=False)
 class Groups:
@@ -47,10 +49,14 @@ def absolute_error(cases: Cases) -> np.ndarray:
     return np.abs(cases.median() - cases.observed)
 
 
-def squared_errors(name: str, card: Scorecard) -> np.ndarray:
-    """Squared error is least at the mean, so a forecast's mean is taken where it has one."""
-    order = ("mean", "sample", "median", "quantile", "pmf")
-    return card.per_task(name, lambda cases: (cases.mean() - cases.observed) ** 2, order)
+def errors(name: str, card: Scorecard) -> np.ndarray:
+    """The outcome less the forecast's mean if it has one, and else less its median."""
+    return card.per_task(name, lambda cases: cases.observed - cases.mean(), _MEAN_FIRST)
+
+
+def losses(name: str, card: Scorecard) -> np.ndarray:
+    """Squared error is least at the mean, so that is taken where a forecast has one."""
+    return errors(name, card) ** 2 if name == "squared_error" else card.per_task(name, LOSSES[name])
 
 
 def coverage(nominal: float) -> Rule:
@@ -60,6 +66,7 @@ def coverage(nominal: float) -> Rule:
 LOSSES: dict[str, Rule] = {
     "wis": lambda cases: cases.wis(),
     "ae_median": absolute_error,
+    "squared_error": lambda cases: (cases.mean() - cases.observed) ** 2,
     "crps": lambda cases: cases.crps(),
     "rps": lambda cases: cases.rps(),
     "log_score": lambda cases: cases.log_score(),
@@ -161,13 +168,15 @@ def _energy(name: str, groups: Groups) -> np.ndarray:
 
 
 _NAMED: dict[str, Metric] = {
-    **{name: _mean(rule) for name, rule in LOSSES.items()},
+    **{loss: _mean(rule) for loss, rule in LOSSES.items()},
+    "squared_error": lambda name, groups: groups.mean(losses(name, groups.card)),
     "dispersion": _mean(lambda cases: cases.wis_parts().dispersion),
     "overprediction": _mean(lambda cases: cases.wis_parts().overprediction),
     "underprediction": _mean(lambda cases: cases.wis_parts().underprediction),
     "bias": _mean(lambda cases: cases.bias()),
     "coverage_gap": _coverage_gap,
-    "rmse": lambda name, groups: np.sqrt(groups.mean(squared_errors(name, groups.card))),
+    "rmse": lambda name, groups: np.sqrt(groups.mean(errors(name, groups.card) ** 2)),
+    "mean_error": lambda name, groups: groups.mean(errors(name, groups.card)),
     "mape": _mape,
     "nd": _share_of_outcomes(absolute_error),
     "wql": _weighted_quantile_loss(0.1, 0.5, 0.9),
@@ -204,7 +213,7 @@ def default_metrics(cards: Sequence[Scorecard]) -> list[str]:
     if "sample" in types:
         names.append("crps")
     if main_loss(cards) == "ae_median":
-        names += ["rmse", "mape", "relative_ae_median"]
+        names += ["mean_error", "rmse", "mape", "relative_ae_median"]
     if "pmf" in types:
         names += ["rps", "log_score", "brier", "relative_rps"]
     return names

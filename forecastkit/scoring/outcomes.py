@@ -12,6 +12,7 @@ from forecastkit.data.derived import Change, Peak, populations_of
 from forecastkit.data.keys import join_keys, readable
 from forecastkit.data.periods import TIME
 from forecastkit.data.questions import EVENT, Question
+from forecastkit.data.transforms import grows
 from forecastkit.errors import listed
 from forecastkit.scoring.truth import Cells, Truth, first, first_released
 
@@ -54,6 +55,11 @@ class Observed(Outcomes):
         cells, frequency = Cells.of(tasks, self.signal), self.signal.frequency
         observed = truth(cells)
         notes.extend(_missing(tasks, cells, np.isnan(observed)))
+        if frequency.days > 7 and (count := _rebased(tasks, cells, truth).sum()):
+            notes.append(
+                f'the level of "{self.name}" was rebased after the round of {count:,} tasks, so their '
+                "errors mean little. Forecast with --derive growth, and score that"
+            )
         if astray := (frequency.label(cells.periods) != tasks["target_end_date"]).sum():
             notes.append(
                 f'{astray:,} tasks do not end when a period of "{self.signal.name}" does '
@@ -169,15 +175,16 @@ class ObservedAnswer(Outcomes):
     def observe(self, tasks: pd.DataFrame, truth: Truth, notes: list[str]) -> np.ndarray:
         reading = self.question.put_to(self.signal)
         cells, dates = Cells.of(tasks, reading.source), tasks["reference_date"].to_numpy(TIME)
+        own = reading.frequency.index(tasks["target_end_date"])
         vintages = rounds = np.zeros(len(tasks), dtype=TIME)
         if truth is first:
-            vintages = first_released(replace(cells, periods=reading.ends(cells.periods)))
+            vintages = first_released(replace(cells, periods=reading.last_parts(own)))
         if self.question.cumulative:
             rounds = dates
         observed = np.full(len(tasks), np.nan)
         for rows in tasks.groupby([vintages, rounds]).indices.values():
             (codes, row), (periods, column) = (
-                np.unique(each[rows], return_inverse=True) for each in (cells.codes, cells.periods)
+                np.unique(each[rows], return_inverse=True) for each in (cells.codes, own)
             )
             start, stop = reading.needs(periods, dates[rows[0]])
             grid = np.meshgrid(codes, np.arange(start, stop), indexing="ij")
@@ -187,6 +194,15 @@ class ObservedAnswer(Outcomes):
             observed[rows] = found[row, column]
         notes.extend(_missing(tasks, cells, np.isnan(observed)))
         return observed
+
+
+def _rebased(tasks: pd.DataFrame, cells: Cells, truth: Truth) -> np.ndarray:
+    """Whether a value that was two years old in the round had moved by a tenth in the outcome."""
+    signal, dates = cells.signal, tasks["reference_date"].to_numpy(TIME)
+    if truth is first or signal.signed or not all(map(grows, signal.panel().values)):
+        return np.zeros(len(tasks), dtype=bool)
+    old = replace(cells, periods=signal.frequency.index(dates) - 2 * signal.frequency.season)
+    return np.abs(truth(old) / old.as_of(dates) - 1) > 0.1
 
 
 def positions_in(categories: Sequence[str], ids: Sequence[str]) -> np.ndarray:

@@ -19,6 +19,7 @@ class Scale(StrEnum):
 
 class Shown(StrEnum):
     scores = "scores"
+    errors = "errors"
     pairs = "pairs"
     truths = "truths"
     coverage = "coverage"
@@ -90,8 +91,8 @@ def score(
     show: Annotated[
         Shown,
         Option(
-            help="The leaderboard, tests between pairs of models, the ranking under each truth, "
-            "coverage at every level, the PIT histogram, or error by uncertainty."
+            help="The leaderboard, bias and efficiency by horizon, tests between pairs of models, "
+            "the ranking under each truth, coverage at every level, the PIT histogram, or error by uncertainty."
         ),
     ] = Shown.scores,
     target: options.OnlySignal = None,

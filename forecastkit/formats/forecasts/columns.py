@@ -18,6 +18,7 @@ from forecastkit.formats.duplicates import repeats, row_keys
 from forecastkit.formats.forecasts.dating import placed
 from forecastkit.formats.forecasts.hub_columns import HubColumns as HubColumns
 from forecastkit.formats.forecasts.hub_columns import in_usual_columns
+from forecastkit.formats.forecasts.vintages import by_vintage
 from forecastkit.formats.tables.numbers import decimal_mark, numbers, whole_numbers
 from forecastkit.formats.tables.table import Column, Table, categorical, constant
 from forecastkit.formats.tables.times import times
@@ -65,7 +66,16 @@ class Context:
 
 def forecasts_in(table: Table, model_id: str, context: Context) -> list[Forecasts]:
     """A `Forecasts` for each entry of the table's model column or, without one, for `model_id`."""
-    source, table = table, in_usual_columns(table, context.hub)
+    source = by_vintage(table, context.archive.signals, context.target)
+    if (
+        source is table
+        and "=" in (context.target or "")
+        and context.target not in context.archive.signals
+    ):
+        raise InputError(
+            f"--signal OLD=NEW is for forecasts by vintage and period, and {table.name} is not."
+        )
+    table = in_usual_columns(source, context.hub)
     roles = _roles(table)
     targets, ahead = _targets(table, roles.get("target"), context)
     dates = _dates(table, roles, targets, ahead, context)

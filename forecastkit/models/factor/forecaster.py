@@ -56,7 +56,7 @@ class _Estimates:
         root = np.linalg.cholesky(covariance + 1e-9 * np.eye(len(covariance)))
         errors = np.zeros((count, len(table)))
         errors[:, rows[unknown]] = random.standard_normal((count, len(root))) @ root.T
-        return errors
+        return errors[..., None]
 
     def _smoother(self, table: np.ndarray, start: int) -> Smoother:
         with repeatable():

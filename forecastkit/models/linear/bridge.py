@@ -157,7 +157,7 @@ class _Estimates:
         drawn = np.tile(np.nan_to_num(table), (count, 1, 1))
         for each in self.equations:
             each.fill(drawn, np.isnan(table), start, random)
-        return drawn[..., 0] - self.expect(table, start)[:, 0]
+        return drawn - self.expect(table, start)
 
 
 class Bridge(MixedFrequency):

@@ -13,6 +13,7 @@ import numpy as np
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.panel import Panel, carry_forward
 from forecastkit.data.periods import Frequency
+from forecastkit.data.transforms import PERCENT_CHANGES
 from forecastkit.models.base import Task
 from forecastkit.models.inputs.covariates import aggregated, matching
 
@@ -43,6 +44,9 @@ class Column:
     centres: Sequence[float] = (0,)
     """One for each season."""
     scale: float = 1
+    percent: bool = False
+    """Whether it is a percent change. That is read as a log change, which is the same but for its
+    scale whether or not it was annualised."""
 
     def rows(self, start: int) -> slice:
         """Where its values stand in a table whose first row is numbered `start`."""
@@ -55,10 +59,14 @@ class Column:
             values[self.rows(start)] = own.values[panel.locations.index(self.location)]
         return values
 
-    def standardise(self, values: np.ndarray, start: int) -> np.ndarray:
-        """A column of the table as the models see it."""
+    def standardise(
+        self, values: np.ndarray, start: int, before: np.ndarray | None = None
+    ) -> np.ndarray:
+        """A column of the table as the models see it. `before` has each period's previous value,
+        if that is not the one in `values`."""
         own, standard = self._bend(values[self.rows(start)]), np.full(len(values), np.nan)
-        own = own if self.change == "none" else np.diff(own, prepend=np.nan)
+        if self.change != "none":
+            own = own - (np.append(np.nan, own[:-1]) if before is None else self._bend(before))
         standard[self.rows(start)] = (own - self._centres(start, len(own))) / self.scale
         return standard
 
@@ -72,6 +80,8 @@ class Column:
             own = total + carry_forward(self._bend(known) - total)
         if self.change == "log difference":
             own = np.exp(np.minimum(own, 300))
+        if self.percent:
+            own = 100 * np.expm1(np.minimum(own / 100, 300))
         return np.where(np.isfinite(known), known, own)
 
     def measured(self, values: np.ndarray, start: int, season: int) -> "Column | None":
@@ -79,18 +89,17 @@ class Column:
         own = values[self.rows(start)]
         if np.isfinite(np.diff(own)).sum() < FEWEST_VALUES:
             return None
-        least, column = float(np.nanmin(own)), self
+        least = float(np.nanmin(own))
+        # Rates that were annualised elsewhere show it by a rebound of over 100% after a fall.
+        column = replace(self, percent=least > -100 and (self.percent or _rebounds(own)))
         if spread(np.diff(own)) < _WANDERING * spread(own):
-            column = replace(self, change="difference")
-            if 0 < 2 * least < np.nanmax(own):
-                column = replace(self, change="log difference", least=least / 2)
+            column = replace(column, change="difference")
+            if 0 < 2 * least < np.nanmax(own) and not column.percent:
+                column = replace(column, change="log difference", least=least / 2)
         own = column.standardise(values, start)[self.rows(start)]
         kept = np.flatnonzero(np.isfinite(own))[-max(_TYPICAL // self.span, FEWEST_VALUES) :]
         own, seasons = own[kept], (start // self.span + kept) % season
-        centres = np.array([_centre(own)])
-        if np.bincount(seasons, minlength=season).min() >= 4:
-            each = np.array([_centre(own[seasons == number]) for number in range(season)])
-            centres = each if spread(own - each[seasons]) < _SEASONAL * spread(own) else centres
+        centres = seasonal_centres(own, seasons, season)
         scale = spread(own - centres[seasons % len(centres)])
         if scale <= 1e-9 * abs(own).max():
             return None
@@ -98,11 +107,26 @@ class Column:
         return replace(column, growth=growth, centres=centres.tolist(), scale=scale)
 
     def _bend(self, values: np.ndarray) -> np.ndarray:
+        if self.percent:
+            return 100 * np.log(np.maximum(1 + values / 100, 1e-15))
         logarithm = self.change == "log difference"
         return np.log(np.maximum(values, self.least)) if logarithm else values
 
     def _centres(self, start: int, count: int) -> np.ndarray:
         return np.take(self.centres, (start // self.span + np.arange(count)) % len(self.centres))
+
+
+def seasonal_centres(values: np.ndarray, seasons: np.ndarray, count: int) -> np.ndarray:
+    """The centre of each of `count` seasons if they differ clearly, and else one for all."""
+    if np.bincount(seasons, minlength=count).min() >= 4:
+        each = np.array([_centre(values[seasons == number]) for number in range(count)])
+        if spread(values - each[seasons]) < _SEASONAL * spread(values):
+            return each
+    return np.array([_centre(values) if len(values) else 0])
+
+
+def _rebounds(values: np.ndarray) -> bool:
+    return bool(np.nanmin(values) < 0 and np.nanmax(values) > 100)
 
 
 def growth_weights(span: int) -> np.ndarray:
@@ -122,23 +146,24 @@ def span_of(frequency: Frequency, calendar: Frequency) -> int:
     return _MONTHS[frequency.unit] if calendar.unit == "month" else 0
 
 
-def candidates(task: Task, archive: Archive, location: str) -> list[Column]:
-    """The target, and then the signals of the views or, without views, all but those pooled."""
-    calendar = calendar_of(archive[task.target].frequency)
-    wanted: list[tuple[str, str | None]] = [(task.target, location)]
+def indicators_of(task: Task, archive: Archive, location: str) -> list[tuple[str, str]]:
+    """As signal and location: the target, and then the signals of the views or, without views, all
+    but those pooled."""
+    wanted: list[tuple[str, str | None]] = [(task.targets[0], location)]
     if task.views is None:
         wanted += [(name, None) for name in sorted(archive.signals) if name not in task.pool]
     else:
         wanted += [(name, view.location) for view in task.views.values() for name in view.signals]
-        wanted += [(name, None) for name in task.known_ahead]
-    series = dict.fromkeys(
-        (name, place or matching(location, archive[name]))
-        for name, place in wanted
-        if name in archive.signals
-    )
+        wanted += [(name, None) for name in (*task.known_ahead, *task.jointly)]
+    held = (each for each in wanted if each[0] in archive.signals)
+    return list(dict.fromkeys((name, at or matching(location, archive[name])) for name, at in held))
+
+
+def candidates(task: Task, archive: Archive, location: str) -> list[Column]:
+    calendar = calendar_of(archive[task.target].frequency)
     return [
-        Column(signal=name, location=place, span=span)
-        for name, place in series
+        Column(name, place, span, percent=archive[name].transform in PERCENT_CHANGES)
+        for name, place in indicators_of(task, archive, location)
         if (span := span_of(archive[name].frequency, calendar))
     ]
 
@@ -147,8 +172,8 @@ def panels_of(task: Task, archive: Archive, target: Frequency, reference: int) -
     """Each signal's newest vintage, with those finer than the table's rows aggregated to them."""
     calendar, past, panels = calendar_of(target), target.label(reference - 1), {}
     for name, signal in archive.signals.items():
-        own, whole = signal.frequency, name in (task.target, *task.known_ahead)
-        panel = _newest(
+        own, whole = signal.frequency, name in (*task.targets, *task.known_ahead)
+        panel = newest_vintage(
             signal, calendar if own.days == calendar.days else own, None if whole else past
         )
         if own.days < calendar.days:
@@ -157,7 +182,7 @@ def panels_of(task: Task, archive: Archive, target: Frequency, reference: int) -
     return panels
 
 
-def _newest(signal: Signal, frequency: Frequency, past: np.datetime64 | None) -> Panel:
+def newest_vintage(signal: Signal, frequency: Frequency, past: np.datetime64 | None) -> Panel:
     """As `Signal.panel`, less the values after `past` that came out before their period began.
 
     Only a signal that is declared known ahead may show those. A survey taken during its month is
@@ -197,7 +222,8 @@ def _to_the_end(panel: Panel, calendar: Frequency) -> Panel:
 
 def spread(values: np.ndarray) -> float:
     """A standard deviation that a few wild values do not move."""
-    values = values[np.isfinite(values)]
+    if not len(values := values[np.isfinite(values)]):
+        return 0
     low, high = _range(values, 0.1)
     return float((high - low) / 2.56 or values.std())
 

@@ -2,11 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import lru_cache
 from typing import ClassVar, Protocol
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from forecastkit.data.archive import Archive, Signal
@@ -19,8 +20,10 @@ from forecastkit.models.base import Prediction, State
 from forecastkit.models.linear.indicators import Column, calendar_of, candidates, panels_of, span_of
 from forecastkit.models.linear.news import Linear, Projection
 from forecastkit.models.naive.baselines import stand_in
+from forecastkit.revisions.settled import incomplete
 
 _MOST_ROWS = 1_000
+_FREQUENCIES = {3: Frequency("quarter"), 12: Frequency("year")}
 _STOPPED = 24
 """A series that ended this many rows before the target did is left out."""
 _TAILS = 8
@@ -45,7 +48,8 @@ class Estimates(Protocol):
     def errors(
         self, table: np.ndarray, start: int, count: int, random: np.random.Generator
     ) -> np.ndarray:
-        """Draws of how far the target may be from that, by (draw, row)."""
+        """Draws of how far the series may be from that, by (draw, row, series). The target is the
+        first, and may be the only one."""
 
 
 @dataclass(frozen=True)
@@ -96,12 +100,28 @@ class MixedFrequency(Linear):
         paths = naive.paths
         for row, location in enumerate(signal.locations):
             if window := windows.get(location):
-                paths[row] = window.paths(window.read(panels), periods, samples, random).T
+                table = window.read(panels)
+                drawn = window.draws(table, samples, random)[..., 0]
+                paths[row] = window.target(drawn, table, periods).T
         short = [readable(each) for each in signal.locations if each not in windows]
         note = f"Too little recent data, so the baseline stands in: {listed(short)}."
         return Prediction.from_paths(
             signal.locations, paths, self.task.levels, notes=naive.notes + (note,) * bool(short)
         )
+
+    def nowcasts(
+        self, state: State, archive: Archive, reference: int, count: int
+    ) -> dict[str, dict[str, Panel]]:
+        """By location and signal, joint draws by (path, period) to the end of the round's period."""
+        signal, random = archive[self.task.target], self.random(reference)
+        panels = panels_of(self.task, self.completed(archive), signal.frequency, reference)
+        windows = self._windows(
+            state, signal, panels[signal.name], reference, np.array([reference])
+        )
+        return {
+            location: window.all_series(window.read(panels), count, random)
+            for location, window in windows.items()
+        }
 
     def projections(
         self, state: State, earlier: Archive, archive: Archive, reference: int, period: int
@@ -130,9 +150,8 @@ class MixedFrequency(Linear):
             elif number == 0:
                 return None
         first, target = table[0], columns[0]
-        if target.growth and target.change == "none":
-            released = replace(signal, changes=signal.first()).panel()
-            first = target.standardise(target.read(released, start, stop), start)
+        if target.growth and not incomplete(signal):
+            first = _first_releases(signal, target, start, stop)
             first = np.where(np.isnan(first + table[0]), table[0], first)
         used = np.flatnonzero(np.isfinite(table).any(axis=0))
         rows = slice(used[0], used[-1] + 1)
@@ -171,6 +190,18 @@ class MixedFrequency(Linear):
         return windows
 
 
+def _first_releases(signal: Signal, column: Column, start: int, stop: int) -> np.ndarray:
+    """The standardised target. A level's change is taken within the vintage that first had it."""
+    rows = signal.first()
+    rows = rows[rows["location"] == column.location]
+    periods = np.arange(start, stop)[column.rows(start)] // column.span
+    found = pd.Index(signal.frequency.index(rows["time"])).get_indexer(periods)
+    versions, code = rows["version"].to_numpy()[found], signal.codes([column.location])
+    values = np.full(stop - start, np.nan)
+    values[column.rows(start)] = signal.lookup(code, periods, versions)
+    return column.standardise(values, start, signal.lookup(code, periods - 1, versions))
+
+
 @dataclass(frozen=True)
 class _Window(Projection):
     """One location's model, on the rows from `start` to `stop`, in the signals' own units."""
@@ -203,28 +234,43 @@ class _Window(Projection):
 
     def forecast(self, table: np.ndarray) -> float:
         expected = self.estimates.expect(self._standard(table), self.start)[:, 0]
-        return float(self._target(expected, table, self.period))
+        return float(self.target(expected, table, self.period))
 
     def cell(self, row: int, series: int) -> tuple[str, np.datetime64]:
         return self.columns[series].signal, self.calendar.label(self.start + row)
 
-    def paths(
-        self, table: np.ndarray, periods: np.ndarray, count: int, random: np.random.Generator
-    ) -> np.ndarray:
-        """By (path, period). They come in opposite pairs, around two paths with no error at all,
-        so that their median is exactly the model's expectation."""
+    def draws(self, table: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+        """Standardised, by (path, row, series). They come in opposite pairs, around two paths with
+        no error at all, so that their median is exactly the model's expectation."""
         standard, pairs = self._standard(table), (count - 1) // 2
         errors = self.estimates.errors(standard, self.start, pairs, random)
-        errors *= np.sqrt((_TAILS - 2) / random.chisquare(_TAILS, (pairs, 1)))
-        errors = np.vstack([errors, -errors, np.zeros((count - 2 * pairs, len(table)))])
-        expected = self.estimates.expect(standard, self.start)[:, 0]
-        return self._target(expected + errors, table, periods)
+        series = errors.shape[-1]
+        errors *= np.sqrt((_TAILS - 2) / random.chisquare(_TAILS, (pairs, 1, 1)))
+        errors *= self._volatility(standard)[:, :series]
+        calm = np.zeros((count - 2 * pairs, *errors.shape[1:]))
+        expected = self.estimates.expect(standard, self.start)[:, :series]
+        return expected + np.vstack([errors, -errors, calm])
+
+    def all_series(
+        self, table: np.ndarray, count: int, random: np.random.Generator
+    ) -> dict[str, Panel]:
+        drawn = self.draws(table, count, random)
+        found: dict[str, Panel] = {}
+        for series, column in enumerate(self.columns):
+            values = column.restore(drawn[..., series], table[:, series], self.start)
+            frequency = _FREQUENCIES[column.span] if column.span > 1 else self.calendar
+            panel = Panel(("",) * count, frequency, self.start // column.span, values)
+            found.setdefault(column.signal, panel)
+        return found
+
+    def _volatility(self, standard: np.ndarray) -> np.ndarray:
+        return np.ones(standard.shape)
 
     def _standard(self, table: np.ndarray) -> np.ndarray:
         pairs = zip(self.columns, table.T, strict=True)
         return np.column_stack([column.standardise(values, self.start) for column, values in pairs])
 
-    def _target(
+    def target(
         self, standard: np.ndarray, table: np.ndarray, periods: np.ndarray | int
     ) -> np.ndarray:
         target = self.columns[0]

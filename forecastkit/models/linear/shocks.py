@@ -4,7 +4,7 @@ import numpy as np
 
 _SHOCK = 6
 """A shock is a change this many times the size that nine in ten changes stay under."""
-_FADING = 0.8
+FADING = 0.8
 """How much of a shock's volatility is left a period later, as in Lenza and Primiceri (2022)."""
 _LARGEST_ROOT = 1.05
 """An outbreak does grow for a while, but no fit may grow faster than this in each period."""
@@ -20,9 +20,9 @@ def shocked(values: np.ndarray) -> np.ndarray:
 def volatility(errors: np.ndarray, usual: np.ndarray, steps: int) -> np.ndarray:
     """By (step, signal), how many times their `usual` size the coming errors will be, after these
     errors by (period, signal) in the periods that had a shock, and 0 in the others."""
-    left = _FADING ** np.arange(len(errors), 0, -1)[:, None] * np.abs(errors)
+    left = FADING ** np.arange(len(errors), 0, -1)[:, None] * np.abs(errors)
     excess = left.max(axis=0, initial=0) / np.maximum(usual, 1e-12)
-    return np.hypot(1, excess * _FADING ** np.arange(steps)[:, None])
+    return np.hypot(1, excess * FADING ** np.arange(steps)[:, None])
 
 
 def stable(slopes: np.ndarray) -> np.ndarray:

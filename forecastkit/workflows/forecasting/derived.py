@@ -1,7 +1,8 @@
 """Which derived targets go with a forecast, and their rows from its paths."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.derived import Change, Definition, Peak, populations_of
 from forecastkit.data.forecasts import Forecasts, level_id
 from forecastkit.data.keys import readable
-from forecastkit.data.periods import When, spell
+from forecastkit.data.periods import Frequency, When, spell
 from forecastkit.data.questions import EVENT, KINDS, Question
 from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
 from forecastkit.hubs import derived
@@ -66,7 +67,8 @@ class Derivation:
             elif isinstance(target, Peak):
                 last = max(last, _last_modelled(signal, reference))
             else:
-                last = max(last, target.put_to(signal).needs(asked, date)[1] - 1)
+                reading = target.put_to(signal)
+                last = max(last, reading.needs(reading.holding(asked), date)[1] - 1)
         return np.arange(min(first, asked[0]), last + 1)
 
     def weights(self, signal: Signal, reference: int) -> dict[str, tuple[str, ...]]:
@@ -122,11 +124,14 @@ class DerivedRound:
         output_type: str,
         ids: Sequence[str],
         values: np.ndarray,
+        frequency: Frequency | None = None,
     ) -> Forecasts:
+        """`frequency` is that of the horizons, if it is not the signal's."""
+        signal = replace(self.paths.signal, frequency=frequency or self.paths.signal.frequency)
         table = Forecasts.from_array(
             self.model_id,
-            self.paths.signal,
-            reference=self.reference,
+            signal,
+            reference=signal.frequency.index(self._date),
             as_of=self.as_of,
             locations=self.paths.signal.locations,
             horizons=horizons,
@@ -146,21 +151,18 @@ class DerivedRound:
 
     def _answer(self, question: Question) -> list[Forecasts]:
         reading = question.put_to(self.paths.signal)
-        periods = np.unique(reading.ends(self.reference + np.array(self.model.task.horizons)))
+        periods = np.unique(reading.holding(self.reference + np.array(self.model.task.horizons)))
         found = answers(self.paths, reading, periods, self._date, self._random)
         if np.isnan(found).all():
             raise NotEnoughDataError("a value that it needs is missing at each of these horizons")
-        horizons = (periods - self.reference).tolist()
+        horizons = (periods - reading.holding(self.reference)).tolist()
+        table = partial(self._table, question.name, horizons, frequency=reading.frequency)
         if question.event:
-            return [self._table(question.name, horizons, "pmf", EVENT, outputs.chances(found))]
+            return [table("pmf", EVENT, outputs.chances(found))]
         prediction = Prediction.from_paths(
             self.paths.signal.locations, found, self.model.task.levels
         )
-        return [
-            self._table(question.name, horizons, *each)
-            for each in self.types.of(prediction, self.model)
-            if each[0] != "cdf"
-        ]
+        return [table(*each) for each in self.types.of(prediction, self.model) if each[0] != "cdf"]
 
     def _defined(self, name: str, target: Definition) -> Forecasts:
         if isinstance(target, Change):

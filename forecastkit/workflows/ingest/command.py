@@ -108,7 +108,7 @@ def ingest(
         releases = signals.read(_opened(paths), spelling, layout, options, notes)
         plan = partial(signals.add, store, releases, options, notes)
     elif kind == "forecasts":
-        plan = tables.forecasts(store, paths, spelling, _name(name), layout.signal)
+        plan = tables.forecasts(store, paths, spelling, _name(name), layout.signal, options.derive)
     else:
         plan = tables.about_locations(store, kind, paths, spelling, layout, replace, notes)
     notes.emit()
@@ -164,7 +164,7 @@ def _check_dating(
 def _check_kind(kind: Kind, layout: Layout, options: Options, name: str | None) -> None:
     """Refuses a flag that this kind of file would ignore."""
     given = {key for key, each in (vars(layout) | vars(options)).items() if each} - {"weeks"}
-    allowed = {"forecasts": {"signal", "replace"}, "observations": given}
+    allowed = {"forecasts": {"signal", "replace", "derive"}, "observations": given}
     unused = sorted(given - allowed.get(kind, {"location", "value", "replace"}))
     unused += ["name"] if name is not None and kind != "forecasts" else []
     if unused:

@@ -15,6 +15,7 @@ from forecastkit.data.hierarchy import parents_in_order
 from forecastkit.data.keys import place_of
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.forecasts.files import joined, read_forecasts
+from forecastkit.formats.forecasts.vintages import as_growth
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations.locations import (
     read_aliases,
@@ -37,15 +38,22 @@ _READERS = {"static": read_static, "edges": read_edges, "hierarchy": read_hierar
 
 
 def forecasts(
-    store: Project, paths: Sequence[str], spelling: Spelling, name: str | None, target: str | None
+    store: Project,
+    paths: Sequence[str],
+    spelling: Spelling,
+    name: str | None,
+    target: str | None,
+    derive: str | None,
 ) -> Plan:
+    if derive not in (None, "growth"):
+        raise InputError("for --kind forecasts, --derive takes only growth.")
     archive, aliases, parts = store.data.archive(), store.data.aliases(), defaultdict(list)
     target = target or store.config.target
     for path in paths:
         for each in read_forecasts(
             path, archive, name=name, target=target, aliases=aliases, spelling=spelling
         ):
-            parts[each.model_id].append(each)
+            parts[each.model_id].append(as_growth(each) if derive else each)
     return partial(
         _store_forecasts, store, [joined(each, listed(paths, 2)) for each in parts.values()]
     )

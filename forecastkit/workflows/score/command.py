@@ -65,11 +65,12 @@ def score(
     """Scores files, folders or stored ids, by default every stored model, against the outcomes.
 
     With no `truth`, an outcome that is far from settled is replaced by its nowcast or left out.
-    `show` picks the table: `scores`, `pairs`, `truths`, `coverage`, `pit` or `uncertainty`.
+    `show` picks the table: `scores`, `errors`, `pairs`, `truths`, `coverage`, `pit` or
+    `uncertainty`.
     A `hub` gives its populations, its season's dates and its oracle output.
     Whatever is left out, and any metric that does not apply, is logged with the reason.
     """
-    metrics, by = _metrics(metric, show), names_in(by)
+    metrics, by = _metrics(metric, show), names_in(by) or ["horizon"] * (show == "errors")
     selection = Selection.of(start, end, horizons, exclude_location, exclude_round)
     truths = _truths(show, truth, settled_after)
     rules = None if hub is None else Hub.read(Path(hub))
@@ -103,7 +104,7 @@ def _metrics(given: str | Iterable[str], show: str) -> list[str]:
     if show not in TABLES:
         raise unknown("table", show, TABLES)
     names = names_in(given)
-    if names and show in DIAGNOSTICS:
+    if names and show in (*DIAGNOSTICS, "errors"):
         raise InputError(f"--metric does not apply to --show {show}. Leave it out.")
     if show != "scores" and (len(names) > 1 or not set(names) <= set(LOSSES)):
         raise InputError(f"--show {show} compares by one --metric, from: {listed(LOSSES)}.")

@@ -17,7 +17,7 @@ DIAGNOSTICS = {
     "pit": diagnostics.pit_rows,
     "uncertainty": diagnostics.uncertainty_rows,
 }
-TABLES = ("scores", "pairs", "truths", *DIAGNOSTICS)
+TABLES = ("scores", "errors", "pairs", "truths", *DIAGNOSTICS)
 
 
 def shown(
@@ -26,6 +26,8 @@ def shown(
     board = list(boards.values())[-1]
     if show == "scores":
         return _signals_first(board.scores(metrics or default_metrics(board.cards)), board)
+    if show == "errors":
+        return board.errors()
     if show in DIAGNOSTICS:
         return board.tabulate(DIAGNOSTICS[show])
     loss = metrics[0] if metrics else main_loss(board.cards)

@@ -1,0 +1,180 @@
+"""From an archive to one location's table of variables, and from its paths back to the signals."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.derivation import parts_of
+from forecastkit.data.panel import Panel
+from forecastkit.data.periods import Frequency
+from forecastkit.data.transforms import TRANSFORMS
+from forecastkit.models.base import Forecaster
+from forecastkit.models.bvar.shorter_periods import filled_in
+from forecastkit.models.bvar.system import System
+from forecastkit.models.bvar.variables import Variable, averaged, companions
+from forecastkit.models.bvar.volatility import Volatility
+from forecastkit.models.inputs.covariates import matching
+from forecastkit.models.linear.indicators import indicators_of, newest_vintage
+
+_MOST_STEPS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """What a round knows, in the VAR's periods."""
+
+    model: Forecaster
+    archive: Archive
+    frequency: Frequency
+    reference: int
+    _panels: dict[tuple[str, bool], Panel] = field(default_factory=dict)
+
+    @property
+    def start(self) -> int:
+        """The number of the first period that is read."""
+        stop = min(self.archive[self.model.task.targets[0]].span[1], self.reference)
+        return stop - 1 - int(self.model.settings.history / Volatility.of(self.frequency).months)
+
+    def chosen(self, location: str) -> tuple[list[Variable], np.ndarray]:
+        """A location's variables, and their past by (period, variable)."""
+        task, settings = self.model.task, self.model.settings
+        needed = [
+            name for name in (*task.targets, *task.known_ahead) if name in self.archive.signals
+        ]
+        pairs = [(name, matching(location, self.archive[name])) for name in needed]
+        pairs[0] = needed[0], location
+        others = indicators_of(task, self.archive, location)
+        variables, columns = [], []
+        for name, place in dict.fromkeys([*pairs, *others]):
+            signal = self.archive[name]
+            if signal.frequency.days <= self.frequency.days:
+                blank = Variable(name, place, self._has_levels(signal))
+                values = self._known(blank, self.reference)[0]
+                variables.append(blank.measured(values, self.start, self.frequency, settings.logs))
+                columns.append(variables[-1].forward(values, self.start))
+        required = sum((each.signal, each.location) in pairs for each in variables)
+        most = settings.variables if task.views is None else len(variables)
+        kept = companions(table := np.column_stack(columns), required, most)
+        return [variables[each] for each in kept], table[:, kept]
+
+    def paths(
+        self,
+        system: System,
+        variables: Sequence[Variable],
+        nowcasts: Mapping[str, Panel],
+        periods: Mapping[str, np.ndarray],
+        number: int,
+    ) -> Iterator[tuple[Variable, np.ndarray]]:
+        """Each target's paths by (path, period), unless the data is too old to start from."""
+        count, stop = self.model.settings.samples, self._stop(variables, periods)
+        released = [self._known(each, stop) for each in variables]
+        table = np.vstack(
+            list(map(Variable.forward, variables, released, [self.start] * len(variables)))
+        ).T
+        origin = system.origin(table[: self.reference + 1 - self.start])
+        if not origin or len(table) - origin > _MOST_STEPS:
+            return
+        own = [self._own(each, nowcasts.get(each.signal)) for each in variables]
+        known = [self._means(v, each, stop) for v, each in zip(variables, own, strict=True)]
+        ahead = [
+            v.forward(each, self.start)[:, origin:]
+            for v, each in zip(variables, known, strict=True)
+        ]
+        given = np.stack(np.broadcast_arrays(*ahead), axis=-1)
+        seen = np.isfinite(given[0, : self.reference + 1 - self.start - origin]).any(axis=1)
+        volatility = Volatility.of(self.frequency) if self.model.settings.volatility else None
+        random = self.model.random(self.reference, number)
+        steps = int(np.flatnonzero(seen).max(initial=-1)) + 1
+        drawn = system.paths(table[:origin], given, steps, volatility, count, random)
+        for column, variable in enumerate(variables):
+            if variable.signal in periods:
+                whole = np.hstack([np.tile(table[:origin, column], (count, 1)), drawn[..., column]])
+                means = variable.inverse(whole, known[column], self.start)
+                values = self._as_signal(variable, means, own[column], number)
+                wanted = periods[variable.signal]
+                yield (
+                    variable,
+                    values.between(wanted[0], wanted[-1] + 1).values[:, wanted - wanted[0]],
+                )
+
+    def _has_levels(self, signal: Signal) -> bool:
+        levels = signal.levels if signal.frequency.days > 7 else None
+        return levels is not None and levels.span[0] <= signal.span[0]
+
+    def _stop(self, variables: Sequence[Variable], periods: Mapping[str, np.ndarray]) -> int:
+        """One past the last period that is wanted or assumed. Shorter periods need one more, for the
+        direction in which they leave the last."""
+        ends = [self.reference]
+        for name in {each.signal for each in variables} & set(self.archive.signals):
+            own = self.archive[name].frequency
+            if name in periods:
+                last = self.frequency.index(own.label(periods[name][-1]))
+                ends.append(last + (own.days < self.frequency.days))
+            if name in self.model.task.known_ahead:
+                last = self.frequency.index(own.label(self.archive[name].span[1] - 1))
+                ends.append(min(last, max(ends) + _MOST_STEPS // 10))
+        return int(max(ends)) + 1
+
+    def _released(self, variable: Variable) -> Panel:
+        """Its one series, in its own periods."""
+        if variable.signal not in self.archive.signals:
+            return Panel(("",), self.frequency, self.start, np.full((1, 1), np.nan))
+        if (key := (variable.signal, variable.on_levels)) not in self._panels:
+            task, source = self.model.task, variable.source(self.archive[variable.signal])
+            whole = variable.signal in (*task.targets, *task.known_ahead)
+            past = None if whole else self.frequency.label(self.reference - 1)
+            self._panels[key] = newest_vintage(source, source.frequency, past)
+        return self._panels[key].at([variable.location])
+
+    def _own(self, variable: Variable, nowcast: Panel | None) -> Panel:
+        """What is released, by (path, own period), with the nowcast's draws of the rest."""
+        released = self._released(variable)
+        if nowcast is None or (variable.on_levels and nowcast.frequency != released.frequency):
+            return released
+        if nowcast.frequency != released.frequency:  # The nowcast has days and weeks as months.
+            released = averaged(released, nowcast.frequency, partly=True)
+        wide = released.between(released.start, max(released.stop, nowcast.stop))
+        wide = replace(nowcast, start=wide.start, values=wide.values.repeat(len(nowcast.values), 0))
+        if variable.on_levels:
+            signal = self.archive[variable.signal]
+            return TRANSFORMS[str(signal.transform)].undone(nowcast, wide, signal.cadence)
+        drawn = nowcast.between(wide.start, wide.stop).values
+        return replace(wide, values=np.where(np.isnan(drawn), wide.values, drawn))
+
+    def _means(self, variable: Variable, own: Panel, stop: int) -> np.ndarray:
+        partly = variable.signal in self.model.task.known_ahead
+        first = parts_of(own.frequency, self.frequency, np.array([self.start]))[0][0]
+        recent = own.between(max(first, own.start), own.stop)
+        return averaged(recent, self.frequency, partly).between(self.start, stop).values
+
+    def _known(self, variable: Variable, stop: int) -> np.ndarray:
+        """By (1, period), without nowcasts."""
+        return self._means(variable, self._released(variable), stop)
+
+    def _as_signal(self, variable: Variable, means: np.ndarray, own: Panel, number: int) -> Panel:
+        """Paths in the signal's own periods and units, from those in the VAR's."""
+        signal = self.archive[variable.signal]
+        numbers = self.start + np.arange(means.shape[1])
+        starts, stops = parts_of(signal.frequency, self.frequency, numbers)
+        if signal.frequency.days < self.frequency.days:
+            own = own if own.frequency == signal.frequency else self._released(variable)
+            parts = np.broadcast_to(
+                own.between(starts[0], stops[-1]).values, (len(means), stops[-1] - starts[0])
+            )
+            owners = np.repeat(np.arange(len(numbers)), stops - starts)
+            random = self.model.random(self.reference, number, *variable.signal.encode())
+            ahead = np.where(
+                stops
+                > own.between(own.start, starts[self.reference - self.start]).last_seen[0] + 1,
+                means,
+                np.nan,
+            )
+            means = variable.unbent(
+                filled_in(variable.bent(parts), owners, variable.bent(ahead), random)
+            )
+        paths = Panel(("",) * len(means), signal.frequency, int(starts[0]), means)
+        if variable.on_levels:
+            return TRANSFORMS[str(signal.transform)].applied(paths, signal.cadence)
+        return paths

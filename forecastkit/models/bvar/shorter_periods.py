@@ -1,0 +1,35 @@
+"""Paths of the months, or other parts, that agree with a VAR's paths of the quarters."""
+
+import numpy as np
+
+from forecastkit.models.linear.indicators import spread
+
+_RECENT = 120
+
+
+def filled_in(
+    parts: np.ndarray, owners: np.ndarray, means: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """`parts` by (path, part), with its missing end drawn as a random walk that passes through the
+    later values that it has, and has the `means` by (path, period). `owners` are the parts' periods."""
+    seen = np.isfinite(parts[0])
+    whole = np.flatnonzero(np.bincount(owners, ~seen) == 0)
+    gaps = np.flatnonzero(~seen & (np.arange(len(seen)) > seen.argmax()))
+    gaps = gaps[np.isin(owners[gaps], np.flatnonzero(np.isfinite(means[0])))]
+    if not len(gaps):
+        return parts
+    first, count = gaps[0], len(seen) - gaps[0]
+    size = spread(np.diff(parts[0, :first][-_RECENT:])) if first > 2 else 0
+    walks = (
+        parts[:, first - 1, None] + size * random.standard_normal((count, len(parts))).cumsum(0).T
+    )
+    drawn = np.hstack([parts[:, :first], walks])
+    periods = np.setdiff1d(owners[first:], whole)
+    sums = (owners == periods[:, None]) / np.bincount(owners)[periods, None]
+    held = np.flatnonzero(seen)[np.flatnonzero(seen) >= first]
+    conditions = np.vstack([sums, np.arange(len(seen)) == held[:, None]])
+    misses = np.hstack([means[:, periods], parts[:, held]]) - np.nan_to_num(drawn) @ conditions.T
+    steps = np.arange(1, count + 1)
+    shared = conditions[:, first:] @ np.minimum.outer(steps, steps)
+    drawn[:, first:] += misses @ np.linalg.solve(shared @ conditions[:, first:].T, shared)
+    return drawn

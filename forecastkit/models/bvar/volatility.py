@@ -1,0 +1,67 @@
+"""How large a VAR's errors are in each period: in calm times, and around a shock such as 2020's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecastkit.data.periods import Frequency
+from forecastkit.models.linear.shocks import FADING
+
+_SHOCK = 5.0
+"""In standard deviations of an ordinary error."""
+_SMOOTHING, _MEMORY = 9, 24
+"""Half-lives in months: of the errors that set a past period's scale, and the coming periods'."""
+_REMEMBERED = 48
+
+
+@dataclass(frozen=True)
+class Volatility:
+    months: float
+    """To a period. Periods that are shorter than a month count as months."""
+
+    @classmethod
+    def of(cls, frequency: Frequency) -> "Volatility":
+        return cls(max(round(frequency.days / 30.4), 1))
+
+    @property
+    def fading(self) -> float:
+        return FADING**self.months
+
+    @property
+    def remembered(self) -> int:
+        """The newest periods in which a shock still matters."""
+        return int(_REMEMBERED / self.months)
+
+    def scales(self, squares: np.ndarray) -> np.ndarray:
+        """Each past period's common scale, from the mean square of its standardised errors. It
+        drifts, jumps at a shock, and then decays (Lenza and Primiceri, 2022, eq. 1)."""
+        apart = np.subtract.outer(*2 * [np.arange(len(squares))])
+        shock = squares > _SHOCK**2 * np.median(squares)
+        weights = 0.5 ** (np.abs(apart) * self.months / _SMOOTHING) * ~shock
+        calm = np.maximum(weights @ squares / weights.sum(axis=1), squares[~shock].mean() / 25)
+        left = (apart >= 0) * self.fading ** np.abs(apart) * np.sqrt(squares * shock)
+        return np.maximum(np.sqrt(calm), left.max(axis=1)).clip(1e-6)
+
+    def tamed(
+        self, values: np.ndarray, slopes: np.ndarray, usual: np.ndarray, first: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Values by (period, variable) with each error from row `first` on cut down to that of a
+        shock's size, and the errors before the cut in units of the `usual`. A VAR would else take
+        one quarter's collapse for the start of many."""
+        lags = len(slopes) // len(usual)
+        tamed, errors = values.copy(), np.full(values.shape, np.nan)
+        for row in range(lags, len(values)):
+            expected = slopes[0] + tamed[row - lags : row][::-1].ravel() @ slopes[1:]
+            errors[row] = (values[row] - expected) / usual
+            if row >= first and np.isfinite(expected).all():
+                tamed[row] = expected + usual * np.nan_to_num(errors[row]).clip(-_SHOCK, _SHOCK)
+        return tamed, errors
+
+    def ahead(self, errors: np.ndarray, steps: int) -> np.ndarray:
+        """By (step, variable), the size of the errors after these standardised ones."""
+        ages, sizes = np.arange(len(errors))[::-1, None], np.abs(np.nan_to_num(errors))
+        weights = 0.5 ** (ages * self.months / _MEMORY) * np.isfinite(errors)
+        squares = np.sum(weights * sizes.clip(max=_SHOCK) ** 2, axis=0)
+        calm = np.sqrt((squares + 3 / self.months) / (weights.sum(axis=0) + 3 / self.months))
+        left = np.max(self.fading**ages * sizes * (sizes > _SHOCK), axis=0)
+        return np.hypot(calm, left * self.fading ** np.arange(1, steps + 1)[:, None])
