@@ -23,7 +23,7 @@ _TAILS = 5
 """Beyond the errors that have been seen, the fan follows Student's t with this much freedom."""
 
 
-def fans(
+def point_fans(
     forecasts: Forecasts,
     signals: Mapping[str, Signal],
     rounds: np.ndarray,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from forecastkit.data.archive import Archive
 from forecastkit.data.forecasts import LEVELS
+from forecastkit.data.scenarios import Scenario
 from forecastkit.data.settings import Settings, View
 
 
@@ -128,6 +129,11 @@ class Forecaster(ABC):
     def responds_to(self, state: State) -> set[str]:
         """The signals whose future values move its forecast, if it is given any."""
         return set()
+
+    def assuming(self, scenario: Scenario, archive: Archive) -> tuple[Self, Archive]:
+        """The model and the archive with which a scenario's values count as known ahead."""
+        known_ahead = (*self.task.known_ahead, *scenario.signals)
+        return self.with_task(known_ahead=known_ahead), scenario.laid_over(archive)
 
     def weights(self, state: State) -> tuple[str, ...]:
         """The labels of the shipped weights that a fit used. A model that uses any lists them as

@@ -116,6 +116,8 @@ def incomplete(signal: Signal) -> bool:
 def _is_filling(signal: Signal) -> bool:
     if skips(signal).notes:
         return True
+    if signal.frequency.days > 7 and not signal.whole:  # A new base is no late report.
+        return False
     schedule = Schedule(skips(signal).reported)
     if not is_revised(signal) or abs(schedule.late_share) < _SUSPECT:
         return False

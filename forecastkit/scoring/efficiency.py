@@ -24,8 +24,8 @@ class Efficiency(NamedTuple):
 def efficiency(
     forecasts: np.ndarray, outcomes: np.ndarray, rounds: np.ndarray, overlap: int
 ) -> Efficiency:
-    """`rounds` numbers each task's round, and `overlap` rounds in a row err together. Too few rounds
-    leave the tests out."""
+    """`rounds` numbers each task's round, and `overlap` rounds in a row err together. Too few
+    rounds leave the tests out."""
     from scipy.special import chdtrc
 
     errors = outcomes - forecasts

@@ -57,7 +57,7 @@ class Observed(Outcomes):
         notes.extend(_missing(tasks, cells, np.isnan(observed)))
         if frequency.days > 7 and (count := _rebased(tasks, cells, truth).sum()):
             notes.append(
-                f'the level of "{self.name}" was rebased after the round of {count:,} tasks, so their '
+                f'the level of "{self.name}" was rebased after {count:,} tasks, so their '
                 "errors mean little. Forecast with --derive growth, and score that"
             )
         if astray := (frequency.label(cells.periods) != tasks["target_end_date"]).sum():

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from forecastkit.calibration.method import CalibrationSettings, Method
+from forecastkit.calibration.points import FEWEST_ERRORS, point_fans
 from forecastkit.calibration.registry import DEFAULT, method_named
 from forecastkit.calibration.replay import calibrate_rounds
 from forecastkit.calibration.weighing import Weighing, WeighingSettings
@@ -25,6 +26,7 @@ from forecastkit.workflows.common.candidates import (
     load_candidate,
     remembered,
     required_signals,
+    with_answers,
 )
 from forecastkit.workflows.common.identity import identified
 from forecastkit.workflows.common.moves import Moves
@@ -77,20 +79,24 @@ def calibrate(
     destination.submit_as(name or known.hub_id(_STAGE))
     given, model_id = known.forecasts, known.result_id(_STAGE)
     whole = remembered(opened, given, known.origin)
-    signals = required_signals(whole, opened.data.archive(), opened, target, destination.hub)
+    archive = with_answers(opened.data.archive(), whole)
+    signals = required_signals(whole, archive, opened, target, destination.hub)
 
     wanted = given.rounds if replay else given.rounds[-1:]
     earlier = whole.rounds[whole.rounds < wanted[0]][::-1][: chosen.record_rounds]
     done = wanted if replay else np.union1d(earlier, wanted)
     calibrated = calibrate_rounds(whole, signals, done, calibrator)
-    after = whole.with_values(calibrated.values, model_id)
+    fans = point_fans(whole, signals, done, opened.config.levels, chosen)
+    after = _with_fans(whole.with_values(calibrated.values, model_id), fans)
     summary = _before_and_after(whole, after, signals, done)
 
     # The given rows come first among the remembered ones.
     rows = given.table["reference_date"].isin(wanted).to_numpy()
     result = given.with_values(calibrated.values[: len(rows)], model_id).where(rows)
-    weights = _report_weights(result, calibrated.weights[: len(rows)][rows], method, chosen)
+    fans = fans.merge(result.table[["reference_date", "target"]].drop_duplicates())
+    weights = _report_weights(result, calibrated.weights[: len(rows)][rows], method, chosen, fans)
     _report_moves(given.where(rows), result, calibrated.weights[: len(rows)][rows] > 0, signals)
+    result = _with_fans(result, fans)
     report_stale_data(given.where(rows), signals)
     if not replay and len(given.rounds) > 1:
         log.info("That is the newest of %d rounds; --replay does them all.", len(given.rounds))
@@ -121,6 +127,13 @@ def calibrate(
     )
     figure.save(figures.calibration, whole, after, signals, done)
     return published
+
+
+def _with_fans(forecasts: Forecasts, fans: pd.DataFrame) -> Forecasts:
+    """With new rows, the result is a hubverse table, whatever the layout of the candidate's file."""
+    if fans.empty:
+        return forecasts
+    return Forecasts(forecasts.model_id, pd.concat([forecasts.table, fans], ignore_index=True))
 
 
 def _calibrator(
@@ -165,10 +178,11 @@ def _before_and_after(
     before: Forecasts, after: Forecasts, signals: Mapping[str, Signal], rounds: np.ndarray
 ) -> pd.DataFrame:
     """Both models' scores on `rounds`, none of which was fitted on its own outcomes."""
-    rows = before.table["reference_date"].isin(rounds)
-    cards = [scorecard(each.where(rows), signals, Terms()) for each in (before, after)]
+    both = (each.where(each.table["reference_date"].isin(rounds)) for each in (before, after))
+    cards = [scorecard(each, signals, Terms()) for each in both]
     by = ["target"] if cards[0].tasks["target"].nunique() > 1 else []
-    table = Leaderboard(cards, by).scores(_RECORD)
+    points = any(not len(cases.levels) for cases in cards[0].cases)
+    table = Leaderboard(cards, by).scores([*["ae_median"] * points, *_RECORD])
     if cards[0].tasks.empty:
         log.info("No round has an outcome yet to score the calibration on.")
     wis = table.groupby("model_id")["wis"].sum()
@@ -181,7 +195,7 @@ def _before_and_after(
 
 
 def _report_weights(
-    result: Forecasts, weights: np.ndarray, method: str, settings: CalibrationSettings
+    result: Forecasts, weights: np.ndarray, method: str, settings: CalibrationSettings, fans: pd.DataFrame
 ) -> pd.DataFrame:
     """Says what was done, and returns the share of the correction by round and horizon."""
     rows = result.table[["reference_date", "target", "horizon"]].astype({"target": "str"})
@@ -207,6 +221,14 @@ def _report_weights(
             settings.min_rounds,
             settings.min_tasks,
         )
+    points = result.table["output_type"].isin(["mean", "median"]).to_numpy()
+    if len(fans) or points.all():
+        log.log(
+            logging.INFO if len(fans) else logging.WARNING,
+            "%s of %s point forecasts got a fan, which takes %d past errors at that horizon.",
+            *(f"{len(fans.drop_duplicates(result.task_columns)):,}", f"{points.sum():,}", FEWEST_ERRORS),
+        )
+        weights = weights[~points]
     if unhandled := np.isnan(weights).sum():
         log.info(
             "%s passed through unchanged: only quantiles, or 20 samples or more, with some spread "

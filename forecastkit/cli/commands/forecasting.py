@@ -120,17 +120,21 @@ def forecast(
     name: Annotated[
         str | None, Option(metavar="ID", help="The saved model. [default: the only one]")
     ] = None,
+    given: Annotated[
+        str | None,
+        Option(metavar="FILE", help="A scenario, as signal,time,value: paths that signals are held to."),
+    ] = None,
     seed: Annotated[
         int | None, Option(min=0, help="The seed for sampling. [default: the model's]")
     ] = None,
     device: options.Device = "auto",
     form: options.Format = TableFormat.table,
 ) -> None:
-    """Forecast one round with a saved model.
+    """Forecast one round with a saved model, as it is or under a scenario.
 
     Example: forecastkit forecast --name camul --out forecast.csv
     """
-    result = forecastkit.forecast(name=name, seed=seed, device=device, **dates, **forecasting)
+    result = forecastkit.forecast(name=name, given=given, seed=seed, device=device, **dates, **forecasting)
     _print(result, form, forecasting["out"])
 
 

@@ -92,7 +92,8 @@ def score(
         Shown,
         Option(
             help="The leaderboard, bias and efficiency by horizon, tests between pairs of models, "
-            "the ranking under each truth, coverage at every level, the PIT histogram, or error by uncertainty."
+            "the ranking under each truth, coverage at every level, the PIT histogram, or "
+            "error by uncertainty."
         ),
     ] = Shown.scores,
     target: options.OnlySignal = None,

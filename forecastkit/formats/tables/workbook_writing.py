@@ -1,6 +1,7 @@
-"""A table as an Excel workbook."""
+"""Tables as an Excel workbook."""
 
 import io
+from collections.abc import Mapping
 from datetime import date, datetime
 
 import pandas as pd
@@ -14,14 +15,21 @@ from forecastkit.errors import InputError
 _MOST_ROWS = 1_048_575
 
 
-def workbook_bytes(table: pd.DataFrame, title: str) -> bytes:
-    """One sheet, in which dates are dates, numbers are numbers, and no text is a formula."""
+def workbook_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:
+    """In each sheet dates are dates, numbers are numbers, and no text is a formula."""
+    book = Workbook(write_only=True)
+    for title, table in sheets.items():
+        _add_sheet(book, title, table)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def _add_sheet(book: Workbook, title: str, table: pd.DataFrame) -> None:
     if len(table) > _MOST_ROWS:
         raise InputError(
             f"a worksheet holds {_MOST_ROWS:,} rows, and there are {len(table):,}. "
             "Give --out a .csv or .parquet file."
         )
-    book = Workbook(write_only=True)
     sheet = book.create_sheet(title)
     sheet.freeze_panes = "A2"
     for number in range(len(table.columns)):
@@ -38,8 +46,6 @@ def workbook_bytes(table: pd.DataFrame, title: str) -> bytes:
 
     for row in [table.columns, *table.astype(object).where(table.notna(), None).to_numpy()]:
         sheet.append([cell(each) for each in row])
-    book.save(file := io.BytesIO())
-    return file.getvalue()
 
 
 def _plain(time: pd.Timestamp) -> date | datetime:

@@ -9,7 +9,9 @@ Each row is divided by its `scale` beforehand, as in Lenza and Primiceri (2022).
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import torch
+from scipy.optimize import minimize
 from torch import Tensor
 
 _CONSTANT_VARIANCE = 1e7
@@ -19,7 +21,7 @@ _LOG_BOUND = 7.0
 
 
 def regressors(values: Tensor, lags: int) -> Tensor:
-    """From (period, variable) to (period - lags + 1, regressor). The last row is the next period's."""
+    """From (period, variable) to (period - lags + 1, regressor), ending with the next period."""
     lagged = values.unfold(0, lags, 1).flip(-1).mT.flatten(1)
     return torch.cat([torch.ones_like(lagged[:, :1]), lagged], dim=1)
 
@@ -90,21 +92,14 @@ def most_likely(prior: Prior, inputs: Tensor, outcomes: Tensor) -> Tensor:
     """The mode of the hyperparameters' posterior."""
     mode, spread = inputs.new_tensor(_HYPERPRIORS).T
     scale = ((mode**2 + 4 * spread**2).sqrt() - mode) / 2
-    free = (mode.log() / _LOG_BOUND).atanh().requires_grad_()
-    optimiser = torch.optim.LBFGS(
-        [free], max_iter=30, tolerance_change=1e-4, line_search_fn="strong_wolfe"
-    )
 
-    def bounded() -> Tensor:
-        return (_LOG_BOUND * free.tanh()).exp()
-
-    def misfit() -> Tensor:
-        optimiser.zero_grad()
-        values = bounded()
-        hyperprior = ((mode * values.log() - values) / scale).sum()
+    def misfit(logs: np.ndarray) -> tuple[float, np.ndarray]:
+        values = (free := torch.tensor(logs, requires_grad=True)).exp()
+        hyperprior = ((mode * free - values) / scale).sum()
         (loss := -hyperprior - log_evidence(prior.at(values), inputs, outcomes)).backward()
-        return loss
+        return loss.item(), np.array(free.grad)
 
+    bounds = [(-_LOG_BOUND, _LOG_BOUND)] * len(mode)
     with torch.enable_grad():
-        optimiser.step(misfit)
-    return bounded().detach()
+        found = minimize(misfit, mode.log().numpy(), jac=True, bounds=bounds, tol=1e-7)
+    return torch.tensor(found.x).exp()

@@ -104,8 +104,8 @@ class Series:
         return levels is not None and levels.span[0] <= signal.span[0]
 
     def _stop(self, variables: Sequence[Variable], periods: Mapping[str, np.ndarray]) -> int:
-        """One past the last period that is wanted or assumed. Shorter periods need one more, for the
-        direction in which they leave the last."""
+        """One past the last period that is wanted or assumed. Shorter periods need one more, for
+        the direction in which they leave the last."""
         ends = [self.reference]
         for name in {each.signal for each in variables} & set(self.archive.signals):
             own = self.archive[name].frequency

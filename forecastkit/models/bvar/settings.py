@@ -21,4 +21,4 @@ class BvarSettings(Settings):
     samples: int = Field(2000, ge=2)
     """Paths to draw."""
     nowcast: bool = True
-    """Start from the bridge model's nowcast if there are finer signals, and complete late counts."""
+    """Start from the bridge model's nowcast if there are finer signals; complete late counts."""

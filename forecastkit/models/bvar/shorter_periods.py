@@ -10,8 +10,8 @@ _RECENT = 120
 def filled_in(
     parts: np.ndarray, owners: np.ndarray, means: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    """`parts` by (path, part), with its missing end drawn as a random walk that passes through the
-    later values that it has, and has the `means` by (path, period). `owners` are the parts' periods."""
+    """`parts` by (path, part), with its missing end drawn as a random walk that passes through any
+    later values, and has the `means` by (path, period). `owners` are the parts' periods."""
     seen = np.isfinite(parts[0])
     whole = np.flatnonzero(np.bincount(owners, ~seen) == 0)
     gaps = np.flatnonzero(~seen & (np.arange(len(seen)) > seen.argmax()))

@@ -94,7 +94,7 @@ def averaged(panel: Panel, coarse: Frequency, partly: bool = False) -> Panel:
 
 
 def companions(table: np.ndarray, required: int, most: int) -> list[int]:
-    """The first `required` columns of a table by (period, series), and then the others whose changes
+    """The first `required` columns of a table by (period, series), and then those whose changes
     go most closely with theirs, up to `most` in all. Many noisy series make a VAR worse."""
     seen = np.isfinite(table)
     rows = seen[:, :required].all(axis=1)

@@ -1,7 +1,7 @@
 """Linear autoregressions, fitted afresh to each location in each round."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -170,6 +170,11 @@ class VectorAutoregression(Autoregression):
     """VAR(p) on the target and the signals of the sequence views."""
 
     settings_type = VarSettings
+
+    def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
+        found, ahead = super().predict(state, archive, reference), self.task.known_ahead
+        note = f"var does not use the coming values of {listed(ahead)}. The model bvar does."
+        return replace(found, notes=found.notes + (note,) * bool(ahead))
 
     def covariates(self, archive: Archive, reference: int) -> list[Covariate]:
         target = archive[self.task.target].panel()

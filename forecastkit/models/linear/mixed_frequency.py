@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import lru_cache
-from typing import ClassVar, Protocol
+from typing import ClassVar, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.keys import readable
 from forecastkit.data.panel import Panel
 from forecastkit.data.periods import Frequency
+from forecastkit.data.scenarios import Scenario
 from forecastkit.data.settings import Settings
 from forecastkit.errors import listed
 from forecastkit.models.base import Prediction, State
@@ -112,7 +113,7 @@ class MixedFrequency(Linear):
     def nowcasts(
         self, state: State, archive: Archive, reference: int, count: int
     ) -> dict[str, dict[str, Panel]]:
-        """By location and signal, joint draws by (path, period) to the end of the round's period."""
+        """By location and signal, joint draws by (path, period) up to the round's period."""
         signal, random = archive[self.task.target], self.random(reference)
         panels = panels_of(self.task, self.completed(archive), signal.frequency, reference)
         windows = self._windows(
@@ -122,6 +123,19 @@ class MixedFrequency(Linear):
             location: window.all_series(window.read(panels), count, random)
             for location, window in windows.items()
         }
+
+    def responds_to(self, state: State) -> set[str]:
+        return {each["signal"] for part in state.description["parts"].values() for each in part["columns"]}
+
+    def assuming(self, scenario: Scenario, archive: Archive) -> tuple[Self, Archive]:
+        """It reads a level as its changes, so a gap before an assumed level has to be filled."""
+        return super().assuming(scenario, archive)[0], scenario.laid_over(archive, bridged=True)
+
+    def account(self, state: State) -> str:
+        forms = {part["columns"][0]["change"] for part in state.description["parts"].values()}
+        if changes := sorted(forms - {"none"}):
+            return f'"{self.task.target}" is modelled by its {listed(changes)}, and given as it was ingested.'
+        return ""
 
     def projections(
         self, state: State, earlier: Archive, archive: Archive, reference: int, period: int

@@ -38,6 +38,8 @@ from forecastkit.workflows.common.series import foreign_keys, non_keys
 log = logging.getLogger(__name__)
 
 USUAL_PATHS = 100
+SCENARIO = "scenario"
+"""The method that is recorded for a round under assumptions."""
 
 
 @dataclass(frozen=True)
@@ -154,11 +156,11 @@ class Destination:
         narrowed.hub = self.hub and self.hub.during(map(spell, rounds))
         return narrowed
 
-    def files(self, forecasts: Forecasts) -> dict[str, bytes]:
+    def files(self, forecasts: Forecasts, sheets: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
         """The contents to write, by path. Folders for a hub's files are made here."""
         hub, out = self.hub, self._out
         if hub is None:
-            return {} if out is None else {out: forecast_bytes(forecasts, out)}
+            return {} if out is None else {out: forecast_bytes(forecasts, out, sheets)}
         model_id = self._submitted_as or forecasts.model_id
         self.check(model_id, forecasts.rounds)
         rounds = submissions(forecasts, hub)
@@ -235,12 +237,13 @@ def publish(
     kept: Sequence[tuple[pd.Timestamp, str]] = (),
     files: Files | None = None,
     signals: Mapping[str, Signal] | None = None,
+    sheets: Mapping[str, pd.DataFrame] | None = None,
 ) -> Result:
     """Stores the forecasts, their details, the `candidates` they were made from and any other
     `files` in one step. Output files appear only once that has succeeded.
 
     `signals` says which signal a target is, where that is not the one of its name. What is stored
-    for the dates and targets `kept` stays as it is.
+    for the dates and targets `kept` stays as it is. `sheets` go into a workbook, after the forecasts.
     """
     archive, targets = project.data.archive(), map(str, forecasts.table["target"].unique())
     unread = set(targets).intersection(archive.signals).difference(signals or ())
@@ -252,7 +255,7 @@ def publish(
     with ExitStack() as stack:
         if destination.adds_to_files:  # Or two jobs would each lose the other's target.
             stack.enter_context(project.locked())
-        outputs = destination.files(sent)
+        outputs = destination.files(sent, sheets or {})
         for path, content in outputs.items():
             stack.enter_context(staged(content, path))
         with project.locked():

@@ -22,6 +22,7 @@ from forecastkit.hubs.config import Hub
 from forecastkit.progress import track
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.arguments import several
+from forecastkit.workflows.common.publishing import SCENARIO
 from forecastkit.workflows.common.candidates import columns_of, load_candidates
 from forecastkit.workflows.common.identity import identified
 
@@ -63,6 +64,12 @@ def load_packed(
 def is_stored(project: Project, source: PathLike) -> bool:
     """Whether a source means forecasts in the project, and not a file of the same name."""
     return not Path(source).is_file() and os.fspath(source) in project.results
+
+
+def forecast_ids(project: Project) -> list[str]:
+    """The stored models, less the scenarios, which were never meant to come true."""
+    runs = {name: project.results.details("runs", name) for name in project.results.model_ids()}
+    return [name for name, own in runs.items() if own is None or own["method"].iloc[-1] != SCENARIO]
 
 
 def obvious_baseline(ids: Sequence[str]) -> str | None:

@@ -20,6 +20,7 @@ from forecastkit.hubs.config import Hub
 from forecastkit.models.base import Forecaster, Prediction
 from forecastkit.models.derived import outputs
 from forecastkit.models.derived.answers import answers
+from forecastkit.models.derived.outlook import is_economic, outlook
 from forecastkit.models.derived.paths import Paths
 from forecastkit.models.derived.prior import Prior
 from forecastkit.store.config import Config
@@ -45,6 +46,16 @@ class Derivation:
     """The hub's, if it lists any."""
     levels: dict[str, tuple[float, ...]] = field(default_factory=dict)
     """By target, where they are not the model's."""
+    outlook: bool = False
+    """Whether to store the round in the usual units too, for its report and its workbook."""
+
+    @property
+    def questions(self) -> list[str]:
+        return [name for name, each in self.targets.items() if isinstance(each, Question)]
+
+    @property
+    def wanted(self) -> bool:
+        return self.outlook or bool(self.targets)
 
     @property
     def description(self) -> list[Any]:
@@ -56,7 +67,7 @@ class Derivation:
 
         They run without a gap from the first that is unreleased to the last that any target needs.
         """
-        if not self.targets:
+        if not self.wanted:
             return asked
         panel, date = signal.panel(), signal.frequency.label(reference)
         first = min(max(panel.last_seen.min() + 1, panel.stop - _FURTHEST_BACK), reference - 1)
@@ -116,6 +127,12 @@ class DerivedRound:
             except NotEnoughDataError as reason:
                 self.absent[name] = str(reason)
         return [each for each in found if len(each.table)]
+
+    def details(self) -> dict[str, pd.DataFrame]:
+        if not self.plan.outlook:
+            return {}
+        asked = self.reference + np.array(self.model.task.horizons)
+        return {"outlook": outlook(self.paths, asked, self.reference, self._random)}
 
     def _table(
         self,
@@ -254,7 +271,7 @@ def plan_derived(
     wanted = {n: defined[n] for n in offered if n in defined and defined[n].of == target.name}
     wanted |= {name: each for name, each in asked.items() if not isinstance(each, Question)}
     if not wanted:
-        return Derivation(asked)
+        return Derivation(asked, outlook=is_economic(target))
     sizes = populations_of(target.locations, derived.populations(hub, archive.static))
     populations = pd.Series(sizes, target.locations).dropna().to_dict()
     left_out = dict(_obstacles(wanted, target, hub, bool(populations)))
@@ -268,6 +285,7 @@ def plan_derived(
         populations,
         derived.peak_dates(hub, defined, target.name),
         {name: tuple(each) for name, each in levels.items() if each},
+        is_economic(target),
     )
 
 

@@ -15,6 +15,7 @@ from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.hierarchy import Totals
 from forecastkit.data.keys import readable, split_keys
 from forecastkit.data.periods import TIME, When
+from forecastkit.data.scenarios import Scenario
 from forecastkit.errors import InputError, listed
 from forecastkit.learning import shipped
 from forecastkit.models import registry
@@ -75,6 +76,7 @@ class Job:
     """Whether each round also forecasts the periods that have ended but are not yet released."""
     derived: Mapping[str, Derivation] = field(default_factory=dict)
     """By the target that they follow from."""
+    scenario: Scenario | None = None
 
     def __post_init__(self) -> None:
         if not self.model_id.strip():
@@ -108,15 +110,36 @@ class Job:
         self, state: State, archive: Archive, as_of: When, reference_date: When | None = None
     ) -> Outputs:
         known, rounds = self._rounds(archive, as_of, reference_date)
-        states = [state] * len(rounds) if self._one_model else list(state.parts.values())
-        if isinstance(self.model, JointForecaster):
+        states = self._states(state)
+        if isinstance(model := self.model, JointForecaster):
+            if self.scenario:
+                model, known = model.assuming(self.scenario, known)
             periods = {each.signal.name: each.periods for each in rounds}
-            found = self.model.predict_jointly(state, known, rounds[0].reference, periods)
+            found = model.predict_jointly(state, known, rounds[0].reference, periods)
             predictions = list(found.values())
         else:
             predictions = [each.predict(own) for each, own in zip(rounds, states, strict=True)]
         parts = list(map(_Round.outputs, rounds, states, predictions))
         return parts[0] if len(parts) == 1 else Outputs.concat(parts)
+
+    def account(self, state: State) -> list[str]:
+        """What the user should know of how the targets were modelled."""
+        targets = self.model.task.targets
+        fits = zip(targets, self._states(state), strict=True)
+        found = [self.model.with_task(target=name).account(own) for name, own in fits]
+        if not self._one_model:
+            found.append("Each target is forecast by itself. For joint paths, use --model bvar.")
+        return list(dict.fromkeys(filter(None, found)))
+
+    def responds_to(self, state: State, inputs: Archive) -> set[str]:
+        """The signals that a scenario may hold."""
+        if self.model.trains:
+            return set(inputs.signals) - set(self.model.task.pool)
+        return set().union(*map(self.model.responds_to, self._states(state)))
+
+    def _states(self, state: State) -> list[State]:
+        """One for each target."""
+        return [state] * len(self.model.task.targets) if self._one_model else [*state.parts.values()]
 
     @property
     def _one_model(self) -> bool:
@@ -185,7 +208,14 @@ class _Round:
 
     def predict(self, state: State) -> Prediction:
         model = self.model.with_task(horizons=tuple((self.periods - self.reference).tolist()))
-        return model.predict(state, self.known, self.reference)
+        known, scenario = self.known, self.job.scenario
+        if scenario and model.trains:
+            from forecastkit.models.bvar.response import with_response  # It needs torch.
+
+            return with_response(model, state, known, self.reference, scenario)
+        if scenario:
+            model, known = model.assuming(scenario, known)
+        return model.predict(state, known, self.reference)
 
     def outputs(self, state: State, prediction: Prediction) -> Outputs:
         job, signal, model = self.job, self.signal, self.model
@@ -202,7 +232,7 @@ class _Round:
         forecasts = Forecasts.concat(tables).dated(self.date, job.horizon_offset)
         details = {
             kind: _labelled(self._asked_of(rows), signal, self.date, job.horizon_offset)
-            for kind, rows in prediction.details.items()
+            for kind, rows in (prediction.details | (derived.details() if derived else {})).items()
         }
         details["runs"] = self._runs(forecasts, state)
         notes = (*prediction.notes, *(derived.notes if derived else ()), *_late(signal))
@@ -232,7 +262,7 @@ class _Round:
         ]
 
     def _derived(self, prediction: Prediction, totals: Totals) -> DerivedRound | None:
-        if not self.derivation.targets:
+        if not self.derivation.wanted:
             return None
         paths = Paths.of(totals.extended(self.signal), prediction, self.periods)
         dates = self.reference, self.as_of

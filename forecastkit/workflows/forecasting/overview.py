@@ -5,17 +5,71 @@ import pandas as pd
 
 from forecastkit.data.archive import Signal
 from forecastkit.data.forecasts import Forecasts
-from forecastkit.data.keys import readable
+from forecastkit.data.keys import join_keys, readable
 from forecastkit.data.periods import spell
+from forecastkit.data.questions import EVENT
 from forecastkit.report.chart import amount, clipped
-from forecastkit.report.fans import bands
+from forecastkit.report.fans import bands, quantiles_at
+from forecastkit.scoring.outcomes import NUMERIC_TYPES
 from forecastkit.workflows.common.publishing import Overview
+from forecastkit.workflows.forecasting.job import Outputs
 
 _MOST_ROWS, _WIDTH, _GAP, _LONGEST_NAME = 18, 100, 3, 28
 _INTERVALS = {"95%": ("low", "high"), "50%": ("lower", "upper")}
 
 
-def overview(forecasts: Forecasts, signal: Signal) -> Overview:
+def overview(outputs: Outputs, signal: Signal) -> Overview:
+    """`signal` is the first target. Several targets of a lone location each get a column."""
+    rows = _figures(outputs, signal)
+    if len(signal.locations) > 1 or set(rows["target"]) == {signal.name}:
+        return _by_location(outputs.forecasts, signal)
+    text = rows["median"].map(amount)
+    text = text.mask(rows["low"].notna(), text + " (" + rows["low"].map(amount) + " to " + rows["high"].map(amount) + ")")
+    return _by_target("Medians and 90% intervals", rows.assign(text=text), signal)
+
+
+def beside_plain(plain: Outputs, given: Outputs, signal: Signal) -> tuple[pd.DataFrame, Overview]:
+    """A scenario's medians beside the plain forecast's: for programs, and for a person."""
+    keys, sides = ["target", "location", "target_end_date"], {"plain": plain, "scenario": given}
+    old, new = (_figures(each, signal, True)[[*keys, "median"]].rename(columns={"median": n}) for n, each in sides.items())
+    both = old.merge(new).eval("difference = scenario - plain")
+    if len(signal.locations) > 1:
+        largest = both["difference"].abs().groupby(both["location"]).transform("max")
+        shown = both.loc[largest.sort_values(ascending=False, kind="stable").index[:_MOST_ROWS]]
+        return both, Overview("Medians, where the scenario moves them most", shown)
+    shown = both[both["target"].isin(_figures(given, signal)["target"])]
+    text = shown["plain"].map(amount) + " -> " + shown["scenario"].map(amount)
+    return both, _by_target("Medians, without the scenario -> with it", shown.assign(text=text), signal)
+
+
+def _figures(outputs: Outputs, lead: Signal, levels_too: bool = False) -> pd.DataFrame:
+    """`target,location,target_end_date,low,median,high`. An event's `median` is its probability.
+    A level that is quoted by its growth gives way to that."""
+    table, parts = outputs.forecasts.table.dropna(subset="target_end_date"), []
+    chances = table[table["output_type_id"] == EVENT[1]]
+    numbers = Forecasts("", table[table["output_type"].isin(NUMERIC_TYPES)])
+    for block in sorted(numbers.blocks(), key=lambda each: NUMERIC_TYPES.index(each.output_type)):
+        values = quantiles_at(block, np.array([0.05, 0.5, 0.95]))
+        parts.append(block.tasks.assign(low=values[:, 0], median=values[:, 1], high=values[:, 2]))
+    rows = pd.concat([*parts, chances.rename(columns={"value": "median"})], ignore_index=True)
+    rows = rows.assign(location=join_keys(rows, lead.keys)).astype({"target": "str", "location": "str"})
+    if (usual := outputs.details.get("outlook")) is not None:
+        usual = usual[usual["units"] == "yoy"].rename(columns={"q05": "low", "q95": "high"})
+        rows = rows if levels_too else rows[~rows["target"].isin(usual["target"])]
+        rows = pd.concat([usual.assign(target=usual["target"] + " yoy"), rows], ignore_index=True)
+    return rows.drop_duplicates(["target", "location", "target_end_date"])
+
+
+def _by_target(title: str, rows: pd.DataFrame, lead: Signal) -> Overview:
+    """A target with shorter periods is shown at the ends of the first target's."""
+    grid = rows.pivot(index="target_end_date", columns="target", values="text")[rows["target"].unique()]
+    ends = lead.frequency.label(lead.frequency.index(grid.index)) == grid.index
+    grid = grid[ends | (grid.index.month == 12) & (grid.index.day == 31)]
+    grid = grid.iloc[_spaced(len(grid), _MOST_ROWS)].fillna("").rename(index=spell)
+    return Overview(title, grid.rename_axis(columns=None).reset_index())
+
+
+def _by_location(forecasts: Forecasts, signal: Signal) -> Overview:
     """Each location's median and interval, the largest first, for as many periods as fit.
 
     A lone location gets a row a period.

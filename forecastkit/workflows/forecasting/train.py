@@ -5,20 +5,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.hierarchy import with_regions
 from forecastkit.data.periods import When, spell, timestamp
 from forecastkit.errors import InputError, listed
 from forecastkit.models import registry
 from forecastkit.models.base import State
-from forecastkit.report import figures
+from forecastkit.report import figures, outlook
 from forecastkit.store.project import Files, PathLike, Project
 from forecastkit.version import __version__
 from forecastkit.workflows.common.plots import Plot
 from forecastkit.workflows.common.publishing import Destination, Result, publish
 from forecastkit.workflows.common.targets import hierarchy_advice
 from forecastkit.workflows.forecasting.job import Job, Outputs, report_notes
-from forecastkit.workflows.forecasting.overview import by_horizon, overview
+from forecastkit.workflows.forecasting.overview import beside_plain, by_horizon, overview
 from forecastkit.workflows.forecasting.planning import (
     Horizons,
     ModelOptions,
@@ -26,6 +28,7 @@ from forecastkit.workflows.forecasting.planning import (
     plan_job,
     shaped,
 )
+from forecastkit.workflows.forecasting.scenario import under_scenario
 from forecastkit.workflows.forecasting.schedule import Schedule, first_date, one_round
 from forecastkit.workflows.forecasting.upgrades import checked_against_stored, predates_nowcast
 from forecastkit.workflows.forecasting.workers import choose_jobs
@@ -69,8 +72,8 @@ def train(
     known = with_regions(archive[job.model.task.target].as_of(schedule.as_of[0]), archive.hierarchy)
     if archive.hierarchy.empty and (advice := hierarchy_advice(known)):
         log.info("%s", advice)
-    result = _publish(store, outputs, known, destination, files)
-    figure.save(figures.forecast, outputs.forecasts, known, outputs.details)
+    result = _publish(store, outputs, archive.as_of(schedule.as_of[0]), destination, files)
+    figure.save(figures.forecast, outputs.forecasts, known, outputs.details, archive.as_of(schedule.as_of[0]))
     return result
 
 
@@ -83,6 +86,7 @@ def forecast(
     output_types: Sequence[str] = ("quantile",),
     paths: int | None = None,
     derive: Sequence[str] = (),
+    given: PathLike | None = None,
     seed: int | None = None,
     device: str = "auto",
     out: PathLike | None = None,
@@ -90,7 +94,13 @@ def forecast(
     strict: bool = False,
     project: PathLike | None = None,
 ) -> Result:
-    """Forecasts one round, chosen as for `train`, with a saved model that is not fitted again."""
+    """Forecasts one round, chosen as for `train`, with a saved model that is not fitted again.
+
+    `given` is a scenario's file, `signal,time,value`. The forecast under it is stored as
+    `<name>-<file's name>`, and the summary sets its medians beside the plain forecast's.
+    """
+    if given is not None and hub is not None:
+        raise InputError("a hub takes forecasts, and a scenario is none. Leave out --hub.")
     store, destination = Project(project), Destination(out, hub, strict=strict)
     name = name or _only_model(store)
     tensors, saved = store.models.load(name)
@@ -98,6 +108,8 @@ def forecast(
     forecaster = forecaster if seed is None else replace(forecaster, seed=seed)
     archive = store.data.archive()
     wanted = OutputOptions(horizons, output_types, paths, derive, any_day=as_of is None)
+    if not derive:
+        wanted = replace(wanted, derive=saved.get("derive", ()))
     job = shaped(Job(name, forecaster), wanted, archive, store.config, destination)
     schedule = _round(job, archive, store, destination, as_of, reference_date)
     when, date = schedule.as_of[0], schedule.reference_dates[0]
@@ -106,12 +118,14 @@ def forecast(
             f'"{name}" was trained as of {saved["as_of"]}, so it has seen past {spell(when)}. '
             "Choose a later --as-of or --reference-date, or train as of that date."
         )
-    outputs = job.forecast(State(tensors, saved["state"]), job.inputs(archive), when, date)
-    outputs = outputs.fitted(timestamp(saved["as_of"]))
-    known = archive[job.model.task.target].as_of(when)
-    corrected = predates_nowcast(saved, job.model, known)
+    state, fitted, known = State(tensors, saved["state"]), timestamp(saved["as_of"]), archive.as_of(when)
+    outputs = job.forecast(state, job.inputs(archive), when, date).fitted(fitted)
+    if given is not None:
+        assumed = under_scenario(given, job, state, archive, when, date, store).fitted(fitted)
+        return _publish(store, assumed, known, destination, plain=outputs)
+    corrected = predates_nowcast(saved, job.model, known[job.model.task.target])
     outputs = checked_against_stored(outputs, store.results, corrected, strict)
-    return _publish(store, outputs, with_regions(known, archive.hierarchy), destination)
+    return _publish(store, outputs, known, destination)
 
 
 def fit_and_forecast(
@@ -121,6 +135,8 @@ def fit_and_forecast(
     job = replace(job, model=replace(job.model, jobs=choose_jobs(jobs, job.model)))
     inputs, when, date = job.inputs(archive), schedule.as_of[0], schedule.reference_dates[0]
     state = job.fit(inputs, when, date)
+    for sentence in job.account(state):
+        log.info("%s", sentence)
     outputs = job.forecast(state, inputs, when, date).fitted(when)
     description = {
         **registry.describe(job.model),
@@ -129,6 +145,8 @@ def fit_and_forecast(
         "fingerprint": outputs.details["runs"]["fingerprint"].max(),
         "state": state.description,
     }
+    if questions := [name for each in job.derived.values() for name in each.questions]:
+        description["derive"] = questions
     return outputs, State(state.tensors, description)
 
 
@@ -181,21 +199,26 @@ def _newer_indicator(job: Job, archive: Archive) -> When | None:
 def _publish(
     store: Project,
     outputs: Outputs,
-    target: Signal,
+    known: Archive,
     destination: Destination,
     files: Files | None = None,
+    plain: Outputs | None = None,
 ) -> Result:
+    """If the `outputs` are a scenario's, they are shown beside the `plain` ones."""
     if outputs.forecasts.table.empty:
         raise InputError("there is nothing to forecast at these horizons. Choose later --horizons.")
     report_notes(outputs)
     earlier = store.results.details("runs", outputs.forecasts.model_id)
-    if earlier is not None:
+    if earlier is not None and plain is None:
         same = earlier.merge(outputs.details["runs"][["target", "fingerprint"]])
         if len(same):
             log.warning(
                 "Nothing has been released since the round %s, so this only repeats its data.",
                 spell(same["reference_date"].min()),
             )
+    targets = [name for name in outputs.details["runs"]["target"] if name in known.signals]
+    signals = {name: with_regions(known[name], known.hierarchy) for name in targets}
+    lead = next(iter(signals.values()))
     result = publish(
         store,
         outputs.forecasts,
@@ -203,6 +226,19 @@ def _publish(
         summary=by_horizon(outputs.forecasts),
         details=outputs.details,
         files=files,
-        signals={target.name: target},
+        signals=signals,
+        sheets=_sheets(store, outputs),
     )
-    return replace(result, overview=overview(outputs.forecasts, target))
+    if plain is None:
+        return replace(result, overview=overview(outputs, lead))
+    summary, shown = beside_plain(plain, outputs, lead)
+    return replace(result, summary=summary, overview=shown)
+
+
+def _sheets(store: Project, outputs: Outputs) -> dict[str, pd.DataFrame]:
+    rows = outputs.details.get("outlook")
+    if rows is None or rows.empty:
+        return {}
+    stored = store.results.details("outlook", outputs.forecasts.model_id)
+    earlier = [] if stored is None else [stored[stored["reference_date"] < rows["reference_date"].min()]]
+    return outlook.sheets(pd.concat([*earlier, rows]))

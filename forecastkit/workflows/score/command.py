@@ -29,6 +29,7 @@ from forecastkit.workflows.common.arguments import names_in, several
 from forecastkit.workflows.common.plots import Plot
 from forecastkit.workflows.common.selection import (
     Selection,
+    forecast_ids,
     is_stored,
     load_packed,
     obvious_baseline,
@@ -79,7 +80,7 @@ def score(
     cut = None if as_of is None else timestamp(as_of, "--as-of")
     sources = Sources.open(opened, rules, target, cut, truth or "final")
 
-    named = several(candidates) or opened.results.model_ids()
+    named = several(candidates) or forecast_ids(opened)
     models, baseline_id, stored = _models(opened, named, baseline, sources)
     waiting = deque(sources.match(selection.apply(models), named=bool(several(candidates))))
     del models  # So that each model's rows are freed once it is scored.
