@@ -23,6 +23,8 @@ MAX_SIGNALS = 2_000
 """In one ingest."""
 MAX_PERIODS = 20_000_000
 """From a signal's first time to its last: 38 years of minutes."""
+MAX_COUNTS = 20_000_000
+"""Series times periods, where a period without a case is filled in as 0."""
 MAX_GRID = 500_000_000
 """A signal's series times its periods, since models lay them out in full."""
 

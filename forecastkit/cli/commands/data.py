@@ -18,7 +18,9 @@ def ingest(
         ),
     ],
     kind: Annotated[
-        Literal["observations", "static", "edges", "hierarchy", "aliases", "forecasts"],
+        Literal[
+            "observations", "line-list", "static", "edges", "hierarchy", "aliases", "forecasts"
+        ],
         Option(help="What the files hold."),
     ] = "observations",
     signal: Annotated[
@@ -28,13 +30,18 @@ def ingest(
         list[str] | None, Option(metavar="COL", help="A column of values. Repeatable.")
     ] = None,
     time: Annotated[
-        str | None, Option(metavar="COL[,COL]", help="The time, or its parts, such as YEAR,WEEK.")
+        str | None,
+        Option(
+            metavar="COL[,COL]",
+            help="The time, or its parts, such as YEAR,WEEK.",
+        ),
     ] = None,
     location: Annotated[
         str | None, Option(metavar="COL[,COL]", help="The location, and any further keys.")
     ] = None,
     version: Annotated[
-        str | None, Option(metavar="COL", help="The column of release dates.")
+        str | None,
+        Option(metavar="COL", help="The column of release dates; a line list's report date."),
     ] = None,
     signal_column: Annotated[
         str | None, Option(metavar="COL", help="The column whose entries are each a signal.")
@@ -64,7 +71,9 @@ def ingest(
     ] = None,
     frequency: Annotated[
         Literal["minute", "hour", "day", "week", "month", "quarter", "year"] | None,
-        Option(help="The file's period, where its times do not show it."),
+        Option(
+            help="The period, where the times do not show it or to count cases by."
+        ),
     ] = None,
     resample: Annotated[
         str | None, Option(metavar="PERIOD:HOW", help="Make longer periods, such as week:sum.")
@@ -102,7 +111,7 @@ def ingest(
     form: Format = TableFormat.table,
     project: ProjectDir = None,
 ) -> None:
-    """Add observations, tables about locations, or forecasts to the project.
+    """Add observations, line lists, tables about locations, or forecasts to the project.
 
     Example: forecastkit ingest admissions.csv --as-of 2025-01-08 --strict
     """

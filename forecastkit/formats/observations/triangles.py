@@ -9,6 +9,7 @@ import pandas as pd
 
 from forecastkit.data.periods import Frequency
 from forecastkit.errors import InputError
+from forecastkit.formats import limits
 from forecastkit.formats.duplicates import repeats, row_keys
 from forecastkit.formats.observations.records import Records, Subject
 from forecastkit.formats.observations.roles import value_columns
@@ -71,8 +72,41 @@ def long(subject: Subject) -> Iterator[Records]:
         seen = stated.take(~np.isnan(stated.value))
         if _are_increments(subject, seen.value, cells[seen.row]):
             totals = _accumulated(table, seen, cells[seen.row])
-            stated = _without_silent_days(subject, totals, delay[totals.row])
+            totals = _without_silent_days(subject, totals, delay[totals.row])
+            stated = _with_zeros(subject, totals, stated)
         yield stated
+
+
+def _with_zeros(subject: Subject, totals: Records, stated: Records) -> Records:
+    """A period with no row is 0, from the first release that could have had a report of it."""
+    unit, time = subject.layout.frequency, stated.time.values
+    frequency = Frequency("day") if unit == "day" else Frequency.infer(time)
+    if frequency is None or stated.version is None or totals.version is None:
+        return totals
+    keys = (each.codes for each in (*subject.keys, subject.signal) if each)
+    series = np.broadcast_to(row_keys(keys), len(subject.table))[stated.row]
+    own = pd.DataFrame({"series": series, "row": stated.row, "version": stated.version})
+    firsts = own.sort_values("version").drop_duplicates("series")
+    numbers = frequency.index(time)
+    periods = np.arange(numbers.min(), numbers.max() + 1)
+    limits.check(len(firsts) * len(periods), limits.MAX_COUNTS, subject.table.name, "counts")
+    ends = frequency.label(periods)
+    releases = np.sort(pd.unique(stated.version))
+    due = np.searchsorted(releases, ends + (stated.version - frequency.label(numbers)).min())
+    which, period = np.indices((len(firsts), len(periods))).reshape(2, -1)
+    version = np.maximum(releases[due[period]], firsts["version"].to_numpy()[which])
+    cells = firsts["series"].to_numpy()[which] * len(periods) + period
+    begun = own["version"].groupby(series * len(periods) + numbers - periods[0]).min()
+    absent = ~(begun.reindex(cells).to_numpy() <= version)
+    if (frequency.label(numbers) != time).any():  # Months that are named for an earlier day.
+        ends = frequency.label(periods - 1) + (time[0] - frequency.label(numbers[0] - 1))
+    return Records(
+        totals.name,
+        np.append(totals.row, firsts["row"].to_numpy()[which[absent]]),
+        Times(np.append(totals.time.values, ends[period[absent]]), totals.time.unit),
+        np.append(totals.version, version[absent]),
+        np.append(totals.value, np.zeros(absent.sum())),
+    )
 
 
 def _versions(subject: Subject, time: Times) -> np.ndarray:

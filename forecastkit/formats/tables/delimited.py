@@ -39,7 +39,7 @@ def delimited_pieces(source: Source, spelling: Spelling) -> Iterator[Table]:
     _check_start("".join(lines[:10]).lstrip(), name)
     delimiter = _delimiter(lines[:_DELIMITER_LINES], name)
     starts, rows = zip(*_records(lines, delimiter, name), strict=True)
-    head = Head.of(rows)
+    head = Head.of(rows, spelling.cases)
     above = starts[head.start] - 1 if head.start < len(rows) else len(lines)
     offset = sum(len(line.encode()) for line in lines[:above])
     header = _fitted(head.names(rows), rows[head.start :])

@@ -40,9 +40,11 @@ class Head:
     """A row over the header that groups its columns, as years do months, or regions do sexes."""
 
     @classmethod
-    def of(cls, rows: Sequence[Row]) -> "Head":
+    def of(cls, rows: Sequence[Row], cases: bool = False) -> "Head":
         rows = [list(map(str.strip, row, repeat(PADDING))) for row in rows]
         at = _first_full_row(rows[:_TITLED_ROWS])
+        if cases:
+            return cls(at, at + 1)
         for upper in range(max(at - 2, 0), min(at + 1, len(rows) - 1)):
             if _are_years_over_periods(rows[upper], rows[upper + 1]):
                 return cls(upper + 1, upper + 2, groups=upper)

@@ -4,7 +4,7 @@ import logging
 import re
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
@@ -20,6 +20,7 @@ from forecastkit.formats.tables.sources import Source
 from forecastkit.formats.tables.spellings import is_time
 from forecastkit.formats.tables.table import (
     PADDING,
+    Column,
     Spelling,
     Table,
     clean,
@@ -37,12 +38,21 @@ _UNITS = re.compile(r"|-|units?|[(\[].*[)\]]|[ymd]{2,4}([-/.][ymd]{2,4}){2}", re
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt):?", re.I)
 
 
-def read_table(source: Source, spelling: Spelling | None = None, *, coded: bool = False) -> Table:
+def read_table(
+    source: Source,
+    spelling: Spelling | None = None,
+    *,
+    coded: bool = False,
+    columns: Callable[[Table], list[Column]] | None = None,
+) -> Table:
     """The rows under a file's header, less blank rows, repeated headers, totals and notes.
 
-    If it is `coded`, a large file's texts are each held once, which takes far less memory.
+    If it is `coded`, a large file's texts are each held once, which takes far less memory. Of each
+    piece of the file, only the `columns` are kept.
     """
     pieces = _trimmed(source, spelling or Spelling())
+    if columns:
+        pieces = (each.with_columns((c.header, c.cells) for c in columns(each)) for each in pieces)
     first, second = next(pieces), next(pieces, None)
     if second is None:
         return _without_blank_columns(first)
@@ -189,7 +199,8 @@ def _without_notes(table: Table) -> Table:
         return table
     start = max(len(table) - margins.MOST_NOTES, 1)
     rows = [_row(table, row) for row in range(start, len(table))]
-    end = start + margins.footer_start(rows, dated=is_time(_row(table, 0)[0]))
+    dated = is_time(_row(table, 0)[0]) and not table.spelling.cases
+    end = start + margins.footer_start(rows, dated)
     if end < len(table):
         log.info("%s: left out the notes from %s on.", table.name, table.place(end))
     return table.where(np.arange(len(table)) < end)
@@ -199,7 +210,9 @@ def _without_units(table: Table) -> Table:
     """Drops a second header line, such as `,(count),%`: it names nothing and holds no number."""
     first, *others = _row(table, 0)
     numeric = any(re.match(r"[-+.]?\d", text) for text in others)
-    if numeric or not _UNITS.fullmatch(first) or not any(map(str.isdigit, "".join(_row(table, 1)))):
+    if numeric or table.spelling.cases:
+        return table
+    if not _UNITS.fullmatch(first) or not any(map(str.isdigit, "".join(_row(table, 1)))):
         return table
     log.info("%s: left out the units on %s.", table.name, table.place(0))
     return table.where(np.arange(len(table)) > 0)

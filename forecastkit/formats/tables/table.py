@@ -39,6 +39,8 @@ class Spelling:
     decimal: str | None = None
     missing: tuple[str, ...] = ()
     week_label: str | None = None
+    cases: bool = False
+    """Whether a row is a case, and so is no note or metadata however little of it is filled in."""
 
     @cached_property
     def missing_marks(self) -> pa.Array:

@@ -51,7 +51,7 @@ def read_workbook(source: Source, spelling: Spelling) -> Table:
     if len(book.sheet_names) > 1 and not spelling.sheet:
         sheets = listed(book.sheet_names)
         log.info('%s: read the sheet "%s" of %s. --sheet picks another.', source.name, name, sheets)
-    head = margins.Head.of(rows[: margins.SAMPLE_ROWS])
+    head = margins.Head.of(rows[: margins.SAMPLE_ROWS], spelling.cases)
     header, body = head.names(rows), rows[head.start :]
     columns = [pa.array(cells[1:], pa.string()) for cells in zip(header, *body, strict=True)]
     return Table(

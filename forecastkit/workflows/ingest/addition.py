@@ -39,7 +39,7 @@ def ledger_with(
         releases = [calendars.without_filler(each, settled) for each in releases]
     frequencies = Frequencies(releases, stored, options, notes)
     fine, ends, signal = frequencies.of_files, frequencies.stored_ends, releases[0].signal
-    stored, doubt = frequencies.ledger(), partial(_doubt, signal, options.strict, notes)
+    stored, doubt = frequencies.ledger(), partial(note_doubt, signal, options.strict, notes)
     calendars.check_calendar(releases, fine)
     calendars.check_span(releases, fine, ends)
     if stray := calendars.stray_time(releases, ends):
@@ -51,7 +51,7 @@ def ledger_with(
     return replace(ledger, labels=alignment.labels())
 
 
-def _doubt(signal: str, strict: bool, notes: Notes, doubt: str, reason: str) -> None:
+def note_doubt(signal: str, strict: bool, notes: Notes, doubt: str, reason: str) -> None:
     if strict:
         raise InputError(
             f'{doubt}: in "{signal}", {reason}. Check it, and leave out --strict if it is right.'
@@ -160,7 +160,7 @@ class _Addition:
     ) -> None:
         """Doubts each file's newest version."""
         last = self.releases[-1]
-        doubt = partial(_doubt, last.signal, self.options.strict, self.notes)
+        doubt = partial(note_doubt, last.signal, self.options.strict, self.notes)
         if pairs := respelled(before.signal, after.signal):
             doubt(f"{last.file}: ids may be respelled", f"{pairs} are kept apart (--kind aliases)")
         if (latest := rows["version"].max()) > self.now + timedelta(days=2):

@@ -19,13 +19,13 @@ from forecastkit.formats.tables.sources import tables_in
 from forecastkit.formats.tables.table import Spelling
 from forecastkit.formats.tables.times import version_of
 from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.ingest import signals, tables
+from forecastkit.workflows.ingest import line_lists, signals, tables
 from forecastkit.workflows.ingest.options import Options
 from forecastkit.workflows.status import Change, summary_table
 
 log = logging.getLogger(__name__)
 
-Kind = Literal["observations", "static", "edges", "hierarchy", "aliases", "forecasts"]
+Kind = Literal["observations", "line-list", "static", "edges", "hierarchy", "aliases", "forecasts"]
 Columns = str | Sequence[str]
 
 _MAX_LAG = 3_660
@@ -74,7 +74,7 @@ def ingest(
     _check_choice("week label", week_label, ("first", "last"))
     _check_choice("week numbering", weeks, ("mmwr", "iso"))
     _check_choice("decimal mark", decimal, (".", ","))
-    _check_dating(paths, version, as_of, release_lag, git_history)
+    _check_dating(paths, None if kind == "line-list" else version, as_of, release_lag, git_history)
     spelling = Spelling(encoding, sheet, date_format, weeks, decimal, _several(missing), week_label)
     layout = Layout(
         _name(signal),
@@ -107,6 +107,8 @@ def ingest(
             layout = dataclasses.replace(layout, known_signals=list(store.data.archive().signals))
         releases = signals.read(_opened(paths), spelling, layout, options, notes)
         plan = partial(signals.add, store, releases, options, notes)
+    elif kind == "line-list":
+        plan = line_lists.plan(store, _opened(paths), spelling, layout, options, notes)
     elif kind == "forecasts":
         plan = tables.forecasts(store, paths, spelling, _name(name), layout.signal)
     else:
@@ -165,6 +167,8 @@ def _check_kind(kind: Kind, layout: Layout, options: Options, name: str | None) 
     """Refuses a flag that this kind of file would ignore."""
     given = {key for key, each in (vars(layout) | vars(options)).items() if each} - {"weeks"}
     allowed = {"forecasts": {"signal", "replace"}, "observations": given}
+    allowed["line-list"] = {"signal", "time", "location", "version", "as_of", "frequency"}
+    allowed["line-list"] |= {"resample", "replace", "strict"}
     unused = sorted(given - allowed.get(kind, {"location", "value", "replace"}))
     unused += ["name"] if name is not None and kind != "forecasts" else []
     if unused:
