@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from forecastkit.workflows.report import write_report
     from forecastkit.workflows.score.command import score
     from forecastkit.workflows.status import status
+    from forecastkit.workflows.trend import trend
     from forecastkit.workflows.undo import undo
 
 # Imported on first use, since torch and pandas take seconds and `--help` needs neither.
@@ -53,6 +54,7 @@ _WORKFLOWS = {
     "status": "status",
     "submit": "hub.submit",
     "train": "forecasting.train",
+    "trend": "trend",
     "undo": "undo",
     "validate": "hub.validate",
     "write_report": "report",
@@ -80,6 +82,7 @@ __all__ = [
     "status",
     "submit",
     "train",
+    "trend",
     "undo",
     "validate",
     "write_report",

@@ -72,6 +72,9 @@ class Filling(Triangle):
         coming += self._floor / 2
         return np.sqrt(coming * self._floor + (_DELAY_NOISE * coming) ** 2)
 
+    def reported_shares(self) -> np.ndarray:
+        return self._shares[:, -1, : self._open].copy()
+
     def evidence(self) -> np.ndarray:
         rows, ages = self._later(self._open)
         # An error counts as far as what was then missing has come in since.

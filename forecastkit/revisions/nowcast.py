@@ -71,6 +71,13 @@ def scenarios(
     return _nowcast(signal, (np.arange(count) + 0.5) / count, settled_after, side, rng)
 
 
+def shares(signal: Signal) -> np.ndarray:
+    """How much of each value is usually in by now, by (location, period) as in its `Nowcast`."""
+    fit = _fit(signal, None, ())
+    later = signal.span[1] - 1 - fit.periods[0]
+    return np.pad(fit.shares[:, ::-1], [(0, 0), (0, later)])
+
+
 def triangle_of(signal: Signal, settled_after: int | None = None) -> Triangle:
     """The signal's recent releases, with the estimate that suits the way it is reported."""
     schedule = Schedule(skips(signal).reported, settled_after)
@@ -96,6 +103,7 @@ class _Fit:
     periods: np.ndarray
     released: np.ndarray
     centres: np.ndarray
+    shares: np.ndarray
     scale: Scale
     spread: Spread | None
 
@@ -120,7 +128,9 @@ def _fit(signal: Signal, settled_after: int | None, side: tuple[Signal, ...]) ->
             surprises = surprises if filling else indicators.surprises()
         spread = Spread(triangle, centres, surprises)
     released, newest = triangle.seen[:, -1].copy(), centres[:, -1].copy()
-    return _Fit(triangle.periods[-1], released, newest, triangle.scale, spread)
+    return _Fit(
+        triangle.periods[-1], released, newest, triangle.reported_shares(), triangle.scale, spread
+    )
 
 
 def _nowcast(

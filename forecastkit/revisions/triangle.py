@@ -52,6 +52,11 @@ class Triangle(ABC):
         """How far the newest release's centres may be off, however regular the record has been."""
         return _LEAST_DOUBT * np.abs(centres - np.nan_to_num(self.seen[:, -1]))
 
+    def reported_shares(self) -> np.ndarray:
+        """How much of each of the newest release's values is in, by (location, age)."""
+        seen, centres = self.seen[:, -1], self.centres[:, -1]
+        return np.divide(seen, centres, out=np.ones_like(seen), where=(seen > 0) & (centres > 0))
+
     def first_error(self) -> float:
         """How far the newest values have been from settled of late, as a share of their size."""
         if len(self.rounds) == 1:

@@ -71,9 +71,7 @@ def ingest(
     ] = None,
     frequency: Annotated[
         Literal["minute", "hour", "day", "week", "month", "quarter", "year"] | None,
-        Option(
-            help="The period, where the times do not show it or to count cases by."
-        ),
+        Option(help="The period, where the times do not show it or to count cases by."),
     ] = None,
     resample: Annotated[
         str | None, Option(metavar="PERIOD:HOW", help="Make longer periods, such as week:sum.")

@@ -1,4 +1,4 @@
-"""The commands that measure revisions, and correct data for them."""
+"""The commands that measure revisions, correct data for them, and give its trend."""
 
 from typing import Annotated, Literal
 
@@ -115,4 +115,29 @@ def nowcast(
     )
 
 
-COMMANDS = (backfill_stats, nowcast)
+def trend(
+    target: options.Target = None,
+    as_of: options.AsOf = None,
+    generation_time: Annotated[
+        str | None,
+        Option(metavar="MEAN,SD", help="The days from one infection to the next, to give Rt."),
+    ] = None,
+    form: options.Format = TableFormat.table,
+    project: options.ProjectDir = None,
+) -> None:
+    """Say how fast each location is growing: the rate, the doubling time and Rt.
+
+    Example: forecastkit trend --generation-time 3.2,1.5
+    """
+    table = forecastkit.trend(
+        target=target, as_of=as_of, generation_time=generation_time, project=project
+    )
+    if form is TableFormat.table:  # What fits a screen, and to the digits that mean something.
+        digits = {"level": 2, "doubling_time": 1, "p_growing": 2}
+        digits |= {name: 3 for name in table if name.startswith("growth_rate")}
+        digits |= {name: 2 for name in table if name.startswith("rt")}
+        table = table.drop(columns=table.filter(regex="^(level|doubling_time)_")).round(digits)
+    print_table(table, form)
+
+
+COMMANDS = (backfill_stats, nowcast, trend)

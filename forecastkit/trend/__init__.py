@@ -1,0 +1,1 @@
+"""How fast a signal is growing, and the reproduction number that goes with it."""
