@@ -74,6 +74,8 @@ def skips(signal: Signal) -> Skips:
 
     plenty, revised = _plenty(latest[:, -_RECORD:]), is_revised(signal)
     everywhere = _skipped(_total(first), _total(latest), plenty, revised) & (first == 0)
+    # Once other places' reports have come, a small place's 0 is a count.
+    everywhere &= (latest != 0) | (_total(latest) == 0)
     skipped = everywhere | _skipped(np.where(everywhere, np.nan, first), latest, plenty, revised)
     if not skipped.any():
         return Skips(signal, signal, nothing, nothing)

@@ -1,7 +1,7 @@
 """Made-up outbreaks whose Rt is known, with reporting delays and quiet weekends.
 
-They follow the renewal equation in whole cases, and share no code with `trend`. Rt is steady, drifts,
-follows a wave, or steps as at a lockdown. Each has its own generation time, size, noise and delays.
+Expected cases follow the renewal equation, in code that `trend` does not share. Rt is steady,
+drifts, follows a wave, or steps down. Each has its own generation time, size, noise and delays.
 """
 
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Outbreak:
 
 
 def generation_weights(mean: float, sd: float, days: int) -> np.ndarray:
-    """For 0, 1, ... days: a gamma from day 1 on, with each time divided between its nearest days."""
+    """For 0, 1, ... days: a gamma from day 1 on, each time divided between its nearest days."""
     gamma = stats.gamma(((mean - 1) / sd) ** 2, loc=1, scale=sd**2 / (mean - 1))
     times = gamma.ppf((np.arange(4000) + 0.5) / 4000)
     return np.array([(1 - np.abs(times - day)).clip(0).mean() for day in range(days)])
