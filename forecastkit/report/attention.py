@@ -12,10 +12,14 @@ from forecastkit.data.periods import spell
 from forecastkit.errors import listed
 from forecastkit.report.chart import amount, counted
 from forecastkit.report.fans import last_two
+from forecastkit.revisions.nowcast import estimate
+from forecastkit.revisions.settled import incomplete
 from forecastkit.revisions.vintages import Scale, usual_delay
 
 LARGE_REVISION = 0.25
 FAR_WITHOUT_INTERVALS = 0.5
+_ROUTINE = 0.975
+"""A rise up to this quantile of the earlier nowcast is routine delay."""
 
 
 @dataclass(frozen=True)
@@ -88,14 +92,28 @@ def _revised(signal: Signal) -> Iterator[Notice]:
     changes = signal.changes
     before = changes.groupby(["location", "time"])["value"].shift()
     rows = changes.assign(before=before)[changes["version"] == signal.versions[-1]].dropna()
-    change = _change(signal, rows["location"], rows["before"], rows["value"])
+    ceiling = np.fmax(rows["before"], _routine_ceiling(signal, rows))
+    routine = rows["value"].clip(rows["before"], ceiling)
+    change = _change(signal, rows["location"], routine, rows["value"])
     large = _worst(rows, change, change > LARGE_REVISION)
     if len(large):
         text = (
             f"The release of {spell(signal.versions[-1])} moved an earlier value by more than "
-            f"{LARGE_REVISION:.0%} in {counted(len(large), 'location')}."
+            f"{LARGE_REVISION:.0%} in {counted(len(large), 'location')}, beyond the usual "
+            "late reports."
         )
         yield Notice("Large revisions", text, _moves(large, "before", "value"))
+
+
+def _routine_ceiling(signal: Signal, rows: pd.DataFrame) -> np.ndarray:
+    """How far late reports were expected to raise each row at most, before the newest release."""
+    before = signal.as_of(signal.frequency.eve(signal.versions[-1]))
+    if rows.empty or not incomplete(before):
+        return np.full(len(rows), np.nan)
+    found = estimate(before, [_ROUTINE])
+    cells = pd.MultiIndex.from_product([found.locations, signal.frequency.label(found.periods)])
+    wanted = pd.MultiIndex.from_arrays([rows["location"].astype("str"), rows["time"]])
+    return pd.Series(found.values.ravel(), cells).reindex(wanted).to_numpy()
 
 
 def _outdated(forecasts: Forecasts, signal: Signal) -> Iterator[Notice]:

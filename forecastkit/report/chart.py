@@ -1,8 +1,8 @@
 """What a figure is made of. The page and `--plot` lay out the same charts, each in its own way."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
@@ -50,6 +50,11 @@ class Gallery:
     keys: Sequence[Key] = ()
     size: tuple[float, float] = (3.2, 2.0)
     """Of each chart, in inches. It is kept narrow enough to read on a phone."""
+
+    def with_titles(self, names: Mapping[str, str]) -> "Gallery":
+        """With names in place of the ids that title its charts."""
+        charts = [replace(each, title=names.get(each.title, each.title)) for each in self.charts]
+        return replace(self, charts=charts)
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 MOST_FANS = 60
 MOST_COMPARED = 8
 MOST_PERIODS = 8
+MOST_ROWS = 35
 
 _BANDS = {"low": 0.025, "lower": 0.25, "median": 0.5, "upper": 0.75, "high": 0.975}
 _HISTORY = 20
@@ -47,8 +48,13 @@ _WORTH_DRAWING = 0.01
 _FAN_KEYS = (Key("Median", BLUE, "line"), Key("50%", MID_BLUE), Key("95%", PALE_BLUE))
 
 
-def bands(forecasts: Forecasts, signal: Signal, reference: np.datetime64) -> pd.DataFrame:
-    """One round as `location,time` and five quantiles, with NaN for those that it lacks."""
+def bands(
+    forecasts: Forecasts, signal: Signal, reference: np.datetime64, regions: Sequence[str] = ()
+) -> pd.DataFrame:
+    """One round as `location,time` and five quantiles, with NaN for those that it lacks.
+
+    It has the signal's own locations, and the `regions`.
+    """
     table = forecasts.table
     keep = (table["reference_date"] == reference) & table["output_type"].isin(OUTPUT_TYPES)
     blocks = list(forecasts.where(keep & table["target_end_date"].notna()).blocks())
@@ -62,7 +68,9 @@ def bands(forecasts: Forecasts, signal: Signal, reference: np.datetime64) -> pd.
     if not parts:
         return pd.DataFrame(columns=[*_BANDS, "location", "time"])
     rows = pd.concat(parts).drop_duplicates(["location", "time"])
-    return rows[signal.codes(rows["location"]) >= 0].sort_values("time", ignore_index=True)
+    return rows[rows["location"].isin([*signal.locations, *regions])].sort_values(
+        "time", ignore_index=True
+    )
 
 
 def last_two(forecasts: Forecasts, signal: Signal) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -95,10 +103,14 @@ def forecast_table(forecasts: Forecasts, signal: Signal, flagged: Sequence[str] 
     """The figures behind `forecast_gallery`: a row a period for one location, else a row each."""
     newest = bands(forecasts, signal, forecasts.rounds[-1])
     shown, _ = _most_important(newest["median"].abs().groupby(newest["location"]).mean(), flagged)
-    times = newest["time"].unique()
-    cut = f" The first {MOST_PERIODS} of {len(times):,} periods." * (len(times) > MOST_PERIODS)
-    newest = newest[newest["time"].isin(times[:MOST_PERIODS]) & newest["location"].isin(shown)]
-    text = newest[list(_BANDS)].map(figure)
+    times = newest["time"].drop_duplicates()
+    listed = _listed_times(
+        times, forecasts.rounds[-1], MOST_ROWS if len(shown) == 1 else MOST_PERIODS
+    )
+    cut = f" These are {len(listed)} of the {len(times):,} periods." * (len(times) > len(listed))
+    newest = newest[newest["time"].isin(listed) & newest["location"].isin(shown)]
+    counts = not (signal.changes["value"].dropna() % 1).any()
+    text = newest[list(_BANDS)].map(figure, form=",.0f" * counts)
     half, most = (
         (text[low] + " to " + text[high]).where(newest[low].notna(), "")
         for low, high in (("lower", "upper"), ("low", "high"))
@@ -115,6 +127,14 @@ def forecast_table(forecasts: Forecasts, signal: Signal, flagged: Sequence[str] 
         ("Location", *grid.columns),
         [(readable(name), *row) for name, *row in grid.itertuples()],
     )
+
+
+def _listed_times(times: pd.Series, reference: np.datetime64, most: int) -> pd.Series:
+    """Of too many periods, forecasts come before nowcasts, and are spread from first to last."""
+    ahead = times[times >= reference]
+    if len(ahead) <= most:
+        return times.tail(most)
+    return ahead.iloc[np.linspace(0, len(ahead) - 1, most).round().astype(int)]
 
 
 def data_gallery(signal: Signal, flagged: Sequence[str] = ()) -> Gallery:
@@ -227,7 +247,7 @@ def _history(signal: Signal, locations: Sequence[str], fan: pd.DataFrame) -> pd.
 
 def _draw(data: pd.DataFrame, fan: pd.DataFrame, other: pd.DataFrame, axes: "Axes") -> None:
     if len(fan):
-        _draw_fan(fan, axes)
+        draw_fan(fan, axes)
     if len(other):
         dashes: dict[str, Any] = {
             "color": AMBER,
@@ -264,7 +284,7 @@ def _draw_nowcast(data: pd.DataFrame, fan: pd.DataFrame, axes: "Axes") -> None:
     axes.plot(rows["time"], rows["median"], "o", ms=3.4, mew=0, color=colour)
 
 
-def _draw_fan(fan: pd.DataFrame, axes: "Axes") -> None:
+def draw_fan(fan: pd.DataFrame, axes: "Axes") -> None:
     single = len(fan) == 1
     for low, high, colour in (("low", "high", PALE_BLUE), ("lower", "upper", MID_BLUE)):
         if single:

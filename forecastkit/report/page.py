@@ -1,6 +1,6 @@
 """The report: one HTML page that needs no network and runs no script."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import jinja2
@@ -31,33 +31,38 @@ def page(
     facts: Mapping[str, str],
     notices: Sequence[Notice],
     sections: Sequence[Section],
-    aliases: Mapping[str, str],
+    names: Mapping[str, str],
 ) -> str:
-    """A location that goes by a code is shown with its longest alias too."""
-    longest = sorted(aliases, key=len)
-    names = {aliases[alias]: alias for alias in longest if len(alias) > len(aliases[alias])}
+    """A location that goes by a code is shown by its name, with the code after it."""
     pictures = inline_svgs(gallery for section in sections for gallery in section.galleries)
-    return _template().render(
-        title=title,
-        facts=facts,
-        names=names,
-        notices=notices,
-        sections=[each for each in sections if any(part.charts for part in each.galleries)],
-        pictures=pictures,
-        anchors={chart.anchor for chart in pictures},
-        most_places=MOST_PLACES,
-        most_listed=MOST_LISTED,
-        version=__version__,
+    return (
+        environment()
+        .get_template("page.html")
+        .render(
+            title=title,
+            facts=facts,
+            names=names,
+            notices=notices,
+            sections=[each for each in sections if any(part.charts for part in each.galleries)],
+            pictures=pictures,
+            anchors={chart.anchor for chart in pictures},
+            most_places=MOST_PLACES,
+            most_listed=MOST_LISTED,
+            version=__version__,
+        )
     )
 
 
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
+def environment(
+    autoescape: bool = True, finalize: Callable[[object], str] | None = None
+) -> jinja2.Environment:
+    templates = jinja2.Environment(
         loader=jinja2.PackageLoader("forecastkit.report"),
-        autoescape=True,
+        autoescape=autoescape,
+        finalize=finalize,
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters |= {"anchor": anchor, "readable": readable}
-    return environment.get_template("page.html")
+    templates.filters |= {"anchor": anchor, "readable": readable}
+    return templates

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 MOST_SIGNALS = 4
 MOST_BARS = 10
 
-_SETTLED = 0.05
 _TRUTHS = (Key("Against first releases", GREY), Key("Against final values", BLUE))
 
 
@@ -83,11 +82,13 @@ def _pattern_gallery(sequences: Sequences, count: int, seed: int) -> Gallery:
 
 def pattern_names(patterns: pd.DataFrame) -> list[str]:
     """Patterns of one shape are told apart by the lag at which they settle, or else by a number."""
-    centres = patterns.filter(like="lag_").to_numpy()
-    unsettled = abs(centres - centres[:, -1:]) > _SETTLED
-    lags = (unsettled * np.arange(1, centres.shape[1] + 1)).max(axis=1, initial=0)
+    last = patterns.filter(like="lag_").shape[1] - 1
+    ends = [
+        f", over by lag {n:.0f}" if n >= 0 else f", not over at lag {last}"
+        for n in patterns["over_by"]
+    ]
     names = patterns["shape"].astype("str")
-    names = names.mask(names.duplicated(keep=False), names + [f", over by lag {n}" for n in lags])
+    names = names.mask(names.duplicated(keep=False), names + ends)
     numbers = (names.groupby(names).cumcount() + 1).astype("str")
     return list(names.mask(names.duplicated(keep=False), names + " (" + numbers + ")"))
 

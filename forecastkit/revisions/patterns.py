@@ -9,6 +9,8 @@ from forecastkit.revisions.sequences import Sequences
 from forecastkit.revisions.warping import warped_distances
 
 _LONGEST = 16
+"""In lags, but for daily data, whose late reports take several times as many."""
+_OVER = 0.05
 _SAMPLE = 2_000
 _ITERATIONS = 15
 _WINDOW = 2
@@ -16,23 +18,38 @@ _WINDOW = 2
 
 
 def patterns(sequences: Sequences, count: int, seed: int) -> pd.DataFrame:
-    """Each pattern's size and its centre, from 0 at a sequence's least value to 1 at its most."""
-    length = min(sequences.lags, _LONGEST)
+    """Each pattern's size and its centre, from 0 at a sequence's least value to 1 at its most.
+
+    `over_by` is blank for a pattern whose values are still moving after the last lag.
+    """
+    daily = sequences.signal.frequency.unit == "day"
+    length = sequences.lags if daily else min(sequences.lags, _LONGEST)
     grown = sequences.where(sequences.ages >= length - 1)
     values = carry_forward(np.column_stack([grown.at(lag) for lag in range(length)]))
     spans = np.ptp(values, axis=1, keepdims=True)
     moving = spans[:, 0] > 0
     shapes = ((values - values.min(axis=1, keepdims=True))[moving] / spans[moving]).round(6)
-    rows = [("steady", (~moving).sum(), *np.full(length, np.nan))]
+    finals = grown.table["final"].to_numpy()[moving, None]
+    rows = [("steady", (~moving).sum(), *np.full(1 + length, np.nan))]
     if len(shapes):
         centres = _centres(shapes, count, np.random.default_rng(seed))
-        sizes = np.bincount(_distances(centres, shapes).argmin(axis=0), minlength=len(centres))
-        order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-        rows += [(_name(centres[each]), sizes[each], *centres[each].round(2)) for each in order]
-    table = pd.DataFrame(rows, columns=["shape", "sequences", *(f"lag_{n}" for n in range(length))])
+        members = _distances(centres, shapes).argmin(axis=0)
+        sizes = np.bincount(members, minlength=len(centres))
+        for each in np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]:
+            over = _over_by(values[moving][members == each], finals[members == each])
+            rows.append((_name(centres[each]), sizes[each], over, *centres[each].round(2)))
+    lags = (f"lag_{n}" for n in range(length))
+    table = pd.DataFrame(rows, columns=["shape", "sequences", "over_by", *lags])
     table.insert(0, "pattern", np.arange(len(table)))
     table.insert(3, "share", table["sequences"] / max(len(values), 1))
     return table
+
+
+def _over_by(values: np.ndarray, finals: np.ndarray) -> float:
+    """The lag from which little is left of the largest error against the final values."""
+    errors = np.abs(values - finals).sum(axis=0)
+    last = np.flatnonzero(errors > _OVER * errors.max())[-1]
+    return last + 1 if last + 1 < len(errors) else np.nan
 
 
 def _centres(shapes: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,6 +1,8 @@
 """Tables of how a signal's first releases compare with its final values."""
 
+import calendar
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +23,14 @@ def overall(sequences: Sequences, by: Sequence[str] = ()) -> pd.DataFrame:
     summary["stime"] = grouped["stime"].mean()
     summary["delay_days"] = grouped["delay_days"].median()
     return summary.reset_index(drop=not by)
+
+
+def by_weekday(sequences: Sequences) -> pd.DataFrame:
+    """By the weekday that is measured or, for longer periods, by that of the first release."""
+    days = sequences.table["time" if sequences.signal.frequency.days <= 1 else "released"]
+    names = pd.Categorical.from_codes(days.dt.weekday, list(calendar.day_name))
+    table = overall(replace(sequences, table=sequences.table.assign(weekday=names)), ["weekday"])
+    return table.astype({"weekday": "str"})
 
 
 def by_lag(sequences: Sequences, epsilon: float) -> pd.DataFrame:

@@ -14,8 +14,8 @@ from scipy.special import gammaln, ndtr, softmax
 WEEKS = 10
 """How many are fitted. For weekly and longer data, a "week" is one period."""
 
-_COURSES = {(0.015, 0): 0.2, (0.05, 0): 0.25, (0.12, 0): 0.25, (0.25, 0): 0.13, (0.55, 0): 0.03}
-_COURSES |= {(0.12, 0.15): 0.08, (0.2, 0.4): 0.04, (0.2, 0.9): 0.02}
+_COURSES = {(0.12, 0.15): 0.08, (0.2, 0.4): 0.04, (0.2, 0.9): 0.02}
+_COURSES |= {(0.015, 0): 0.2, (0.05, 0): 0.25, (0.12, 0): 0.25, (0.25, 0): 0.13, (0.55, 0): 0.03}
 """The prior weight of each pair of standard deviations: of the change in log growth from week to
 week, and of a rise or dip that lasts only a week or so, as with a cluster of cases."""
 _NOISES = (0.8, 0.4, 0.22, 0.12, 0.06, 0.02)

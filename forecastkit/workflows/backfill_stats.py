@@ -23,7 +23,7 @@ from forecastkit.workflows.common.plots import Plot
 
 log = logging.getLogger(__name__)
 
-_GROUPINGS = ("signal", "location", "lag", "sequence")
+_GROUPINGS = ("signal", "location", "lag", "weekday", "sequence")
 _TABLES = ("errors", "patterns", "unusual", "news")
 _LATELY = 13  # In periods.
 _MOST_VERDICTS = 4
@@ -50,7 +50,7 @@ def backfill_stats(
     A final value is the newest one, or the one that stood on `as_of`.
     """
     _check(by, show, candidate, epsilon, patterns)
-    opened, figure = Project(project), Plot(plot)
+    opened, figure = Project(project), Plot(plot, project)
     archive = opened.data.archive()
     archive = archive.only(names_in(signal) or sorted(archive.signals))
     if as_of is not None:
@@ -92,8 +92,8 @@ def _check(by: str, show: str, candidate: PathLike | None, epsilon: float, patte
         raise InputError(f"--patterns must be at least 1, not {patterns}.")
     if show != "errors" and (by != "signal" or candidate is not None):
         raise InputError(f"--show {show} takes neither --by nor --candidate. Leave one out.")
-    if candidate is not None and by == "lag":
-        raise InputError("a candidate's errors go --by signal, location or sequence, not lag.")
+    if candidate is not None and by in ("lag", "weekday"):
+        raise InputError(f"a candidate's errors go --by signal, location or sequence, not {by}.")
 
 
 @dataclass(frozen=True)
@@ -165,6 +165,7 @@ def _tabulator(
         "signal": summaries.overall,
         "location": lambda each: summaries.overall(each, ["location"]),
         "lag": lambda each: summaries.by_lag(each, epsilon),
+        "weekday": summaries.by_weekday,
         "sequence": lambda each: each.table,
     }
     return summaries.unusual if show == "unusual" else tables[by]

@@ -69,7 +69,11 @@ def calibrate(
     outcomes released before it. The result is stored as `<id>-calibrated`. The default `method`
     weighs the others by how each has done on those earlier rounds.
     """
-    opened, figure, destination = Project(project), Plot(plot), Destination(out, hub, strict=strict)
+    opened, figure, destination = (
+        Project(project),
+        Plot(plot, project),
+        Destination(out, hub, strict=strict),
+    )
     calibrator = _calibrator(method, opened.config, settings, seed, device)
     chosen = calibrator.settings
     read = load_candidate(opened, candidate, name=name, target=target, hub=destination.hub)

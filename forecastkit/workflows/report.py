@@ -1,9 +1,9 @@
-"""`forecastkit report`: one page on which to check a forecast by eye."""
+"""`forecastkit report`: one page on which to check a forecast by eye, or to brief others."""
 
 import json
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import islice
 from typing import Any
@@ -14,20 +14,25 @@ import pandas as pd
 from forecastkit.calibration.registry import NAMES as CALIBRATIONS
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
+from forecastkit.data.keys import join_keys
 from forecastkit.data.periods import When, spell, timestamp
 from forecastkit.errors import InputError, NotEnoughDataError, unknown
 from forecastkit.formats.tables.writing import check_destination, write_file
 from forecastkit.models.linear.news import Linear
 from forecastkit.progress import track
 from forecastkit.report import attention, fans, figures, impacts, revisions, scores, weights
+from forecastkit.report.brief import briefing
 from forecastkit.report.chart import Gallery
 from forecastkit.report.page import Section, page
 from forecastkit.revisions.sequences import Sequences
 from forecastkit.scoring.leaderboard import Leaderboard
-from forecastkit.scoring.scorecard import Terms, scorable_rows, scorecard
+from forecastkit.scoring.scorecard import Scorecard, Terms, scorable_rows, scorecard
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.backfill_stats import followed
+from forecastkit.workflows.briefing import earlier, situation
+from forecastkit.workflows.common.arguments import several
 from forecastkit.workflows.common.candidates import check_series, signals_by_name
+from forecastkit.workflows.common.places import chosen_series, place_names
 from forecastkit.workflows.common.selection import obvious_baseline
 from forecastkit.workflows.common.series import OtherSeriesError
 from forecastkit.workflows.common.targets import choose_target, released_by
@@ -48,12 +53,37 @@ def write_report(
     name: str | None = None,
     baseline: str | None = None,
     as_of: When | None = None,
+    brief: bool = False,
+    location: str | Sequence[str] = (),
+    title: str | None = None,
     project: PathLike | None = None,
 ) -> pd.DataFrame:
-    """Writes a self-contained HTML page, and returns what needs attention: `notice,text`.
+    """Writes a self-contained HTML page: the forecaster's report, or a one-page briefing.
 
-    The fan charts show the stored model `name`, by default the project's own newest.
+    Args:
+        out: The file, or `-`. A name that ends in `.md` gets the briefing as Markdown.
+        target: The signal. By default, the configured one or the only one that is forecast.
+        name: The stored model to show. By default, the project's own newest.
+        baseline: The model that the full report's scores are relative to.
+        as_of: The page's date. Later releases and rounds are left out. By default, today.
+        brief: Whether to write the briefing.
+        location: The places to show, by id or by name. By default, all.
+        title: The page's heading.
+        project: The project's directory.
+
+    Returns:
+        What needs attention, as `notice,text`.
+
+    Example:
+        In the directory that `forecastkit demo` makes:
+
+        >>> import forecastkit
+        >>> notices = forecastkit.write_report(out="brief.html", brief=True, as_of="2025-01-08")
     """
+    markdown = str(out).lower().endswith(".md")
+    brief, wanted = brief or markdown, [str(each) for each in several(location)]
+    if brief and baseline is not None:
+        raise InputError("a briefing compares with repeating the data. Leave out --baseline.")
     check_destination(out)
     opened = Project(project)
     archive = opened.data.archive()
@@ -72,18 +102,33 @@ def write_report(
     # Pooled signals are only examples to learn from, and may well have ended years ago.
     pooled = {*opened.config.pool, *(each for model in models.values() for each in model.pool)}
     current = archive.only(each for each in archive.signals if each not in pooled)
+    names = place_names(opened, [signal.name])
+    now = situation(opened, archive, signal, today, forecasts, wanted, names) if brief else None
+    if wanted:
+        shown = (
+            [now.whole, *now.places]
+            if now
+            else chosen_series(wanted, signal.locations, names, opened)
+        )
+        signal, models = _narrowed(signal, models, shown)
+        featured = models.get(forecasts.model_id) if forecasts else None
+        forecasts = featured.forecasts if featured else None
     notices = attention.notices(current, signal, forecasts, today, opened.config.max_age_days)
-    sections = [
-        _forecasts(forecasts, signal, attention.locations(notices)),
-        _news(opened, opened.data.archive(), signal, forecasts),
-        Section("Refinement", list(_refinement(models))),
-        Section("Revisions", _revisions(opened, signal)),
-        _leaderboard(models, baseline or obvious_baseline(list(models))),
-        Section("Calibration", list(_calibration(models))),
-        Section("Weights", list(_weights(opened, models, signal))),
-    ]
-    html = page(signal.name, _facts(signal, today), notices, sections, opened.data.aliases())
-    write_file(html.encode(), out)
+    if now:
+        card = _card(featured, featured.ahead & featured.at(now.places)) if featured else None
+        text = briefing(now, earlier(now), card, notices, title, markdown)
+    else:
+        sections = [
+            _forecasts(forecasts, signal, attention.locations(notices)),
+            _news(opened, opened.data.archive(), signal, forecasts),
+            Section("Refinement", list(_refinement(models))),
+            Section("Revisions", _revisions(opened, signal)),
+            _leaderboard(models, baseline or obvious_baseline(list(models))),
+            Section("Calibration", list(_calibration(models))),
+            Section("Weights", list(_weights(opened, models, signal))),
+        ]
+        text = page(title or signal.name, _facts(signal, today), notices, sections, names)
+    write_file(text.encode(), out)
     if str(out) != "-":
         log.info("Wrote %s.", out)
     return pd.DataFrame([(each.title, each.text) for each in notices], columns=["notice", "text"])
@@ -105,6 +150,25 @@ class _Model:
         """Which rows are forecasts, and not nowcasts."""
         table = self.forecasts.table
         return ~(table["target_end_date"] < table["reference_date"])
+
+    def at(self, series: Sequence[str]) -> pd.Series:
+        """Which rows are of these series."""
+        return join_keys(self.forecasts.table, next(iter(self.signals.values())).keys).isin(series)
+
+
+def _narrowed(
+    signal: Signal, models: Mapping[str, _Model], series: Sequence[str]
+) -> tuple[Signal, dict[str, _Model]]:
+    own = signal.changes["location"].isin(series).to_numpy()
+    return signal.where(own) if own.any() else signal, {
+        name: replace(model, forecasts=model.forecasts.where(rows))
+        for name, model in models.items()
+        if (rows := model.at(series)).any()
+    }
+
+
+def _card(model: _Model, rows: pd.Series) -> Scorecard | None:
+    return scorecard(model.forecasts.where(rows), model.signals, Terms()) if rows.any() else None
 
 
 def _target(project: Project, archive: Archive, name: str | None) -> Signal:
@@ -248,12 +312,8 @@ def _revisions(project: Project, signal: Signal) -> list[Gallery]:
 def _leaderboard(models: Mapping[str, _Model], baseline: str | None) -> Section:
     """As hubs do, it leaves nowcasts out, unless there is nothing else."""
     only_nowcasts = not any(each.ahead.any() for each in models.values())
-    scored = (
-        scorecard(each.forecasts.where(rows), each.signals, Terms())
-        for each in track(models.values(), "Scoring")
-        if (rows := each.ahead | only_nowcasts).any()
-    )
-    cards = [card for card in scored if len(card.tasks)]
+    scored = (_card(each, each.ahead | only_nowcasts) for each in track(models.values(), "Scoring"))
+    cards = [card for card in scored if card and len(card.tasks)]
     if not cards:
         return Section("Leaderboard", [])
     baseline = baseline if baseline in [card.model_id for card in cards] else None

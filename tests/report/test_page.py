@@ -48,8 +48,8 @@ def test_relative_wis_compares_models_on_the_tasks_that_they_share(cli, undrawn)
 @pytest.mark.parametrize(
     ("places", "first_row"),
     [
-        ("a", ["2025-01-11", "100", "95.0 to 105", "80.0 to 120"]),
-        ("ab", ["a", "100\n80.0 to 120", "100\n80.0 to 120", "b"]),
+        ("a", ["2025-01-11", "100", "95 to 105", "80 to 120"]),
+        ("ab", ["a", "100\n80 to 120", "100\n80 to 120", "b"]),
     ],
 )
 def test_the_newest_round_is_given_in_figures(cli, undrawn, places, first_row):
@@ -71,8 +71,9 @@ def test_an_under_reported_week_is_drawn_as_it_will_be(cli, undrawn):
 def test_patterns_of_one_shape_get_different_names():
     rises = [[0, 1, 1, 1], [0, 0.7, 1, 1], [0, 0.9, 1, 1], [1, 0, 0, 0]]
     table = pd.DataFrame(rises).add_prefix("lag_").assign(shape=["rise"] * 3 + ["fall"])
+    table["over_by"] = [np.nan, 2, 2, 1]
     by_two = [f"rise, over by lag 2 ({number})" for number in (1, 2)]
-    assert revisions.pattern_names(table) == ["rise, over by lag 1", *by_two, "fall"]
+    assert revisions.pattern_names(table) == ["rise, not over at lag 3", *by_two, "fall"]
 
 
 def test_a_page_as_of_a_date_is_the_same_whatever_came_later(cli):
@@ -100,7 +101,7 @@ def test_a_code_is_shown_with_its_name(cli, undrawn):
     cli("ingest names.csv --kind aliases")
     load(cli, observations(["06"]))
     cli("report")
-    assert "06 California" in Page().texts("b")
+    assert "California 06" in Page().texts("b")
 
 
 @pytest.mark.parametrize(

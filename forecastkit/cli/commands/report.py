@@ -12,8 +12,19 @@ from forecastkit.cli.output import print_summary, print_table
 
 def report(
     out: Annotated[
-        str, Option(metavar="FILE", help="The page to write; - is standard output.")
+        str,
+        Option(
+            metavar="FILE", help="The page; - is standard output, and .md is the briefing's text."
+        ),
     ] = "report.html",
+    brief: Annotated[
+        bool, Option("--brief", help="Write a one-page briefing for readers who do not model.")
+    ] = False,
+    location: Annotated[
+        list[str] | None,
+        Option(metavar="PLACE", help="Only this place, by id or name. Repeatable."),
+    ] = None,
+    title: Annotated[str | None, Option(metavar="WORDS", help="The page's heading.")] = None,
     target: options.Target = None,
     name: Annotated[
         str | None,
@@ -34,7 +45,15 @@ def report(
     Example: forecastkit report --name bridge --out report.html
     """
     notices = forecastkit.write_report(
-        out=out, target=target, name=name, baseline=baseline, as_of=as_of, project=project
+        out=out,
+        target=target,
+        name=name,
+        baseline=baseline,
+        as_of=as_of,
+        brief=brief,
+        location=location or (),
+        title=title,
+        project=project,
     )
     if len(notices) or form is not TableFormat.table:
         print_summary(notices, form, out, "Needs attention")

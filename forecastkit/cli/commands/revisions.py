@@ -17,7 +17,8 @@ def backfill_stats(
         Option(metavar="NAME", help="A signal to measure. Repeatable. [default: all]"),
     ] = None,
     by: Annotated[
-        Literal["signal", "location", "lag", "sequence"], Option(help="What a row stands for.")
+        Literal["signal", "location", "lag", "weekday", "sequence"],
+        Option(help="What a row stands for."),
     ] = "signal",
     show: Annotated[
         Literal["errors", "patterns", "unusual", "news"],

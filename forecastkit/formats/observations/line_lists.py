@@ -25,10 +25,9 @@ from forecastkit.formats.tables.times import Times, times
 UNKNOWN = "unknown"
 """The place or group of a case that has none."""
 
-_EVENT = ("onset|symptom|erkrank", "event|episode|reference", "admi|hospital", "diagnos")
-_EVENT += ("specimen|sample|collect", "death", "^(date|time|week)$")
-_REPORT = ("report|notif|melde", "receiv|enter|entry|creat|^(version|as_of)$", "confirm")
-_REPORT += ("specimen|sample|collect",)
+_SAMPLE = "specimen|sample|collect"
+_EVENT = ("onset|symptom|erkrank", "event|episode", "admi", "diagnos", _SAMPLE, "death", "^date$")
+_REPORT = ("report|notif|melde", "receiv|enter|entry|^(version|as_of)$", "confirm", _SAMPLE)
 """What the names of the two columns hold, the likeliest first. No date of birth is among them."""
 _FEWEST_TO_TELL, _PERSONAL = 20, 0.9
 """A key with a text of its own for this share of so many rows names people, and not places."""

@@ -7,7 +7,8 @@ from pathlib import Path
 from forecastkit.errors import InputError
 from forecastkit.formats.tables.writing import check_destination, write_file
 from forecastkit.report.chart import Gallery
-from forecastkit.store.project import PathLike
+from forecastkit.store.project import PathLike, Project
+from forecastkit.workflows.common.places import place_names
 
 log = logging.getLogger(__name__)
 
@@ -17,7 +18,8 @@ _FORMATS = ("png", "svg", "pdf")
 class Plot:
     """Where a figure goes, if anywhere. Made first, so that a bad path fails at once."""
 
-    def __init__(self, path: PathLike | None) -> None:
+    def __init__(self, path: PathLike | None, project: PathLike | None = None) -> None:
+        self._project = project
         self._path = None if path is None else Path(path)
         self._format = self._path.suffix[1:].lower() if self._path else None
         if self._path and self._format not in _FORMATS:
@@ -34,5 +36,7 @@ class Plot:
         if not drawn:
             log.warning("There is nothing to draw, so %s was not written.", self._path)
             return
-        write_file(sheet(drawn, self._format), self._path)
+        project = Project(self._project, create=True)
+        names = place_names(project, project.data.archive().signals) if project.exists else {}
+        write_file(sheet([each.with_titles(names) for each in drawn], self._format), self._path)
         log.info("Drew %s.", self._path)

@@ -36,7 +36,7 @@ def explain(
     By default they are the newest two, and the period is the first that was still unreleased.
     Each location's `impact` adds up to `after - before`.
     """
-    opened, figure = Project(project), Plot(plot)
+    opened, figure = Project(project), Plot(plot, project)
     record = Record(opened, opened.data.archive(), name or newest_model(opened, target), target)
     old, new = map(record.round, _dates(record, start, end))
     time, locations = _shared(record, old, new, period)

@@ -57,7 +57,11 @@ def train(
 ) -> Result:
     """Fits a model, saves it, and forecasts one round: the first after `as_of`, from what was
     known on that date, or the round `reference_date`, from what was released before it."""
-    store, destination, figure = Project(project), Destination(out, hub, strict=strict), Plot(plot)
+    store, destination, figure = (
+        Project(project),
+        Destination(out, hub, strict=strict),
+        Plot(plot, project),
+    )
     archive = store.data.archive()
     options = ModelOptions(model, target, pool, settings, seed, device)
     wanted = OutputOptions(horizons, output_types, paths, derive, any_day=as_of is None)

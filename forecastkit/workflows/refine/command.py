@@ -74,7 +74,11 @@ def refine(
         raise InputError(
             "only --model b2f trains across teams. Leave out --teams and --save-weights."
         )
-    opened, destinations, figure = Project(project), Destinations(out, hub, strict), Plot(plot)
+    opened, destinations, figure = (
+        Project(project),
+        Destinations(out, hub, strict),
+        Plot(plot, project),
+    )
     chosen = chosen_settings(opened.config, model, settings_of(METHODS[model]), settings)
     _check_device(device)
     weights.check_destination(save_weights)

@@ -73,7 +73,7 @@ def score(
     selection = Selection.of(start, end, horizons, exclude_location, exclude_round)
     truths = _truths(show, truth, settled_after)
     rules = None if hub is None else Hub.read(Path(hub))
-    opened, figure = Project(project, create=rules is not None), Plot(plot)
+    opened, figure = Project(project, create=rules is not None), Plot(plot, project)
     terms = _terms(scale, levels, bin_radius, by, opened)
     cut = None if as_of is None else timestamp(as_of, "--as-of")
     sources = Sources.open(opened, rules, target, cut, truth or "final")

@@ -1,0 +1,56 @@
+"""The briefing: one printable page, or the same as Markdown for an email."""
+
+import html
+import re
+from collections.abc import Sequence
+
+from forecastkit.report import curves, wording
+from forecastkit.report.attention import Notice
+from forecastkit.report.drawing import inline_svgs
+from forecastkit.report.page import environment
+from forecastkit.report.situation import Situation
+from forecastkit.scoring.scorecard import Scorecard
+
+MOST_ROWS = 10
+"""What fits the page. On a screen, the other places unfold."""
+_CAVEATS = ("Stale data", "Late locations", "An old forecast")
+
+
+def briefing(
+    now: Situation,
+    before: Situation | None,
+    card: Scorecard | None,
+    notices: Sequence[Notice],
+    title: str | None,
+    markdown: bool,
+) -> str:
+    noun = wording.noun(now)
+    where = "" if now.whole in (wording.ALL, "all") else f" in {now.name(now.whole)}"
+    changes = list(wording.changes(now, before)) if before else []
+    words = {
+        "title": title or noun[0].upper() + noun[1:] + where,
+        "date": wording.day(now.date),
+        "sentences": [wording.level(now), wording.direction(now), wording.outlook(now)],
+        "caveats": [each.text for each in notices if each.title in _CAVEATS],
+        "table": wording.places(now),
+        "most_rows": MOST_ROWS,
+        "since": f"What changed since {wording.day(before.date)}" if before else "What changed",
+        "changes": changes or ["There is no earlier estimate to compare with."],
+        "record": wording.record(now, card),
+    }
+    if markdown:
+        return (
+            environment(autoescape=False, finalize=_as_text).get_template("brief.md").render(words)
+        )
+    galleries = curves.galleries(now)
+    return (
+        environment()
+        .get_template("brief.html")
+        .render(words, galleries=galleries, pictures=inline_svgs(galleries))
+    )
+
+
+def _as_text(value: object) -> str:
+    """On one line, and with nothing that Markdown would take for markup or a link."""
+    text = html.escape(" ".join(str(value).split()), quote=False)
+    return re.sub(r"[\\`*_\[\]|~$#]|:(?=//)|^[-+](?= )", r"\\\g<0>", text)
