@@ -50,7 +50,7 @@ def galleries(now: Situation) -> list[Gallery]:
         Chart(now.name(name), partial(_draw, curve, now.fans[now.fans["location"] == name]))
         for name, curve in curves.items()
     )
-    height = 1.75 if places else 3.0
+    height = 1.9 if places else 3.0
     return [Gallery("", "", [whole], keys, (7.4, height)), Gallery("", "", places, (), (2.5, 1.15))]
 
 

@@ -15,6 +15,8 @@ from forecastkit.report.fans import bands
 from forecastkit.trend.table import CATEGORIES, trends
 
 GROWING = CATEGORIES[-2:]
+_PLENTY = 10
+"""A rate from fewer cases is mostly chance, and would put the smallest places first."""
 _AHEAD = np.timedelta64(6, "D")
 
 
@@ -95,7 +97,10 @@ class Situation:
         order = rows[["rate", "level"]].assign(
             any=rows["level"] > 0,
             signs=rows["category"].isin(GROWING).astype(int) + passing,
+            plenty=rows["level"] >= _PLENTY,
             trend=pd.Categorical(rows["category"], CATEGORIES).codes,
         )
-        order = order.sort_values(["any", "signs", "trend", "rate", "level"], ascending=False)
+        order = order.sort_values(
+            ["any", "signs", "plenty", "trend", "rate", "level"], ascending=False
+        )
         return rows.loc[order.index]

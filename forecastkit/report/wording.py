@@ -43,14 +43,14 @@ def level(now: Situation) -> str:
     about, when = "" if sure else "about ", _newest(now, row["time"])
     if not now.counts:
         return f"In {_place(now, now.whole)}, {noun(now)} was {about}{amount(row['level'])} {when}."
-    text = f"{_subject(now)} had {about}{row['level']:,.0f} {noun(now)} {when}"
+    text = f"{_subject(now)} had {about}{_rough(row['level'], sure)} {noun(now)} {when}"
     text += f", or {amount(row['rate'])} per 100,000 people" * bool(np.isfinite(row["rate"]))
     week = signal.panel().at([now.whole]).values[0, -7 if signal.frequency.unit == "day" else -1 :]
     if sure:
         return f"{text}."
     return (
         f"{text}: {np.nansum(week):,.0f} are reported so far, and the final count is likely to be "
-        f"{row['level_lower']:,.0f} to {row['level_upper']:,.0f}."
+        f"{_rough(row['level_lower'])} to {_rough(row['level_upper'])}."
     )
 
 
@@ -74,13 +74,17 @@ def direction(now: Situation) -> str:
 def outlook(now: Situation) -> str:
     """The chance of passing the threshold or, if none was asked for, the forecast."""
     chances = now.table["chance"].dropna()
-    if now.whole in chances.index:
-        return f"The chance of {_event(now)} is {percent(chances[now.whole])}."
-    if len(highest := chances[chances.index.isin(now.places)].nlargest(_MOST_NAMED)):
-        if highest.iloc[0] < 0.01:
-            return f"The chance of {_event(now)} is under 1% in every place."
-        places = (f"{_place(now, name)} ({percent(p)})" for name, p in highest.items() if p >= 0.01)
-        return f"The chance of {_event(now)} is highest in {_and(places)}."
+    if len(chances):
+        own = chances[chances.index.isin(now.places) & (chances.index != now.whole)]
+        highest = own[own >= 0.01].nlargest(_MOST_NAMED).items()
+        named = [f"{_place(now, name)} ({percent(chance)})" for name, chance in highest]
+        parts = [f"highest in {_and(named)}" if named else "under 1% in each place"] * bool(
+            len(own)
+        )
+        if now.whole in chances.index:
+            parts.insert(0, percent(chances[now.whole]) + " overall" * len(parts))
+        if parts:
+            return f"The chance of {_event(now)} is {', and '.join(parts)}."
     rows = now.next_week(now.fans)
     for series in (each for each in (now.whole, *now.by_concern.index) if each in rows.index):
         row = rows.loc[series]
@@ -120,7 +124,7 @@ def changes(now: Situation, before: Situation) -> Iterator[str]:
     if pd.notna(old["category"]) and pd.notna(new["category"]):
         same = old["category"] == new["category"]
         yield (
-            f"The latest level went from {_number(now, old['level'])} to "
+            f"The estimate of the latest level went from {_number(now, old['level'])} to "
             f"{_number(now, new['level'])}, and the trend "
             + (
                 f"is still {new['category']}."
@@ -135,6 +139,7 @@ def changes(now: Situation, before: Situation) -> Iterator[str]:
                 yield f"{words} growing or likely growing: {listed(moved, _MOST_NAMED)}."
     pairs = now.next_week(now.outlook).reset_index().merge(before.outlook, on=["location", "time"])
     pairs = pairs[pairs["location"].isin([now.whole, *now.places])]
+    pairs = pairs[pairs["chance_x"].map(percent) != pairs["chance_y"].map(percent)]
     if len(pairs):
         moves = (pairs["chance_x"] - pairs["chance_y"]).abs() + (pairs["location"] == now.whole)
         row = pairs.loc[moves.idxmax()]
@@ -201,6 +206,10 @@ def _newest(now: Situation, end: When) -> str:
 
 def _number(now: Situation, value: float) -> str:
     return f"{value:,.0f}" if now.counts else amount(value)
+
+
+def _rough(count: float, exact: bool = False) -> str:
+    return f"{count if exact else float(f'{count:.3g}'):,.0f}"
 
 
 def _place(now: Situation, series: str) -> str:

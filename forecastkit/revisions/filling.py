@@ -161,6 +161,8 @@ class Filling(Triangle):
         """What is in, plus the unreported share of the size that reports and prior suggest."""
         seen, share, prior = (each[rows, :, ages] for each in (self._seen, self._shares, priors))
         reported, worth = np.nan_to_num(seen), cases * self._floor[rows]
+        # After weeks of no cases, one early report does not stand for many.
+        prior = np.where((prior == 0) & self.scale.counts, reported, prior)
         size = prior * (most * (reported + worth) / (share * prior + worth) + 1 - most)
         alone = seen / np.maximum(share, 0.01)
         return np.where(prior > 0, reported + (1 - share) * size, np.fmax(alone, prior))
