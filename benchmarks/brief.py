@@ -19,9 +19,11 @@ county, day = np.repeat(np.indices(cases.shape).reshape(2, -1), cases.ravel(), a
 codes = np.array([f"{number:05}" for number in range(count)])
 onset = np.datetime64("2024-10-01") + day
 reported = onset + random.negative_binomial(2, 0.4, len(day))
-pd.DataFrame({"onset_date": onset, "report_date": reported, "fips": codes[county]}).to_csv("cases.csv")
+rows = {"onset_date": onset, "report_date": reported, "fips": codes[county]}
+pd.DataFrame(rows).to_csv("cases.csv", index=False)
 names = [f"County {number}" for number in range(count)]
-pd.DataFrame({"location": codes, "name": names, "population": people}).to_csv("places.csv", index=False)
+rows = {"location": codes, "name": names, "population": people}
+pd.DataFrame(rows).to_csv("places.csv", index=False)
 """
 TODAY = "--as-of 2024-12-29"
 COMMANDS = (

@@ -53,8 +53,9 @@ EPIESTIM = """
 library(EpiEstim); data(Flu2009); data(SARS2003); data(Flu1918)
 for (x in list(list("Flu2009", Flu2009$incidence$I, 2.6, 1.5), list("SARS2003", SARS2003$incidence,
     8.4, 3.8), list("Flu1918", Flu1918$incidence, 2.6, 1.5))) {
-  R <- estimate_R(x[[2]], "parametric_si", config = make_config(mean_si = x[[3]], std_si = x[[4]]))$R
-  write.table(cbind(x[[1]], x[[3]], x[[4]], x[[2]], c(rep(NA, 7), R$`Median(R)`)), col.names = FALSE)
+  config <- make_config(mean_si = x[[3]], std_si = x[[4]])
+  rt <- estimate_R(x[[2]], "parametric_si", config = config)$R$`Median(R)`
+  write.table(cbind(x[[1]], x[[3]], x[[4]], x[[2]], c(rep(NA, 7), rt)), col.names = FALSE)
 }"""
 BINS = [0.1, 0.25, 0.5, 0.75, 0.9]
 

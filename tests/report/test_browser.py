@@ -32,8 +32,11 @@ onload = () => {
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="needs chromium")
-def test_the_page_fits_narrow_and_wide_with_names_as_text_and_no_console_error(hostile, tmp_path):
-    hostile(f"report --as-of {TODAY}")
+@pytest.mark.parametrize(("flag", "narrowest"), [("", 240), ("--brief", 130)])
+def test_the_page_fits_narrow_and_wide_with_names_as_text_and_no_console_error(
+    hostile, tmp_path, flag, narrowest
+):
+    hostile(f"report --as-of {TODAY} {flag}")
     Path("frames.html").write_text(FRAMES)
     as_root = hasattr(os, "geteuid") and os.geteuid() == 0
     flags = [*FLAGS.split(), f"--user-data-dir={tmp_path / 'profile'}", *["--no-sandbox"] * as_root]
@@ -44,5 +47,5 @@ def test_the_page_fits_narrow_and_wide_with_names_as_text_and_no_console_error(h
     narrow, wide = json.loads(Page("measured.html").texts("output")[0])
     for seen in (narrow, wide):
         assert seen["overflow"] == 0
-        assert seen["narrowest"] >= 240
+        assert seen["narrowest"] >= narrowest
         assert all(name in seen["text"] for name in HOSTILE)

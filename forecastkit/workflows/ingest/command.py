@@ -110,7 +110,7 @@ def ingest(
     elif kind == "line-list":
         plan = line_lists.plan(store, _opened(paths), spelling, layout, options, notes)
     elif kind == "forecasts":
-        plan = tables.forecasts(store, paths, spelling, _name(name), layout.signal)
+        plan = tables.forecasts(store, paths, spelling, _name(name), layout.signal, options.derive)
     else:
         plan = tables.about_locations(store, kind, paths, spelling, layout, replace, notes)
     notes.emit()
@@ -166,7 +166,7 @@ def _check_dating(
 def _check_kind(kind: Kind, layout: Layout, options: Options, name: str | None) -> None:
     """Refuses a flag that this kind of file would ignore."""
     given = {key for key, each in (vars(layout) | vars(options)).items() if each} - {"weeks"}
-    allowed = {"forecasts": {"signal", "replace"}, "observations": given}
+    allowed = {"forecasts": {"signal", "replace", "derive"}, "observations": given}
     allowed["line-list"] = {"signal", "time", "location", "version", "as_of", "frequency"}
     allowed["line-list"] |= {"resample", "replace", "strict"}
     unused = sorted(given - allowed.get(kind, {"location", "value", "replace"}))

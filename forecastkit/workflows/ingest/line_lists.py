@@ -70,10 +70,10 @@ class _Extract:
         ids = rows["location"].array
         rows["location"] = categorical(ids.codes, [aliased(x, aliases) for x in ids.categories])
         rows = counting.vintages(rows, frequency, date)
-        if stored is None:
-            ledger = Ledger.blank(self.signal, frequency, self.cases.keys).add(rows)
-        else:
-            ledger = self._continued(stored, replace(stored.signal, changes=rows), date)
+        if stored:
+            rows = self._news(stored.signal, replace(stored.signal, changes=rows), date)
+        ledger = stored or Ledger.blank(self.signal, frequency, self.cases.keys)
+        ledger = ledger.add(rows, overwrite=True)
         added = len(ledger.signal.changes) - (len(stored.signal.changes) if stored else 0)
         summary = {**signal_row(ledger.signal), "added": added}
         return Change(store.data.ledger_files(ledger), [summary])
@@ -149,17 +149,18 @@ class _Extract:
                 self.file, f"cases {what}: {which.sum():,} of {len(self.cases.rows):,}."
             )
 
-    def _continued(self, stored: Ledger, counted: Signal, date: pd.Timestamp) -> Ledger:
-        since, today = stored.signal.versions[-1], pd.Timestamp(signals.now()).normalize()
+    def _news(self, stored: Signal, counted: Signal, date: pd.Timestamp) -> pd.DataFrame:
+        """What a fresh extract adds. It may replace a stored version only if that is today's."""
+        since, today = stored.versions[-1], pd.Timestamp(signals.now()).normalize()
         if self.options.as_of is None and date <= since:  # Corrections alone have no date.
             date = today.as_unit("s")
-        rows = counting.continued(counted, stored.signal, date)
+        rows = counting.continued(counted, stored, date)
         if len(rows) and (date < since or date == since != today):
             raise InputError(
                 f'{self.file} is dated {spell(date)}, and "{self.signal}" is stored up to '
                 f"{spell(since)}. Give a later --as-of, or pass --replace to count it afresh."
             )
-        old = stored.signal.panel()
+        old = stored.panel()
         new = counted.panel().at(old.locations).between(old.start, old.stop)
         held, lost = (
             np.nansum(old.values),
@@ -176,7 +177,7 @@ class _Extract:
             reason = f"{lost:,.0f} of {held:,.0f} stored cases are gone"
             doubt = f"{self.file} may not be the whole list"
             note_doubt(self.signal, self.options.strict, self.notes, doubt, reason)
-        return stored.add(rows, overwrite=date)
+        return rows
 
 
 def _far_too_early(rows: pd.DataFrame) -> pd.Series:
