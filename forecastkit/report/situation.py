@@ -12,7 +12,7 @@ from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.keys import join_keys, readable
 from forecastkit.data.questions import Question
 from forecastkit.report.fans import bands
-from forecastkit.trend.table import CATEGORIES, trends
+from forecastkit.trends.table import CATEGORIES, trends
 
 GROWING = CATEGORIES[-2:]
 _PLENTY = 10

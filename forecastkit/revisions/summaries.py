@@ -28,7 +28,7 @@ def overall(sequences: Sequences, by: Sequence[str] = ()) -> pd.DataFrame:
 def by_weekday(sequences: Sequences) -> pd.DataFrame:
     """By the weekday that is measured or, for longer periods, by that of the first release."""
     days = sequences.table["time" if sequences.signal.frequency.days <= 1 else "released"]
-    names = pd.Categorical.from_codes(days.dt.weekday, list(calendar.day_name))
+    names = pd.Categorical.from_codes(days.dt.day_of_week, list(calendar.day_name))
     table = overall(replace(sequences, table=sequences.table.assign(weekday=names)), ["weekday"])
     return table.astype({"weekday": "str"})
 

@@ -16,7 +16,7 @@ from forecastkit.data.questions import EVENT, Question
 from forecastkit.report.situation import Situation
 from forecastkit.report.wording import ALL
 from forecastkit.store.project import Project
-from forecastkit.trend.totals import summed
+from forecastkit.trends.totals import summed
 from forecastkit.workflows.common.places import chosen_series
 
 log = logging.getLogger(__name__)

@@ -12,9 +12,9 @@ from forecastkit.errors import InputError, NotEnoughDataError
 from forecastkit.revisions.skips import skips
 from forecastkit.revisions.vintages import is_revised
 from forecastkit.store.project import PathLike, Project
-from forecastkit.trend.reproduction import GenerationTime
-from forecastkit.trend.table import trends
-from forecastkit.trend.totals import summed
+from forecastkit.trends.reproduction import GenerationTime
+from forecastkit.trends.table import trends
+from forecastkit.trends.totals import summed
 from forecastkit.workflows.common.targets import choose_as_of, choose_target, released_by
 
 log = logging.getLogger(__name__)

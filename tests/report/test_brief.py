@@ -6,7 +6,7 @@ import pytest
 
 from tests.report.pages import HOSTILE, Page
 from tests.report.pages import TODAY as WEDNESDAY
-from tests.trend.outbreaks import TODAY, final, load, vintages
+from tests.trends.outbreaks import TODAY, final, load, vintages
 
 REPORT = f"report --as-of {TODAY}"
 
@@ -76,7 +76,7 @@ def test_hostile_names_stay_text(hostile):
 
 def test_routine_delay_is_no_large_revision_but_a_backlog_is(daily, undrawn):
     assert daily.table(REPORT).empty
-    backlog = vintages({"02": 0.05}, size=100).query("time == '2024-03-09'").tail(1)
+    backlog = vintages({"02": 0.05}, size=100).iloc[[-2]]
     backlog.assign(value=400).to_csv("cases.csv", index=False)
     daily("ingest cases.csv --replace")
     assert daily.table(REPORT)["notice"].tolist() == ["Large revisions"]

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pandas.api.types import union_categoricals
 
 from forecastkit.data.archive import Signal
-from forecastkit.data.keys import aliased
+from forecastkit.data.keys import aliased, readable
 from forecastkit.data.ledger import Ledger
 from forecastkit.data.periods import Frequency, spell
 from forecastkit.errors import InputError, listed
@@ -71,7 +71,9 @@ class _Extract:
         rows["location"] = categorical(ids.codes, [aliased(x, aliases) for x in ids.categories])
         rows = counting.vintages(rows, frequency, date)
         if stored:
-            rows = self._news(stored.signal, replace(stored.signal, changes=rows), date)
+            rows = self._news(
+                stored.signal, Signal(self.signal, frequency, rows, self.cases.keys), date
+            )
         ledger = stored or Ledger.blank(self.signal, frequency, self.cases.keys)
         ledger = ledger.add(rows, overwrite=True)
         added = len(ledger.signal.changes) - (len(stored.signal.changes) if stored else 0)
@@ -81,7 +83,7 @@ class _Extract:
     def _frequency(self, stored: Ledger | None) -> Frequency:
         """As asked, or else as stored, or else as the events are dated."""
         options, days = self.options, self.cases.rows["event"].dropna().drop_duplicates()
-        weekly = len(days) >= _FEWEST_WEEKS and days.dt.weekday.nunique() == 1
+        weekly = len(days) >= _FEWEST_WEEKS and days.dt.day_of_week.nunique() == 1
         dated = Frequency(self.cases.unit or "day")
         if dated.unit == "week" or (weekly and dated.unit == "day"):
             dated = Frequency.weekly(days.iloc[0].weekday())
@@ -97,12 +99,6 @@ class _Extract:
             raise InputError(
                 f"{self.file} dates its cases by the {dated.unit}, so they cannot be counted by "
                 f"the {found.unit}. Pass --frequency {dated.unit}."
-            )
-        if stored and (found, self.cases.keys) != (stored.signal.frequency, stored.signal.keys):
-            raise InputError(
-                f'"{self.signal}" is counted by {stored.signal.frequency} and '
-                f"{listed(stored.signal.keys)}. Pass the same --frequency and --location, another "
-                "--signal, or --replace to count it afresh."
             )
         return found
 
@@ -151,6 +147,13 @@ class _Extract:
 
     def _news(self, stored: Signal, counted: Signal, date: pd.Timestamp) -> pd.DataFrame:
         """What a fresh extract adds. It may replace a stored version only if that is today's."""
+        alike = (counted.frequency, counted.keys) == (stored.frequency, stored.keys)
+        if not (alike and set(counted.locations) & set(stored.locations)):
+            raise InputError(
+                f'"{self.signal}" is counted by {stored.frequency}, for '
+                f"{listed(map(readable, stored.locations), 3)}. Pass the same --frequency and "
+                "--location, another --signal, or --replace to count it afresh."
+            )
         since, today = stored.versions[-1], pd.Timestamp(signals.now()).normalize()
         if self.options.as_of is None and date <= since:  # Corrections alone have no date.
             date = today.as_unit("s")

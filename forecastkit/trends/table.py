@@ -7,8 +7,8 @@ from forecastkit.data.archive import Signal
 from forecastkit.errors import InputError
 from forecastkit.revisions import nowcast
 from forecastkit.revisions.skips import skips
-from forecastkit.trend.growth import WEEKS, Counts, growth
-from forecastkit.trend.reproduction import GenerationTime, cori
+from forecastkit.trends.growth import WEEKS, Counts, growth
+from forecastkit.trends.reproduction import GenerationTime, cori
 
 CATEGORIES = ("declining", "likely declining", "not changing", "likely growing", "growing")
 _LIMITS = (0.1, 0.25, 0.75, 0.9)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from recipes.epidemics.known_rt import cori
-from tests.trend.outbreaks import DAYS, final, load, vintages
+from tests.trends.outbreaks import DAYS, final, load, vintages
 
 RATES = {"down": -0.04, "flat": 0.0, "up": 0.05}
 

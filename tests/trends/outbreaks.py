@@ -11,7 +11,9 @@ SHARES = (0.2, 0.5, 0.8, 1.0)
 
 def final(rate, size=1000):
     """`size` is a weekday's count today."""
-    return size * np.exp(rate * np.arange(1 - len(DAYS), 1)) * np.where(DAYS.weekday >= 5, 0.6, 1)
+    return (
+        size * np.exp(rate * np.arange(1 - len(DAYS), 1)) * np.where(DAYS.day_of_week >= 5, 0.6, 1)
+    )
 
 
 def vintages(rates, size=1000):
