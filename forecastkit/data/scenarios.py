@@ -9,9 +9,9 @@ import pandas as pd
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.keys import readable
 from forecastkit.data.panel import Panel
-from forecastkit.data.periods import TIME, spell
+from forecastkit.data.periods import TIME
 from forecastkit.data.transforms import LEVEL, TRANSFORMS, Transform, grows
-from forecastkit.errors import InputError, listed
+from forecastkit.errors import listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,12 @@ class Assumption:
         """Where it leaves what has been seen: a rate's range, or the size of any series' moves."""
         before, after = self.signal.panel(), self.assumed(bridged=True).panel()
         far: dict[str, list[str]] = {"goes beyond any past value": [], "moves faster than ever": []}
-        rows = zip(after.locations, before.between(after.start, after.stop).values, after.values, strict=True)
+        rows = zip(
+            after.locations,
+            before.between(after.start, after.stop).values,
+            after.values,
+            strict=True,
+        )
         for location, old, new in rows:
             if np.isfinite(old).sum() < 3:
                 continue

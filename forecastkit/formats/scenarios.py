@@ -36,7 +36,10 @@ def read_scenario(
         values = _values(rows, signal, aliases, signal.name in known_ahead)
         if signal.name in known_ahead:
             earlier = signal.frequency.index(signal.changes["time"]) < values.start
-            signal = signal.where(earlier | ~np.isfinite(values.values).any(axis=1)[signal.changes["location"].cat.codes])
+            signal = signal.where(
+                earlier
+                | ~np.isfinite(values.values).any(axis=1)[signal.changes["location"].cat.codes]
+            )
         found[signal.name] = Assumption(signal, values, transform)
     if not found:
         raise InputError(f"{table.name} has no rows. Give it some of signal,time,value.")
@@ -61,7 +64,9 @@ def _meaning(subject: str, known: Archive, rows: Table) -> tuple[Signal, Transfo
     if question.text == "level":
         return signal, LEVEL
     if question.transform is None or (signal.levels or signal).signed:
-        raise rows.fault(0, f'"{subject}" cannot be assumed. Give a signal, or a level\'s growth or yoy.')
+        raise rows.fault(
+            0, f'"{subject}" cannot be assumed. Give a signal, or a level\'s growth or yoy.'
+        )
     return signal, question.transform(signal.cadence)
 
 
@@ -74,7 +79,9 @@ def _values(rows: Table, signal: Signal, aliases: Mapping[str, str], replaces: b
         raise time.fault(0, f'is a {named}, but "{signal.name}" has a value a {frequency}.')
     starts, stops = parts_of(frequency, named, named.index(dates.values))
     if np.isnan(given).any():
-        raise value.fault(int(np.isnan(given).argmax()), "holds no value. Fill it in, or delete the row.")
+        raise value.fault(
+            int(np.isnan(given).argmax()), "holds no value. Fill it in, or delete the row."
+        )
     if stops.max() - signal.span[1] > _FURTHEST:
         raise time.fault(int(stops.argmax()), f"is over {_FURTHEST:,} periods ahead. Correct it.")
     newest, first = signal.panel().last_seen, int(starts.min())
@@ -84,7 +91,9 @@ def _values(rows: Table, signal: Signal, aliases: Mapping[str, str], replaces: b
         start = starts[row] if replaces else max(starts[row], newest[series].max() + 1)
         if start >= stops[row]:
             last = spell(frequency.label(newest[series].max()))
-            raise time.fault(row, f'is past: "{signal.name}" is known up to {last}. Delete the row.')
+            raise time.fault(
+                row, f'is past: "{signal.name}" is known up to {last}. Delete the row.'
+            )
         cells = np.ix_(series, np.arange(start, stops[row]) - first)
         if (np.abs(values[cells] - given[row]) > 0).any():
             raise time.fault(row, "is given twice, with different values. Keep one.")

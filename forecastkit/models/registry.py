@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 DEFAULT = "blend"
-DEFAULT_WITH_INDICATORS = "bridge"
 
 KINDS = {
     "blend": "blend.Blend",
@@ -145,17 +144,23 @@ def restore(description: Mapping[str, Any], source: str, device: str = "cpu") ->
     return model_of_kind(description["model"], task, settings, description["seed"], device)
 
 
-def default_for(archive: "Archive", target: str) -> str:
-    """The model that suits a target, among the signals of an archive.
+def default_for(archive: "Archive", *targets: str) -> tuple[str, ...]:
+    """The models that suit the targets, among the signals of an archive, the best first.
 
-    A monthly or coarser target has too few periods for a network, and is nowcast from indicators
-    if it has any: finer signals or, for a growth rate or a lone series, those of its own frequency.
+    A monthly or coarser target has too few periods for a network. It is nowcast from indicators if
+    it has any: finer signals or, for an economic series, those of its own frequency. The VAR takes
+    that nowcast further, which pays for quarters and for several targets at once.
     """
-    signal = archive[target]
-    if signal.frequency.unit not in ("month", "quarter", "year"):
-        return DEFAULT
+    from forecastkit.models.derived.outlook import is_economic
+
+    signal = archive[targets[0]]
     days = signal.frequency.days
-    others = [each.frequency.days for each in archive.signals.values() if each.name != target]
+    if days <= 7:
+        return (DEFAULT,)
+    others = [each.frequency.days for each in archive.signals.values() if each.name != signal.name]
     finest = min(others, default=float("inf"))
     economic = signal.signed or len(signal.locations) == 1
-    return DEFAULT_WITH_INDICATORS if finest < days or (finest == days and economic) else DEFAULT
+    if not (finest < days or (finest == days and economic)):
+        return (DEFAULT,)
+    joint = is_economic(signal) and (len(targets) > 1 or signal.frequency.unit != "month")
+    return ("bvar", "bridge", DEFAULT) if joint else ("bridge", DEFAULT)

@@ -59,7 +59,9 @@ def bands(
     keep = (table["reference_date"] == reference) & table["output_type"].isin(OUTPUT_TYPES)
     blocks = list(forecasts.where(keep & table["target_end_date"].notna()).blocks())
     parts = [
-        pd.DataFrame(_quantiles(block), columns=list(_BANDS)).assign(
+        pd.DataFrame(
+            quantiles_at(block, np.array([*_BANDS.values()])), columns=list(_BANDS)
+        ).assign(
             location=join_keys(block.tasks, signal.keys).astype("str"),
             time=block.tasks["target_end_date"],
         )
@@ -109,8 +111,7 @@ def forecast_table(forecasts: Forecasts, signal: Signal, flagged: Sequence[str] 
     )
     cut = f" These are {len(listed)} of the {len(times):,} periods." * (len(times) > len(listed))
     newest = newest[newest["time"].isin(listed) & newest["location"].isin(shown)]
-    counts = not (signal.changes["value"].dropna() % 1).any()
-    text = newest[list(_BANDS)].map(figure, form=",.0f" * counts)
+    text = newest[list(_BANDS)].map(figure, form=",.0f" * signal.whole)
     half, most = (
         (text[low] + " to " + text[high]).where(newest[low].notna(), "")
         for low, high in (("lower", "upper"), ("low", "high"))
@@ -180,8 +181,8 @@ def _nowcast(signal: Signal, locations: Sequence[str]) -> pd.DataFrame:
     return rows[rows["location"].isin(locations)]
 
 
-def _quantiles(block: Block) -> np.ndarray:
-    wanted = np.array(list(_BANDS.values()))
+def quantiles_at(block: Block, wanted: np.ndarray) -> np.ndarray:
+    """By (task, level), with NaN for the levels that the forecasts do not reach."""
     if block.output_type == "sample":
         return np.quantile(block.values, wanted, axis=1).T
     if not curves.traceable(block.levels):

@@ -5,19 +5,23 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from forecastkit.data.archive import Signal
+from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
-from forecastkit.report import fans, scores, weights
+from forecastkit.report import fans, outlook, scores, weights
 from forecastkit.report.chart import Gallery
 from forecastkit.scoring.leaderboard import Leaderboard
 from forecastkit.scoring.scorecard import Terms, scorable_rows, scorecard
 
 
 def forecast(
-    forecasts: Forecasts, signal: Signal, details: Mapping[str, pd.DataFrame]
+    forecasts: Forecasts, signal: Signal, details: Mapping[str, pd.DataFrame], known: Archive
 ) -> Iterator[Gallery]:
     """The newest round's fans, and what the model leaned on."""
-    yield fans.forecast_gallery(forecasts, signal)
+    if len(details.get("outlook", ())):
+        yield outlook.fans_gallery(forecasts.model_id, details["outlook"], known, {})
+    else:
+        own = forecasts.where(forecasts.table["target"] == signal.name)
+        yield fans.forecast_gallery(own, signal)
     for kind in weights.KINDS:
         if kind in details:
             yield weights.weights_gallery(forecasts.model_id, kind, details[kind])

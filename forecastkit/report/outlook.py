@@ -15,7 +15,18 @@ from forecastkit.data.keys import readable
 from forecastkit.data.periods import spell
 from forecastkit.data.questions import Question
 from forecastkit.models.derived.outlook import BANDS
-from forecastkit.report.chart import AMBER, BLUE, INK, MID_BLUE, PALE_BLUE, SERIES, Chart, Gallery, Key, Table
+from forecastkit.report.chart import (
+    AMBER,
+    BLUE,
+    INK,
+    MID_BLUE,
+    PALE_BLUE,
+    SERIES,
+    Chart,
+    Gallery,
+    Key,
+    Table,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,19 +37,30 @@ UNITS = {
     "level": "",
     "level year:mean": "the year's mean",
 }
-_FAN = (("q05", "q95", Key("90%", PALE_BLUE)), ("q20", "q80", Key("60%", MID_BLUE)), ("q35", "q65", Key("30%", "#5d9bc0")))
+_FAN = (
+    ("q05", "q95", Key("90%", PALE_BLUE)),
+    ("q20", "q80", Key("60%", MID_BLUE)),
+    ("q35", "q65", Key("30%", "#5d9bc0")),
+)
 _LINE = Key("Target", SERIES[3], "line")
 _YEARS_BACK = 5
 
 
-def newest(outlook: pd.DataFrame, by: str) -> pd.DataFrame:
-    """The newest round's rows by `period` or `year`, with each median's `change` since the last."""
-    rounds, keys = np.unique(outlook["reference_date"]), ["target", "location", "units", "target_end_date"]
+def newest(outlook: pd.DataFrame, by: str, plain: pd.DataFrame | None = None) -> pd.DataFrame:
+    """The newest round's rows by `period` or `year`, with each median's `change`: since the last
+    round or, for a scenario, from the `plain` forecast."""
+    rounds, keys = (
+        np.unique(outlook["reference_date"]),
+        ["target", "location", "units", "target_end_date"],
+    )
     rows = outlook[outlook["by"] == by]
     now, before = (rows[rows["reference_date"].isin(each)] for each in (rounds[-1:], rounds[-2:-1]))
+    before = before if plain is None else plain[plain["by"] == by]
     now = now.merge(before[[*keys, "median"]], "left", keys, suffixes=("", "_before"))
     located = ", " + now["location"].map(readable) if outlook["location"].nunique() > 1 else ""
-    return now.assign(variable=now["target"] + located, change=now["median"] - now.pop("median_before"))
+    return now.assign(
+        variable=now["target"] + located, change=now["median"] - now.pop("median_before")
+    )
 
 
 def sheets(outlook: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -53,16 +75,26 @@ def sheets(outlook: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {"by year": wide.reset_index(), "fans": fans}
 
 
-def years_table(outlook: pd.DataFrame, title: str) -> Table:
-    rows = newest(outlook, "year")
-    moved = rows["change"].map(lambda each: "" if np.isnan(each) else f"\n{round(each, 1) + 0:+,.1f}")
-    rows = rows.assign(cell=rows["median"].map("{:,.1f}".format).astype("str") + moved.astype("str"))
+def years_table(outlook: pd.DataFrame, title: str, plain: pd.DataFrame | None = None) -> Table:
+    rows, since = (
+        newest(outlook, "year", plain),
+        "since the last round" if plain is None else "from the plain forecast",
+    )
+    moved = rows["change"].map(
+        lambda each: "" if np.isnan(each) else f"\n{round(each, 1) + 0:+,.1f}"
+    )
+    rows = rows.assign(
+        cell=rows["median"].map("{:,.1f}".format).astype("str") + moved.astype("str")
+    )
     grid = rows.pivot(index=["variable", "units"], columns="target_end_date", values="cell")
     return Table(
         title,
-        "Medians" + ", and under each its change since the last round." * bool(any(moved)) or ".",
+        f"Medians, and under each its change {since}." if any(moved) else "Medians.",
         ("Variable", *(str(each.year) for each in grid.columns)),
-        [(f"{name}, {UNITS[units]}", *cells) for (name, units), *cells in grid.fillna("").itertuples()],
+        [
+            (f"{name}, {UNITS[units]}", *cells)
+            for (name, units), *cells in grid.fillna("").itertuples()
+        ],
     )
 
 
@@ -75,22 +107,29 @@ def fans_gallery(
 ) -> Gallery:
     """A scenario is drawn with the median of its `plain` forecast, and any other round with that of
     the round before. `lines` has a target value for some signals."""
-    rows, charts = newest(outlook, "period"), []
+    rows, charts = newest(outlook, "period", plain), []
     rows["other"] = rows["median"] - rows["change"]
-    if plain is not None:
-        both = pd.concat([plain.assign(reference_date=pd.Timestamp(0)), rows[plain.columns]])
-        rows["other"] = rows["median"] - newest(both, "period")["change"]
     for variable, own in rows.groupby("variable", sort=False):
         target, location, units = own[["target", "location", "units"]].iloc[0]
         past = _history(archive, target, location, units, own["target_end_date"].min())
-        charts.append(Chart(str(variable), partial(_draw, past, own, lines.get(target)), UNITS[units]))
+        charts.append(
+            Chart(str(variable), partial(_draw, past, own, lines.get(target)), UNITS[units])
+        )
     other = Key("The last round" if plain is None else "Without the scenario", AMBER, "dashes")
-    keys = [Key("Released", INK, "line"), Key("Median", BLUE, "line"), *(each[2] for each in _FAN[::-1])]
+    keys = [
+        Key("Released", INK, "line"),
+        Key("Median", BLUE, "line"),
+        *(each[2] for each in _FAN[::-1]),
+    ]
     keys += [other] * bool(rows["other"].notna().any()) + [_LINE] * bool(lines)
-    return Gallery(f"{model_id}, round {spell(rows['reference_date'].iloc[0])}", "", charts, keys, (3.6, 2.3))
+    return Gallery(
+        f"{model_id}, round {spell(rows['reference_date'].iloc[0])}", "", charts, keys, (3.6, 2.3)
+    )
 
 
-def _history(archive: Archive, target: str, location: str, units: str, until: pd.Timestamp) -> pd.Series:
+def _history(
+    archive: Archive, target: str, location: str, units: str, until: pd.Timestamp
+) -> pd.Series:
     question = Question.parse(target, units)
     assert question is not None
     reading = question.put_to(archive[target])

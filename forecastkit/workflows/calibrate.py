@@ -199,7 +199,11 @@ def _before_and_after(
 
 
 def _report_weights(
-    result: Forecasts, weights: np.ndarray, method: str, settings: CalibrationSettings, fans: pd.DataFrame
+    result: Forecasts,
+    weights: np.ndarray,
+    method: str,
+    settings: CalibrationSettings,
+    fans: pd.DataFrame,
 ) -> pd.DataFrame:
     """Says what was done, and returns the share of the correction by round and horizon."""
     rows = result.table[["reference_date", "target", "horizon"]].astype({"target": "str"})
@@ -230,7 +234,11 @@ def _report_weights(
         log.log(
             logging.INFO if len(fans) else logging.WARNING,
             "%s of %s point forecasts got a fan, which takes %d past errors at that horizon.",
-            *(f"{len(fans.drop_duplicates(result.task_columns)):,}", f"{points.sum():,}", FEWEST_ERRORS),
+            *(
+                f"{len(fans.drop_duplicates(result.task_columns)):,}",
+                f"{points.sum():,}",
+                FEWEST_ERRORS,
+            ),
         )
         weights = weights[~points]
     if unhandled := np.isnan(weights).sum():

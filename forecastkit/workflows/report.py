@@ -32,7 +32,9 @@ from forecastkit.workflows.backfill_stats import followed
 from forecastkit.workflows.briefing import earlier, situation
 from forecastkit.workflows.common.arguments import several
 from forecastkit.workflows.common.candidates import check_series, signals_by_name
+from forecastkit.workflows.common.outlooks import outlook_section
 from forecastkit.workflows.common.places import chosen_series, place_names
+from forecastkit.workflows.common.publishing import SCENARIO
 from forecastkit.workflows.common.selection import obvious_baseline
 from forecastkit.workflows.common.series import OtherSeriesError
 from forecastkit.workflows.common.targets import choose_target, released_by
@@ -56,6 +58,7 @@ def write_report(
     brief: bool = False,
     location: str | Sequence[str] = (),
     title: str | None = None,
+    lines: Mapping[str, float | str] | None = None,
     project: PathLike | None = None,
 ) -> pd.DataFrame:
     """Writes a self-contained HTML page: the forecaster's report, or a one-page briefing.
@@ -69,6 +72,7 @@ def write_report(
         brief: Whether to write the briefing.
         location: The places to show, by id or by name. By default, all.
         title: The page's heading.
+        lines: By signal, a value to draw across its fan chart, such as an inflation target.
         project: The project's directory.
 
     Returns:
@@ -84,6 +88,10 @@ def write_report(
     brief, wanted = brief or markdown, [str(each) for each in several(location)]
     if brief and baseline is not None:
         raise InputError("a briefing compares with repeating the data. Leave out --baseline.")
+    if str(out).lower().endswith(".xlsx"):
+        raise InputError(
+            "a report is a page. For a workbook, give `train` or `forecast` this --out."
+        )
     check_destination(out)
     opened = Project(project)
     archive = opened.data.archive()
@@ -97,6 +105,7 @@ def write_report(
         if given is not None and given not in models:
             raise unknown(kind, given, models)
 
+    scenarios = [models.pop(n) for n in list(models) if models[n].method == SCENARIO and n != name]
     featured = models.get(name or _featured(models))
     forecasts = featured.forecasts if featured else None
     # Pooled signals are only examples to learn from, and may well have ended years ago.
@@ -118,7 +127,9 @@ def write_report(
         card = _card(featured, featured.ahead & featured.at(now.places)) if featured else None
         text = briefing(now, earlier(now), card, notices, title, markdown)
     else:
+        own = [x.forecasts for x in scenarios if forecasts and x.parent == forecasts.model_id]
         sections = [
+            outlook_section(opened, archive, forecasts, own, lines or {}),
             _forecasts(forecasts, signal, attention.locations(notices)),
             _news(opened, opened.data.archive(), signal, forecasts),
             Section("Refinement", list(_refinement(models))),
@@ -175,7 +186,13 @@ def _target(project: Project, archive: Archive, name: str | None) -> Signal:
     """With none named or configured, the only signal that has been forecast will do."""
     if name is None and project.config.target is None:
         runs = (project.results.details("runs", each) for each in project.results.model_ids())
-        forecast = {each for rows in runs if rows is not None for each in rows["target"]}
+        made = pd.concat([pd.DataFrame(columns=["target", "settings"]), *runs]).drop_duplicates(
+            "target", keep="last"
+        )
+        # A round of several targets goes by its first.
+        forecast = {
+            json.loads(s).get("jointly", [t])[0] for t, s in made[["target", "settings"]].to_numpy()
+        }
         known = forecast & set(archive.signals)
         name = known.pop() if len(known) == 1 else None
     return choose_target(archive, project.config, name)

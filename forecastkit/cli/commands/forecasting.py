@@ -122,7 +122,9 @@ def forecast(
     ] = None,
     given: Annotated[
         str | None,
-        Option(metavar="FILE", help="A scenario, as signal,time,value: paths that signals are held to."),
+        Option(
+            metavar="FILE", help="A scenario, as signal,time,value: paths that signals are held to."
+        ),
     ] = None,
     seed: Annotated[
         int | None, Option(min=0, help="The seed for sampling. [default: the model's]")
@@ -134,7 +136,9 @@ def forecast(
 
     Example: forecastkit forecast --name camul --out forecast.csv
     """
-    result = forecastkit.forecast(name=name, given=given, seed=seed, device=device, **dates, **forecasting)
+    result = forecastkit.forecast(
+        name=name, given=given, seed=seed, device=device, **dates, **forecasting
+    )
     _print(result, form, forecasting["out"])
 
 

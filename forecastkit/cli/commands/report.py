@@ -25,6 +25,12 @@ def report(
         Option(metavar="PLACE", help="Only this place, by id or name. Repeatable."),
     ] = None,
     title: Annotated[str | None, Option(metavar="WORDS", help="The page's heading.")] = None,
+    line: Annotated[
+        list[str] | None,
+        Option(
+            metavar="SIGNAL=VALUE", help="Draw a target line across an economic fan. Repeatable."
+        ),
+    ] = None,
     target: options.Target = None,
     name: Annotated[
         str | None,
@@ -53,6 +59,7 @@ def report(
         brief=brief,
         location=location or (),
         title=title,
+        lines=dict(each.rpartition("=")[::2] for each in line or ()),
         project=project,
     )
     if len(notices) or form is not TableFormat.table:

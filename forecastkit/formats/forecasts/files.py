@@ -96,14 +96,18 @@ def joined(parts: Sequence[Forecasts], where: str) -> Forecasts:
     return Forecasts(whole.model_id, rows, source).where(~repeated)
 
 
-def forecast_bytes(forecasts: Forecasts, file_name: str, sheets: Mapping[str, pd.DataFrame] | None = None) -> bytes:
+def forecast_bytes(
+    forecasts: Forecasts, file_name: str, sheets: Mapping[str, pd.DataFrame] | None = None
+) -> bytes:
     """The forecasts as their file had them, with the values changed, or as a hubverse table."""
     if file_name.lower().endswith(".parquet"):
         return _parquet(forecasts)
     if file_name.lower().endswith(".xlsx"):
         from forecastkit.formats.tables.workbook_writing import workbook_bytes  # Slow to import.
 
-        return workbook_bytes({"forecasts": forecasts.table[[*forecasts.task_columns, *OUTPUT]], **(sheets or {})})
+        return workbook_bytes(
+            {"forecasts": forecasts.table[[*forecasts.task_columns, *OUTPUT]], **(sheets or {})}
+        )
     if forecasts.source is None:
         return csv_text(forecasts.table[[*forecasts.task_columns, *OUTPUT]]).encode()
     return _as_written(forecasts.source, forecasts.table["value"].to_numpy()).encode()

@@ -14,9 +14,9 @@ from forecastkit.models.bvar.series import Series
 from forecastkit.models.bvar.settings import BvarSettings
 from forecastkit.models.bvar.system import System
 from forecastkit.models.bvar.variables import Variable
-from forecastkit.models.bvar.volatility import Volatility
 from forecastkit.models.linear.bridge import Bridge, BridgeSettings
 from forecastkit.models.linear.news import Linear, Projection
+from forecastkit.models.linear.volatility import Volatility
 from forecastkit.models.naive.baselines import stand_in
 
 _LAGS = {"day": 7, "month": 12, "year": 2}

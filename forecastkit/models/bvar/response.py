@@ -3,8 +3,6 @@
 The networks forecast from what has happened, and have not learned what follows from an assumption.
 """
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from forecastkit.data.archive import Archive
@@ -15,12 +13,16 @@ from forecastkit.models.bvar.forecaster import Bvar
 from forecastkit.models.bvar.settings import BvarSettings
 
 
-def with_response(model: Forecaster, state: State, archive: Archive, reference: int, scenario: Scenario) -> Prediction:
+def with_response(
+    model: Forecaster, state: State, archive: Archive, reference: int, scenario: Scenario
+) -> Prediction:
     names = scenario.signals
     own = model.predict(state, archive, reference)
     # What the network was told of a signal that is known ahead is the VAR's plain case too.
     planned = tuple(each for each in names if each in model.task.known_ahead)
-    task = model.task.model_copy(update={"views": {"given": View(signals=names)}, "pool": (), "known_ahead": planned})
+    task = model.task.model_copy(
+        update={"views": {"given": View(signals=names)}, "pool": (), "known_ahead": planned}
+    )
     settings = BvarSettings(samples=400, nowcast=model.settings.nowcast)
     var, known = Bvar(task, settings, model.seed), archive.only([task.target, *names])
     fitted = var.fit(known, reference)
@@ -30,7 +32,9 @@ def with_response(model: Forecaster, state: State, archive: Archive, reference: 
     paths = own.paths + (given.median - plain)[..., None]
     if task.target in names:
         periods = reference + np.array(task.horizons)
-        held = np.isfinite(signal.lookup(np.arange(len(paths))[:, None], periods, signal.versions[-1]))
+        held = np.isfinite(
+            signal.lookup(np.arange(len(paths))[:, None], periods, signal.versions[-1])
+        )
         paths = np.where(held[..., None], given.median[..., None], paths)
     paths = paths if signal.signed else np.maximum(paths, 0)
     return Prediction.from_paths(own.locations, paths, task.levels, notes=own.notes)

@@ -8,8 +8,8 @@ import torch
 from forecastkit.models.bvar.posterior import Posterior, Prior, most_likely, regressors
 from forecastkit.models.bvar.settings import BvarSettings
 from forecastkit.models.bvar.simulation import simulate
-from forecastkit.models.bvar.volatility import Volatility
 from forecastkit.models.linear.indicators import spread
+from forecastkit.models.linear.volatility import Volatility
 
 FEWEST_ROWS = 12
 _PERSISTENT = 0.7

@@ -16,7 +16,11 @@ _MOST_LOCATIONS = 12
 
 def is_economic(signal: Signal) -> bool:
     """Whether it is a few monthly or coarser series, and no count of cases."""
-    if signal.frequency.days <= 7 or len(signal.locations) > _MOST_LOCATIONS or len(signal.keys) > 1:
+    if (
+        signal.frequency.days <= 7
+        or len(signal.locations) > _MOST_LOCATIONS
+        or len(signal.keys) > 1
+    ):
         return False
     return signal.signed or not signal.whole or all(map(grows, signal.panel().values))
 
@@ -24,11 +28,17 @@ def is_economic(signal: Signal) -> bool:
 def usual_questions(signal: Signal) -> dict[str, Question]:
     """By `period` and by `year`: a level's growth on a year earlier, and else the value itself."""
     level = all(map(grows, (signal.levels or signal).panel().values))
-    texts = {"period": "yoy", "year": "annual"} if level else {"period": "level", "year": "level year:mean"}
+    texts = (
+        {"period": "yoy", "year": "annual"}
+        if level
+        else {"period": "level", "year": "level year:mean"}
+    )
     return {by: q for by, text in texts.items() if (q := Question.parse(signal.name, text))}
 
 
-def outlook(paths: Paths, asked: np.ndarray, reference: int, random: np.random.Generator) -> pd.DataFrame:
+def outlook(
+    paths: Paths, asked: np.ndarray, reference: int, random: np.random.Generator
+) -> pd.DataFrame:
     """`location,by,units,target_end_date` and `BANDS`. A year that the paths end in is left out."""
     signal, parts = paths.signal, []
     for by, question in usual_questions(signal).items():

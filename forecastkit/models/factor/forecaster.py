@@ -47,6 +47,10 @@ class _Estimates:
     def expect(self, table: np.ndarray, start: int) -> np.ndarray:
         return self._smoother(table, start).expected().numpy()
 
+    def surprises(self, table: np.ndarray, start: int) -> np.ndarray:
+        """The smoother has no errors of one step, so each value is taken as it was standardised."""
+        return table
+
     def errors(
         self, table: np.ndarray, start: int, count: int, random: np.random.Generator
     ) -> np.ndarray:

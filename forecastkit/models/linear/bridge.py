@@ -151,6 +151,16 @@ class _Estimates:
             each.fill(filled, np.isnan(table), start, None)
         return filled
 
+    def surprises(self, table: np.ndarray, start: int) -> np.ndarray:
+        filled, found = self.expect(table, start), np.full(table.shape, np.nan)
+        for each in self.equations:
+            own, sizes = each.system.own, np.sqrt(np.diag(each.covariance))
+            for row in each.system.rows(start, len(table))[LAGS[-1][0] :]:
+                found[row, own] = (
+                    table[row, own] - each.system.inputs(filled, row) @ each.slopes
+                ) / sizes
+        return found
+
     def errors(
         self, table: np.ndarray, start: int, count: int, random: np.random.Generator
     ) -> np.ndarray:

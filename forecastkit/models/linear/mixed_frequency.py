@@ -20,6 +20,7 @@ from forecastkit.errors import listed
 from forecastkit.models.base import Prediction, State
 from forecastkit.models.linear.indicators import Column, calendar_of, candidates, panels_of, span_of
 from forecastkit.models.linear.news import Linear, Projection
+from forecastkit.models.linear.volatility import Volatility
 from forecastkit.models.naive.baselines import stand_in
 from forecastkit.revisions.settled import incomplete
 
@@ -27,6 +28,9 @@ _MOST_ROWS = 1_000
 _FREQUENCIES = {3: Frequency("quarter"), 12: Frequency("year")}
 _STOPPED = 24
 """A series that ended this many rows before the target did is left out."""
+_COMMON_SHOCK = 3
+_RECENT = 9
+"""The half-life, in rows, of the errors that widen or narrow a round's intervals."""
 _TAILS = 8
 """The degrees of freedom of the paths: all of one path's shocks are large, or small, together."""
 
@@ -45,6 +49,9 @@ class Estimates(Protocol):
 
     def expect(self, table: np.ndarray, start: int) -> np.ndarray:
         """The table with its missing values filled in."""
+
+    def surprises(self, table: np.ndarray, start: int) -> np.ndarray:
+        """How far each value was from what was expected of it, in standard deviations."""
 
     def errors(
         self, table: np.ndarray, start: int, count: int, random: np.random.Generator
@@ -125,7 +132,11 @@ class MixedFrequency(Linear):
         }
 
     def responds_to(self, state: State) -> set[str]:
-        return {each["signal"] for part in state.description["parts"].values() for each in part["columns"]}
+        return {
+            each["signal"]
+            for part in state.description["parts"].values()
+            for each in part["columns"]
+        }
 
     def assuming(self, scenario: Scenario, archive: Archive) -> tuple[Self, Archive]:
         """It reads a level as its changes, so a gap before an assumed level has to be filled."""
@@ -278,7 +289,15 @@ class _Window(Projection):
         return found
 
     def _volatility(self, standard: np.ndarray) -> np.ndarray:
-        return np.ones(standard.shape)
+        """By (row, series), how many times their usual size the errors are, after the recent ones.
+        A shock to most of the indicators is taken to be one to every series."""
+        errors = np.abs(self.estimates.surprises(standard, self.start))
+        counts = np.isfinite(errors).sum(axis=1)
+        common = pd.DataFrame(errors).median(axis=1).where(counts > 2).to_numpy()[:, None]
+        errors = np.where(common > _COMMON_SHOCK, np.fmax(errors, 2 * common), errors)
+        known = int(np.flatnonzero(counts).max(initial=0)) + 1
+        sizes = Volatility(1, _RECENT).ahead(errors[:known], len(errors) - known + 1)
+        return np.vstack([sizes[:1].repeat(known - 1, axis=0), sizes])
 
     def _standard(self, table: np.ndarray) -> np.ndarray:
         pairs = zip(self.columns, table.T, strict=True)

@@ -2,9 +2,8 @@
 
 import logging
 import os
-from collections import ChainMap
-from dataclasses import replace
 from collections.abc import Mapping
+from dataclasses import replace
 from operator import ne
 from pathlib import Path
 
@@ -173,7 +172,11 @@ def with_answers(archive: Archive, model: Forecasts) -> Archive:
     """The archive with a signal, in every vintage, for each of a model's targets such as `cpi yoy`."""
     asked = (Question.named(str(name), archive.signals) for name in model.table["target"].unique())
     found = [q.as_signal(archive[q.of]) for q in asked if q and not (q.event or q.cumulative)]
-    return replace(archive, signals={**archive.signals, **{x.name: x for x in found}}) if found else archive
+    return (
+        replace(archive, signals={**archive.signals, **{x.name: x for x in found}})
+        if found
+        else archive
+    )
 
 
 def required_signals(

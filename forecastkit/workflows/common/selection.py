@@ -22,9 +22,9 @@ from forecastkit.hubs.config import Hub
 from forecastkit.progress import track
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.arguments import several
-from forecastkit.workflows.common.publishing import SCENARIO
 from forecastkit.workflows.common.candidates import columns_of, load_candidates
 from forecastkit.workflows.common.identity import identified
+from forecastkit.workflows.common.publishing import SCENARIO
 
 log = logging.getLogger(__name__)
 

@@ -139,7 +139,9 @@ class Job:
 
     def _states(self, state: State) -> list[State]:
         """One for each target."""
-        return [state] * len(self.model.task.targets) if self._one_model else [*state.parts.values()]
+        return (
+            [state] * len(self.model.task.targets) if self._one_model else [*state.parts.values()]
+        )
 
     @property
     def _one_model(self) -> bool:

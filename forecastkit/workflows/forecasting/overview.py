@@ -24,14 +24,20 @@ def overview(outputs: Outputs, signal: Signal) -> Overview:
     if len(signal.locations) > 1 or set(rows["target"]) == {signal.name}:
         return _by_location(outputs.forecasts, signal)
     text = rows["median"].map(amount)
-    text = text.mask(rows["low"].notna(), text + " (" + rows["low"].map(amount) + " to " + rows["high"].map(amount) + ")")
+    text = text.mask(
+        rows["low"].notna(),
+        text + " (" + rows["low"].map(amount) + " to " + rows["high"].map(amount) + ")",
+    )
     return _by_target("Medians and 90% intervals", rows.assign(text=text), signal)
 
 
 def beside_plain(plain: Outputs, given: Outputs, signal: Signal) -> tuple[pd.DataFrame, Overview]:
     """A scenario's medians beside the plain forecast's: for programs, and for a person."""
     keys, sides = ["target", "location", "target_end_date"], {"plain": plain, "scenario": given}
-    old, new = (_figures(each, signal, True)[[*keys, "median"]].rename(columns={"median": n}) for n, each in sides.items())
+    old, new = (
+        _figures(each, signal, True)[[*keys, "median"]].rename(columns={"median": n})
+        for n, each in sides.items()
+    )
     both = old.merge(new).eval("difference = scenario - plain")
     if len(signal.locations) > 1:
         largest = both["difference"].abs().groupby(both["location"]).transform("max")
@@ -39,7 +45,9 @@ def beside_plain(plain: Outputs, given: Outputs, signal: Signal) -> tuple[pd.Dat
         return both, Overview("Medians, where the scenario moves them most", shown)
     shown = both[both["target"].isin(_figures(given, signal)["target"])]
     text = shown["plain"].map(amount) + " -> " + shown["scenario"].map(amount)
-    return both, _by_target("Medians, without the scenario -> with it", shown.assign(text=text), signal)
+    return both, _by_target(
+        "Medians, without the scenario -> with it", shown.assign(text=text), signal
+    )
 
 
 def _figures(outputs: Outputs, lead: Signal, levels_too: bool = False) -> pd.DataFrame:
@@ -52,7 +60,9 @@ def _figures(outputs: Outputs, lead: Signal, levels_too: bool = False) -> pd.Dat
         values = quantiles_at(block, np.array([0.05, 0.5, 0.95]))
         parts.append(block.tasks.assign(low=values[:, 0], median=values[:, 1], high=values[:, 2]))
     rows = pd.concat([*parts, chances.rename(columns={"value": "median"})], ignore_index=True)
-    rows = rows.assign(location=join_keys(rows, lead.keys)).astype({"target": "str", "location": "str"})
+    rows = rows.assign(location=join_keys(rows, lead.keys)).astype(
+        {"target": "str", "location": "str"}
+    )
     if (usual := outputs.details.get("outlook")) is not None:
         usual = usual[usual["units"] == "yoy"].rename(columns={"q05": "low", "q95": "high"})
         rows = rows if levels_too else rows[~rows["target"].isin(usual["target"])]
@@ -62,7 +72,9 @@ def _figures(outputs: Outputs, lead: Signal, levels_too: bool = False) -> pd.Dat
 
 def _by_target(title: str, rows: pd.DataFrame, lead: Signal) -> Overview:
     """A target with shorter periods is shown at the ends of the first target's."""
-    grid = rows.pivot(index="target_end_date", columns="target", values="text")[rows["target"].unique()]
+    grid = rows.pivot(index="target_end_date", columns="target", values="text")[
+        rows["target"].unique()
+    ]
     ends = lead.frequency.label(lead.frequency.index(grid.index)) == grid.index
     grid = grid[ends | (grid.index.month == 12) & (grid.index.day == 31)]
     grid = grid.iloc[_spaced(len(grid), _MOST_ROWS)].fillna("").rename(index=spell)

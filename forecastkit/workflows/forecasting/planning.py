@@ -106,12 +106,13 @@ def plan_job(
 def _default_model(
     task: Task, options: ModelOptions, archive: Archive, config: Config, first: When | None
 ) -> str:
-    """The one that suits the data, unless the user's settings are meant for the blend."""
+    """The one that suits the data, unless the user's settings are meant for another."""
     known = archive if first is None else archive.as_of(timestamp(first))
-    names = [task.target, *(each for each in known.signals if each not in task.pool)]
-    name, given = registry.default_for(archive.only(names), task.target), options.settings or {}
-    foreign = not registry.takes(registry.kind_for(name, given), given)
-    return registry.DEFAULT if foreign or config.models.get(registry.DEFAULT) else name
+    names = [*task.targets, *(each for each in known.signals if each not in task.pool)]
+    suited, given = registry.default_for(archive.only(names), *task.targets), options.settings or {}
+    able = [name for name in suited if registry.takes(registry.kind_for(name, given), given)]
+    configured = [name for name in reversed(able) if config.models.get(name)]
+    return [*configured, *able, registry.DEFAULT][0]
 
 
 def shaped(

@@ -4,8 +4,6 @@ import logging
 import os
 from dataclasses import replace
 
-import pandas as pd
-
 from forecastkit.data.archive import Archive
 from forecastkit.data.periods import When
 from forecastkit.errors import InputError, listed
@@ -21,7 +19,13 @@ log = logging.getLogger(__name__)
 
 
 def under_scenario(
-    file: PathLike, job: Job, state: State, archive: Archive, as_of: When, date: When, store: Project
+    file: PathLike,
+    job: Job,
+    state: State,
+    archive: Archive,
+    as_of: When,
+    date: When,
+    store: Project,
 ) -> Outputs:
     """The round with the file's assumptions, under an id of its own."""
     path, inputs = os.fspath(file), job.inputs(archive)

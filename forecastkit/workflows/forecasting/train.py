@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.archive import Archive
 from forecastkit.data.hierarchy import with_regions
 from forecastkit.data.periods import When, spell, timestamp
 from forecastkit.errors import InputError, listed
@@ -77,7 +77,13 @@ def train(
     if archive.hierarchy.empty and (advice := hierarchy_advice(known)):
         log.info("%s", advice)
     result = _publish(store, outputs, archive.as_of(schedule.as_of[0]), destination, files)
-    figure.save(figures.forecast, outputs.forecasts, known, outputs.details, archive.as_of(schedule.as_of[0]))
+    figure.save(
+        figures.forecast,
+        outputs.forecasts,
+        known,
+        outputs.details,
+        archive.as_of(schedule.as_of[0]),
+    )
     return result
 
 
@@ -122,7 +128,11 @@ def forecast(
             f'"{name}" was trained as of {saved["as_of"]}, so it has seen past {spell(when)}. '
             "Choose a later --as-of or --reference-date, or train as of that date."
         )
-    state, fitted, known = State(tensors, saved["state"]), timestamp(saved["as_of"]), archive.as_of(when)
+    state, fitted, known = (
+        State(tensors, saved["state"]),
+        timestamp(saved["as_of"]),
+        archive.as_of(when),
+    )
     outputs = job.forecast(state, job.inputs(archive), when, date).fitted(fitted)
     if given is not None:
         assumed = under_scenario(given, job, state, archive, when, date, store).fitted(fitted)
@@ -244,5 +254,7 @@ def _sheets(store: Project, outputs: Outputs) -> dict[str, pd.DataFrame]:
     if rows is None or rows.empty:
         return {}
     stored = store.results.details("outlook", outputs.forecasts.model_id)
-    earlier = [] if stored is None else [stored[stored["reference_date"] < rows["reference_date"].min()]]
+    earlier = (
+        [] if stored is None else [stored[stored["reference_date"] < rows["reference_date"].min()]]
+    )
     return outlook.sheets(pd.concat([*earlier, rows]))

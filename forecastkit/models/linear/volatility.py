@@ -1,4 +1,4 @@
-"""How large a VAR's errors are in each period: in calm times, and around a shock such as 2020's."""
+"""How large a linear model's errors are in each period: in calm times, and around a shock such as 2020's."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,8 @@ from forecastkit.models.linear.shocks import FADING
 
 _SHOCK = 5.0
 """In standard deviations of an ordinary error."""
-_SMOOTHING, _MEMORY = 9, 24
-"""Half-lives in months: of the errors that set a past period's scale, and the coming periods'."""
+_SMOOTHING = 9
+"""The half-life, in months, of the errors that set a past period's scale."""
 _REMEMBERED = 48
 
 
@@ -18,6 +18,8 @@ _REMEMBERED = 48
 class Volatility:
     months: float
     """To a period. Periods that are shorter than a month count as months."""
+    memory: float = 18
+    """The half-life, in months, of the errors that set the size of the coming ones."""
 
     @classmethod
     def of(cls, frequency: Frequency) -> "Volatility":
@@ -60,7 +62,7 @@ class Volatility:
     def ahead(self, errors: np.ndarray, steps: int) -> np.ndarray:
         """By (step, variable), the size of the errors after these standardised ones."""
         ages, sizes = np.arange(len(errors))[::-1, None], np.abs(np.nan_to_num(errors))
-        weights = 0.5 ** (ages * self.months / _MEMORY) * np.isfinite(errors)
+        weights = 0.5 ** (ages * self.months / self.memory) * np.isfinite(errors)
         squares = np.sum(weights * sizes.clip(max=_SHOCK) ** 2, axis=0)
         calm = np.sqrt((squares + 3 / self.months) / (weights.sum(axis=0) + 3 / self.months))
         left = np.max(self.fading**ages * sizes * (sizes > _SHOCK), axis=0)
