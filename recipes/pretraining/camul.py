@@ -32,12 +32,13 @@ from forecastkit.models.camul.network import Network
 from forecastkit.models.camul.pretrained import NAME, pretrained
 from recipes.pretraining import sources
 from recipes.pretraining.observed import observed_examples
-from recipes.pretraining.shards import Shards
+from recipes.pretraining.shards import CPU, Kind, Shards, write_missing
 from recipes.pretraining.simulated import simulated_examples, urgent_examples
 from recipes.pretraining.training import Plan, train
 
 SIMULATED = {"simulated": (simulated_examples, 0.75), "urgent": (urgent_examples, 0.25)}
 """The kinds of simulated example, with their shares."""
+SHAPE = ("width", "depth", "decoder")
 PUBLIC_CREDIT = (
     "Trained on simulations and on open data from the US CDC, the Robert Koch Institute, the ECDC, "
     "Project Tycho and others, who are credited in docs/models/camul.md."
@@ -64,10 +65,21 @@ def arguments() -> argparse.ArgumentParser:
     )
     add("--steps", type=int, default=Plan.steps)
     add("--learning-rate", type=float, default=Plan.learning_rate)
+    add("--batch-size", type=int, default=Plan.batch_size, metavar="N")
+    for name in SHAPE:
+        add(f"--{name}", type=int, metavar="N", help="of a new network; --start has its own")
     add("--real-share", type=float, default=0.4, help="of each batch, if there is real data")
     add("--simulated-shards", type=int, default=20, metavar="N")
     add("--real-shards", type=int, default=4, metavar="N")
     add("--shard-rows", type=int, default=100_000, metavar="N", help="about 2 kB each")
+    add(
+        "--bulk",
+        type=int,
+        default=1,
+        metavar="N",
+        help="for a large GPU: above 1, it computes the views of N times as many simulated "
+        "examples at once, and holds all shards in its memory",
+    )
     add("--seed", type=int, default=0)
     add(
         "--jobs", type=int, default=-1, help="processes that make examples; by default, a core each"
@@ -86,29 +98,26 @@ def pretrain(options: argparse.Namespace) -> Path:
         real and options.until
     )
     torch.manual_seed(options.seed)
-    network, start = Network(), None
+    shape = {name: size for name in SHAPE if (size := getattr(options, name))}
+    network, start = Network(**shape), None
     if options.start:
         start = pretrained(options.start, pd.Timestamp.max)
         network = Network(**start.description["shape"])
         load_weights(network, start.tensors)
         dates += [start.newest] * (start.newest != shipped.SIMULATIONS)
 
-    shards = partial(Shards, options.work, rows=options.shard_rows, jobs=options.jobs)
-    real_share, streams = options.real_share * bool(real), {}
-    for name, (make, share) in SIMULATED.items():
-        count = math.ceil(share * options.simulated_shards)
-        streams[shards(name, make, count)] = share * (1 - real_share)
-    contents = digest(*(each.values.tobytes() for each in real))
-    if real:
-        make = partial(observed_examples, sources.by_unit(real))
-        streams[shards(f"real-{contents}", make, options.real_shards)] = real_share
+    device, contents = choose_device(options.device), digest(*(s.values.tobytes() for s in real))
+    kinds = kinds_of_example(options, real, contents, device)
+    write_missing(options.work, list(kinds), options.jobs)
+    held = device if options.bulk > 1 else None
+    streams = {Shards(kind.paths(options.work), held): share for kind, share in kinds.items()}
 
-    plan = Plan(options.steps, options.learning_rate, seed=options.seed)
-    counts = ("real_share", "simulated_shards", "real_shards", "shard_rows")
+    plan = Plan(options.steps, options.learning_rate, options.batch_size, seed=options.seed)
+    counts = ("real_share", "simulated_shards", "real_shards", "shard_rows", "bulk")
     made = asdict(plan) | {name: getattr(options, name) for name in counts}
     made |= {"start": start and start.label, "sources": [each.name for each in real]}
-    checkpoint = options.work / f"checkpoint-{digest(json.dumps([made, contents]).encode())}.pt"
-    train(network.to(choose_device(options.device)), streams, plan, checkpoint)
+    key = digest(json.dumps([made, contents, network.shape]).encode())
+    train(network.to(device), streams, plan, options.work / f"checkpoint-{key}.pt")
 
     tensors = {name: each.cpu() for name, each in network.state_dict().items()}
     if start:
@@ -124,6 +133,23 @@ def pretrain(options: argparse.Namespace) -> Path:
     tensors = {name: each.half() for name, each in tensors.items()}
     path.write_bytes(save(tensors, {"description": json.dumps(description), "credit": credit}))
     return path
+
+
+def kinds_of_example(
+    options: argparse.Namespace, real: list[sources.Source], contents: str, device: torch.device
+) -> dict[Kind, float]:
+    """Each with its share of a batch. `contents` is a digest of the real series."""
+    real_share, bulk, rows = options.real_share * bool(real), options.bulk, options.shard_rows
+    suffix, where = (f"-x{bulk}", device) if bulk > 1 else ("", CPU)
+    kinds = {}
+    for name, (make, share) in SIMULATED.items():
+        count = math.ceil(share * options.simulated_shards)
+        kind = Kind(name + suffix, partial(make, bulk=bulk), count, rows, where)
+        kinds[kind] = share * (1 - real_share)
+    if real:
+        observed = partial(observed_examples, sources.by_unit(real))
+        kinds[Kind(f"real-{contents}", observed, options.real_shards, rows)] = real_share
+    return kinds
 
 
 def digest(*contents: bytes) -> str:

@@ -35,6 +35,7 @@ def train(network: Network, streams: dict[Shards, float], plan: Plan, checkpoint
     """`streams` gives each source of examples its share of a batch. A run that resumes from the
     checkpoint ends with the same weights as one that was never stopped."""
     device, first = next(network.parameters()).device, 0
+    torch.backends.cuda.matmul.allow_tf32 = True
     optimiser = Soap(network.parameters(), plan.learning_rate, plan.weight_decay)
     if checkpoint.exists():
         saved = torch.load(checkpoint, map_location=device, weights_only=True)

@@ -175,7 +175,7 @@ def _at(values: np.ndarray, panels: np.ndarray, periods: np.ndarray) -> Tensor:
     for scene, panel in enumerate(panels):
         found[scene] = values[panel].take(periods[scene], axis=-1, mode="clip")
         found[scene][..., ~inside[scene]] = np.nan
-    return torch.from_numpy(found)
+    return torch.as_tensor(found)
 
 
 def _half(values: Tensor) -> Tensor:

@@ -133,7 +133,7 @@ def seasons(target: Scaled, sisters: Sisters, earlier: Tensor, scenes: Scenes) -
         squashed(2 * pooled[..., later]),
         (-(target.newest + own).clamp(min=0)).exp(),
     )
-    calendar = _calendar(scenes, scenes.steps.numpy())[:, None].expand(*cues.shape[:-1], -1)
+    calendar = _calendar(scenes, scenes.steps.cpu().numpy())[:, None].expand(*cues.shape[:-1], -1)
     return View(summary, outlooks, torch.cat([cues, calendar], -1))
 
 
