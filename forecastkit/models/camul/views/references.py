@@ -87,7 +87,7 @@ def _described(level: Tensor, smooth: Tensor, seen: Tensor) -> Tensor:
 def _later(level: Tensor, chosen: Tensor, ahead: Tensor) -> Tensor:
     """Each chosen point's series so many blocks on, or NaN if that is after the origin."""
     length, flat = level.shape[-1], level.flatten(1)
-    inside = (chosen % length)[..., None] + ahead <= length - 1
+    inside = (chosen % length)[..., None] + ahead.ceil() <= length - 1
     before, after = (
         flat.gather(1, ((chosen[..., None] + each.long()) * inside).flatten(1)).view(inside.shape)
         for each in (ahead, ahead.ceil())
