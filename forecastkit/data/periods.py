@@ -20,6 +20,8 @@ YEAR = 365.2425
 """In days."""
 _SECONDS = {"minute": 60, "hour": 3_600, "day": DAY, "week": 7 * DAY}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
+_FURTHEST = 10**9
+"""The number of a missing time lies beyond this, where numpy 2.5 refuses to convert a date."""
 _EPOCH_WEEKDAY = calendar.THURSDAY
 
 
@@ -120,6 +122,7 @@ class Frequency:
         """The inverse of `index`: each numbered period's label."""
         numbers = np.asarray(periods, dtype=np.int64)
         if self.unit in _MONTHS:
+            numbers = numbers.clip(-_FURTHEST, _FURTHEST)
             following = ((numbers + 1) * _MONTHS[self.unit]).astype("datetime64[M]")
             return (following.astype("datetime64[D]") - np.timedelta64(1, "D")).astype(TIME)
         return (numbers * self._seconds + self.anchor).astype(TIME)

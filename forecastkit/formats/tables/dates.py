@@ -24,7 +24,7 @@ def dates(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     real = (year >= 1000) & (year <= 9998) & (month >= 1) & (month <= 12)
     return np.where(
-        real & (days.astype(months.dtype) == months), days.astype(TIME), np.datetime64("NaT")
+        real & (days.astype(months.dtype) == months), days.astype(TIME), np.datetime64("NaT", "s")
     )
 
 
@@ -51,4 +51,4 @@ def with_clock(days: np.ndarray, fields: Fields) -> np.ndarray:
     clock = hour * 3_600 + minute * 60 + second
     real = (np.minimum(hour, minute) >= 0) & (clock <= DAY) & (minute < 60) & (second < 60)
     shift = (clock - zone if clock.any() else clock).astype("timedelta64[s]")
-    return np.where(real, days + shift, np.datetime64("NaT"))
+    return np.where(real, days + shift, np.datetime64("NaT", "s"))

@@ -55,7 +55,7 @@ def times(column: Column, *, required: bool = True, flag: str | None = None) -> 
         f"is not in the calendar. Correct it{_other_reading(found.unit)}.",
     )
     return Times(
-        np.where(column.missing, np.datetime64("NaT"), found.values)[column.codes], found.unit
+        np.where(column.missing, np.datetime64("NaT", "s"), found.values)[column.codes], found.unit
     )
 
 
