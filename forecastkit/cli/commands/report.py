@@ -63,6 +63,7 @@ def explain(
         str | None, Option(metavar="SIGNAL", help="The target, if the model has several.")
     ] = None,
     plot: options.Plot = None,
+    device: options.Device = "auto",
     form: options.Format = TableFormat.table,
     project: options.ProjectDir = None,
 ) -> None:
@@ -78,6 +79,7 @@ def explain(
         location=location or (),
         target=target,
         plot=plot,
+        device=device,
         project=project,
     )
     if form is TableFormat.table:  # The message above the table has said what is the same in all.

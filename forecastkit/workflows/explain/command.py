@@ -29,15 +29,18 @@ def explain(
     location: str | Iterable[str] = (),
     target: str | None = None,
     plot: PathLike | None = None,
+    device: str = "auto",
     project: PathLike | None = None,
 ) -> pd.DataFrame:
     """Why a stored model's median for one period moved from the round `start` to the round `end`.
 
     By default they are the newest two, and the period is the first that was still unreleased.
-    Each location's `impact` adds up to `after - before`.
+    Each location's `impact` adds up to `after - before`. `device` should be the one that made the
+    rounds, since each kind of device draws other paths.
     """
     opened, figure = Project(project), Plot(plot)
-    record = Record(opened, opened.data.archive(), name or newest_model(opened, target), target)
+    name = name or newest_model(opened, target)
+    record = Record(opened, opened.data.archive(), name, target, device)
     old, new = map(record.round, _dates(record, start, end))
     time, locations = _shared(record, old, new, period)
     wanted = [aliased(each, opened.data.aliases()) for each in several(location)]

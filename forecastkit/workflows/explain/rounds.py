@@ -38,8 +38,15 @@ class Record:
     """The rounds of a stored model for one target. If it corrects another model's forecasts, as a
     calibration does, it is the model at the start of that chain that is made again."""
 
-    def __init__(self, project: Project, archive: Archive, name: str, target: str | None) -> None:
-        self.name, self._project, self._archive = name, project, archive
+    def __init__(
+        self,
+        project: Project,
+        archive: Archive,
+        name: str,
+        target: str | None,
+        device: str = "auto",
+    ) -> None:
+        self.name, self._project, self._archive, self._device = name, project, archive, device
         if name not in project.results:
             raise unknown("stored forecast", name, project.results.model_ids())
         self.origin, runs = _origin(project, name)
@@ -82,7 +89,7 @@ class Record:
         run, frequency = self._runs.loc[date], self.signal.frequency
         medians, reference = self.bands(date, self.origin)["median"], int(frequency.index(date))
         horizons = frequency.index(medians.index.unique("time")) - reference
-        model = _model(run, horizons=sorted(horizons.tolist()))
+        model = _model(run, self._device, horizons=sorted(horizons.tolist()))
         archive = model.inputs(self._archive).as_of(run["as_of"])
         if not self._warned and archive.fingerprint() != run["fingerprint"]:
             self._warned = True
@@ -122,7 +129,8 @@ class Record:
 
     def _refitted(self, of: Round) -> State:
         when, frequency = self._fitted(of.date), self.signal.frequency
-        model, own = _model(self._runs.loc[of.date]), self.dates[self._runs["as_of"] == when]
+        model = _model(self._runs.loc[of.date], self._device)
+        own = self.dates[self._runs["as_of"] == when]
         if model.trains:
             log.info("Fitting %s again as of %s.", self.origin, spell(when))
         reference = frequency.index(own[0]) if len(own) else frequency.round_after(when)
@@ -160,8 +168,8 @@ def _origin(project: Project, name: str) -> tuple[str, pd.DataFrame]:
     return name, pd.DataFrame()
 
 
-def _model(run: Mapping[str, Any], **changes: Any) -> Forecaster:
+def _model(run: Mapping[str, Any], device: str, **changes: Any) -> Forecaster:
     settings = json.loads(run["settings"])
     task = {key: settings.pop(key) for key in Task.model_fields if key in settings} | changes
     described = {"model": run["method"], "task": task, "settings": settings}
-    return registry.restore(described | {"seed": int(run["seed"])}, "the record of a round")
+    return registry.restore(described | {"seed": int(run["seed"])}, "the record of a round", device)
