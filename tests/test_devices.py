@@ -9,8 +9,9 @@ import torch
 from forecastkit.learning.runtime import choose_device, repeatable
 from forecastkit.refining.pretrained import training
 from forecastkit.refining.pretrained.network import Network, initial_weights
+from recipes.pretraining.simulated import simulated_examples
 from recipes.refining.examples import simulated
-from tests.models.support import FIRST, archive_of, model_for, waves
+from tests.models.support import FIRST, archive_of, model_for, predict, waves
 
 DEVICE = os.environ.get("FORECASTKIT_TEST_DEVICE") or choose_device("auto").type
 KINDS = ["camul2", "camul", "mixture", "mtsnet", "dscm"]
@@ -37,6 +38,26 @@ def test_one_fit_forecasts_alike_on_both_devices(kind, trained_on):
         for each in ("cpu", DEVICE)
     )
     assert_alike(here, there, within=0.06)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_seed_repeats_a_fit_and_its_forecast_on_the_device(kind):
+    archive = archive_of(y=waves(3, 80), x=waves(3, 80, seed=1))
+    first, second = (predict(model_for(kind, device=DEVICE), archive) for _ in range(2))
+    np.testing.assert_array_equal(first.quantiles, second.quantiles)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_camuls_examples_are_the_same_on_both_devices(seed):
+    def made(device):
+        with choose_device(device):
+            return simulated_examples(np.random.default_rng(seed)).to(torch.device("cpu"))
+
+    here, there = made("cpu"), made(DEVICE)
+    for name in "summaries", "outlooks", "cues":
+        # Rounding can break a tie between two reference points the other way.
+        apart = (getattr(here.inputs, name) - getattr(there.inputs, name)).abs() > 0.05
+        assert apart.float().mean() < 0.01
 
 
 def test_back2future_learns_the_same_on_both_devices():

@@ -1,5 +1,6 @@
 """Where torch computes, and making it repeat exactly."""
 
+import os
 import re
 import threading
 from collections.abc import Callable, Iterator
@@ -56,7 +57,7 @@ def repeatable(*seeds: int) -> Iterator[None]:
     entropy = np.random.SeedSequence([int(seed) % 2**64 for seed in seeds])
     # Left to itself, `fork_rng` would wake every GPU of the machine to save its state.
     awake = {torch.cuda.current_device(), *_NUMBERED_GPUS} if torch.cuda.is_initialized() else ()
-    with _GENERATOR, torch.random.fork_rng(sorted(awake), device_type="cuda"):
+    with _GENERATOR, torch.random.fork_rng(sorted(awake), device_type="cuda"), _in_order():
         threads = torch.get_num_threads()
         apple = torch.mps.get_rng_state() if torch.backends.mps.is_available() else None
         torch.set_num_threads(1)
@@ -67,6 +68,19 @@ def repeatable(*seeds: int) -> Iterator[None]:
             torch.set_num_threads(threads)
             if apple is not None:
                 torch.mps.set_rng_state(apple)
+
+
+@contextmanager
+def _in_order() -> Iterator[None]:
+    """Left to itself, CUDA adds up a scattered sum in whichever order its threads finish."""
+    mode = torch.get_deterministic_debug_mode()
+    if torch.cuda.is_available() and not mode:
+        os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
+        torch.set_deterministic_debug_mode("warn")
+    try:
+        yield
+    finally:
+        torch.set_deterministic_debug_mode(mode)
 
 
 def as_array(tensor: torch.Tensor) -> np.ndarray:

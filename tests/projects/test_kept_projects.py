@@ -70,14 +70,15 @@ def test_a_stored_round_is_given_again_or_else_the_user_is_told_and_it_is_kept(c
 
     for name in Project(cli.project).models.descriptions():
         then = quantiles(results.forecasts(name).table)
-        said = cli(f"forecast --name {name} --quiet").stderr
+        line = f"forecast --name {name} --quiet --device cpu"  # A GPU draws other paths.
+        said = cli(line).stderr
         if quantiles(results.forecasts(name).table) == pytest.approx(then, rel=1e-3):
             # A derived target adds up nowcast values, whichever model it comes from.
             derived = results.forecasts(name).table["target"].nunique() > 1
             assert said == "" or (derived and "The value that moves most" in said)
         else:
             assert "the nowcast that it starts from has been corrected" in said
-            assert cli(f"forecast --name {name} --quiet").stderr == ""
+            assert cli(line).stderr == ""
             assert quantiles(results.details("replaced", name)) == then
 
 
