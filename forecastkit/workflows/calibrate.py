@@ -134,7 +134,7 @@ def calibrate(
 
 
 def _with_fans(forecasts: Forecasts, fans: pd.DataFrame) -> Forecasts:
-    """With new rows, the result is a hubverse table, whatever the layout of the candidate's file."""
+    """With new rows, the result is a hubverse table, whatever the candidate's layout."""
     if fans.empty:
         return forecasts
     return Forecasts(forecasts.model_id, pd.concat([forecasts.table, fans], ignore_index=True))

@@ -145,7 +145,8 @@ class MixedFrequency(Linear):
     def account(self, state: State) -> str:
         forms = {part["columns"][0]["change"] for part in state.description["parts"].values()}
         if changes := sorted(forms - {"none"}):
-            return f'"{self.task.target}" is modelled by its {listed(changes)}, and given as it was ingested.'
+            target = self.task.target
+            return f'"{target}" is modelled by its {listed(changes)}, and given as it was ingested.'
         return ""
 
     def projections(

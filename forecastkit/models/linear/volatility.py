@@ -1,4 +1,4 @@
-"""How large a linear model's errors are in each period: in calm times, and around a shock such as 2020's."""
+"""How large a linear model's errors are in each period: in calm times, and around a shock."""
 
 from dataclasses import dataclass
 

@@ -169,7 +169,7 @@ def signals_by_name(
 
 
 def with_answers(archive: Archive, model: Forecasts) -> Archive:
-    """The archive with a signal, in every vintage, for each of a model's targets such as `cpi yoy`."""
+    """The archive with a signal, in every vintage, for each derived target such as `cpi yoy`."""
     asked = (Question.named(str(name), archive.signals) for name in model.table["target"].unique())
     found = [q.as_signal(archive[q.of]) for q in asked if q and not (q.event or q.cumulative)]
     return (

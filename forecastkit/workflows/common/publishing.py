@@ -243,7 +243,7 @@ def publish(
     `files` in one step. Output files appear only once that has succeeded.
 
     `signals` says which signal a target is, where that is not the one of its name. What is stored
-    for the dates and targets `kept` stays as it is. `sheets` go into a workbook, after the forecasts.
+    for the dates and targets `kept` stays as it is. `sheets` follow them in a workbook.
     """
     archive, targets = project.data.archive(), map(str, forecasts.table["target"].unique())
     unread = set(targets).intersection(archive.signals).difference(signals or ())

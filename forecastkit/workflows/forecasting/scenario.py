@@ -34,13 +34,14 @@ def under_scenario(
     usable = job.responds_to(state, inputs)
     if not usable:
         raise InputError(
-            f'"{job.model_id}" cannot use a scenario: nothing in its forecast responds to one. Train '
-            "with --model bvar, bridge, factor, camul or mtsnet."
+            f'"{job.model_id}" cannot use a scenario: nothing in its forecast responds to one. '
+            "Train with --model bvar, bridge, factor, camul or mtsnet."
         )
     if unused := [name for name in scenario.signals if name not in usable]:
         raise InputError(
-            f'{table.name}: "{job.model_id}" does not use {listed(unused)}, only {listed(sorted(usable))}. '
-            "Train it again with that signal as one more --target, or in a view."
+            f'{table.name}: "{job.model_id}" does not use {listed(unused)}, only '
+            f"{listed(sorted(usable))}. Train it again with that signal as one more --target, or "
+            "in a view."
         )
     for novelty in (text for each in scenario.assumptions for text in each.novelties()):
         log.warning("in the scenario, %s, so the model has nothing like it to go on.", novelty)
