@@ -50,7 +50,7 @@ def uncertainty_rows(groups: Groups) -> Rows:
     spread = card.per_task("error by uncertainty", lambda cases: cases.spread())
     ranks = pd.Series(spread).groupby(groups.labels).rank(pct=True).to_numpy()
     fifth = np.ceil(np.round(ranks * UNCERTAINTY_BINS, 9))
-    squared = metrics.squared_errors("rmse", card)
+    squared = metrics.errors("rmse", card) ** 2
     absolute = card.per_task("ae_median", metrics.absolute_error)
     for step in range(1, UNCERTAINTY_BINS + 1):
         inside = np.where(fifth == step, 1, np.nan)

@@ -14,8 +14,10 @@ from forecastkit.store.project import Project
 
 def stored_outlook(project: Project, forecasts: Forecasts | None) -> pd.DataFrame | None:
     """A model's outlook up to the newest of these rounds, if that round has one."""
-    rows = forecasts and project.results.details("outlook", forecasts.model_id)
-    if not forecasts or rows is None or not (rows["reference_date"] == forecasts.rounds[-1]).any():
+    if forecasts is None:
+        return None
+    rows = project.results.details("outlook", forecasts.model_id)
+    if rows is None or not (rows["reference_date"] == forecasts.rounds[-1]).any():
         return None
     return rows[rows["reference_date"] <= forecasts.rounds[-1]]
 

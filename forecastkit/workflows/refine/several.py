@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,7 +24,7 @@ class _Held(Destination):
 
     forecasts: Forecasts
 
-    def files(self, forecasts: Forecasts) -> dict[str, bytes]:
+    def files(self, forecasts: Forecasts, sheets: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
         self.forecasts = forecasts
         return {}
 
