@@ -99,7 +99,9 @@ def grows(values: np.ndarray) -> bool:
     size = np.quantile(np.abs(changes - np.median(changes)), 0.68)
     # An index moves by a small share of itself, and no rate in percent stays so high.
     index = np.median(values) > 30 and size < min(0.03, logs.std() / 2)
-    return bool(index or (logs[-1] - logs[0] > 4 * size * np.sqrt(len(changes)) and size))
+    # One leap, such as unemployment's in April 2020, makes no trend.
+    trend = changes.clip(*np.median(changes) + np.array([-4, 4]) * size).sum()
+    return bool(index or (trend > 4 * size * np.sqrt(len(changes)) and size))
 
 
 def _ratio(now: np.ndarray, before: np.ndarray) -> np.ndarray:
@@ -147,4 +149,3 @@ TRANSFORMS = {
         lambda x, n: x[0] / x[1] - x[1] / x[2], lambda y, x, n: x[1] * (y + x[1] / x[2]), (0, 1, 2)
     ),
 }
-PERCENT_CHANGES = ("growth", "pca", "pch", "pc1")

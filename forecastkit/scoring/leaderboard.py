@@ -110,9 +110,9 @@ class Leaderboard:
         if self._baseline is not None and len(self.cards) > 1:
             pairs = self.pairs("squared_error", seed=0)
             pairs = pairs[pairs["against"] == self.cards[self._baseline].model_id]
-            pairs = pairs.assign(relative_rmse=pairs["ratio"] ** 0.5)
+            pairs = pairs.assign(n_shared=pairs["n"], relative_rmse=pairs["ratio"] ** 0.5)
             table = table.merge(
-                pairs[["model_id", *self.by, "relative_rmse", *_TESTS[-2:]]], "left"
+                pairs[["model_id", *self.by, "n_shared", "relative_rmse", *_TESTS[-2:]]], "left"
             )
         return table.sort_values([*self.by, "model_id"], ignore_index=True)
 

@@ -4,6 +4,7 @@ Each figure is the mean absolute error against the first release, from the last 
 could not see it. The data is ALFRED's, in DATA/us-macro/weekly.
 
   gdp       the default in every weekly round, by weeks before the release, and calibrated
+  units     the default in the last round, with the monthly changes plain and annualised
   rivals    other models, in the last round only
   mixture   the mixture of experts, with a source for each category of indicator
   monthly   payrolls and inflation
@@ -76,7 +77,21 @@ def gdp(folder: Path, project: Path) -> list[pd.DataFrame]:
     default = last_forecasts(project, GDP, "default", rounds=list(fridays))
     print(f"{len(fridays)} rounds took {time.process_time() - began:.0f} CPU seconds.")
     forecastkit.calibrate("default", replay=True, project=project)
-    return [errors(project, GDP, {"default": default}), by_week(project)]
+    theirs = pd.read_csv(folder.parent / "gdpnow-final.csv")
+    ends = pd.PeriodIndex(theirs["quarter"], freq="Q").end_time.normalize()
+    gdpnow = theirs["nowcast"].set_axis(ends).to_frame(0.5)
+    return [errors(project, GDP, {"default": default, "GDPNow": gdpnow}), by_week(project)]
+
+
+def units(folder: Path, project: Path) -> list[pd.DataFrame]:
+    series, forecasts = pd.read_csv(folder / "series.csv"), {}
+    monthly_percent = (series["frequency"] == "m") & (series["transformation"] == "pch")
+    for name, how in (("percent changes", "pch"), ("annualised", "pca")):
+        series.loc[monthly_percent, "transformation"] = how
+        series.to_csv(codes := project / f"{how}.csv", index=False)
+        forecastkit.ingest(folder / "vintages.csv.gz", derive=codes, project=project / how)
+        forecasts[name] = last_forecasts(project / how, GDP, "default", horizons=-1, refit_every=1)
+    return [errors(project, GDP, forecasts)]
 
 
 def by_week(project: Path) -> pd.DataFrame:
@@ -145,7 +160,7 @@ def monthly(folder: Path, project: Path) -> list[pd.DataFrame]:
     ]
 
 
-PARTS = {each.__name__: each for each in (gdp, rivals, mixture, monthly)}
+PARTS = {each.__name__: each for each in (gdp, units, rivals, mixture, monthly)}
 
 
 def main() -> None:

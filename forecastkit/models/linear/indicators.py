@@ -13,7 +13,7 @@ import numpy as np
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.panel import Panel, carry_forward
 from forecastkit.data.periods import Frequency
-from forecastkit.data.transforms import PERCENT_CHANGES
+from forecastkit.data.transforms import ANNUALISED, TRANSFORMS
 from forecastkit.models.base import Task
 from forecastkit.models.inputs.covariates import aggregated, matching
 
@@ -44,9 +44,9 @@ class Column:
     centres: Sequence[float] = (0,)
     """One for each season."""
     scale: float = 1
-    percent: bool = False
-    """Whether it is a percent change. That is read as a log change, which is the same but for its
-    scale whether or not it was annualised."""
+    annualised: bool = False
+    """Whether it is a month's percent change at an annual rate. Compounding turns a rebound into
+    thousands of percent, so it is read as the month's own change."""
 
     def rows(self, start: int) -> slice:
         """Where its values stand in a table whose first row is numbered `start`."""
@@ -80,8 +80,8 @@ class Column:
             own = total + carry_forward(self._bend(known) - total)
         if self.change == "log difference":
             own = np.exp(np.minimum(own, 300))
-        if self.percent:
-            own = 100 * np.expm1(np.minimum(own / 100, 300))
+        if self.annualised:
+            own = _compounded(own, 12)
         return np.where(np.isfinite(known), known, own)
 
     def measured(self, values: np.ndarray, start: int, season: int) -> "Column | None":
@@ -91,10 +91,11 @@ class Column:
             return None
         least = float(np.nanmin(own))
         # Rates that were annualised elsewhere show it by a rebound of over 100% after a fall.
-        column = replace(self, percent=least > -100 and (self.percent or _rebounds(own)))
+        annualised = self.annualised or (season == 12 and least < 0 and np.nanmax(own) > 100)
+        column = replace(self, annualised=bool(annualised and least > -100))
         if spread(np.diff(own)) < _WANDERING * spread(own):
             column = replace(column, change="difference")
-            if 0 < 2 * least < np.nanmax(own) and not column.percent:
+            if 0 < 2 * least < np.nanmax(own) and not column.annualised:
                 column = replace(column, change="log difference", least=least / 2)
         own = column.standardise(values, start)[self.rows(start)]
         kept = np.flatnonzero(np.isfinite(own))[-max(_TYPICAL // self.span, FEWEST_VALUES) :]
@@ -107,8 +108,8 @@ class Column:
         return replace(column, growth=growth, centres=centres.tolist(), scale=scale)
 
     def _bend(self, values: np.ndarray) -> np.ndarray:
-        if self.percent:
-            return 100 * np.log(np.maximum(1 + values / 100, 1e-15))
+        if self.annualised:
+            return _compounded(values, 1 / 12)
         logarithm = self.change == "log difference"
         return np.log(np.maximum(values, self.least)) if logarithm else values
 
@@ -125,8 +126,8 @@ def seasonal_centres(values: np.ndarray, seasons: np.ndarray, count: int) -> np.
     return np.array([_centre(values) if len(values) else 0])
 
 
-def _rebounds(values: np.ndarray) -> bool:
-    return bool(np.nanmin(values) < 0 and np.nanmax(values) > 100)
+def _compounded(percent: np.ndarray, periods: float) -> np.ndarray:
+    return 100 * (np.maximum(1 + percent / 100, 0) ** periods - 1)
 
 
 def growth_weights(span: int) -> np.ndarray:
@@ -162,10 +163,14 @@ def indicators_of(task: Task, archive: Archive, location: str) -> list[tuple[str
 def candidates(task: Task, archive: Archive, location: str) -> list[Column]:
     calendar = calendar_of(archive[task.target].frequency)
     return [
-        Column(name, place, span, percent=archive[name].transform in PERCENT_CHANGES)
+        Column(name, place, span, annualised=_annualised(archive[name]))
         for name, place in indicators_of(task, archive, location)
         if (span := span_of(archive[name].frequency, calendar))
     ]
+
+
+def _annualised(signal: Signal) -> bool:
+    return signal.frequency.unit == "month" and TRANSFORMS.get(str(signal.transform)) is ANNUALISED
 
 
 def panels_of(task: Task, archive: Archive, target: Frequency, reference: int) -> dict[str, Panel]:

@@ -271,7 +271,7 @@ class _Window(Projection):
         standard, pairs = self._standard(table), (count - 1) // 2
         errors = self.estimates.errors(standard, self.start, pairs, random)
         series = errors.shape[-1]
-        errors *= np.sqrt((_TAILS - 2) / random.chisquare(_TAILS, (pairs, 1, 1)))
+        errors *= np.sqrt(_TAILS / random.chisquare(_TAILS, (pairs, 1, 1)))
         errors *= self._volatility(standard)[:, :series]
         calm = np.zeros((count - 2 * pairs, *errors.shape[1:]))
         expected = self.estimates.expect(standard, self.start)[:, :series]
@@ -291,11 +291,11 @@ class _Window(Projection):
 
     def _volatility(self, standard: np.ndarray) -> np.ndarray:
         """By (row, series), how many times their usual size the errors are, after the recent ones.
-        A shock to most of the indicators is taken to be one to every series."""
+        A shock to most of the indicators is taken to be one to those not yet out, too."""
         errors = np.abs(self.estimates.surprises(standard, self.start))
         counts = np.isfinite(errors).sum(axis=1)
         common = pd.DataFrame(errors).median(axis=1).where(counts > 2).to_numpy()[:, None]
-        errors = np.where(common > _COMMON_SHOCK, np.fmax(errors, 2 * common), errors)
+        errors = np.where((common > _COMMON_SHOCK) & np.isnan(errors), 2 * common, errors)
         known = int(np.flatnonzero(counts).max(initial=0)) + 1
         sizes = Volatility(1, _RECENT).ahead(errors[:known], len(errors) - known + 1)
         return np.vstack([sizes[:1].repeat(known - 1, axis=0), sizes])

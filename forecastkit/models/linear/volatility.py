@@ -50,7 +50,7 @@ class Volatility:
         """Values by (period, variable) with each error from row `first` on cut down to that of a
         shock's size, and the errors before the cut in units of the `usual`. A VAR would else take
         one quarter's collapse for the start of many."""
-        lags = len(slopes) // len(usual)
+        lags = (len(slopes) - 1) // len(usual)
         tamed, errors = values.copy(), np.full(values.shape, np.nan)
         for row in range(lags, len(values)):
             expected = slopes[0] + tamed[row - lags : row][::-1].ravel() @ slopes[1:]
