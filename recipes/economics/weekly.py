@@ -79,7 +79,7 @@ def gdp(folder: Path, project: Path) -> list[pd.DataFrame]:
     forecastkit.calibrate("default", replay=True, project=project)
     theirs = pd.read_csv(folder.parent / "gdpnow-final.csv")
     ends = pd.PeriodIndex(theirs["quarter"], freq="Q").end_time.normalize()
-    gdpnow = theirs["nowcast"].set_axis(ends).to_frame(0.5)
+    gdpnow = theirs["value"].set_axis(ends).to_frame(0.5)
     return [errors(project, GDP, {"default": default, "GDPNow": gdpnow}), by_week(project)]
 
 

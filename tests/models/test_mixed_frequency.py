@@ -126,4 +126,4 @@ def test_other_models_get_monthly_growth_as_the_quarters_growth():
 def test_the_default_suits_the_data(target, other, locations, expected):
     values = np.ones((locations, 3))
     signals = {"y": signal_of("y", values, target, 100), "x": signal_of("x", values, other, 100)}
-    assert default_for(Archive(signals), "y") == expected
+    assert default_for(Archive(signals), "y")[0] == expected

@@ -1,8 +1,9 @@
-"""The autoregressions after a shock."""
+"""The linear models after a shock."""
 
 import numpy as np
 import pytest
 
+import forecastkit
 from forecastkit.models.linear.shocks import stable
 from tests.models.support import archive_of, model_for, predict
 
@@ -40,3 +41,14 @@ def test_only_explosive_roots_are_shrunk():
     np.testing.assert_array_equal(stable(np.array([[1.2], [-0.2]])), [[1.2], [-0.2]])
     first, second = stable(np.array([[3.0], [1.0]])).ravel()
     assert np.abs(np.roots([1, -first, -second])).max() == pytest.approx(1.05)
+
+
+@pytest.mark.parametrize("model", [None, "ar", "var", "bvar", "bridge", "factor"])
+@pytest.mark.parametrize("file", ["change-after-shock", "rate-after-shock"])
+def test_no_model_explodes_or_is_sure_of_itself_after_april_2020(real_data, tmp_path, file, model):
+    forecastkit.ingest(real_data / "faults" / f"{file}.csv", project=tmp_path)
+    values = forecastkit.export(project=tmp_path)["value"]
+    rows = forecastkit.train(model=model, project=tmp_path).forecasts
+    found = rows.pivot(index="horizon", columns="output_type_id", values="value")
+    assert found["0.5"].abs().max() < 1.5 * values.abs().max()
+    assert (found["0.975"] - found["0.025"]).min() > 5 * values[:-2].diff().std()

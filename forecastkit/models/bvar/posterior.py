@@ -49,9 +49,11 @@ class Posterior:
 
     def updated(self, inputs: Tensor, outcomes: Tensor) -> "Posterior":
         """After more rows of data."""
-        root = torch.linalg.cholesky(self.root @ self.root.T + inputs.T @ inputs)
-        surprises = outcomes - inputs @ self.slopes
-        change = torch.cholesky_solve(inputs.T @ surprises, root)
+        # Not by the normal equations, which lose a tight prior on a large level to rounding.
+        basis, upper = torch.linalg.qr(torch.cat([inputs, self.root.T]))
+        root, surprises = upper.T * upper.diagonal().sign(), outcomes - inputs @ self.slopes
+        projected = basis[: len(inputs)].T @ surprises
+        change = torch.linalg.solve_triangular(upper, projected, upper=True)
         errors, strain = surprises - inputs @ change, self.root.T @ change
         scatter = self.scatter + errors.T @ errors + strain.T @ strain
         return Posterior(self.slopes + change, root, scatter, self.freedom + len(inputs))
@@ -97,7 +99,7 @@ def most_likely(prior: Prior, inputs: Tensor, outcomes: Tensor) -> Tensor:
         values = (free := torch.tensor(logs, requires_grad=True)).exp()
         hyperprior = ((mode * free - values) / scale).sum()
         (loss := -hyperprior - log_evidence(prior.at(values), inputs, outcomes)).backward()
-        return loss.item(), np.array(free.grad)
+        return loss.item(), np.asarray(free.grad)
 
     bounds = [(-_LOG_BOUND, _LOG_BOUND)] * len(mode)
     with torch.enable_grad():

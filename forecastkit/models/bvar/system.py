@@ -43,9 +43,8 @@ class System:
         prior = Prior(lags, own_lag, values[rows[0] - lags : rows[0]].mean(0))
 
         def weighted(weights: np.ndarray) -> tuple[torch.Tensor, torch.Tensor]:
-            return inputs * torch.from_numpy(weights)[:, None], outcomes * torch.from_numpy(
-                weights
-            )[:, None]
+            column = torch.from_numpy(weights)[:, None]
+            return inputs * column, outcomes * column
 
         if settings.volatility:
             rough = prior.at(values.new_tensor([0.2, 1, 1])).updated(*weighted(weights))
