@@ -155,9 +155,9 @@ def main() -> None:
             means = table.query("ahead > 0").groupby("target").mean()
             print(
                 span,
-                table.round(2),
+                table.round(2).to_string(),
                 "One to four quarters ahead:",
-                means.round(3),
+                means.round(3).to_string(),
                 sep="\n",
                 end="\n\n",
             )

@@ -104,7 +104,7 @@ RECORDED = [  # The problem, the model, its settings and its WIS.
     ("gdp", "baseline", {}, 0.2842),
     ("gdp", "bridge", {}, 0.2551),
     ("gdp", "factor", {}, 0.2431),
-    ("gdp", "bvar", SAMPLED, 0.0001),
+    ("gdp", "bvar", SAMPLED, 0.2580),
 ]
 
 

@@ -148,7 +148,7 @@ def test_a_calibration_is_a_part_of_its_own(economy):
 
 
 @pytest.mark.parametrize(
-    ("flags", "method"), [("", "bridge"), ("--set epochs=1 --set batches=1 --jobs 1", "blend")]
+    ("flags", "method"), [("", "bvar"), ("--set epochs=1 --set batches=1 --jobs 1", "blend")]
 )
 def test_the_default_keeps_its_id_and_takes_the_networks_settings(economy, flags, method):
     economy(f"train {flags}")

@@ -28,7 +28,8 @@ _MOST_ROWS = 1_000
 _FREQUENCIES = {3: Frequency("quarter"), 12: Frequency("year")}
 _STOPPED = 24
 """A series that ended this many rows before the target did is left out."""
-_COMMON_SHOCK = 3
+_COMMON_SHOCK, _MOST_FEARED = 3, 10
+"""In standard deviations. Payrolls fell by a hundred in April 2020, and output by far fewer."""
 _RECENT = 9
 """The half-life, in rows, of the errors that widen or narrow a round's intervals."""
 _TAILS = 8
@@ -95,7 +96,7 @@ class MixedFrequency(Linear):
         for location, last in zip(target.locations, target.last_seen.tolist(), strict=True):
             if history := self._history(archive, panels, location, last):
                 columns = [asdict(each) for each in history.columns]
-                about = {"location": location, "last": last, "columns": columns}
+                about = {"location": location, "last": last, "columns": columns, "adapts": True}
                 parts[str(len(parts))] = State(self.estimate(history), about)
         return State.joined(parts)
 
@@ -212,6 +213,7 @@ class MixedFrequency(Linear):
                     int(periods[0]),
                     floor,
                     panels,
+                    part.description.get("adapts", False),
                 )
         return windows
 
@@ -240,6 +242,8 @@ class _Window(Projection):
     period: int
     floor: float
     panels: Callable[[Archive], Mapping[str, Panel]]
+    adapts: bool
+    """Whether its spread follows the recent errors. That of a model saved by 0.2.0 does not."""
 
     def read(self, panels: Mapping[str, Panel]) -> np.ndarray:
         table = np.full((self.stop - self.start, len(self.columns)), np.nan)
@@ -272,7 +276,7 @@ class _Window(Projection):
         errors = self.estimates.errors(standard, self.start, pairs, random)
         series = errors.shape[-1]
         errors *= np.sqrt(_TAILS / random.chisquare(_TAILS, (pairs, 1, 1)))
-        errors *= self._volatility(standard)[:, :series]
+        errors *= self._volatility(standard)[:, :series] if self.adapts else np.sqrt(1 - 2 / _TAILS)
         calm = np.zeros((count - 2 * pairs, *errors.shape[1:]))
         expected = self.estimates.expect(standard, self.start)[:, :series]
         return expected + np.vstack([errors, -errors, calm])
@@ -295,7 +299,8 @@ class _Window(Projection):
         errors = np.abs(self.estimates.surprises(standard, self.start))
         counts = np.isfinite(errors).sum(axis=1)
         common = pd.DataFrame(errors).median(axis=1).where(counts > 2).to_numpy()[:, None]
-        errors = np.where((common > _COMMON_SHOCK) & np.isnan(errors), 2 * common, errors)
+        feared = np.minimum(2 * common, _MOST_FEARED)
+        errors = np.where((common > _COMMON_SHOCK) & np.isnan(errors), feared, errors)
         known = int(np.flatnonzero(counts).max(initial=0)) + 1
         sizes = Volatility(1, _RECENT).ahead(errors[:known], len(errors) - known + 1)
         return np.vstack([sizes[:1].repeat(known - 1, axis=0), sizes])

@@ -84,4 +84,4 @@ def test_var_says_that_it_cannot_read_a_signal_ahead(linked):
     (linked.project / "forecastkit.toml").write_text('known_ahead = ["x"]\n')
     planned = linked("ingest --as-of 2019-12-31", scenario("x,2020-01,1", "x,2020-02,1"))
     assert "warning" not in planned.stderr.lower()
-    assert "known ahead" in linked("train --model var --target y").stderr
+    assert "does not use the coming values of x" in linked("train --model var --target y").stderr
