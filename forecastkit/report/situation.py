@@ -46,6 +46,8 @@ class Situation:
         return not (self.signal.changes["value"].dropna() % 1).any()
 
     def name(self, series: str) -> str:
+        if series == "all":  # The id of data that has no locations.
+            return "Whole area"
         return self.names.get(readable(series), readable(series))
 
     def holding(self, series: str) -> Signal:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from forecastkit.data.archive import Signal
 from forecastkit.data.keys import join_keys
 from forecastkit.data.periods import Frequency, When
 from forecastkit.errors import listed
@@ -98,7 +99,7 @@ def outlook(now: Situation) -> str:
 
 def places(now: Situation) -> Table:
     rows = now.by_concern
-    weekly = np.expm1(7 * rows["growth_rate"]).map(lambda x: f"{x:+.0%}".replace("-0%", "+0%"))
+    weekly = np.expm1(7 * rows["growth_rate"]).map("{:+.0%}".format)
     some = rows["level"] > 0
     columns = {
         "Place": [now.name(each) for each in rows.index],
@@ -107,7 +108,7 @@ def places(now: Situation) -> Table:
         .mask(rows["level"].isna(), "no data"),
         "Latest": rows["level"].map(lambda x: _number(now, x), "ignore"),
         "Per 100,000": rows["rate"].map("{:,.1f}".format, "ignore"),
-        "Weekly change": weekly.where(some),
+        "Weekly change": weekly.mask(rows["category"] == "not changing", "unclear").where(some),
         "Chance of growth": rows["p_growing"].map(percent, "ignore").where(some),
         "Chance of threshold": rows["chance"].map(percent, "ignore"),
     }
@@ -150,27 +151,36 @@ def changes(now: Situation, before: Situation) -> Iterator[str]:
 
 
 def record(now: Situation, card: Scorecard | None) -> str:
-    """Beside the simplest rule: the newest value, or the same weekday's, as it then stood."""
     if card is None or card.tasks.empty:
         return "No earlier forecast has a known outcome yet."
-    tasks, signal = card.tasks, now.signal
+    tasks, unit = card.tasks, now.signal.frequency.unit
     text = f"{counted(len(tasks), 'earlier forecast')} from "
-    text += f"{counted(tasks['reference_date'].nunique(), 'round')} can be checked."
+    text += f"{counted(tasks['reference_date'].nunique(), 'round')} can be checked"
+    codes = now.signal.codes(join_keys(tasks, now.signal.keys))
+    ends = now.signal.frequency.index(tasks["target_end_date"])
+    reported = now.signal.lookup(codes, ends, now.signal.versions[-1])
+    estimated = np.count_nonzero(reported != tasks["observed"])
+    text += f", {estimated:,} of them against an estimate of the final value." if estimated else "."
     if np.isfinite(inside := Leaderboard([card]).scores(["coverage_95"])["coverage_95"].iloc[0]):
         text += f" The outcome was inside the 95% range {inside:.0%} of the time."
+    misses = _repeats(now.signal, tasks).sub(tasks["observed"], axis=0)
+    means = misses.assign(own=card.per_task("", LOSSES["ae_median"])).dropna().abs().mean()
+    if np.isfinite(own := means.pop("own")):
+        # The newest week may have been nearly empty, which any forecast would beat.
+        text += f" The average miss for one place and {unit} was {amount(own)}, against "
+        text += f"{amount(means.min())} for repeating a recent {'week' if unit == 'day' else unit}."
+    return text
+
+
+def _repeats(signal: Signal, tasks: pd.DataFrame) -> pd.DataFrame:
+    """By (task, age): the last few values as each round saw them, of daily data for its weekday."""
     frequency, cycle = signal.frequency, 7 if signal.frequency.unit == "day" else 1
     dates = tasks["reference_date"].to_numpy()[:, None]
     ends = frequency.index(tasks["target_end_date"])[:, None]
     earlier = ends - cycle * ((ends - frequency.index(dates)) // cycle + np.arange(1, 5))
     codes = signal.codes(join_keys(tasks, signal.keys))[:, None]
-    naive = pd.DataFrame(signal.lookup(codes, earlier, frequency.eve(dates))).bfill(axis=1)[0]
-    misses = {"own": card.per_task("", LOSSES["ae_median"]), "naive": naive - tasks["observed"]}
-    own, simple = pd.DataFrame(misses).dropna().abs().mean()
-    if np.isfinite(own):
-        period = "week" if cycle > 1 else frequency.unit
-        text += f" The average miss was {amount(own)}, against {amount(simple)} for repeating the "
-        text += f"latest {period} as reported."
-    return text
+    values = pd.DataFrame(signal.lookup(codes, earlier, frequency.eve(dates)))
+    return values.bfill(axis=1).ffill(axis=1)
 
 
 def _growing(now: Situation) -> list[str]:

@@ -48,6 +48,10 @@ def situation(
     whole = _whole(signal, shown, totals)
     if whole.name not in (*signal.locations, *regions):
         totals[whole.name], regions = whole, [*regions, whole.name]
+        if forecasts is not None:
+            log.info(
+                "To forecast the places' total too, ingest a --kind hierarchy and train again."
+            )
     places = [each for each in shown if each != whole.name or each not in totals] or shown
     added = [summed(signal, totals[name]) for name in regions if name in (*places, whole.name)]
     question, chances = _threshold(project, signal, forecasts)

@@ -69,10 +69,21 @@ def test_every_odd_case_is_said_and_counted_where_it_can_be(cli):
         assert line.endswith(": 1 of 6.")
 
 
+def test_places_and_missing_dates_are_read_as_people_type_them(cli):
+    typed = "Wim Tal,Unknown,2024-03-05,NORTH \nVi Ode,2024-03-05,pending,north\n"
+    assert "only in capitals count with it: 2 of 5" in ingest(
+        cli, CASES + typed, "--location place"
+    )
+    ingest(cli, (CASES + typed).replace("South", "SOUTH"), "--location place")
+    totals = cli.csv("export").groupby("location")["value"].sum()
+    assert totals.to_dict() == {"North": 4, "South": 1}
+
+
 def test_no_other_column_reaches_the_project_or_a_message(cli):
     said = ingest(cli, CASES + "Zebulon Quist,2024-03-01,2024-03-02,\n", "--location place")
     assert set(cli.csv("export")["location"]) == {"North", "South", "unknown"}
     said += ingest(cli, CASES + "Zebulon Quist,soon,2024-03-02,North\n", code=2)
+    said += ingest(cli, CASES + "Quist, Zebulon,2024-03-01,2024-03-02\n", code=2)
     said += ingest(cli, CASES, "--time onset_date", header="", code=2)
     people = "".join(f"Zebulon {n},2024-03-01,2024-03-02,a\n" for n in range(30))
     said += ingest(cli, people, "--location name", code=2)

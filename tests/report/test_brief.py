@@ -51,6 +51,15 @@ def test_one_place_has_its_doubling_time_its_chance_and_its_record(daily):
     assert "Alaska" in daily(f"{REPORT} --brief --location Alasca", code=2).stderr
 
 
+def test_the_record_says_what_is_estimated_and_faces_a_fair_naive_forecast(cli):
+    load(cli, vintages({"all": 0}))
+    cli("backtest --model baseline --from 2024-02-26 --to 2024-03-04 --every week --horizons 0..6")
+    brief = text(cli)
+    assert re.search(r"checked, [123] of them against an estimate", brief)
+    assert "against 0 for repeating a recent week" in brief
+    assert "| Whole area | not changing | 6,200 | unclear |" in brief
+
+
 def test_the_page_has_a_title_and_shades_incomplete_days(daily):
     daily(f"{REPORT} --brief --title 'Flu in the north'")
     assert Page().texts("h1") == ["Flu in the north"]

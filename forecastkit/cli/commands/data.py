@@ -33,7 +33,7 @@ def ingest(
         str | None,
         Option(
             metavar="COL[,COL]",
-            help="The time, or its parts, such as YEAR,WEEK.",
+            help="The time, or its parts, such as YEAR,WEEK; a line list's event date.",
         ),
     ] = None,
     location: Annotated[

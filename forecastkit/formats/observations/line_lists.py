@@ -25,6 +25,8 @@ from forecastkit.formats.tables.times import Times, times
 UNKNOWN = "unknown"
 """The place or group of a case that has none."""
 
+_NOT_KNOWN = (UNKNOWN, "unk", "not known", "pending")
+"""What is typed into a line list for a missing date or place, besides the usual marks."""
 _SAMPLE = "specimen|sample|collect"
 _EVENT = ("onset|symptom|erkrank", "event|episode", "admi", "diagnos", _SAMPLE, "death", "^date$")
 _REPORT = ("report|notif|melde", "receiv|enter|entry|^(version|as_of)$", "confirm", _SAMPLE)
@@ -49,7 +51,8 @@ def read_cases(source: Source, spelling: Spelling, layout: Layout, notes: Notes)
         wanted[:] = wanted or [each.name for each in _columns(piece, layout)]
         return [piece.named(name) for name in dict.fromkeys(wanted)]
 
-    table = read_table(source, replace(spelling, cases=True), coded=True, columns=needed)
+    spelling = replace(spelling, cases=True, missing=(*spelling.missing, *_NOT_KNOWN))
+    table = read_table(source, spelling, coded=True, columns=needed)
     dated = [table.named(name) for name in wanted[: len(wanted) - len(layout.location)]]
     roles = (
         f'{role} from "{each.name}"'

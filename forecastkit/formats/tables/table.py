@@ -187,7 +187,8 @@ class Column:
             raise self.fault(int(np.argmax(bad[self.codes])), problem)
 
     def fault(self, row: int, problem: str) -> InputError:
-        text = self.cells[row].as_py().strip()[:60]
+        # In a line list, a cell that has slipped out of its column may be a person's name.
+        text = "" if self.table.spelling.cases else self.cells[row].as_py().strip()[:60]
         column = f'column "{self.name}"' if self.name or not text else ""
         subject = " in ".join(filter(None, [text and f'"{text}"', column]))
         return self.table.fault(row, f"{subject} {problem}")

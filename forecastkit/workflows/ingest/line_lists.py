@@ -1,7 +1,7 @@
 """Ingesting a line list: dating every case, and storing only the counts."""
 
 import calendar
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -65,10 +65,10 @@ class _Extract:
 
     def add_to(self, store: Project) -> Change:
         stored = None if self.options.replace else store.data.ledger(self.signal)
-        frequency, aliases = self._frequency(stored), store.data.aliases()
+        frequency = self._frequency(stored)
         rows, date = self._dated(frequency, is_first=stored is None)
-        ids = rows["location"].array
-        rows["location"] = categorical(ids.codes, [aliased(x, aliases) for x in ids.categories])
+        known = stored.signal.locations if stored else ()
+        rows["location"] = self._spelled(rows["location"], store.data.aliases(), known)
         rows = counting.vintages(rows, frequency, date)
         if stored:
             rows = self._news(
@@ -79,6 +79,17 @@ class _Extract:
         added = len(ledger.signal.changes) - (len(stored.signal.changes) if stored else 0)
         summary = {**signal_row(ledger.signal), "added": added}
         return Change(store.data.ledger_files(ledger), [summary])
+
+    def _spelled(
+        self, ids: pd.Series, aliases: Mapping[str, str], stored: Sequence[str]
+    ) -> pd.Categorical:
+        """Places that differ only in case are one, spelled as stored or else as most cases are."""
+        names = {each: aliased(each, aliases) for each in ids.value_counts().index}
+        usual = {each.casefold(): each for each in reversed([*stored, *names.values()])}
+        odd = [each for each, name in names.items() if usual[name.casefold()] != name]
+        self._say(ids.isin(odd), "whose place differs from another only in capitals count with it")
+        spelled = [usual[names[each].casefold()] for each in ids.cat.categories]
+        return categorical(ids.cat.codes.to_numpy(), spelled)
 
     def _frequency(self, stored: Ledger | None) -> Frequency:
         """As asked, or else as stored, or else as the events are dated."""
