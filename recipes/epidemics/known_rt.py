@@ -74,6 +74,23 @@ def outbreak(seed: int) -> Outbreak:
     )
 
 
+def small_places(count: int) -> tuple[pd.DataFrame, pd.Timestamp, pd.Series]:
+    """A line list of places with 1 to 12 cases a week on a date ten days before its end, that
+    date, and whether each place's expected count had then grown over the week."""
+    random, dates, today = np.random.default_rng(0), pd.date_range(_START, periods=150), -11
+    rates = random.normal(0, 0.02, (count, len(dates)))
+    for day in range(1, len(dates)):
+        rates[:, day] = 0.98 * rates[:, day - 1] + random.normal(0, 0.004, count)
+    logs = rates.cumsum(axis=1)
+    logs += random.uniform(-2, 0.5, (count, 1)) - logs[:, [today]]
+    counts = random.poisson(np.exp(logs).clip(0, 30))
+    place, day = np.repeat(np.indices(counts.shape).reshape(2, -1), counts.ravel(), axis=1)
+    names = np.array([f"place {number}" for number in range(count)])
+    reported = dates[day] + pd.to_timedelta(random.negative_binomial(3, 0.4, len(day)), "D")
+    cases = pd.DataFrame({"onset_date": dates[day], "report_date": reported, "place": names[place]})
+    return cases, dates[today], pd.Series(logs[:, today] > logs[:, today - 7], names, float)
+
+
 def _rt(random: np.random.Generator, days: int, kind: int) -> np.ndarray:
     time = np.arange(days)
     if kind == 0:

@@ -1,9 +1,10 @@
 """How well `trend` finds growth and Rt, and how reliable its chances and those of thresholds are.
 
-`simulated` has 200 outbreaks with known Rt. `epiestim` compares Rt with that R package's on its own
-data, and needs Rscript. `real` goes through FluSight's vintages (DATA/flusight), Germany's daily
-COVID-19 admissions (DATA/corpus/revisions) and three line lists (DATA/corpus/line-lists), whose
-publishers the nowcast's recipe names. It draws reliability.png.
+`simulated` has 200 outbreaks with known Rt, and `small` 300 places with a few cases a week.
+`epiestim` compares Rt with that R package's on its own data, and needs Rscript. `real` goes through
+FluSight's vintages (DATA/flusight), Germany's daily COVID-19 admissions (DATA/corpus/revisions) and
+three line lists (DATA/corpus/line-lists), whose publishers the nowcast's recipe names. It draws
+reliability.png.
 """
 
 import argparse
@@ -19,31 +20,24 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import forecastkit
-from recipes.epidemics.known_rt import cori, outbreak
+from recipes.epidemics.known_rt import cori, outbreak, small_places
 
 FLU, GERMANY = (
     "flusight/admissions-vintages.csv.gz",
     "corpus/revisions/germany-covid-admissions.csv.gz",
 )
-LIST = {"kind": "line-list", "location": "place"}
+DENGUE, EBOLA, SARI = (
+    f"corpus/line-lists/{name}.csv.gz"
+    for name in ("colombia-dengue", "sierra-leone-ebola", "belo-horizonte-sari")
+)
+WHOLE = {"kind": "line-list"}
+PLACES = WHOLE | {"location": "place"}
 SETS = {  # The file, how to ingest it, and the first date, the last and the days between.
     "FluSight 2024-25": (FLU, {"value": "value"}, "2024-11-20", "2025-05-21", 7),
     "Germany 2022": (GERMANY, {}, "2022-01-05", "2022-06-22", 6),
-    "Colombia": ("corpus/line-lists/colombia-dengue.csv.gz", LIST, "2019-01-01", "2020-06-01", 45),
-    "Sierra Leone": (
-        "corpus/line-lists/sierra-leone-ebola.csv.gz",
-        LIST,
-        "2014-08-01",
-        "2015-03-01",
-        18,
-    ),
-    "Belo Horizonte": (
-        "corpus/line-lists/belo-horizonte-sari.csv.gz",
-        {"kind": "line-list"},
-        "2021-03-08",
-        "2022-01-31",
-        9,
-    ),
+    "Belo Horizonte": (SARI, WHOLE, "2021-03-08", "2022-01-31", 9),
+    "Sierra Leone, districts": (EBOLA, PLACES, "2014-08-01", "2015-03-01", 18),
+    "Tolima, municipalities": (DENGUE, PLACES, "2019-01-01", "2020-06-01", 45),
 }
 THRESHOLDS = {
     "FluSight 2024-25": ("0..3", [f"above:{x}" for x in (50, 200, 1000)]),
@@ -167,6 +161,16 @@ def real(data: Path, scratch: Path, quick: bool) -> pd.DataFrame:
     return pd.DataFrame({key: brier_scores(rows) for key, rows in cases.items()}).T.sort_index()
 
 
+def small(data: Path, scratch: Path, quick: bool) -> pd.DataFrame:
+    """The same chances against the outcome that real data allows, and against the true growth."""
+    cases, today, growing = small_places(30 if quick else 300)
+    cases.to_csv(scratch / "cases.csv", index=False)
+    forecastkit.ingest(scratch / "cases.csv", project=scratch, **PLACES)
+    [rows] = growth_cases(scratch, pd.DatetimeIndex([today]), weekly=False)
+    outcomes = {"counts": rows, "truth": rows.assign(y=growing)}
+    return pd.DataFrame({name: brier_scores(each.dropna()) for name, each in outcomes.items()}).T
+
+
 def brier_scores(rows: pd.DataFrame) -> dict[str, float]:
     """`hedged` is persistence with the frequencies that turned out to be right for it."""
     chances = rows[["p", "naive"]].assign(hedged=rows.groupby("naive")["y"].transform("mean"))
@@ -188,7 +192,7 @@ def draw(cases: dict[tuple[str, str], pd.DataFrame]) -> None:
     figure.savefig("reliability.png", dpi=90)
 
 
-PARTS = {"simulated": simulated, "epiestim": epiestim, "real": real}
+PARTS = {"simulated": simulated, "small": small, "epiestim": epiestim, "real": real}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
