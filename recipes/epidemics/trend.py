@@ -33,6 +33,7 @@ DENGUE, EBOLA, SARI = (
 WHOLE = {"kind": "line-list"}
 PLACES = WHOLE | {"location": "place"}
 SETS = {  # The file, how to ingest it, and the first date, the last and the days between.
+    "FluSight 2023-24": (FLU, {"value": "value"}, "2023-10-11", "2024-04-03", 7),
     "FluSight 2024-25": (FLU, {"value": "value"}, "2024-11-20", "2025-05-21", 7),
     "Germany 2022": (GERMANY, {}, "2022-01-05", "2022-06-22", 6),
     "Belo Horizonte": (SARI, WHOLE, "2021-03-08", "2022-01-31", 9),
@@ -40,6 +41,7 @@ SETS = {  # The file, how to ingest it, and the first date, the last and the day
     "Tolima, municipalities": (DENGUE, PLACES, "2019-01-01", "2020-06-01", 45),
 }
 THRESHOLDS = {
+    "FluSight 2023-24": ("0..3", [f"above:{x}" for x in (50, 200, 1000)]),
     "FluSight 2024-25": ("0..3", [f"above:{x}" for x in (50, 200, 1000)]),
     "Germany 2022": ("0..9", [f"week:sum above:{x}" for x in (300, 1000, 3000)]),
 }
@@ -186,9 +188,9 @@ def draw(cases: dict[tuple[str, str], pd.DataFrame]) -> None:
         for name in (name for own, name in cases if own == kind):
             bins = cases[kind, name].groupby(np.digitize(cases[kind, name]["p"], BINS))
             means = bins.mean()[bins.size() >= 10]
-            axes.plot(means["p"], means["y"], "o-", label=name)
+            axes.plot(means["p"], means["y"], "o-", color=f"C{list(SETS).index(name)}", label=name)
         axes.set(title=kind, xlabel="Stated probability", ylabel="How often it happened")
-        axes.legend(frameon=False)
+        axes.legend(frameon=False, fontsize=8)
     figure.savefig("reliability.png", dpi=90)
 
 
