@@ -10,6 +10,7 @@ from forecastkit.report.drawing import inline_svgs
 from forecastkit.report.page import environment
 from forecastkit.report.situation import Situation
 from forecastkit.scoring.scorecard import Scorecard
+from forecastkit.trends.table import doubt
 
 MOST_ROWS = 10
 """What fits the page. On a screen, the other places unfold."""
@@ -27,12 +28,14 @@ def briefing(
     noun = wording.noun(now)
     where = "" if now.whole in (wording.ALL, "all") else f" in {now.name(now.whole)}"
     changes = list(wording.changes(now, before)) if before else []
+    caveats = [each.text for each in notices if each.title in _CAVEATS]
     words = {
         "title": title or noun[0].upper() + noun[1:] + where,
         "date": wording.day(now.date),
         "sentences": [wording.level(now), wording.direction(now), wording.outlook(now)],
-        "caveats": [each.text for each in notices if each.title in _CAVEATS],
+        "caveats": list(filter(None, [*caveats, doubt(now.signal)])),
         "table": wording.places(now),
+        "kind": wording.kind(now),
         "most_rows": MOST_ROWS,
         "since": f"What changed since {wording.day(before.date)}" if before else "What changed",
         "changes": changes or ["There is no earlier estimate to compare with."],

@@ -41,10 +41,6 @@ class Situation:
     def signal(self) -> Signal:
         return self.signals[0]
 
-    @cached_property
-    def counts(self) -> bool:
-        return not (self.signal.changes["value"].dropna() % 1).any()
-
     def name(self, series: str) -> str:
         if series == "all":  # The id of data that has no locations.
             return "Whole area"
@@ -86,7 +82,7 @@ class Situation:
         table = pd.concat(map(trends, self.signals)).set_index("location")
         people = self.populations.reindex(table.index)
         return table.assign(
-            rate=1e5 * table["level"] / people.where(people > 0) if self.counts else np.nan,
+            rate=1e5 * table["level"] / people.where(people > 0) if self.signal.whole else np.nan,
             chance=self.next_week(self.outlook)["chance"].astype(float),
         )
 

@@ -1,5 +1,6 @@
 """The briefing's sentences and table, for a reader who does not model."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -15,9 +16,10 @@ from forecastkit.scoring.leaderboard import Leaderboard
 from forecastkit.scoring.metrics import LOSSES
 from forecastkit.scoring.scorecard import Scorecard
 
-ALL = "All places together"
+ALL = "All together"
 _DASH = "\N{EN DASH}"
 _LONGEST_NAME, _MOST_NAMED = 48, 3
+_AGES = re.compile(r"\d\d? ?(\+|(-|to) ?\d{1,3})( years)?")
 _SLOWEST = 120
 """The days beyond which a doubling time says less than "a few percent a week" does."""
 
@@ -36,13 +38,19 @@ def noun(now: Situation) -> str:
     return clipped(now.signal.name.replace("_", " "), _LONGEST_NAME)
 
 
+def kind(now: Situation) -> str:
+    """What a row of the table is."""
+    by_age = 2 * sum(bool(_AGES.fullmatch(each)) for each in now.places) > len(now.places)
+    return "group" if by_age or len(now.signal.keys) > 1 else "place"
+
+
 def level(now: Situation) -> str:
     row, signal = now.table.loc[now.whole], now.holding(now.whole)
     if pd.isna(row["level"]):
         return f"{_subject(now)} has too few recent values for an estimate."
     sure = row["level_lower"] == row["level_upper"]
     about, when = "" if sure else "about ", _newest(now, row["time"])
-    if not now.counts:
+    if not now.signal.whole:
         return f"In {_place(now, now.whole)}, {noun(now)} was {about}{amount(row['level'])} {when}."
     text = f"{_subject(now)} had {about}{_rough(row['level'], sure)} {noun(now)} {when}"
     text += f", or {amount(row['rate'])} per 100,000 people" * bool(np.isfinite(row["rate"]))
@@ -67,8 +75,8 @@ def direction(now: Situation) -> str:
             text += f", a {'doubling' if weekly > 0 else 'halving'} every {days:.0f} days"
     if len(places) > 1:
         count = len(_growing(now))
-        text += f"; {count:,} of {len(places):,} places {'is' if count == 1 else 'are'} growing"
-        text += " or likely growing"
+        text += f"; {count:,} of {len(places):,} {kind(now)}s {'is' if count == 1 else 'are'}"
+        text += " growing or likely growing"
     return f"{text}."
 
 
@@ -79,7 +87,7 @@ def outlook(now: Situation) -> str:
         own = chances[chances.index.isin(now.places) & (chances.index != now.whole)]
         highest = own[own >= 0.01].nlargest(_MOST_NAMED).items()
         named = [f"{_place(now, name)} ({percent(chance)})" for name, chance in highest]
-        parts = [f"highest in {_and(named)}" if named else "under 1% in each place"] * bool(
+        parts = [f"highest in {_and(named)}" if named else f"under 1% in each {kind(now)}"] * bool(
             len(own)
         )
         if now.whole in chances.index:
@@ -94,7 +102,7 @@ def outlook(now: Situation) -> str:
             f"The forecast for {_place(now, series)} {_period(now.signal.frequency, row['time'])} "
             f"is {_number(now, row['median'])}{f' (95% range {ends})' * pd.notna(row['low'])}."
         )
-    return "No forecast has been made, so there is no chance of passing a threshold to give."
+    return "No forecast has been made, so the chance of passing a threshold is not known."
 
 
 def places(now: Situation) -> Table:
@@ -102,7 +110,7 @@ def places(now: Situation) -> Table:
     weekly = np.expm1(7 * rows["growth_rate"]).map("{:+.0%}".format)
     some = rows["level"] > 0
     columns = {
-        "Place": [now.name(each) for each in rows.index],
+        kind(now).title(): [now.name(each) for each in rows.index],
         "Trend": rows["category"]
         .where(some, "none reported")
         .mask(rows["level"].isna(), "no data"),
@@ -117,7 +125,8 @@ def places(now: Situation) -> Table:
     caption += "allowed for."
     if rows["chance"].notna().any():
         caption += f" The threshold is {_event(now)}."
-    return Table("Places, by concern", caption, list(cells), cells.to_numpy().tolist())
+    title = f"{kind(now).title()}s, by concern"
+    return Table(title, caption, list(cells), cells.to_numpy().tolist())
 
 
 def changes(now: Situation, before: Situation) -> Iterator[str]:
@@ -167,7 +176,7 @@ def record(now: Situation, card: Scorecard | None) -> str:
     means = misses.assign(own=card.per_task("", LOSSES["ae_median"])).dropna().abs().mean()
     if np.isfinite(own := means.pop("own")):
         # The newest week may have been nearly empty, which any forecast would beat.
-        text += f" The average miss for one place and {unit} was {amount(own)}, against "
+        text += f" The average miss for one {kind(now)} and {unit} was {amount(own)}, against "
         text += f"{amount(means.min())} for repeating a recent {'week' if unit == 'day' else unit}."
     return text
 
@@ -200,7 +209,7 @@ def _event(now: Situation) -> str:
     size = f"{'more' if kind == 'above' else 'less'} than {float(limit):,.10g}"
     if steps == ["cumulative"]:
         return f"{size} further {noun(now)} by {day(time)}"
-    if steps not in ([], [f"{frequency.unit}:sum"]) or not now.counts:
+    if steps not in ([], [f"{frequency.unit}:sum"]) or not now.signal.whole:
         return f"{' '.join([noun(now), *steps])} being {size} {_period(frequency, time)}"
     return f"{size} {noun(now)} {_period(frequency, time)}"
 
@@ -215,7 +224,7 @@ def _newest(now: Situation, end: When) -> str:
 
 
 def _number(now: Situation, value: float) -> str:
-    return f"{value:,.0f}" if now.counts else amount(value)
+    return f"{value:,.0f}" if now.signal.whole else amount(value)
 
 
 def _rough(count: float, exact: bool = False) -> str:
@@ -223,8 +232,9 @@ def _rough(count: float, exact: bool = False) -> str:
 
 
 def _place(now: Situation, series: str) -> str:
-    name = clipped(now.name(series), _LONGEST_NAME)
-    return {ALL: f"the {len(now.places):,} places together", "all": "the area"}.get(series, name)
+    if series == ALL:
+        return f"the {len(now.places):,} {kind(now)}s together"
+    return "the area" if series == "all" else clipped(now.name(series), _LONGEST_NAME)
 
 
 def _subject(now: Situation) -> str:

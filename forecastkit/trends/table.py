@@ -7,6 +7,7 @@ from forecastkit.data.archive import Signal
 from forecastkit.errors import InputError
 from forecastkit.revisions import nowcast
 from forecastkit.revisions.skips import skips
+from forecastkit.revisions.vintages import is_revised
 from forecastkit.trends.growth import WEEKS, Counts, growth
 from forecastkit.trends.reproduction import GenerationTime, cori
 
@@ -14,13 +15,25 @@ CATEGORIES = ("declining", "likely declining", "not changing", "likely growing",
 _LIMITS = (0.1, 0.25, 0.75, 0.9)
 """The CDC's probabilities of growth at which one category gives way to the next."""
 _LEVELS, _ENDINGS = np.array([0.5, 0.05, 0.95]), ("", "_lower", "_upper")
-_DRAWS = 60
+_DRAWS, _FILLING = 60, 0.9
+_SHORT_RECORD = np.timedelta64(28, "D")
 _FINEST = 1e-4
 """The share of its typical size that stands for one case, in a rate that is never 0."""
 
 
 def has_trend(signal: Signal) -> bool:
     return not (signal.signed or signal.frequency.subdaily)
+
+
+def doubt(signal: Signal) -> str:
+    """Why the delays that a trend allows for may be wrong, or else nothing."""
+    record = signal.versions[-1] - signal.versions[0]
+    if record >= _SHORT_RECORD or not is_revised(signal):
+        return ""
+    return (
+        f"Reports go back only {record // np.timedelta64(1, 'D')} days, so their delays are poorly "
+        "known. If reporting has become faster, the level and its growth are overstated."
+    )
 
 
 def trends(signal: Signal, generation: GenerationTime | None = None) -> pd.DataFrame:
@@ -45,6 +58,9 @@ def trends(signal: Signal, generation: GenerationTime | None = None) -> pd.DataF
 
     rates = np.column_stack([found.quantile(each) for each in _LEVELS]) / (cycle * frequency.days)
     level = np.quantile(draws[:, -cycle:].sum(axis=1), _LEVELS, axis=1).T
+    # On a short record the nowcast errs both ways, but a week that is filling in does not shrink.
+    filling = shares[:, -cycle:].mean(axis=1) < _FILLING
+    level = level.clip((np.nansum(reported[:, -cycle:], axis=1) * filling)[:, None])
     # An interval that holds no growth at all holds doubling times without end.
     sure = np.sign(rates[:, 1:2]) == np.sign(rates[:, 2:])
     doubling = np.log(2) / np.where(

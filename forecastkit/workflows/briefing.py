@@ -85,7 +85,7 @@ def _whole(signal: Signal, shown: Sequence[str], totals: Mapping[str, Total]) ->
         return max(holding, key=lambda each: len(each.codes))
     named = [each for each in shown if any(map(_TOTAL.fullmatch, each.split(SEPARATOR)))]
     apart = len(codes) == len(shown) > 1 and not named
-    if apart and not (signal.changes["value"].dropna() % 1).any():
+    if apart and signal.whole:
         return Total(ALL, codes, np.ones(len(codes)))
     sizes = np.nansum(signal.panel().at(named or shown).values[:, -8:], axis=1)
     return Total((named or shown)[int(sizes.argmax())], codes[:0], np.ones(0))
@@ -94,11 +94,12 @@ def _whole(signal: Signal, shown: Sequence[str], totals: Mapping[str, Total]) ->
 def _threshold(
     project: Project, signal: Signal, forecasts: Forecasts | None
 ) -> tuple[Question | None, pd.DataFrame | None]:
-    """The first threshold that the model's newest round answers, and all its chances."""
+    """The threshold that was last asked of the model's newest round, and all its chances."""
     if forecasts is not None:
         rows = project.results.forecasts(forecasts.model_id).table
         rows = rows[(rows["output_type"] == "pmf") & (rows["output_type_id"] == EVENT[1])]
-        for target in rows.loc[rows["reference_date"] == forecasts.rounds[-1], "target"].unique():
+        newest = rows[rows["reference_date"] == forecasts.rounds[-1]]
+        for target in newest["target"].unique()[::-1]:
             question = Question.named(target, [signal.name])
             if question and re.search(r"(above|below):\S+$", question.text):
                 return question, rows[rows["target"] == target]

@@ -13,7 +13,7 @@ from forecastkit.revisions.skips import skips
 from forecastkit.revisions.vintages import is_revised
 from forecastkit.store.project import PathLike, Project
 from forecastkit.trends.reproduction import GenerationTime
-from forecastkit.trends.table import trends
+from forecastkit.trends.table import doubt, trends
 from forecastkit.trends.totals import summed
 from forecastkit.workflows.common.targets import choose_as_of, choose_target, released_by
 
@@ -73,7 +73,7 @@ def trend(
             "reports are still to come, growth is understated.",
             *(signal.name, spell(when)),
         )
-    for note in skips(signal).notes:
+    for note in filter(None, [doubt(signal), *skips(signal).notes]):
         log.warning("%s", note)
     log.info("As of %s. Growth is a day's log growth, and intervals are 90%%.", spell(when))
     if generation:

@@ -60,6 +60,28 @@ def test_the_record_says_what_is_estimated_and_faces_a_fair_naive_forecast(cli):
     assert "| Whole area | not changing | 6,200 | unclear |" in brief
 
 
+def test_training_again_with_another_threshold_changes_the_briefing(daily):
+    for limit in (50, 20):
+        daily(f"train --model seasonal-naive --horizons 0..6 --derive above:{limit}")
+        assert f"The chance of more than {limit} cases on 17 March 2024" in text(daily)
+
+
+def test_age_groups_are_not_called_places(cli):
+    load(cli, vintages({"0-17": 0, "18 - 64": 0, "65+": 0}))
+    assert "The 3 groups together had" in (brief := text(cli))
+    assert "place" not in brief.lower()
+
+
+def test_a_young_outbreak_has_a_caveat_and_no_fewer_cases_than_are_reported(cli, real_data):
+    cli("ingest --kind line-list", real_data / "corpus/line-lists/germany-hus-2011.csv.gz")
+    cli("report --as-of 2011-06-02 --out brief.md")
+    brief = Path("brief.md").read_text()
+    assert "39 are reported so far, and the final count is likely to be 39 to" in brief
+    assert "Reports go back only 15 days" in brief
+    assert "only 15 days" in cli("trend --as-of 2011-06-02").stderr
+    assert "go back" not in cli("trend").stderr
+
+
 def test_the_page_has_a_title_and_shades_incomplete_days(daily):
     daily(f"{REPORT} --brief --title 'Flu in the north'")
     assert Page().texts("h1") == ["Flu in the north"]
