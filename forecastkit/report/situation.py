@@ -70,7 +70,8 @@ class Situation:
 
     def next_week(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Of the newest round's rows, those of the first period to end about a week on, or else
-        of the last."""
+        of the last. A period that the data has reached is no longer a question."""
+        rows = rows[rows["time"] > self.signal.changes["time"].max()]
         if self.forecasts is not None and len(rows):
             later = rows.loc[rows["time"] >= self.forecasts.rounds[-1] + _AHEAD, "time"]
             rows = rows[rows["time"] == (later.min() if len(later) else rows["time"].max())]

@@ -102,7 +102,7 @@ def outlook(now: Situation) -> str:
             f"The forecast for {_place(now, series)} {_period(now.signal.frequency, row['time'])} "
             f"is {_number(now, row['median'])}{f' (95% range {ends})' * pd.notna(row['low'])}."
         )
-    return "No forecast has been made, so the chance of passing a threshold is not known."
+    return "There is no current forecast, so the chance of passing a threshold is not known."
 
 
 def places(now: Situation) -> Table:

@@ -66,6 +66,12 @@ def test_training_again_with_another_threshold_changes_the_briefing(daily):
         assert f"The chance of more than {limit} cases on 17 March 2024" in text(daily)
 
 
+def test_an_old_forecast_gives_no_chance_for_days_that_have_passed(daily):
+    daily("train --model seasonal-naive --as-of 2024-02-20 --horizons 0..6 --derive above:20")
+    assert "There is no current forecast" in (brief := text(daily))
+    assert "more than 20" not in brief
+
+
 def test_age_groups_are_not_called_places(cli):
     load(cli, vintages({"0-17": 0, "18 - 64": 0, "65+": 0}))
     assert "The 3 groups together had" in (brief := text(cli))
