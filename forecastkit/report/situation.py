@@ -10,6 +10,7 @@ import pandas as pd
 from forecastkit.data.archive import Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.keys import join_keys, readable
+from forecastkit.data.periods import TIME
 from forecastkit.data.questions import Question
 from forecastkit.report.fans import bands
 from forecastkit.trends.table import CATEGORIES, trends
@@ -61,7 +62,8 @@ class Situation:
     def outlook(self) -> pd.DataFrame:
         """The newest round's `time` and `chance` for the question, by series."""
         if self.chances is None or self.forecasts is None:
-            return pd.DataFrame(columns=["location", "time", "chance"])
+            kinds = {"location": "str", "time": TIME, "chance": float}
+            return pd.DataFrame(columns=list(kinds)).astype(kinds)
         rows = self.chances[self.chances["reference_date"] == self.forecasts.rounds[-1]]
         ids = join_keys(rows, self.signal.keys).astype("str")
         return pd.DataFrame(
