@@ -10,6 +10,7 @@ import pandas as pd
 from forecastkit.data.archive import Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.keys import join_keys, readable
+from forecastkit.data.periods import TIME
 from forecastkit.data.questions import Question
 from forecastkit.report.fans import bands
 from forecastkit.trends.table import CATEGORIES, trends
@@ -41,11 +42,9 @@ class Situation:
     def signal(self) -> Signal:
         return self.signals[0]
 
-    @cached_property
-    def counts(self) -> bool:
-        return not (self.signal.changes["value"].dropna() % 1).any()
-
     def name(self, series: str) -> str:
+        if series == "all":  # The id of data that has no locations.
+            return "Whole area"
         return self.names.get(readable(series), readable(series))
 
     def holding(self, series: str) -> Signal:
@@ -63,7 +62,8 @@ class Situation:
     def outlook(self) -> pd.DataFrame:
         """The newest round's `time` and `chance` for the question, by series."""
         if self.chances is None or self.forecasts is None:
-            return pd.DataFrame(columns=["location", "time", "chance"])
+            kinds = {"location": "str", "time": TIME, "chance": float}
+            return pd.DataFrame(columns=list(kinds)).astype(kinds)
         rows = self.chances[self.chances["reference_date"] == self.forecasts.rounds[-1]]
         ids = join_keys(rows, self.signal.keys).astype("str")
         return pd.DataFrame(
@@ -72,7 +72,8 @@ class Situation:
 
     def next_week(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Of the newest round's rows, those of the first period to end about a week on, or else
-        of the last."""
+        of the last. A period that the data has reached is no longer a question."""
+        rows = rows[rows["time"] > self.signal.changes["time"].max()]
         if self.forecasts is not None and len(rows):
             later = rows.loc[rows["time"] >= self.forecasts.rounds[-1] + _AHEAD, "time"]
             rows = rows[rows["time"] == (later.min() if len(later) else rows["time"].max())]
@@ -84,7 +85,7 @@ class Situation:
         table = pd.concat(map(trends, self.signals)).set_index("location")
         people = self.populations.reindex(table.index)
         return table.assign(
-            rate=1e5 * table["level"] / people.where(people > 0) if self.counts else np.nan,
+            rate=1e5 * table["level"] / people.where(people > 0) if self.signal.whole else np.nan,
             chance=self.next_week(self.outlook)["chance"].astype(float),
         )
 

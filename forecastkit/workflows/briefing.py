@@ -48,6 +48,10 @@ def situation(
     whole = _whole(signal, shown, totals)
     if whole.name not in (*signal.locations, *regions):
         totals[whole.name], regions = whole, [*regions, whole.name]
+        if forecasts is not None:
+            log.info(
+                "To forecast the places' total too, ingest a --kind hierarchy and train again."
+            )
     places = [each for each in shown if each != whole.name or each not in totals] or shown
     added = [summed(signal, totals[name]) for name in regions if name in (*places, whole.name)]
     question, chances = _threshold(project, signal, forecasts)
@@ -81,7 +85,7 @@ def _whole(signal: Signal, shown: Sequence[str], totals: Mapping[str, Total]) ->
         return max(holding, key=lambda each: len(each.codes))
     named = [each for each in shown if any(map(_TOTAL.fullmatch, each.split(SEPARATOR)))]
     apart = len(codes) == len(shown) > 1 and not named
-    if apart and not (signal.changes["value"].dropna() % 1).any():
+    if apart and signal.whole:
         return Total(ALL, codes, np.ones(len(codes)))
     sizes = np.nansum(signal.panel().at(named or shown).values[:, -8:], axis=1)
     return Total((named or shown)[int(sizes.argmax())], codes[:0], np.ones(0))
@@ -90,11 +94,12 @@ def _whole(signal: Signal, shown: Sequence[str], totals: Mapping[str, Total]) ->
 def _threshold(
     project: Project, signal: Signal, forecasts: Forecasts | None
 ) -> tuple[Question | None, pd.DataFrame | None]:
-    """The first threshold that the model's newest round answers, and all its chances."""
+    """The threshold that was last asked of the model's newest round, and all its chances."""
     if forecasts is not None:
         rows = project.results.forecasts(forecasts.model_id).table
         rows = rows[(rows["output_type"] == "pmf") & (rows["output_type_id"] == EVENT[1])]
-        for target in rows.loc[rows["reference_date"] == forecasts.rounds[-1], "target"].unique():
+        newest = rows[rows["reference_date"] == forecasts.rounds[-1]]
+        for target in newest["target"].unique()[::-1]:
             question = Question.named(target, [signal.name])
             if question and re.search(r"(above|below):\S+$", question.text):
                 return question, rows[rows["target"] == target]
