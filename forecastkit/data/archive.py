@@ -173,6 +173,10 @@ class Archive:
 
     def fingerprint(self) -> str:
         """A digest that changes if, and only if, the contents do."""
+        return self._digest
+
+    @cached_property
+    def _digest(self) -> str:
         digest = hashlib.sha256()
         tables = {name: signal.changes for name, signal in sorted(self.signals.items())}
         about = [("", self.static.reset_index()), ("", self.edges), ("", self.hierarchy)]

@@ -32,6 +32,8 @@ _COMMON_SHOCK, _MOST_FEARED = 3, 10
 """In standard deviations. Payrolls fell by a hundred in April 2020, and output by far fewer."""
 _RECENT = 9
 """The half-life, in rows, of the errors that widen or narrow a round's intervals."""
+_CALMEST = 0.8
+"""The fit has seen those errors, and there are few, so small ones narrow the intervals little."""
 _TAILS = 8
 """The degrees of freedom of the paths: all of one path's shocks are large, or small, together."""
 
@@ -303,6 +305,7 @@ class _Window(Projection):
         errors = np.where((common > _COMMON_SHOCK) & np.isnan(errors), feared, errors)
         known = int(np.flatnonzero(counts).max(initial=0)) + 1
         sizes = Volatility(1, _RECENT).ahead(errors[:known], len(errors) - known + 1)
+        sizes = sizes.clip(_CALMEST)
         return np.vstack([sizes[:1].repeat(known - 1, axis=0), sizes])
 
     def _standard(self, table: np.ndarray) -> np.ndarray:
