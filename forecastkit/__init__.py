@@ -1,12 +1,14 @@
 """Probabilistic forecasts from data that gets revised.
 
-The public API is the names in `__all__`: a function for each command, and the errors that they
-raise. Every submodule is private and may change. Messages go to the `forecastkit` logger.
+The public API is the names in `__all__`: a function for each command, the `Result` and the errors
+that they give, and the `Forecaster` protocol. Every submodule but `testing` is private and may
+change. Messages go to the `forecastkit` logger.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from forecastkit.arguments import naming_wrong_types
 from forecastkit.errors import (
     DamagedProjectError,
     ForecastkitError,
@@ -15,20 +17,24 @@ from forecastkit.errors import (
     ProjectBusyError,
     StaleDataError,
 )
+from forecastkit.protocol import Forecaster
 from forecastkit.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from forecastkit.workflows.backfill_stats import backfill_stats
     from forecastkit.workflows.calibrate import calibrate
+    from forecastkit.workflows.common.result import Result
     from forecastkit.workflows.demo import demo
     from forecastkit.workflows.ensemble import ensemble
     from forecastkit.workflows.explain.command import explain
     from forecastkit.workflows.export import export
     from forecastkit.workflows.forecasting.backtest import backtest
-    from forecastkit.workflows.forecasting.train import forecast, train
+    from forecastkit.workflows.forecasting.one_off import forecast
+    from forecastkit.workflows.forecasting.train import train
     from forecastkit.workflows.hub.submit import submit
     from forecastkit.workflows.hub.validate import validate
     from forecastkit.workflows.ingest.command import ingest
+    from forecastkit.workflows.models import list_models
     from forecastkit.workflows.nowcast import nowcast
     from forecastkit.workflows.refine.command import refine
     from forecastkit.workflows.report import write_report
@@ -46,7 +52,9 @@ _WORKFLOWS = {
     "ensemble": "ensemble",
     "explain": "explain.command",
     "export": "export",
-    "forecast": "forecasting.train",
+    "forecast": "forecasting.one_off",
+    "list_models": "models",
+    "Result": "common.result",
     "ingest": "ingest.command",
     "nowcast": "nowcast",
     "refine": "refine.command",
@@ -62,10 +70,12 @@ _WORKFLOWS = {
 
 __all__ = [
     "DamagedProjectError",
+    "Forecaster",
     "ForecastkitError",
     "InputError",
     "NotEnoughDataError",
     "ProjectBusyError",
+    "Result",
     "StaleDataError",
     "backfill_stats",
     "backtest",
@@ -76,6 +86,7 @@ __all__ = [
     "export",
     "forecast",
     "ingest",
+    "list_models",
     "nowcast",
     "refine",
     "score",
@@ -92,7 +103,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _WORKFLOWS:
         raise AttributeError(f"module 'forecastkit' has no attribute {name!r}")
-    return getattr(import_module(f"forecastkit.workflows.{_WORKFLOWS[name]}"), name)
+    found = getattr(import_module(f"forecastkit.workflows.{_WORKFLOWS[name]}"), name)
+    return globals().setdefault(name, found if name == "Result" else naming_wrong_types(found))
 
 
 def __dir__() -> list[str]:

@@ -45,6 +45,8 @@ class Prediction:
     """Tables to store with it. One that is by series has a `location` column."""
     notes: tuple[str, ...] = ()
     """What the user should know, such as which locations got a fallback."""
+    joint: bool = False
+    """Whether the locations' paths of the same number already belong together."""
 
     @classmethod
     def from_paths(
@@ -113,6 +115,10 @@ class Forecaster(ABC):
 
     def with_task(self, **changes: Any) -> Self:
         return replace(self, task=self.task.model_copy(update=changes))
+
+    def dated(self, date: pd.Timestamp) -> Self:
+        """The model for the round of this date, for one that needs more than its period."""
+        return self
 
     def fit(self, archive: Archive, reference: int) -> State:
         """Learns what `predict` needs, for the round numbered `reference` and those after it."""

@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from forecastkit.errors import listed, unknown
+from forecastkit.errors import InputError, listed, unknown
 
 if TYPE_CHECKING:
     from forecastkit.data.archive import Archive
@@ -53,6 +53,24 @@ MODELS: dict[str, tuple[str, ...]] = {
 }
 """The kinds that each name can stand for, the preferred one first."""
 
+GOOD_FOR = {
+    "blend": "The default for counts and rates: CAMul, with the mixture on data like the US hubs'",
+    "camul": "Any disease and frequency, from a few values on; it is pre-trained",
+    "mixture": "Weekly data with side signals that come and go; it gives an exact density",
+    "mtsnet": "Paths over many steps, from long daily records",
+    "dscm": "Many related series with long records",
+    "baseline": "The naive forecast to beat: the last value, as the hubs define it",
+    "seasonal-naive": "A naive forecast for strongly seasonal data: the value one cycle ago",
+    "ar": "A quick linear benchmark for each series by itself",
+    "var": "A quick linear benchmark with side signals",
+    "bridge": "Nowcasting a quarter or a month from indicators that come out earlier",
+    "factor": "Nowcasting from many indicators that share a few common factors",
+    "bvar": "Several economic variables together, years ahead, and scenarios",
+}
+
+EXTERNAL = "external"
+"""The kind that is recorded for a model that is not ours. Nothing can be built from it."""
+
 
 def model_type(kind: str) -> type["Forecaster"]:
     """The class of a kind."""
@@ -65,7 +83,7 @@ def model_type(kind: str) -> type["Forecaster"]:
 def kind_of(model: "Forecaster") -> str:
     """The kind under which a model is stored."""
     path = f"{type(model).__module__}.{type(model).__name__}".removeprefix("forecastkit.models.")
-    return next(kind for kind, each in KINDS.items() if each == path)
+    return next((kind for kind, each in KINDS.items() if each == path), EXTERNAL)
 
 
 def kind_for(name: str, settings: Collection[str] = ()) -> str:
@@ -131,7 +149,7 @@ def describe(model: "Forecaster") -> dict[str, Any]:
     return {
         "model": kind_of(model),
         "task": model.task.model_dump(mode="json", exclude=set() if joint else {"jointly"}),
-        "settings": model.settings.model_dump(mode="json"),
+        "settings": model.settings.model_dump(mode="json") | getattr(model, "described", {}),
         "seed": model.seed,
     }
 
@@ -140,8 +158,17 @@ def restore(description: Mapping[str, Any], source: str, device: str = "cpu") ->
     """The model that `describe` described, in this release or an earlier one."""
     from forecastkit.models.base import Task  # The command line starts without pandas.
 
+    if description["model"] == EXTERNAL:
+        raise not_stored(source)
     task, settings = Task.checked(description["task"], source), {source: description["settings"]}
     return model_of_kind(description["model"], task, settings, description["seed"], device)
+
+
+def not_stored(what: str) -> InputError:
+    return InputError(
+        f"{what} is an outside model, whose code and state a project never stores, so it cannot be "
+        "run again from here. For a new round, run `forecastkit train` with its --model."
+    )
 
 
 def default_for(archive: "Archive", *targets: str) -> tuple[str, ...]:

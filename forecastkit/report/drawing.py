@@ -79,16 +79,30 @@ def _inline_svg(chart: Chart, size: tuple[float, float]) -> str:
 
 
 def sheet(galleries: Sequence[Gallery], form: str) -> bytes:
-    """Galleries one above the other, as a `png`, `svg` or `pdf` file."""
+    """As a `png`, `svg` or `pdf` file."""
+    with _styled():
+        return _saved(figure_of(galleries), form, transparent=False)
+
+
+class _Shown(Figure):
+    """A notebook shows it, whether or not pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        with _styled():
+            return _saved(self, "png", transparent=False)
+
+
+def figure_of(galleries: Sequence[Gallery]) -> Figure:
+    """Galleries one above the other."""
     width = max(6.4, *(_columns(each) * each.size[0] for each in galleries))
     with _styled():
         heights = [_height(each, width) for each in galleries]
-        figure = Figure((width + 2 * _EDGE, sum(heights) + _EDGE))
+        figure = _Shown((width + 2 * _EDGE, sum(heights) + _EDGE))
         top = figure.get_figheight() - _EDGE
         for gallery, height in zip(galleries, heights, strict=True):
             _lay_out(figure, gallery, top, width)
             top -= height
-        return _saved(figure, form, transparent=False)
+        return figure
 
 
 @contextmanager

@@ -14,17 +14,26 @@ from forecastkit.scoring.scorecard import Terms, scorable_rows, scorecard
 
 
 def forecast(
-    forecasts: Forecasts, signal: Signal, details: Mapping[str, pd.DataFrame], known: Archive
+    forecasts: Forecasts,
+    signals: Mapping[str, Signal],
+    details: Mapping[str, pd.DataFrame],
+    known: Archive,
 ) -> Iterator[Gallery]:
     """The newest round's fans, and what the model leaned on."""
     if len(details.get("outlook", ())):
         yield outlook.fans_gallery(forecasts.model_id, details["outlook"], known, {})
     else:
-        own = forecasts.where(forecasts.table["target"] == signal.name)
-        yield fans.forecast_gallery(own, signal)
+        yield from newest_fans(forecasts, signals)
     for kind in weights.KINDS:
         if kind in details:
             yield weights.weights_gallery(forecasts.model_id, kind, details[kind])
+
+
+def newest_fans(forecasts: Forecasts, signals: Mapping[str, Signal]) -> Iterator[Gallery]:
+    """The newest round of each target that is a signal, over the data that it knew."""
+    for target, signal in signals.items():
+        if len((own := forecasts.where(scorable_rows(forecasts.table, {target: signal}))).table):
+            yield fans.forecast_gallery(own, signal.as_of(own.table["as_of"].max()))
 
 
 def refinement(

@@ -20,6 +20,7 @@ from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.arguments import names_in, several
 from forecastkit.workflows.common.candidates import load_candidates, signals_of
 from forecastkit.workflows.common.plots import Plot
+from forecastkit.workflows.common.sources import Candidate, source_of
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +35,7 @@ def backfill_stats(
     signal: str | Iterable[str] = (),
     by: str = "signal",
     show: str = "errors",
-    candidate: PathLike | None = None,
+    candidate: Candidate | None = None,
     epsilon: float = 0.05,
     patterns: int = 5,
     start: When | None = None,
@@ -49,6 +50,7 @@ def backfill_stats(
 
     A final value is the newest one, or the one that stood on `as_of`.
     """
+    candidate = None if candidate is None else source_of(candidate)
     _check(by, show, candidate, epsilon, patterns)
     opened, figure = Project(project), Plot(plot, project)
     archive = opened.data.archive()

@@ -33,14 +33,10 @@ from forecastkit.workflows.common.moves import Moves
 from forecastkit.workflows.common.other_targets import with_earlier_corrections
 from forecastkit.workflows.common.overrides import chosen_settings
 from forecastkit.workflows.common.plots import Plot
-from forecastkit.workflows.common.publishing import (
-    Destination,
-    Result,
-    fingerprinted,
-    publish,
-    run_record,
-)
+from forecastkit.workflows.common.publishing import Destination, fingerprinted, publish, run_record
+from forecastkit.workflows.common.result import Result
 from forecastkit.workflows.common.series import report_stale_data
+from forecastkit.workflows.common.sources import Candidate, source_of
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +46,7 @@ _NOTABLY_WORSE = 0.02
 
 
 def calibrate(
-    candidate: PathLike,
+    candidate: Candidate,
     *,
     method: str = DEFAULT,
     replay: bool = False,
@@ -78,6 +74,7 @@ def calibrate(
     )
     calibrator = _calibrator(method, opened.config, settings, seed, device)
     chosen = calibrator.settings
+    candidate = source_of(candidate)
     read = load_candidate(opened, candidate, name=name, target=target, hub=destination.hub)
     known = identified(opened, read, candidate, stage=_STAGE, target=target)
     destination.submit_as(name or known.hub_id(_STAGE))

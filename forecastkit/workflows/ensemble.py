@@ -22,13 +22,14 @@ from forecastkit.workflows.common.overrides import chosen_settings
 from forecastkit.workflows.common.publishing import (
     USUAL_PATHS,
     Destination,
-    Result,
     fingerprinted,
     publish,
     run_record,
 )
-from forecastkit.workflows.common.selection import Selection, Sources, load_models
+from forecastkit.workflows.common.result import Result
+from forecastkit.workflows.common.selection import Selection, load_models
 from forecastkit.workflows.common.series import foreign_keys, non_keys, report_stale_data
+from forecastkit.workflows.common.sources import Candidates
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ _MANY = 8
 
 
 def ensemble(
-    candidates: Sources,
+    candidates: Candidates,
     *,
     method: str = "median",
     weights: str = "equal",

@@ -18,7 +18,8 @@ from forecastkit.revisions.skips import skips
 from forecastkit.revisions.vintages import is_revised
 from forecastkit.store.config import Config
 from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.common.publishing import Destination, Result, publish, run_record
+from forecastkit.workflows.common.publishing import Destination, publish, run_record
+from forecastkit.workflows.common.result import Result
 from forecastkit.workflows.common.targets import choose_target, released_by
 from forecastkit.workflows.forecasting.schedule import Schedule, one_round, past_rounds
 

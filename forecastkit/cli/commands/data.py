@@ -5,24 +5,12 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 import forecastkit
-from forecastkit.cli.options import AsOf, Format, ProjectDir, TableFormat
+from forecastkit.cli.options import AsOf, Format, Keywords, ProjectDir, TableFormat
 from forecastkit.cli.output import print_summary, print_table
+from forecastkit.cli.signatures import Shared
 
 
-def ingest(
-    files: Annotated[
-        list[str],
-        Argument(
-            metavar="FILE...",
-            help="CSV, Parquet, Arrow, workbooks or folders; - is standard input.",
-        ),
-    ],
-    kind: Annotated[
-        Literal[
-            "observations", "line-list", "static", "edges", "hierarchy", "aliases", "forecasts"
-        ],
-        Option(help="What the files hold."),
-    ] = "observations",
+def _reading(
     signal: Annotated[
         str | None, Option(metavar="NAME", help="Name the signal, or pick one of several.")
     ] = None,
@@ -46,6 +34,55 @@ def ingest(
     signal_column: Annotated[
         str | None, Option(metavar="COL", help="The column whose entries are each a signal.")
     ] = None,
+    increments: Annotated[
+        bool | None,
+        Option("--increments/--totals", help="What a reporting triangle's cells hold."),
+    ] = None,
+    frequency: Annotated[
+        Literal["minute", "hour", "day", "week", "month", "quarter", "year"] | None,
+        Option(help="The period, where the times do not show it or to count cases by."),
+    ] = None,
+    resample: Annotated[
+        str | None, Option(metavar="PERIOD:HOW", help="Make longer periods, such as week:sum.")
+    ] = None,
+    date_format: Annotated[
+        str | None, Option(metavar="PATTERN", help="How dates are written, such as %d/%m/%Y.")
+    ] = None,
+    weeks: Annotated[Literal["mmwr", "iso"] | None, Option(help="How weeks are numbered.")] = None,
+    week_label: Annotated[
+        Literal["first", "last"] | None, Option(help="Which day of its week a date is.")
+    ] = None,
+    decimal: Annotated[Literal[".", ","] | None, Option(help="The decimal mark.")] = None,
+    missing: Annotated[
+        list[str] | None, Option(metavar="MARK", help="A further mark for no value. Repeatable.")
+    ] = None,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="The text encoding, such as cp1250.")
+    ] = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+) -> Keywords:
+    """How a file of observations is laid out and spelled."""
+    return {name: given for name, given in locals().items() if given is not None}
+
+
+Reading = Annotated[Keywords, Shared(_reading)]
+
+
+def ingest(
+    files: Annotated[
+        list[str],
+        Argument(
+            metavar="FILE...",
+            help="CSV, Parquet, Arrow, workbooks or folders; - is standard input.",
+        ),
+    ],
+    reading: Reading,
+    kind: Annotated[
+        Literal[
+            "observations", "line-list", "static", "edges", "hierarchy", "aliases", "forecasts"
+        ],
+        Option(help="What the files hold."),
+    ] = "observations",
     as_of: Annotated[
         str | None, Option(metavar="DATE", help="The release date of the whole file.")
     ] = None,
@@ -65,17 +102,6 @@ def ingest(
     replace: Annotated[
         bool, Option("--replace", help="Correct a stored version, or replace a stored table.")
     ] = False,
-    increments: Annotated[
-        bool | None,
-        Option("--increments/--totals", help="What a reporting triangle's cells hold."),
-    ] = None,
-    frequency: Annotated[
-        Literal["minute", "hour", "day", "week", "month", "quarter", "year"] | None,
-        Option(help="The period, where the times do not show it or to count cases by."),
-    ] = None,
-    resample: Annotated[
-        str | None, Option(metavar="PERIOD:HOW", help="Make longer periods, such as week:sum.")
-    ] = None,
     derive: Annotated[
         str | None,
         Option(
@@ -85,21 +111,6 @@ def ingest(
         ),
     ] = None,
     name: Annotated[str | None, Option(metavar="ID", help="The model id of forecasts.")] = None,
-    date_format: Annotated[
-        str | None, Option(metavar="PATTERN", help="How dates are written, such as %d/%m/%Y.")
-    ] = None,
-    weeks: Annotated[Literal["mmwr", "iso"] | None, Option(help="How weeks are numbered.")] = None,
-    week_label: Annotated[
-        Literal["first", "last"] | None, Option(help="Which day of its week a date is.")
-    ] = None,
-    decimal: Annotated[Literal[".", ","] | None, Option(help="The decimal mark.")] = None,
-    missing: Annotated[
-        list[str] | None, Option(metavar="MARK", help="A further mark for no value. Repeatable.")
-    ] = None,
-    encoding: Annotated[
-        str | None, Option(metavar="NAME", help="The text encoding, such as cp1250.")
-    ] = None,
-    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
     strict: Annotated[
         bool, Option("--strict", help="Refuse a doubtful release, such as a truncated one.")
     ] = False,
@@ -116,32 +127,17 @@ def ingest(
     summary = forecastkit.ingest(
         files,
         kind=kind,
-        signal=signal,
-        value=value or (),
-        time=time or (),
-        location=location or (),
-        version=version,
-        signal_column=signal_column,
         as_of=as_of,
         release_lag=release_lag,
         git_history=git_history,
         full_snapshot=full_snapshot,
         replace=replace,
-        increments=increments,
-        frequency=frequency,
-        resample=resample,
         derive=derive,
         name=name,
-        date_format=date_format,
-        weeks=weeks,
-        week_label=week_label,
-        decimal=decimal,
-        missing=missing or (),
-        encoding=encoding,
-        sheet=sheet,
         strict=strict,
         dry_run=dry_run,
         project=project,
+        **reading,
     )
     print_summary(summary, form, None)
 

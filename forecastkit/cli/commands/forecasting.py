@@ -3,17 +3,17 @@
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from typer import Option
+from typer import Argument, Option
 
 import forecastkit
 from forecastkit.cli import options
+from forecastkit.cli.commands.data import Reading
 from forecastkit.cli.options import Keywords, TableFormat
-from forecastkit.cli.output import print_summary
+from forecastkit.cli.output import print_summary, print_table
 from forecastkit.cli.signatures import Shared
-from forecastkit.models.registry import MODELS
 
 if TYPE_CHECKING:
-    from forecastkit.workflows.common.publishing import Result
+    from forecastkit.workflows.common.result import Result
 
 
 class OutputType(StrEnum):
@@ -37,12 +37,12 @@ Targets = Annotated[
 RefitEvery = Annotated[int, Option(min=1, help="Rounds that share one fit.")]
 
 
-def _modelling(
+_MODEL = "One that `forecastkit models` lists, or package.module:Class."
+Model = Annotated[str | None, Option(metavar="NAME", help=f"{_MODEL} [default: by the data]")]
+
+
+def _pooling(
     fitting: options.Fitting,
-    model: Annotated[
-        str | None,
-        Option(metavar="NAME", help=f"One of: {', '.join(MODELS)}. [default: by the data]"),
-    ] = None,
     pool: Annotated[
         list[str] | None,
         Option(metavar="SIGNAL", help="Train on this signal's series too. Repeatable."),
@@ -51,7 +51,14 @@ def _modelling(
         int | None, Option(min=1, help="Processes to work in. [default: one a core, up to 8]")
     ] = None,
 ) -> Keywords:
-    return {"model": model, "pool": pool or (), "jobs": jobs} | fitting
+    return {"pool": pool or (), "jobs": jobs} | fitting
+
+
+Pooling = Annotated[Keywords, Shared(_pooling)]
+
+
+def _modelling(pooling: Pooling, model: Model = None) -> Keywords:
+    return {"model": model} | pooling
 
 
 def _forecasting(
@@ -117,6 +124,18 @@ def train(
 def forecast(
     dates: OneRound,
     forecasting: Forecasting,
+    reading: Reading,
+    file: Annotated[
+        str | None,
+        Argument(metavar="[FILE]", help="Data to forecast with no project; - is standard input."),
+    ] = None,
+    model: Model = None,
+    target: Annotated[
+        list[str] | None,
+        Option(metavar="SIGNAL", help="One of FILE's signals. Repeatable. [default: all]"),
+    ] = None,
+    assignments: options.Assignments = None,
+    plot: options.Plot = None,
     name: Annotated[
         str | None, Option(metavar="ID", help="The saved model. [default: the only one]")
     ] = None,
@@ -132,19 +151,19 @@ def forecast(
     device: options.Device = "auto",
     form: options.Format = TableFormat.table,
 ) -> None:
-    """Forecast one round with a saved model, as it is or under a scenario.
+    """Forecast a file with no project, or the next round with a saved model.
 
-    Example: forecastkit forecast --name camul --out forecast.csv
+    Example: forecastkit forecast cases.csv --out forecast.csv --plot forecast.png
     """
-    result = forecastkit.forecast(
-        name=name, given=given, seed=seed, device=device, **dates, **forecasting
-    )
-    _print(result, form, forecasting["out"])
+    own: Keywords = {"name": name, "model": model, "target": target, "given": given, "plot": plot}
+    own |= {"settings": options.assigned(assignments), "seed": seed, "device": device}
+    result = forecastkit.forecast(file, **own, **dates, **forecasting, **reading)
+    _print(result, form, forecasting["out"], sketched=file is not None)
 
 
-def _print(result: "Result", form: TableFormat, out: str | None) -> None:
-    if result.overview and (form is TableFormat.table or out == "-"):
-        print_summary(result.overview.table, form, out, result.overview.title)
+def _print(result: "Result", form: TableFormat, out: str | None, sketched: bool = False) -> None:
+    if (shown := result.overview) and (form is TableFormat.table or out == "-"):
+        print_summary(shown.table, form, out, shown.sketch * sketched + shown.title)
     else:
         print_summary(result.summary, form, out)
 
@@ -152,8 +171,12 @@ def _print(result: "Result", form: TableFormat, out: str | None) -> None:
 def backtest(
     start: Annotated[str, Option("--from", metavar="ROUND", help="The first round.")],
     end: Annotated[str, Option("--to", metavar="ROUND", help="The last round.")],
-    modelling: Modelling,
+    pooling: Pooling,
     forecasting: Forecasting,
+    model: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help=f"{_MODEL} Repeat it to compare. [default: by the data]"),
+    ] = None,
     every: Annotated[
         Literal["day", "week", "month"] | None,
         Option(help="A round at --from and each step after. [default: each period's end]"),
@@ -178,10 +201,19 @@ def backtest(
         name=name,
         refit_every=refit_every,
         scheduler=scheduler,
-        **modelling,
+        model=model,
+        **pooling,
         **forecasting,
     )
-    print_summary(result.summary, form, forecasting["out"])
+    _print(result, form, forecasting["out"])
 
 
-COMMANDS = (train, forecast, backtest)
+def models(form: options.Format = TableFormat.table, project: options.ProjectDir = None) -> None:
+    """List the models that are installed, and what each is good for.
+
+    Example: forecastkit models
+    """
+    print_table(forecastkit.list_models(), form)
+
+
+COMMANDS = (models, train, forecast, backtest)

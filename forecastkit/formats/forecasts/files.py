@@ -24,7 +24,7 @@ from forecastkit.formats.forecasts.columns import ROLES, Context, HubColumns, fo
 from forecastkit.formats.forecasts.packed import PIECE_ROWS, Packed
 from forecastkit.formats.tables.numbers import numbers
 from forecastkit.formats.tables.reading import read_pieces, read_table
-from forecastkit.formats.tables.sources import Source, stem, visible
+from forecastkit.formats.tables.sources import Source, is_nameless, stem, visible
 from forecastkit.formats.tables.table import Spelling, Table, clean, key_of
 from forecastkit.formats.tables.writing import csv_text, defused, number_text
 
@@ -114,8 +114,8 @@ def forecast_bytes(
 
 
 def files_by_model(source: str) -> dict[str, list[str]]:
-    if source == "-":
-        return {UNNAMED: [source]}
+    if is_nameless(source):
+        return {getattr(source, "model_id", "") or UNNAMED: [source]}
     if not Path(source).is_dir():
         return {_model_id(Path(source)): [source]}
     files = defaultdict(list)

@@ -25,7 +25,7 @@ from forecastkit.formats.observations.records import Records, Subject, subjects
 from forecastkit.formats.observations.roles import Layout
 from forecastkit.formats.observations.snapshots import STAMP, file_version
 from forecastkit.formats.tables.reading import read_table
-from forecastkit.formats.tables.sources import STDIN, Source, partitions, title
+from forecastkit.formats.tables.sources import Source, is_nameless, partitions, title
 from forecastkit.formats.tables.table import Spelling, Table, categorical, coded_cells, key_of
 
 SENTINELS = (-99, -999, -9_999, -99_999)
@@ -198,7 +198,7 @@ def _named(subject: Subject, columns: Sequence[Records]) -> Iterator[tuple[str, 
 
 def _column_signal(name: str, table: Table, alone: bool) -> str:
     """A column's own name or, if that is only `value`, the file's without its date."""
-    file = "value" if table.name == STDIN else STAMP.sub("", title(table.name)).strip("-_. ")
+    file = "value" if is_nameless(table.name) else STAMP.sub("", title(table.name)).strip("-_. ")
     generic = not name or (alone and key_of(name) in _UNNAMED)
     return (file or "value") if generic or name.casefold() == file.casefold() else name
 

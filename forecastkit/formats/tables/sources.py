@@ -40,6 +40,23 @@ _PART = re.compile(r"part-\d[-\w.]*|data_\d+|[0-9a-f]{32}(-\d+)?|\d{8}")
 """What Arrow, Spark, DuckDB and Polars call the files of a data set."""
 
 
+class InMemory(str):
+    """Stands where a path does, for a table that a caller handed over. Its text is for messages."""
+
+    content: bytes
+    model_id = ""
+
+    def __new__(cls, name: str, content: bytes = b"") -> "InMemory":
+        made = super().__new__(cls, name)
+        made.content = content
+        return made
+
+
+def is_nameless(path: object) -> bool:
+    """Whether a table comes from a pipe or from memory, and so has no file's name to go by."""
+    return isinstance(path, InMemory) or path in ("-", STDIN)
+
+
 @dataclass(frozen=True)
 class Source:
     """One file, which may be compressed."""
@@ -53,6 +70,8 @@ class Source:
     @classmethod
     def read(cls, path: str) -> "Source":
         """A file, or standard input for `-`."""
+        if isinstance(path, InMemory):
+            return cls(path, path.content)
         if path == "-":
             return cls(STDIN, _whole(sys.stdin.buffer, STDIN))
         try:

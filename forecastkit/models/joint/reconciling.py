@@ -42,7 +42,7 @@ def reconciled(
         for kind, rows in prediction.details.items()
     }
     locations = (*np.array(parts.locations)[kept].tolist(), *names)
-    return Prediction(locations, **arrays, details=details, notes=notes)
+    return Prediction(locations, **arrays, details=details, notes=notes, joint=True)
 
 
 def _unfit(signal: Signal, totals: Totals) -> list[str]:

@@ -15,6 +15,7 @@ from forecastkit.data.questions import Question
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.forecasts.files import read_forecasts
 from forecastkit.formats.forecasts.hub_columns import HubColumns
+from forecastkit.formats.tables.sources import is_nameless
 from forecastkit.hubs.config import Hub
 from forecastkit.hubs.derived import definitions
 from forecastkit.store.project import PathLike, Project
@@ -36,10 +37,10 @@ def load_candidates(
 ) -> list[Forecasts]:
     """The models in a file, a folder, standard input (`-`) or the project, by id."""
     text = os.fspath(source)
-    if text != "-" and not Path(text).is_file() and text in project.results:
+    if not is_nameless(text) and not Path(text).is_file() and text in project.results:
         stored = project.results.forecasts(text)
         return [Forecasts(name or text, stored.table)]
-    if text != "-" and not Path(text).exists():
+    if not is_nameless(text) and not Path(text).exists():
         stored_ids = listed(project.results.model_ids()) or "none"
         raise InputError(
             f'"{text}" is neither a file, a folder nor a stored forecast (stored: {stored_ids}).'

@@ -17,6 +17,7 @@ import pandas as pd
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.doubts import doubt
 from forecastkit.formats.forecasts.files import UNNAMED
+from forecastkit.formats.tables.sources import InMemory, is_nameless
 from forecastkit.refining.methods import METHODS
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.comparing import among, rounds_in
@@ -66,11 +67,12 @@ def identified(
     named for keeps its own id, so that refined rows never replace the raw ones.
     """
     place, name = os.fspath(source), model.model_id
-    stored = place != "-" and not Path(place).is_file() and place in project.results
+    stored = not is_nameless(place) and not Path(place).is_file() and place in project.results
     origin = place if stored else _writer(project, model, place, stage, target)
-    if place == "-" and name == UNNAMED:
+    if is_nameless(place) and name == UNNAMED:
         if origin:
-            log.info('Standard input holds the forecasts of "%s".', origin)
+            what = "Standard input" if place == "-" else "The frame"
+            log.info('%s holds the forecasts of "%s".', what, origin)
         return Given(replace(model, model_id=origin or _unnamed(project, model)))
     if name not in _stages(origin):
         return Given(model, origin)
@@ -97,6 +99,8 @@ def _writer(project: Project, model: Forecasts, place: str, stage: str, target: 
     sent, name = project.results.sent(), model.model_id
     here = [model_id for model_id, file in sent if file == Path(place).name]
     elsewhere = [each for each, _ in sent if place == "-" or name in _stages(each)]
+    if isinstance(place, InMemory):  # A result that was never written out.
+        elsewhere = project.results.model_ids()
     earlier = [each for writer in (*here, *elsewhere) for each in _stages(writer)]
     ids = dict.fromkeys([*here, name, *elsewhere, *earlier])
     for model_id in sorted(ids, key=lambda each: bool(stage) and each.endswith(f"-{stage}")):

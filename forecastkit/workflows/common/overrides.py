@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from forecastkit.calibration.registry import NAMES as CALIBRATORS
 from forecastkit.data.settings import Settings
 from forecastkit.errors import InputError, unknown
+from forecastkit.models.external.finding import installed
 from forecastkit.models.registry import MODELS
 from forecastkit.refining.methods import METHODS as REFINERS
 from forecastkit.store.config import FILE_NAME, Config
@@ -18,7 +19,9 @@ _SECTIONS = (*MODELS, *REFINERS, *CALIBRATORS, "ensemble")
 def configured_settings(config: Config, name: str) -> dict[str, Any]:
     """A misspelt section is refused, since its settings would silently do nothing."""
     for section in sorted(set(config.models) - set(_SECTIONS)):
-        raise InputError(f"{FILE_NAME}, models: {unknown('model or method', section, _SECTIONS)}")
+        if section not in installed():
+            fault = unknown("model or method", section, _SECTIONS)
+            raise InputError(f"{FILE_NAME}, models: {fault}")
     return config.models.get(name, {})
 
 

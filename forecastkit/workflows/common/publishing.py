@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from copy import copy
-from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,12 +26,14 @@ from forecastkit.hubs.horizons import numbering
 from forecastkit.hubs.tasks import ModelTask
 from forecastkit.hubs.validation import siblings
 from forecastkit.hubs.writing import submission_bytes, submissions
+from forecastkit.report import figures
 from forecastkit.store.project import Files, PathLike, Project
 from forecastkit.version import __version__
 from forecastkit.workflows.common.comparing import rounds_in
 from forecastkit.workflows.common.identity import Given
 from forecastkit.workflows.common.plausibility import doubts_about
 from forecastkit.workflows.common.replacing import candidate_files, result_files
+from forecastkit.workflows.common.result import Result
 from forecastkit.workflows.common.rounding import rounded
 from forecastkit.workflows.common.series import foreign_keys, non_keys
 
@@ -40,32 +42,6 @@ log = logging.getLogger(__name__)
 USUAL_PATHS = 100
 SCENARIO = "scenario"
 """The method that is recorded for a round under assumptions."""
-
-
-@dataclass(frozen=True)
-class Overview:
-    """A table for a person to read, whose cells may be text."""
-
-    title: str
-    table: pd.DataFrame
-
-
-@dataclass(frozen=True)
-class Result:
-    """What a command that makes forecasts returns."""
-
-    model_id: str
-    """The id that they are stored under."""
-    forecasts: pd.DataFrame
-    """The hubverse table."""
-    summary: pd.DataFrame
-    """The table that the command prints."""
-    details: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    """What else was stored with them, such as `runs` and `view_weights`."""
-    files: tuple[str, ...] = ()
-    """The files that were written."""
-    overview: Overview | None = None
-    """What the command prints in place of `summary`, unless --format asks for that."""
 
 
 class Destination:
@@ -272,7 +248,8 @@ def publish(
     also = f", and wrote {what}" if written else ""
     log.info('Stored as "%s"%s.', forecasts.model_id, also)
     table = forecasts.table.drop(columns="as_of")
-    return Result(forecasts.model_id, table, summary, details, written)
+    drawn = partial(figures.newest_fans, forecasts, signals)
+    return Result(forecasts.model_id, table, summary, details, written, _galleries=drawn)
 
 
 def _without(forecasts: Forecasts, rounds: Sequence[tuple[pd.Timestamp, str]]) -> Forecasts:

@@ -18,6 +18,7 @@ from forecastkit.errors import InputError, listed
 from forecastkit.formats.forecasts.columns import Context
 from forecastkit.formats.forecasts.files import read_packed
 from forecastkit.formats.forecasts.packed import Packed
+from forecastkit.formats.tables.sources import is_nameless
 from forecastkit.hubs.config import Hub
 from forecastkit.progress import track
 from forecastkit.store.project import PathLike, Project
@@ -25,34 +26,34 @@ from forecastkit.workflows.common.arguments import several
 from forecastkit.workflows.common.candidates import columns_of, load_candidates
 from forecastkit.workflows.common.identity import identified
 from forecastkit.workflows.common.publishing import SCENARIO
+from forecastkit.workflows.common.sources import Candidates, sources_of
 
 log = logging.getLogger(__name__)
 
-Sources = PathLike | Iterable[PathLike]
 Model = TypeVar("Model", Forecasts, Packed)
 
 
 def load_models(
-    project: Project, sources: Sources, target: str | None, hub: Hub | None = None
+    project: Project, sources: Candidates, target: str | None, hub: Hub | None = None
 ) -> list[Forecasts]:
     """Every model in the sources. Files that hold different rounds of one model are joined."""
     parts: dict[str, list[Forecasts]] = {}
     for source in _reading(sources):
         for model in load_candidates(project, source, target=target, hub=hub):
-            named = identified(project, model, source).forecasts if source == "-" else model
+            named = identified(project, model, source).forecasts if is_nameless(source) else model
             parts.setdefault(named.model_id, []).append(Forecasts(named.model_id, named.table))
     return [Forecasts.concat(_distinct_rounds(each)) for each in parts.values()]
 
 
 def load_packed(
-    project: Project, sources: Sources, target: str | None, hub: Hub | None = None
+    project: Project, sources: Candidates, target: str | None, hub: Hub | None = None
 ) -> list[Packed]:
     """As `load_models`, in a fraction of the memory."""
     named = target or project.config.target
     context = Context(project.data.archive(), named, project.data.aliases(), columns_of(hub))
     parts: dict[str, list[Packed]] = {}
     for source in _reading(sources):
-        if source == "-" or (Path(source).exists() and not is_stored(project, source)):
+        if is_nameless(source) or (Path(source).exists() and not is_stored(project, source)):
             models = read_packed(source, context)
         else:
             models = list(map(Packed.of, load_candidates(project, source)))
@@ -144,8 +145,8 @@ class Selection:
                 log.warning("--exclude-round: no round is dated %s.", spell(when))
 
 
-def _reading(sources: Sources) -> Iterable[str]:
-    return track(list(dict.fromkeys(map(os.fspath, several(sources)))), "Reading")
+def _reading(sources: Candidates) -> Iterable[str]:
+    return track(list(dict.fromkeys(sources_of(sources))), "Reading")
 
 
 def _distinct_rounds(parts: list[Model]) -> list[Model]:

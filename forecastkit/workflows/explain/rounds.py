@@ -50,6 +50,8 @@ class Record:
         if name not in project.results:
             raise unknown("stored forecast", name, project.results.model_ids())
         self.origin, runs = _origin(project, name)
+        if len(runs) and (runs["method"] == registry.EXTERNAL).any():
+            raise registry.not_stored(f'"{self.origin}"')
         if runs.empty:
             raise InputError(
                 f'"{name}" was not made by one of the project\'s models, so it cannot be made '
@@ -144,7 +146,12 @@ def newest_model(project: Project, target: str | None) -> str:
         origin, runs = _origin(project, name)
         runs = runs if target is None or runs.empty else runs[runs["target"] == target]
         if origin == name and len(runs) > 1:
-            ranks[name] = runs["method"].iloc[-1] != "baseline", runs["reference_date"].max()
+            last = runs["method"].iloc[-1]
+            ranks[name] = (
+                last != registry.EXTERNAL,
+                last != "baseline",
+                runs["reference_date"].max(),
+            )
     if not ranks:
         raise NotEnoughDataError(
             "no model of the project's has two rounds to compare. Run `forecastkit backtest`, or "
@@ -157,7 +164,7 @@ def _origin(project: Project, name: str) -> tuple[str, pd.DataFrame]:
     """The model at the start of a chain, and its records of the target that it was fitted to."""
     chain = [name]
     while (runs := project.results.details("runs", chain[-1])) is not None:
-        own = runs[runs["method"].isin(list(registry.KINDS))]
+        own = runs[runs["method"].isin([*registry.KINDS, registry.EXTERNAL])]
         if len(own):
             return chain[-1], own[
                 own["target"] == [json.loads(s)["target"] for s in own["settings"]]

@@ -4,7 +4,8 @@ import hashlib
 import json
 import logging
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import pandas as pd
@@ -12,13 +13,17 @@ import pandas as pd
 from forecastkit.data.archive import Archive
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import When, spell
-from forecastkit.errors import InputError
+from forecastkit.errors import InputError, listed
+from forecastkit.models.external.finding import Model
 from forecastkit.progress import track
+from forecastkit.report import figures
 from forecastkit.store.models import Cache
 from forecastkit.store.project import PathLike, Project
 from forecastkit.version import __version__
 from forecastkit.workflows.common.arguments import several
-from forecastkit.workflows.common.publishing import Destination, Result, publish
+from forecastkit.workflows.common.publishing import Destination, publish
+from forecastkit.workflows.common.result import Overview, Result, together
+from forecastkit.workflows.forecasting.comparison import NAIVE, leaderboard, ranking
 from forecastkit.workflows.forecasting.job import Job, Outputs, report_notes
 from forecastkit.workflows.forecasting.planning import (
     Horizons,
@@ -38,7 +43,7 @@ def backtest(
     end: When | None = None,
     every: Literal["day", "week", "month"] | None = None,
     rounds: Iterable[When] | None = None,
-    model: str | None = None,
+    model: Model | Sequence[Model] | Mapping[str, Model] | None = None,
     target: str | Sequence[str] | None = None,
     pool: Sequence[str] = (),
     horizons: Horizons | None = None,
@@ -65,21 +70,63 @@ def backtest(
     """
     store, destination = Project(project), Destination(out, hub, strict=strict)
     archive = store.data.archive()
-    options = ModelOptions(model, target, pool, settings, seed, device)
     any_day = every is not None or rounds is not None
     wanted = OutputOptions(horizons, output_types, paths, derive, any_day=any_day)
     rounds = None if rounds is None else several(rounds)
     first = first_date(start=start, rounds=rounds)
-    job = plan_job(name, options, wanted, archive, store.config, destination, first)
-    schedule = past_rounds(archive[job.model.task.target], destination, start, end, every, rounds)
-    destination.check(job.model_id, schedule.reference_dates)
-    outputs = replay(job, archive, schedule, store.cache, refit_every, jobs, scheduler)
-    report_notes(outputs)
-    result = publish(
-        store, outputs.forecasts, destination, summary=_summary(outputs), details=outputs.details
+
+    def planned(name: str | None, model: Model | None, settings: Mapping[str, Any] | None) -> Job:
+        options = ModelOptions(model, target, pool, settings, seed, device)
+        return plan_job(name, options, wanted, archive, store.config, destination, first)
+
+    named = _named(model, name, out is not None or hub is not None)
+    plans = [planned(*each, settings) for each in named]
+    if len({each.model_id for each in plans}) < len(plans):
+        raise InputError(
+            f"two models would have one id ({listed(each.model_id for each in plans)}). Name each "
+            "once or, in Python, pass a mapping from ids to models."
+        )
+    task = plans[0].model.task
+    schedule = past_rounds(archive[task.target], destination, start, end, every, rounds)
+    made = []
+    for job in plans:
+        destination.check(job.model_id, schedule.reference_dates)
+        outputs = replay(job, archive, schedule, store.cache, refit_every, jobs, scheduler)
+        report_notes(outputs)
+        summary, details = _summary(outputs), outputs.details
+        result = publish(store, outputs.forecasts, destination, summary=summary, details=details)
+        forget_progress(store.cache, job.model_id)
+        made.append((outputs.forecasts, result))
+    if len(plans) == 1:
+        return result
+    models = [forecasts for forecasts, _ in made]
+    if NAIVE not in (each.model_id for each in models):  # It is only shown, and not stored.
+        models.append(
+            replay(
+                planned(NAIVE, NAIVE, None), archive, schedule, store.cache, refit_every, 1
+            ).forecasts
+        )
+    board = leaderboard(store, models, task.targets)
+    return replace(
+        together([each for _, each in made]),
+        summary=(table := ranking(board, seed)),
+        overview=Overview(
+            "Relative WIS is over the naive baseline's, from lower to upper (95%)", table
+        ),
+        _galleries=partial(figures.leaderboard, board, NAIVE, "scores"),
     )
-    forget_progress(store.cache, job.model_id)
-    return result
+
+
+def _named(
+    model: Model | Sequence[Model] | Mapping[str, Model] | None, name: str | None, writes: bool
+) -> list[tuple[str | None, Model | None]]:
+    """Each model, with its id if it is given one."""
+    models = list(model) if isinstance(model, list | tuple) else [model]
+    named: list[tuple[str | None, Any]] = [(name, each) for each in models or [None]]
+    named = list(model.items()) if isinstance(model, Mapping) and model else named
+    if len(named) > 1 and (name is not None or writes):
+        raise InputError("--name, --out and --hub are for one model. Leave them out, or pass one.")
+    return named
 
 
 def replay(

@@ -217,13 +217,15 @@ class _Round:
             return with_response(model, state, known, self.reference, scenario)
         if scenario:
             model, known = model.assuming(scenario, known)
-        return model.predict(state, known, self.reference)
+        return model.dated(pd.Timestamp(self.date)).predict(state, known, self.reference)
 
     def outputs(self, state: State, prediction: Prediction) -> Outputs:
         job, signal, model = self.job, self.signal, self.model
         totals = Totals.of(signal, self.known.hierarchy)
         # Joining the locations reorders each one's paths, which would part the targets'.
-        if (totals.totals or "sample" in job.types.names) and not model.task.jointly:
+        if (totals.totals or "sample" in job.types.names) and not (
+            model.task.jointly or prediction.joint
+        ):
             rank = getattr(model.settings, "rank", RANK)
             prediction = joined(
                 prediction, signal, self.periods, model.random(self.reference, 1), rank

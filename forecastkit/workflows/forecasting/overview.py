@@ -10,8 +10,9 @@ from forecastkit.data.periods import spell
 from forecastkit.data.questions import EVENT
 from forecastkit.report.chart import amount, clipped
 from forecastkit.report.fans import bands, quantiles_at
+from forecastkit.report.sketch import sketch
 from forecastkit.scoring.outcomes import NUMERIC_TYPES
-from forecastkit.workflows.common.publishing import Overview
+from forecastkit.workflows.common.result import Overview
 from forecastkit.workflows.forecasting.job import Outputs
 
 _MOST_ROWS, _WIDTH, _GAP, _LONGEST_NAME = 18, 100, 3, 28
@@ -106,7 +107,11 @@ def _by_location(forecasts: Forecasts, signal: Signal) -> Overview:
     cuts = [f"the largest {len(grid)} of {len(names):,} series"] * (len(grid) < len(names))
     cuts += [f"{len(grid.columns)} of {periods:,} periods"] * (len(grid.columns) < periods)
     cut = f": {' and '.join(cuts)}" if cuts else ""
-    return Overview(f"{what}{cut}", table.rename_axis(columns=None))
+    past = signal.panel().at([names[0]])
+    history = pd.Series(past.values[0], pd.DatetimeIndex(past.frequency.label(past.periods)))
+    title = signal.name + f", {readable(names[0])}" * (len(names) > 1)
+    drawn = sketch(clipped(title, 40), history, rows[rows["location"] == names[0]])
+    return Overview(f"{what}{cut}", table.rename_axis(columns=None), drawn)
 
 
 def _cells(rows: pd.DataFrame, output_types: set[str]) -> tuple[str, pd.Series]:

@@ -10,10 +10,13 @@ from typing import Any
 from forecastkit.data.archive import Archive
 from forecastkit.data.periods import When, timestamp
 from forecastkit.data.settings import parse_horizons
-from forecastkit.errors import InputError
+from forecastkit.errors import InputError, unknown
 from forecastkit.hubs.config import Hub
 from forecastkit.models import registry
 from forecastkit.models.base import Forecaster, Task
+from forecastkit.models.external import finding
+from forecastkit.models.external.adapter import External
+from forecastkit.models.external.finding import Model
 from forecastkit.models.inputs.views import check_views
 from forecastkit.store.config import FILE_NAME, Config
 from forecastkit.workflows.common.arguments import several
@@ -40,7 +43,7 @@ _BYTES_A_ROW = 400
 class ModelOptions:
     """Which model to fit, and to what. None leaves the choice to the data or the settings."""
 
-    model: str | None = None
+    model: Model | None = None
     target: str | Sequence[str] | None = None
     pool: str | Sequence[str] = ()
     settings: Mapping[str, Any] | None = None
@@ -91,16 +94,28 @@ def plan_job(
         views=config.views or None,
         known_ahead=config.known_ahead,
     )
-    chosen = options.model or _default_model(task, options, archive, config, first)
-    settings = {
-        f"{FILE_NAME}, models.{chosen}": configured_settings(config, chosen),
-        "--set": options.settings or {},
-    }
-    model = registry.new_model(chosen, task, settings, options.seed, options.device)
-    registry.say_if_earlier(chosen, model, [key for group in settings.values() for key in group])
+    chosen = (
+        _default_model(task, options, archive, config, first)
+        if options.model is None
+        else options.model
+    )
     # The default keeps one id whichever model the data gets, since users' jobs refer to it.
-    job = Job((options.model or registry.DEFAULT) if name is None else name, model)
+    own = registry.DEFAULT if options.model is None else finding.name_of(chosen)
+    job = Job(own if name is None else name, _model(chosen, task, options, config))
     return shaped(job, outputs, archive, config, destination)
+
+
+def _model(chosen: Model, task: Task, options: ModelOptions, config: Config) -> Forecaster:
+    given, named = options.settings or {}, chosen if isinstance(chosen, str) else ""
+    configured = configured_settings(config, named)
+    if named in registry.MODELS:
+        settings = {f"{FILE_NAME}, models.{named}": configured, "--set": given}
+        model = registry.new_model(named, task, settings, options.seed, options.device)
+        registry.say_if_earlier(named, model, [*configured, *given])
+        return model
+    if chosen is named and not (finding.is_path(named) or named in finding.installed()):
+        raise unknown("model", named, [*registry.MODELS, *finding.installed()])
+    return External.of(chosen, task, {**configured, **given}, options.seed)
 
 
 def _default_model(

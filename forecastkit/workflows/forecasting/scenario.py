@@ -1,7 +1,6 @@
 """`forecast --given`: a round under a scenario, beside the plain one."""
 
 import logging
-import os
 from dataclasses import replace
 
 from forecastkit.data.archive import Archive
@@ -9,17 +8,18 @@ from forecastkit.data.periods import When
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.scenarios import read_scenario
 from forecastkit.formats.tables.reading import read_table
-from forecastkit.formats.tables.sources import Source, stem
+from forecastkit.formats.tables.sources import Source, is_nameless, stem
 from forecastkit.models.base import State
-from forecastkit.store.project import PathLike, Project
+from forecastkit.store.project import Project
 from forecastkit.workflows.common.publishing import SCENARIO
+from forecastkit.workflows.common.sources import Data, source_of
 from forecastkit.workflows.forecasting.job import Job, Outputs
 
 log = logging.getLogger(__name__)
 
 
 def under_scenario(
-    file: PathLike,
+    file: Data,
     job: Job,
     state: State,
     archive: Archive,
@@ -28,7 +28,7 @@ def under_scenario(
     store: Project,
 ) -> Outputs:
     """The round with the file's assumptions, under an id of its own."""
-    path, inputs = os.fspath(file), job.inputs(archive)
+    path, inputs = source_of(file), job.inputs(archive)
     table, known_ahead = read_table(Source.read(path)), job.model.task.known_ahead
     scenario = read_scenario(table, archive.as_of(as_of), store.data.aliases(), known_ahead)
     usable = job.responds_to(state, inputs)
@@ -49,7 +49,7 @@ def under_scenario(
         "A scenario shows what has gone with such a path in the past. That is an association, and "
         "not the effect of bringing the path about."
     )
-    name = SCENARIO if path == "-" else stem(os.path.basename(path))  # noqa: PTH119
+    name = SCENARIO if is_nameless(path) else stem(path)
     given = replace(job, model_id=f"{job.model_id}-{name}", scenario=scenario)
     outputs = given.forecast(state, inputs, as_of, date)
     runs = outputs.details["runs"].assign(method=SCENARIO, parent=job.model_id)

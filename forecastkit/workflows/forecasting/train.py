@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -13,11 +14,14 @@ from forecastkit.data.periods import When, spell, timestamp
 from forecastkit.errors import InputError, listed
 from forecastkit.models import registry
 from forecastkit.models.base import State
+from forecastkit.models.external.finding import Model
 from forecastkit.report import figures, outlook
 from forecastkit.store.project import Files, PathLike, Project
 from forecastkit.version import __version__
 from forecastkit.workflows.common.plots import Plot
-from forecastkit.workflows.common.publishing import Destination, Result, publish
+from forecastkit.workflows.common.publishing import Destination, publish
+from forecastkit.workflows.common.result import Result
+from forecastkit.workflows.common.sources import Data
 from forecastkit.workflows.common.targets import hierarchy_advice
 from forecastkit.workflows.forecasting.job import Job, Outputs, report_notes
 from forecastkit.workflows.forecasting.overview import beside_plain, by_horizon, overview
@@ -38,7 +42,7 @@ log = logging.getLogger(__name__)
 
 def train(
     *,
-    model: str | None = None,
+    model: Model | None = None,
     target: str | Sequence[str] | None = None,
     pool: Sequence[str] = (),
     as_of: When | None = None,
@@ -76,42 +80,32 @@ def train(
     known = with_regions(archive[job.model.task.target].as_of(schedule.as_of[0]), archive.hierarchy)
     if archive.hierarchy.empty and (advice := hierarchy_advice(known)):
         log.info("%s", advice)
-    result = _publish(store, outputs, archive.as_of(schedule.as_of[0]), destination, files)
-    figure.save(
-        figures.forecast,
-        outputs.forecasts,
-        known,
-        outputs.details,
-        archive.as_of(schedule.as_of[0]),
-    )
-    return result
+    return _publish(store, outputs, archive.as_of(schedule.as_of[0]), destination, figure, files)
 
 
-def forecast(
+def from_saved_model(
     *,
-    name: str | None = None,
-    as_of: When | None = None,
-    reference_date: When | None = None,
-    horizons: Horizons | None = None,
-    output_types: Sequence[str] = ("quantile",),
-    paths: int | None = None,
-    derive: Sequence[str] = (),
-    given: PathLike | None = None,
-    seed: int | None = None,
-    device: str = "auto",
-    out: PathLike | None = None,
-    hub: PathLike | None = None,
-    strict: bool = False,
-    project: PathLike | None = None,
+    name: str | None,
+    as_of: When | None,
+    reference_date: When | None,
+    horizons: Horizons | None,
+    output_types: Sequence[str],
+    paths: int | None,
+    derive: Sequence[str],
+    given: Data | None,
+    seed: int | None,
+    device: str,
+    out: PathLike | None,
+    plot: PathLike | None,
+    hub: PathLike | None,
+    strict: bool,
+    project: PathLike | None,
 ) -> Result:
-    """Forecasts one round, chosen as for `train`, with a saved model that is not fitted again.
-
-    `given` is a scenario's file, `signal,time,value`. The forecast under it is stored as
-    `<name>-<file's name>`, and the summary sets its medians beside the plain forecast's.
-    """
+    """One round, chosen as for `train`, without fitting the model again."""
     if given is not None and hub is not None:
         raise InputError("a hub takes forecasts, and a scenario is none. Leave out --hub.")
     store, destination = Project(project), Destination(out, hub, strict=strict)
+    figure = Plot(plot, project)
     name = name or _only_model(store)
     tensors, saved = store.models.load(name)
     forecaster = registry.restore(saved, f'the saved model "{name}"', device)
@@ -136,10 +130,10 @@ def forecast(
     outputs = job.forecast(state, job.inputs(archive), when, date).fitted(fitted)
     if given is not None:
         assumed = under_scenario(given, job, state, archive, when, date, store).fitted(fitted)
-        return _publish(store, assumed, known, destination, plain=outputs)
+        return _publish(store, assumed, known, destination, figure, plain=outputs)
     corrected = predates_nowcast(saved, job.model, known[job.model.task.target])
     outputs = checked_against_stored(outputs, store.results, corrected, strict)
-    return _publish(store, outputs, known, destination)
+    return _publish(store, outputs, known, destination, figure)
 
 
 def fit_and_forecast(
@@ -215,6 +209,7 @@ def _publish(
     outputs: Outputs,
     known: Archive,
     destination: Destination,
+    figure: Plot,
     files: Files | None = None,
     plain: Outputs | None = None,
 ) -> Result:
@@ -243,6 +238,9 @@ def _publish(
         signals=signals,
         sheets=_sheets(store, outputs),
     )
+    drawn = partial(figures.forecast, outputs.forecasts, signals, outputs.details, known)
+    figure.save(drawn)
+    result = replace(result, _galleries=drawn)
     if plain is None:
         return replace(result, overview=overview(outputs, lead))
     summary, shown = beside_plain(plain, outputs, lead)

@@ -53,6 +53,7 @@ def completed(work: Sequence[Callable[[], T]], jobs: int, scheduler: str | None)
 
 def _on_cluster(work: Sequence[Callable[[], T]], address: str) -> Iterator[T]:
     try:
+        from cloudpickle import dumps  # It can send a model that was defined in a script.
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise InputError(
@@ -69,7 +70,7 @@ def _on_cluster(work: Sequence[Callable[[], T]], address: str) -> Iterator[T]:
                 "core, start workers with --nworkers auto --nthreads 1."
             )
         # Each task carries its own data: workers need no disk, and a lost one takes nothing along.
-        futures = [client.submit(_on_worker, pickle.dumps(piece), pure=False) for piece in work]
+        futures = [client.submit(_on_worker, dumps(piece), pure=False) for piece in work]
         try:
             for _, result in as_completed(futures, with_results=True, loop=client.loop):
                 yield result

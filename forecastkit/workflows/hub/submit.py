@@ -17,9 +17,11 @@ from forecastkit.hubs import metadata
 from forecastkit.hubs.config import MODEL_ID, Hub
 from forecastkit.hubs.derived import definitions
 from forecastkit.hubs.target_data import FOLDER
+from forecastkit.models.external.finding import Model
 from forecastkit.store.project import PathLike, Project
 from forecastkit.version import __version__
-from forecastkit.workflows.common.publishing import Destination, Result, publish
+from forecastkit.workflows.common.publishing import Destination, publish
+from forecastkit.workflows.common.result import Result
 from forecastkit.workflows.forecasting.backtest import forget_progress, replay
 from forecastkit.workflows.forecasting.job import Job, Outputs, report_notes
 from forecastkit.workflows.forecasting.planning import ModelOptions
@@ -36,7 +38,7 @@ def submit(
     *,
     hub: PathLike,
     name: str,
-    model: str | None = None,
+    model: Model | None = None,
     pool: Sequence[str] = (),
     as_of: When | None = None,
     start: When | None = None,

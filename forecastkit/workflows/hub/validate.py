@@ -1,26 +1,26 @@
 """`forecastkit validate`: would the hub accept this file?"""
 
 import logging
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from forecastkit.errors import InputError
-from forecastkit.formats.tables.sources import Source
+from forecastkit.formats.tables.sources import InMemory, Source, is_nameless
+from forecastkit.formats.tables.writing import csv_text
 from forecastkit.hubs import metadata
 from forecastkit.hubs.config import Hub
 from forecastkit.hubs.problems import Problem
-from forecastkit.hubs.validation import check_file, named_for
+from forecastkit.hubs.validation import check_file, named_for, read_cells
 from forecastkit.progress import track
 from forecastkit.store.project import PathLike
-from forecastkit.workflows.common.arguments import several
+from forecastkit.workflows.common.sources import Candidates, sources_of
 
 log = logging.getLogger(__name__)
 
 
-def validate(file: PathLike | Iterable[PathLike], *, hub: PathLike) -> pd.DataFrame:
+def validate(file: Candidates, *, hub: PathLike) -> pd.DataFrame:
     """Checks submissions, or each one in a folder, as the hub's own checks would.
 
     Returns `file,check,rows,line,message`, a row for each problem, so none if all is well. `rows`
@@ -28,13 +28,13 @@ def validate(file: PathLike | Iterable[PathLike], *, hub: PathLike) -> pd.DataFr
     and a closed submission window are only warned of.
     """
     rules = Hub.read(Path(hub))
-    names = list(dict.fromkeys(n for each in several(file) for n in _submissions(os.fspath(each))))
+    names = list(dict.fromkeys(n for each in sources_of(file) for n in _submissions(each)))
     if not names:
         raise InputError("there is no file to validate. Name a submission, or its folder.")
     problems = [
         (name, each.check, len(each.rows) or None, min(each.rows, default=None), each.message)
         for name in track(names, "Validating")
-        for each in problems_of(name, rules, by_name=name != "-")
+        for each in problems_of(name, rules, by_name=not is_nameless(name))
     ]
     _warn(names, rules)
     if not problems:
@@ -59,6 +59,8 @@ def _warn(files: Sequence[str], hub: Hub) -> None:
 
 
 def _submissions(source: str) -> list[str]:
+    if isinstance(source, InMemory):  # It is judged as the CSV file that it would be saved as.
+        return [InMemory(source, csv_text(read_cells(source.content)[0]).encode())]
     if source == "-" or not Path(source).is_dir():
         return [source]
     paths = (path for path in Path(source).rglob("[!.]*") if path.suffix != ".md")

@@ -2,8 +2,7 @@
 
 import dataclasses
 import logging
-import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Literal, get_args
@@ -15,10 +14,11 @@ from forecastkit.data.periods import Unit, When
 from forecastkit.errors import InputError, listed, unknown
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations.roles import Layout
-from forecastkit.formats.tables.sources import tables_in
+from forecastkit.formats.tables.sources import InMemory, is_nameless, tables_in
 from forecastkit.formats.tables.table import Spelling
 from forecastkit.formats.tables.times import version_of
 from forecastkit.store.project import PathLike, Project
+from forecastkit.workflows.common.sources import Candidates, sources_of
 from forecastkit.workflows.ingest import line_lists, signals, tables
 from forecastkit.workflows.ingest.options import Options
 from forecastkit.workflows.status import Change, summary_table
@@ -32,7 +32,7 @@ _MAX_LAG = 3_660
 
 
 def ingest(
-    files: PathLike | Iterable[PathLike],
+    files: Candidates,
     *,
     kind: Kind = "observations",
     signal: str | None = None,
@@ -66,9 +66,9 @@ def ingest(
 
     Returns the rows of `status` for what the files touched, with the number of rows `added`.
     """
-    paths = [
-        os.fspath(each) for each in ([files] if isinstance(files, str | os.PathLike) else files)
-    ]
+    paths = sources_of(files)
+    if git_history and any(isinstance(each, InMemory) for each in paths):
+        raise InputError("a DataFrame has no git history. Pass the file's path.")
     _check_choice("kind", kind, get_args(Kind))
     _check_choice("frequency", frequency, get_args(Unit))
     _check_choice("week label", week_label, ("first", "last"))
@@ -125,12 +125,12 @@ def _opened(paths: Sequence[str]) -> list[str]:
     """The paths, with each folder's tables in its place."""
     files: list[str] = []
     for path in paths:
-        inside: Sequence[PathLike] = (
-            tables_in(Path(path)) if path and Path(path).is_dir() else [path]
-        )
-        if not inside:
+        if not path or is_nameless(path) or not Path(path).is_dir():
+            files.append(path)
+        elif inside := tables_in(Path(path)):
+            files += map(str, inside)
+        else:
             raise InputError(f"{path} holds no CSV, Parquet or workbook file. Check the path.")
-        files += map(str, inside)
     return files
 
 

@@ -16,6 +16,7 @@ from forecastkit.progress import track
 from forecastkit.refining.methods import METHODS, settings_of
 from forecastkit.report import figures
 from forecastkit.store.project import PathLike, Project
+from forecastkit.workflows.common import sources
 from forecastkit.workflows.common.candidates import (
     load_candidates,
     remembered,
@@ -25,13 +26,8 @@ from forecastkit.workflows.common.identity import Given, identified
 from forecastkit.workflows.common.other_targets import with_earlier_corrections
 from forecastkit.workflows.common.overrides import chosen_settings
 from forecastkit.workflows.common.plots import Plot
-from forecastkit.workflows.common.publishing import (
-    Destination,
-    Result,
-    fingerprinted,
-    publish,
-    run_record,
-)
+from forecastkit.workflows.common.publishing import Destination, fingerprinted, publish, run_record
+from forecastkit.workflows.common.result import Result
 from forecastkit.workflows.common.series import OtherSeriesError, report_stale_data
 from forecastkit.workflows.refine import summary, weights
 from forecastkit.workflows.refine.run import Candidate, Run
@@ -41,7 +37,7 @@ log = logging.getLogger(__name__)
 
 
 def refine(
-    candidate: PathLike,
+    candidate: sources.Candidate,
     *,
     model: str = "b2f",
     replay: bool = False,
@@ -83,6 +79,7 @@ def refine(
     _check_device(device)
     weights.check_destination(save_weights)
     archive = opened.data.archive()
+    candidate = sources.source_of(candidate)
     given = _load(opened, archive, candidate, name, target, destinations.hub, _stage(model))
     if plot and len(given) > 1:
         raise InputError(f"--plot draws one model, and {candidate} holds several. Leave it out.")

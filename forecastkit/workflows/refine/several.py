@@ -14,7 +14,8 @@ from forecastkit.formats.forecasts.files import forecast_bytes
 from forecastkit.formats.tables.writing import check_destination, is_folder, write_file
 from forecastkit.hubs.config import Hub
 from forecastkit.store.project import PathLike
-from forecastkit.workflows.common.publishing import Destination, Result
+from forecastkit.workflows.common.publishing import Destination
+from forecastkit.workflows.common.result import Result, stacked, together
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +57,7 @@ class Destinations:
         if self._out is None or not self._held:
             return ()
         path, parts = os.fspath(self._out), [each.forecasts for each in self._held]
-        table = _stacked([each.table for each in parts], [each.model_id for each in parts])
+        table = stacked({each.model_id: each.table for each in parts})
         write_file(forecast_bytes(Forecasts("", table), path), path)
         if path == "-":
             return ()
@@ -66,17 +67,5 @@ class Destinations:
 
 def joined(results: Sequence[Result], destinations: Destinations) -> Result:
     """The results as one, whose tables have a `model_id` column."""
-    ids = [each.model_id for each in results]
-    return replace(
-        results[0],
-        model_id=", ".join(ids),
-        forecasts=_stacked([each.forecasts for each in results], ids),
-        summary=_stacked([each.summary for each in results], ids),
-        details={k: _stacked([x.details[k] for x in results], ids) for k in results[0].details},
-        files=(*(path for each in results for path in each.files), *destinations.write_held()),
-    )
-
-
-def _stacked(tables: Sequence[pd.DataFrame], ids: Sequence[str]) -> pd.DataFrame:
-    whole = pd.concat(tables, keys=ids, names=["model_id"])
-    return whole.reset_index(level="model_id").reset_index(drop=True)
+    whole = together(results)
+    return replace(whole, files=(*whole.files, *destinations.write_held()))

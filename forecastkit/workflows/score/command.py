@@ -12,6 +12,8 @@ import pandas as pd
 from forecastkit.data.periods import When, timestamp
 from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
 from forecastkit.formats.forecasts.packed import Packed
+from forecastkit.formats.tables.frames import Frame
+from forecastkit.formats.tables.sources import is_nameless
 from forecastkit.hubs.config import Hub
 from forecastkit.report import figures
 from forecastkit.scoring.leaderboard import Leaderboard
@@ -25,7 +27,7 @@ from forecastkit.scoring.scorecard import LEADS, Scorecard, Terms, scorecard
 from forecastkit.scoring.settling import settled
 from forecastkit.scoring.truth import NAMED_TRUTHS, Truth, choose_truth
 from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.common.arguments import names_in, several
+from forecastkit.workflows.common.arguments import names_in
 from forecastkit.workflows.common.plots import Plot
 from forecastkit.workflows.common.selection import (
     Selection,
@@ -34,15 +36,16 @@ from forecastkit.workflows.common.selection import (
     load_packed,
     obvious_baseline,
 )
+from forecastkit.workflows.common.sources import Candidate, Candidates, source_of, sources_of
 from forecastkit.workflows.score.notes import report_inputs, report_unscored
 from forecastkit.workflows.score.sources import ORACLE, Sources
 from forecastkit.workflows.score.tables import DIAGNOSTICS, TABLES, shown
 
 
 def score(
-    candidates: PathLike | Iterable[PathLike] = (),
+    candidates: Candidates = (),
     *,
-    baseline: PathLike | None = None,
+    baseline: Candidate | None = None,
     by: str | Iterable[str] = (),
     start: When | None = None,
     end: When | None = None,
@@ -80,9 +83,14 @@ def score(
     cut = None if as_of is None else timestamp(as_of, "--as-of")
     sources = Sources.open(opened, rules, target, cut, truth or "final")
 
-    named = several(candidates) or forecast_ids(opened)
-    models, baseline_id, stored = _models(opened, named, baseline, sources)
-    waiting = deque(sources.match(selection.apply(models), named=bool(several(candidates))))
+    given = sources_of(candidates)
+    baseline = (
+        None
+        if baseline is None
+        else source_of(baseline, len(given) + 1, "baseline" * isinstance(baseline, Frame))
+    )
+    models, baseline_id, stored = _models(opened, given or forecast_ids(opened), baseline, sources)
+    waiting = deque(sources.match(selection.apply(models), named=bool(given)))
     del models  # So that each model's rows are freed once it is scored.
     cards: dict[When, list[Scorecard]] = {name: [] for name in truths}
     while waiting:
@@ -176,7 +184,7 @@ def _models(
     name = os.fspath(baseline)
     if name in ids:
         return models, name, stored
-    if name not in project.results and not os.path.exists(name):  # noqa: PTH110
+    if not (is_nameless(name) or name in project.results or os.path.exists(name)):  # noqa: PTH110
         raise unknown("baseline", name, dict.fromkeys([*ids, *project.results.model_ids()]))
     added = load_packed(project, name, sources.signal, sources.hub)
     if len(added) != 1:

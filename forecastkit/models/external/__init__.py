@@ -1,0 +1,1 @@
+"""Models that are not ours, which run through the public `Forecaster` protocol."""
