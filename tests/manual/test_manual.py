@@ -67,9 +67,12 @@ def test_commands_that_need_outside_data_use_real_flags():
         assert set(re.findall(r"--[a-z-]+", rest)) <= flags | {"--help"}, name
 
 
-def test_the_python_example_runs(demo_cli, capsys):
-    exec(blocks(PAGES["docs/project.md"], "python")[0], {})
-    assert "2025-01-11" in capsys.readouterr().out
+@pytest.mark.parametrize("page", [n for n in PAGES if "import forecastkit" in PAGES[n]])
+def test_a_pages_python_runs(page, demo_cli):
+    names = {"__name__": "__main__"}
+    for block in blocks(PAGES[page], "python"):
+        exec(block, names)
+    assert any(isinstance(each, forecastkit.Result) for each in names.values())
 
 
 def test_the_example_model_forecasts():
