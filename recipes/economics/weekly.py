@@ -101,6 +101,7 @@ def by_week(project: Path) -> pd.DataFrame:
         by=["target_end_date", "weeks_before_release"],
         metric=shown,
         truth="first",
+        target=GDP,
         project=project,
     )
     kept = (scores["target_end_date"].dt.year != 2020) & (scores["target_end_date"] > "2017")

@@ -110,7 +110,7 @@ class Result:
 
 def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Tables by model id as one, with a `model_id` column."""
-    whole = pd.concat(tables, names=["model_id"])
+    whole = pd.concat(tables, names=["model_id"]).drop(columns="model_id", errors="ignore")
     return whole.reset_index(level="model_id").reset_index(drop=True)
 
 
