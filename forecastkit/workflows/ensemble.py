@@ -15,12 +15,12 @@ from forecastkit.ensembles.pooling import POOLINGS
 from forecastkit.ensembles.skill import SkillSettings, skill_weights
 from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
 from forecastkit.hubs.config import Hub
+from forecastkit.hubs.wants import USUAL_PATHS
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.candidates import check_series, remembered, signals_by_name
 from forecastkit.workflows.common.identity import Given
 from forecastkit.workflows.common.overrides import chosen_settings
 from forecastkit.workflows.common.publishing import (
-    USUAL_PATHS,
     Destination,
     Result,
     fingerprinted,
@@ -91,8 +91,8 @@ def ensemble(
         shares = _by_skill(whole, signals, rounds, skill)
         if method == "median" and len(members) >= _MANY:
             log.info("With this many members, skill weights usually gain more under --method mean.")
-    paths = destination.paths if destination.hub else lambda _: USUAL_PATHS
-    levels = destination.levels, opened.config.levels
+    paths = destination.wants.paths if destination.hub else lambda _: USUAL_PATHS
+    levels = destination.wants.levels, opened.config.levels
     recipe = Recipe(method, min_members, rounds, shares, *levels, paths)
     combined = _combined(members, recipe, model_id)
     if weights == "skill":

@@ -53,11 +53,11 @@ def nowcast(
     beside = archive.only(_side_names(archive, signal, opened.config, side))
     schedule = _schedule(signal, opened.config, destination, as_of, start, end)
     destination.check(name, schedule.reference_dates)
-    levels = destination.levels(signal.name) or opened.config.levels
+    levels = destination.wants.levels(signal.name) or opened.config.levels
     settings = {"settled_after": settled_after, "side": list(beside.signals)}
 
     rounds, runs = [], []
-    offset, dates = destination.horizon_offset(signal.name), schedule.reference_dates
+    offset, dates = destination.wants.horizon_offset(signal.name), schedule.reference_dates
     for when, date in zip(schedule.as_of, track(dates, "Nowcasting"), strict=True):
         reference = int(signal.frequency.index(date))
         known = released_by(signal, when)

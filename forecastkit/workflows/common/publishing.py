@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from forecastkit.data.archive import Archive, Signal
@@ -22,9 +21,8 @@ from forecastkit.errors import InputError, listed
 from forecastkit.formats.forecasts.files import forecast_bytes
 from forecastkit.formats.tables.writing import check_destination, check_folder, is_folder, staged
 from forecastkit.hubs.config import MODEL_ID, Hub
-from forecastkit.hubs.horizons import numbering
-from forecastkit.hubs.tasks import ModelTask
 from forecastkit.hubs.validation import siblings
+from forecastkit.hubs.wants import Wants
 from forecastkit.hubs.writing import submission_bytes, submissions
 from forecastkit.store.project import Files, PathLike, Project
 from forecastkit.version import __version__
@@ -37,7 +35,6 @@ from forecastkit.workflows.common.series import foreign_keys, non_keys
 
 log = logging.getLogger(__name__)
 
-USUAL_PATHS = 100
 SCENARIO = "scenario"
 """The method that is recorded for a round under assumptions."""
 
@@ -91,47 +88,9 @@ class Destination:
         elif self.hub:
             check_folder(out or self.hub.output_folder)
 
-    def horizons(self, target: str) -> tuple[int, ...] | None:
-        """The horizons that the hub takes for a target, if there is a hub."""
-        return tuple(sorted({n for task in self._tasks(target) for n in task.horizons})) or None
-
-    def horizon_offset(self, target: str) -> int:
-        """The hub's number for the period that holds a round's date."""
-        found = self.hub and numbering(self.hub, target)
-        return found.offset if found else 0
-
-    def rounds(self, target: str) -> np.ndarray:
-        """The dates of the hub's rounds for a target; none without a hub."""
-        return np.array(self.hub.round_dates(target) if self.hub else [], dtype=TIME)
-
-    def round_after(self, as_of: pd.Timestamp, target: str) -> np.datetime64 | None:
-        """The hub's first round for a target after a date, if it has one."""
-        return next((each for each in self.rounds(target) if each > as_of), None)
-
-    def paths(self, target: str, asked: int | None = None) -> int | None:
-        """The number `asked` for, or as near the usual as the hub allows; None if it takes none."""
-        outputs = (task.output_type.get("sample") for task in reversed(self._tasks(target)))
-        rules = next((each.samples for each in outputs if each), None)
-        if rules is None:
-            return asked
-        allowed = max(asked or USUAL_PATHS, rules.min_samples_per_task)
-        allowed = min(allowed, rules.max_samples_per_task or allowed)
-        if asked not in (None, allowed):
-            raise InputError(f"--paths {asked}: the hub takes {allowed}. Leave the option out.")
-        return allowed
-
-    def required_types(self, target: str) -> list[str]:
-        """The output types without which the hub takes no forecast of a target."""
-        kinds = (each for task in self._tasks(target) for each in task.output_type.items())
-        return list(dict.fromkeys(name for name, output in kinds if output.required))
-
-    def levels(self, target: str) -> tuple[float, ...] | None:
-        """The quantile levels that the hub takes for a target, if there is a hub."""
-        return self._numbers(target, "quantile") or None
-
-    def thresholds(self, target: str) -> tuple[float, ...]:
-        """The values at which the hub takes a target's cdf."""
-        return self._numbers(target, "cdf")
+    @property
+    def wants(self) -> Wants:
+        return Wants(self.hub)
 
     def check(self, model_id: str, rounds: Iterable[When] = ()) -> None:
         """Refuses what the hub is sure to, so that a command can ask before it fits anything."""
@@ -190,12 +149,6 @@ class Destination:
         out = Path(self._out or "")
         regular = self._one_a_round or (self._out != "-" and (out.is_file() or not out.exists()))
         return self.hub is not None and regular
-
-    def _numbers(self, target: str, output_type: str) -> tuple[float, ...]:
-        return tuple(sorted({n for task in self._tasks(target) for n in task.numbers(output_type)}))
-
-    def _tasks(self, target: str) -> list[ModelTask]:
-        return self.hub.tasks_for(target) if self.hub else []
 
 
 def run_record(

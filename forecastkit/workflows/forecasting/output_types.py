@@ -7,8 +7,8 @@ import numpy as np
 
 from forecastkit.data.forecasts import level_id
 from forecastkit.errors import InputError, unknown
+from forecastkit.hubs.wants import USUAL_PATHS
 from forecastkit.models.base import Forecaster, Prediction
-from forecastkit.workflows.common.publishing import USUAL_PATHS
 
 OUTPUT_TYPES = ("quantile", "sample", "mean", "median", "cdf")
 

@@ -12,13 +12,14 @@ from forecastkit.data.periods import When, timestamp
 from forecastkit.data.settings import parse_horizons
 from forecastkit.errors import InputError
 from forecastkit.hubs.config import Hub
+from forecastkit.hubs.wants import USUAL_PATHS
 from forecastkit.models import registry
 from forecastkit.models.base import Forecaster, Task
 from forecastkit.models.inputs.views import check_views
 from forecastkit.store.config import FILE_NAME, Config
 from forecastkit.workflows.common.arguments import several
 from forecastkit.workflows.common.overrides import configured_settings
-from forecastkit.workflows.common.publishing import USUAL_PATHS, Destination
+from forecastkit.workflows.common.publishing import Destination
 from forecastkit.workflows.common.targets import choose_target
 from forecastkit.workflows.forecasting.derived import Derivation, asked_of, plan_derived
 from forecastkit.workflows.forecasting.job import Job
@@ -119,15 +120,15 @@ def shaped(
     job: Job, outputs: OutputOptions, archive: Archive, config: Config, destination: Destination
 ) -> Job:
     """The job with the forecasts asked for, in the hub's horizons and levels if there is one."""
-    task = job.model.task
-    asked = destination.horizons(task.target) if outputs.horizons is None else outputs.horizons
-    offset = destination.horizon_offset(task.target)
+    task, wants = job.model.task, destination.wants
+    asked = wants.horizons(task.target) if outputs.horizons is None else outputs.horizons
+    offset = wants.horizon_offset(task.target)
     horizons = task.horizons if asked is None else [n - offset for n in parse_horizons(asked)]
-    levels = destination.levels(task.target) or task.levels
+    levels = wants.levels(task.target) or task.levels
     task = task.model_copy(update={"horizons": tuple(horizons), "levels": levels})
-    required = (each for each in destination.required_types(task.target) if each in OUTPUT_TYPES)
+    required = (each for each in wants.required_types(task.target) if each in OUTPUT_TYPES)
     types = tuple(dict.fromkeys([*several(outputs.output_types), *required]))
-    paths = destination.paths(task.target, outputs.paths) if "sample" in types else None
+    paths = wants.paths(task.target, outputs.paths) if "sample" in types else None
     # Figures by the month or the quarter take weeks to come out, and are wanted meanwhile.
     slow = archive[task.target].frequency.days > 7
     chosen = asked is not None or "horizons" in config.model_fields_set
@@ -135,7 +136,7 @@ def shaped(
         job,
         model=replace(job.model, task=task),
         types=OutputTypes(
-            types, USUAL_PATHS if paths is None else paths, destination.thresholds(task.target)
+            types, USUAL_PATHS if paths is None else paths, wants.thresholds(task.target)
         ),
         horizon_offset=offset,
         unreleased_too=outputs.any_day and slow and not chosen,

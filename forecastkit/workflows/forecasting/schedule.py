@@ -70,7 +70,7 @@ def one_round(
     frequency = target.frequency
     if reference_date is None:
         when = choose_as_of(target, config, as_of)
-        date = destination.round_after(when, target.name)
+        date = destination.wants.round_after(when, target.name)
         date = frequency.label(frequency.round_after(when)) if date is None else date
         return Schedule(np.array([date], dtype=TIME), np.array([when], dtype=TIME))
     if as_of is not None:
@@ -110,7 +110,7 @@ def _usual(
     target: Signal, destination: Destination, first: pd.Timestamp, last: pd.Timestamp
 ) -> np.ndarray:
     """Every period's end, unless the hub has its rounds on other days."""
-    frequency, own = target.frequency, destination.rounds(target.name)
+    frequency, own = target.frequency, destination.wants.rounds(target.name)
     own = own[(own >= first) & (own <= last)]
     if (frequency.label(frequency.index(own)) != own).any():
         return own

@@ -112,7 +112,7 @@ class Submitter:
     def _plan(self, name: str) -> Iterator[tuple[Job, Schedule]]:
         signal, tasks = self.archive[name], self._hub.tasks_for(name)
         first = signal.changes.dropna(subset="value")["version"].min()
-        taken = np.isin(self.schedule.reference_dates, self.destination.rounds(name))
+        taken = np.isin(self.schedule.reference_dates, self.destination.wants.rounds(name))
         rounds = self.schedule[taken & (self.schedule.as_of >= first)]
         if not len(rounds):
             self._reasons.setdefault(name, f"its first release is of {spell(first)}")
@@ -177,7 +177,7 @@ class Submitter:
             yield f"{listed(lacking)}, which has no definition"
         if lacking := sorted(self._locations(name) - set(rows["location"])):
             yield f"{listed(map(readable, lacking), 5)}, for want of recent data"
-        dates = np.intersect1d(self.schedule.reference_dates, self.destination.rounds(name))
+        dates = np.intersect1d(self.schedule.reference_dates, self.destination.wants.rounds(name))
         if len(missed := np.setdiff1d(dates, rows["reference_date"].to_numpy(dates.dtype))):
             yield f"the rounds {listed(map(spell, missed), 2)}"
 

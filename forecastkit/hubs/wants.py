@@ -1,0 +1,67 @@
+"""What a hub wants of a target's forecasts. With no hub, nothing is prescribed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from forecastkit.data.periods import TIME
+from forecastkit.errors import InputError
+from forecastkit.hubs.config import Hub
+from forecastkit.hubs.horizons import numbering
+from forecastkit.hubs.tasks import ModelTask
+
+USUAL_PATHS = 100
+
+
+@dataclass(frozen=True)
+class Wants:
+    hub: Hub | None
+
+    def horizons(self, target: str) -> tuple[int, ...] | None:
+        """The horizons that the hub takes for a target, if there is a hub."""
+        return tuple(sorted({n for task in self._tasks(target) for n in task.horizons})) or None
+
+    def horizon_offset(self, target: str) -> int:
+        """The hub's number for the period that holds a round's date."""
+        found = self.hub and numbering(self.hub, target)
+        return found.offset if found else 0
+
+    def rounds(self, target: str) -> np.ndarray:
+        """The dates of the hub's rounds for a target; none without a hub."""
+        return np.array(self.hub.round_dates(target) if self.hub else [], dtype=TIME)
+
+    def round_after(self, as_of: pd.Timestamp, target: str) -> np.datetime64 | None:
+        """The hub's first round for a target after a date, if it has one."""
+        return next((each for each in self.rounds(target) if each > as_of), None)
+
+    def paths(self, target: str, asked: int | None = None) -> int | None:
+        """The number `asked` for, or as near the usual as the hub allows; None if it takes none."""
+        outputs = (task.output_type.get("sample") for task in reversed(self._tasks(target)))
+        rules = next((each.samples for each in outputs if each), None)
+        if rules is None:
+            return asked
+        allowed = max(asked or USUAL_PATHS, rules.min_samples_per_task)
+        allowed = min(allowed, rules.max_samples_per_task or allowed)
+        if asked not in (None, allowed):
+            raise InputError(f"--paths {asked}: the hub takes {allowed}. Leave the option out.")
+        return allowed
+
+    def required_types(self, target: str) -> list[str]:
+        """The output types without which the hub takes no forecast of a target."""
+        kinds = (each for task in self._tasks(target) for each in task.output_type.items())
+        return list(dict.fromkeys(name for name, output in kinds if output.required))
+
+    def levels(self, target: str) -> tuple[float, ...] | None:
+        """The quantile levels that the hub takes for a target, if there is a hub."""
+        return self._numbers(target, "quantile") or None
+
+    def thresholds(self, target: str) -> tuple[float, ...]:
+        """The values at which the hub takes a target's cdf."""
+        return self._numbers(target, "cdf")
+
+    def _numbers(self, target: str, output_type: str) -> tuple[float, ...]:
+        return tuple(sorted({n for task in self._tasks(target) for n in task.numbers(output_type)}))
+
+    def _tasks(self, target: str) -> list[ModelTask]:
+        return self.hub.tasks_for(target) if self.hub else []
