@@ -3,7 +3,7 @@
 A definition turns a sample path into a forecast, and the observed path into its outcome.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from itertools import pairwise
 from typing import Annotated, Literal, Self
@@ -19,6 +19,8 @@ from forecastkit.data.settings import Settings
 
 POPULATION = "population"
 """The static feature that rates are taken over."""
+Populations = Mapping[str, Mapping[str, float]]
+"""By location, for each season that has its own, such as `202425`, and under `""` for the rest."""
 
 
 class Change(Settings):
@@ -125,8 +127,11 @@ class Peak(Settings):
 Definition = Annotated[Change | Peak, Field(discriminator="kind")]
 
 
-def populations_of(series: Sequence[str], populations: pd.Series) -> np.ndarray:
-    """Each series' population, or else its location's; NaN where neither is known."""
-    known = populations[populations > 0]
+def populations_of(series: Sequence[str], populations: Populations, when: When) -> np.ndarray:
+    """In a round, each series' population, or else its location's; NaN where neither is known."""
+    day = pd.Timestamp(when)
+    year = day.year - (day.month < 7)  # A season runs from July to June.
+    sizes = {**populations.get("", {}), **populations.get(f"{year}{(year + 1) % 100:02}", {})}
+    known = pd.Series({name: size for name, size in sizes.items() if size > 0}, dtype=float)
     own = known.reindex(list(series)).to_numpy(float)
     return np.where(np.isnan(own), known.reindex(map(place_of, series)).to_numpy(float), own)

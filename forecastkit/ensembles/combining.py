@@ -39,6 +39,8 @@ class Recipe:
     """The levels of a round in which no member has quantiles."""
     paths: Callable[[str], int | None]
     """How many samples a target gets, if it may have any."""
+    spanned: Callable[[str], Sequence[str]]
+    """The columns besides the horizon over which a target's samples must be joint."""
 
     def round_of(self, tasks: pd.DataFrame) -> np.ndarray:
         index = pd.MultiIndex.from_frame(self.rounds[ROUND])
@@ -132,9 +134,17 @@ def _sample_rows(
         return
     tasks, places = _lined_up(owned, columns)
     given = [(n, rows, block.values) for (n, block), rows in zip(owned, places, strict=True)]
-    series = number_rows(tasks.drop(columns=["horizon", "target_end_date"]))
+    fewest, keys = max(recipe.min_members, 2), tasks.drop(columns=["horizon", "target_end_date"])
+    joint = np.zeros(len(tasks), dtype=bool)
+    for target in recipe.rounds["target"].unique():
+        for name in set(recipe.spanned(target)).intersection(keys):
+            own = (keys["target"] == target).to_numpy()
+            keys[name], joint = keys[name].astype("str").mask(own, ""), joint | own
+    # A location that too few members have is set apart, or none of the others would be pooled.
+    rare = joint & (np.bincount(np.concatenate(places)) < fewest)
+    series = number_rows(keys.assign(rare=rare * np.arange(1, len(tasks) + 1)))
     _, firsts, series = np.unique(series, return_index=True, return_inverse=True)
-    weights, fewest = recipe.weights[recipe.round_of(tasks)[firsts]], max(recipe.min_members, 2)
+    weights = recipe.weights[recipe.round_of(tasks)[firsts]]
     counts = np.array([recipe.paths(name) or 0 for name in recipe.rounds["target"]])
     counts, dropped = counts[recipe.round_of(tasks)], len(tasks)
     for count in np.unique(counts[counts > 0]):

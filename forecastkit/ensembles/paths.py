@@ -13,8 +13,8 @@ def pooled_paths(
 ) -> np.ndarray:
     """Values by (task, path), NaN for a series that under `fewest` members have samples of.
 
-    `series` numbers each task's round and location, and `weights` is by (series, member). A member
-    counts only where it has every horizon, since a path cannot change hands halfway.
+    `series` numbers the tasks that a path spans, and `weights` is by (series, member). A member
+    counts only where it has all of them, since a path cannot change hands halfway.
     """
     held = np.zeros(weights.shape, dtype=int)
     for member, tasks, _ in given:

@@ -10,9 +10,9 @@ from forecastkit.data.forecasts import OUTPUT
 from forecastkit.errors import listed
 from forecastkit.hubs.config import Hub
 from forecastkit.hubs.horizons import numbering
-from forecastkit.hubs.populations import check_populations
+from forecastkit.hubs.optional_checks import check_populations, checks_end_dates
 from forecastkit.hubs.problems import Problem, found, groups
-from forecastkit.hubs.samples import check_ids_across_targets, check_samples
+from forecastkit.hubs.samples import check_all_samples, check_samples
 from forecastkit.hubs.tasks import DATE, ModelTask, OutputType, Round, kind_of, spelled
 
 _TOLERANCE = 1.5e-8  # On a sum of probabilities, as in R's all.equal.
@@ -75,19 +75,15 @@ def check_columns(columns: list[str], rules: Round) -> Iterator[Problem]:
 
 
 def check_spelling(cells: pd.DataFrame, table: pd.DataFrame, rules: Round) -> Iterator[Problem]:
-    """A hub takes no horizon `1.0`, and no level that is off in its last digit."""
-    for name in rules.task_columns:
-        if (
-            kind_of([v for task in rules.model_tasks for v in task.choices(name).values])
-            == "integer"
-        ):
-            odd = (cells[name] != table[name]) & (table[name] != "")
-            yield from found(name, cells[odd], f"A {name} is not spelled as an integer", "Write 1.")
-    ids, meant = cells["output_type_id"], table["output_type_id"]
-    respelled = (ids != meant) & (meant != "")
-    odd = ids[respelled].astype(float) != meant[respelled].astype(float)
-    fault = "An output_type_id is not exactly the hub's"
-    yield from found("output_type_id", cells[respelled][odd], fault, "Round it.")
+    """A hub compares numbers as text, so it takes no horizon `1.0` and no level `0.100`."""
+    for name in (*rules.task_columns, "output_type_id"):
+        odd = cells[(cells[name] != table[name]) & (table[name] != "")]
+        given, meant = odd[name], table.loc[odd.index, name]
+        # R itself writes 100000 as 1e+05.
+        odd = odd[~given.str.contains("e") | (given.astype(float) != meant.astype(float))]
+        if len(odd):
+            fault = f"The {name} is not spelled as the hub spells it"
+            yield from found(name, odd, fault, f"Write {meant[odd.index[0]]}.")
 
 
 def check_rows(table: pd.DataFrame, hub: Hub, round_id: str) -> Iterator[Problem]:
@@ -109,13 +105,14 @@ def check_rows(table: pd.DataFrame, hub: Hub, round_id: str) -> Iterator[Problem
         # A misspelt row would be reported again, as the gap it leaves.
         if len(table) and (owner >= 0).all() and round_id in rules.ids_of(task):
             yield from _required(table[owner == number], task, rules)
-        yield from _end_dates(table[owner == number], task, hub, rules.dates.get(round_id, ""))
+        yield from _end_dates(table[owner == number], task, hub, round_id)
+    faults: list[Problem] = []
     for name, output, rows in outputs(table, rules, owner):
-        yield from _values(rows, output)
-        yield from _distribution(rows, name, output, rules)
-    samples = accepted[accepted["output_type"] == "sample"]
-    if len(samples):
-        yield from check_ids_across_targets(samples, targets_of(samples, rules))
+        faults += [*_values(rows, output), *_distribution(rows, name, output, rules)]
+    yield from faults
+    drawn = (owner >= 0) & (table["output_type"] == "sample").to_numpy()
+    if drawn.any() and all(each.warning or each.check != "samples" for each in faults):
+        yield from check_all_samples(table[drawn], owner[drawn], rules, hub.kind("output_type_id"))
     yield from check_populations(accepted, hub.root, round_id)
 
 
@@ -175,9 +172,11 @@ def _required(rows: pd.DataFrame, task: ModelTask, rules: Round) -> Iterator[Pro
     if rows.empty and types and all(task.task_ids[name].needed for name in given):
         message = f"The hub requires forecasts of {listed(task.targets)}."
         yield Problem("required", message, until_complete=True)
+    # Before version 4 of the schema, an optional output type could lack a required value.
+    by_type = any(output.is_required is not None for output in task.output_type.values())
     for name in free:
-        others = [each for each in free if each != name]
-        for problem in _lacking(rows, name, task.task_ids[name].needed, [*others, "output_type"]):
+        others = [each for each in free if each != name] + ["output_type"] * by_type
+        for problem in _lacking(rows, name, task.task_ids[name].needed, others):
             yield replace(problem, until_complete=name in rules.target_columns)
     yield from _lacking(rows, "output_type", types, free)
     for name, output in task.output_type.items():
@@ -199,7 +198,8 @@ def _lacking(
         yield from found("required", faulty[within], f"The required {column} {absent} is missing")
 
 
-def _end_dates(rows: pd.DataFrame, task: ModelTask, hub: Hub, day: str) -> Iterator[Problem]:
+def _end_dates(rows: pd.DataFrame, task: ModelTask, hub: Hub, round_id: str) -> Iterator[Problem]:
+    day = next((r.dates[round_id] for r in hub.rounds if round_id in r.dates), "")
     if not (task.end_column and task.horizons and task.targets and day) or rows.empty:
         return
     if own := numbering(hub, task.targets[0]):
@@ -208,7 +208,8 @@ def _end_dates(rows: pd.DataFrame, task: ModelTask, hub: Hub, day: str) -> Itera
         shift = f", counted so that {day} is in horizon {own.offset}" if own.offset else ""
         fault = f"{task.end_column} is not {day} plus the horizon{shift}"
         wrong = expected.notna() & (expected != rows["horizon"])
-        yield from found(task.end_column, rows[wrong], fault)
+        unchecked = wrong.any() and not checks_end_dates(hub.root, round_id)
+        yield from found(task.end_column, rows[wrong], fault, warning=bool(unchecked))
 
 
 def _values(rows: pd.DataFrame, output: OutputType) -> Iterator[Problem]:

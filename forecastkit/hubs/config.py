@@ -1,7 +1,9 @@
 """A hubverse hub's clone, and what its `hub-config` says that it accepts."""
 
+import json
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, TypeVar
@@ -9,10 +11,22 @@ from typing import Literal, TypeVar
 from pydantic import BaseModel, Field, ValidationError
 
 from forecastkit.errors import InputError, unknown
-from forecastkit.hubs.tasks import DATE, Kind, ModelTask, Round, Scalar, kind_of
+from forecastkit.formats.tables.table import clean
+from forecastkit.hubs.tasks import (
+    DATE,
+    END_DATES,
+    ROUND_DATES,
+    Kind,
+    ModelTask,
+    Round,
+    Scalar,
+    kind_of,
+)
 
 MODEL_ID = r"[A-Za-z0-9_]+-[A-Za-z0-9_]+"
 FORMATS = ("csv", "parquet", "arrow")
+
+_TEXT_OR_COMMENT = re.compile(rb'("(?:\\.|[^"\\])*")|//[^\r\n]*|/\*.*?\*/', re.DOTALL)
 
 Part = TypeVar("Part", bound=BaseModel)
 
@@ -34,16 +48,23 @@ class Hub:
     root: Path
     _tasks: _Tasks
     _admin: _Admin
+    date_col: str = END_DATES[0]
+    """The column that dates an observation, as `target-data.json` names it."""
 
     @classmethod
     def read(cls, root: Path) -> "Hub":
         tasks, admin = root / "hub-config/tasks.json", root / "hub-config/admin.json"
         if not tasks.is_file():
             raise InputError(f"there is no {tasks}. Pass the top folder of a hub's clone as --hub.")
-        parsed = _parse(_Tasks, tasks)
+        parsed, date_col = _parse(_Tasks, tasks), END_DATES[0]
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            date_col = str(json.loads(json_in(tasks.with_name("target-data.json")))["date_col"])
         for rules in parsed.rounds:
             rules.derived_task_ids = rules.derived_task_ids or parsed.derived_task_ids
-        return cls(root, parsed, _parse(_Admin, admin) if admin.exists() else _Admin())
+            if date_col not in (rules.round_id, *ROUND_DATES):
+                for task in rules.model_tasks:
+                    task.end_names = (date_col, *END_DATES)
+        return cls(root, parsed, _parse(_Admin, admin) if admin.exists() else _Admin(), date_col)
 
     @property
     def output_folder(self) -> Path:
@@ -118,6 +139,16 @@ class Hub:
             )
         return tasks
 
+    def locations(self, target: str, *, required: bool = False) -> set[str]:
+        """Those that the hub takes, or requires, for a target, spelled as a project has them."""
+        choices = [
+            task.choices(rules.location_column)
+            for rules in self.rounds
+            for task in rules.model_tasks
+            if rules.location_column and task.takes(target)
+        ]
+        return {clean(at) for c in choices for at in (c.needed if required else c.allowed)} - {""}
+
     def file_name(self, round_id: str, model_id: str) -> str:
         rules = self.round(round_id)
         formats = self.file_formats(rules) if rules else []
@@ -138,12 +169,19 @@ class Hub:
             return self._tasks.output_type_id_datatype
         examples: dict[str, Scalar] = {"character": "a", "integer": 1}
         samples = [examples.get(each.samples.type) for each in outputs if each.samples]
-        return kind_of([*samples, *(value for each in outputs for value in each.ids.values)])
+        kind = kind_of([*samples, *(value for each in outputs for value in each.ids.values)])
+        return "character" if kind == "Date" else kind
+
+
+def json_in(path: Path) -> bytes:
+    """A file less its comments, which R's reader allows. Its lines keep their numbers."""
+    content = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
+    return _TEXT_OR_COMMENT.sub(lambda found: found[1] or b"\n" * found[0].count(b"\n"), content)
 
 
 def _parse(part: type[Part], path: Path) -> Part:
     try:
-        return part.model_validate_json(path.read_bytes().removeprefix(b"\xef\xbb\xbf"))
+        return part.model_validate_json(json_in(path))
     except ValidationError as error:
         first = error.errors()[0]
         where = ", at " + ".".join(map(str, first["loc"])) if first["loc"] else ""

@@ -6,10 +6,9 @@ from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
 
-import numpy as np
 import pandas as pd
 
-from forecastkit.data.derived import POPULATION, Definition
+from forecastkit.data.derived import POPULATION, Definition, Populations
 from forecastkit.data.settings import Settings
 from forecastkit.formats import names
 from forecastkit.formats.tables.numbers import numbers
@@ -55,15 +54,17 @@ def peak_dates(hub: Hub | None, defined: Mapping[str, Definition], of: str) -> t
     return tuple(sorted({each for each in ids if re.fullmatch(DATE, each)}))
 
 
-def populations(hub: Hub | None, static: pd.DataFrame) -> pd.Series:
-    """By location: the hub's own figures, which define its rates, and then the project's."""
-    found = static[POPULATION] if POPULATION in static else pd.Series(dtype=float)
-    for path in [] if hub is None else sorted(hub.root.glob("*/locations.csv")):
-        table = read_table(Source.read(str(path)), None)
-        ids, sizes = table.find(*names.LOCATION), table.find(POPULATION)
-        if ids and sizes:
-            theirs = pd.Series(numbers(sizes, observed=False), np.asarray(ids.ids()))
-            return theirs[~theirs.index.duplicated()].combine_first(found)
+def populations(hub: Hub | None, static: pd.DataFrame) -> Populations:
+    """The hub's own figures, which define its rates, and then the project's. A past season's are
+    in a file such as `locations_202425.csv`."""
+    found = {"": static[POPULATION].dropna().to_dict() if POPULATION in static else {}}
+    for path in [] if hub is None else sorted(hub.root.glob("*/locations*.csv"), reverse=True):
+        if name := re.fullmatch(r"locations(?:_(\d{6}))?", path.stem):
+            table = read_table(Source.read(str(path)), None)
+            ids, sizes = table.find(*names.LOCATION), table.find(POPULATION)
+            if ids and sizes:
+                theirs = pd.Series(numbers(sizes, observed=False), list(ids.ids())).dropna()
+                found.setdefault(name[1] or "", {}).update(theirs[::-1].to_dict())
     return found
 
 

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import yaml
 
 from forecastkit.errors import listed
-from forecastkit.hubs.config import Hub
+from forecastkit.hubs.config import Hub, json_in
 
 _BLANK = "TODO"
 _BLANKS = {"email": f"{_BLANK}@example.org", "uri": f"https://example.org/{_BLANK}"}
@@ -24,10 +24,10 @@ def today(hub: Hub) -> date:
         return date.today()
 
 
-def closed_window(hub: Hub, round_id: str) -> str | None:
+def closed_window(hub: Hub, round_id: str, stated: str | None = None) -> str | None:
     """Why the hub does not take a round today, if it does not."""
     rules = hub.round(round_id)
-    window = rules and rules.window(round_id)
+    window = rules and rules.window(round_id, stated)
     if not window or window[0] <= today(hub) <= window[1]:
         return None
     state = "closed" if today(hub) > window[1] else "not open yet"
@@ -81,7 +81,7 @@ def metadata_draft(hub: Hub, model_id: str, facts: Mapping[str, Any]) -> str | N
 def _schema(hub: Hub) -> dict[str, Any]:
     """Empty, and so fitting anything, if the hub has none that can be read."""
     try:
-        schema = json.loads((hub.root / "hub-config/model-metadata-schema.json").read_bytes())
+        schema = json.loads(json_in(hub.root / "hub-config/model-metadata-schema.json"))
     except (OSError, ValueError):
         return {}
     return schema if isinstance(schema, dict) else {}

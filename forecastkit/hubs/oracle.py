@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from forecastkit.errors import InputError
+from forecastkit.formats import names
 from forecastkit.formats.tables.numbers import numbers
 from forecastkit.formats.tables.reading import read_table
 from forecastkit.formats.tables.sources import Source, partitions, tables_in
@@ -37,8 +38,8 @@ def read_oracle(hub: Hub) -> dict[str, pd.DataFrame]:
             for column, text in keys.items():
                 own &= np.asarray(rows.get(key_of(column), text) == text)
             if own.any():
-                names = [key_of(column) for column in keys]
-                by_target[target] = _newest(rows[own].drop(columns=names, errors="ignore"))
+                used = [key_of(column) for column in keys]
+                by_target[target] = _newest(rows[own].drop(columns=used, errors="ignore"))
     return by_target
 
 
@@ -50,9 +51,12 @@ def _typed(table: Table, hub: Hub) -> pd.DataFrame:
             table = replace(
                 table, cells=table.cells.append_column(name, pa.repeat(text, len(table)))
             )
-    dates = {"as_of": "as_of"} | dict.fromkeys(END_DATES, "target_end_date")
+    dates = {"as_of": "as_of"} | dict.fromkeys(
+        (key_of(hub.date_col), *END_DATES), "target_end_date"
+    )
     dates |= {key_of(each.date_column): "reference_date" for each in hub.rounds if each.date_column}
     tasks = {key_of(name) for rules in hub.rounds for name in rules.task_columns}
+    place = table.find(*names.LOCATION)
     columns: dict[str, object] = {}
     for column in table.columns:
         if column.key in dates:
@@ -60,7 +64,9 @@ def _typed(table: Table, hub: Hub) -> pd.DataFrame:
         elif column.key in (VALUE, "horizon"):
             columns[column.key] = numbers(column, observed=False)
         elif column.key in (*tasks, "output_type", "output_type_id"):
-            columns[column.key] = pd.array(column.text(), dtype="str")
+            columns["location" if column is place else column.key] = pd.array(
+                column.text(), dtype="str"
+            )
     return pd.DataFrame(columns)
 
 

@@ -14,14 +14,18 @@ class Problem:
     """The index of each row at fault, where rows are."""
     until_complete: bool = False
     """Whether forecasts of another target would mend it."""
+    warning: bool = False
+    """Whether the hub takes the file all the same."""
 
 
-def found(check: str, rows: pd.DataFrame, fault: str, remedy: str = "") -> Iterator[Problem]:
+def found(
+    check: str, rows: pd.DataFrame, fault: str, remedy: str = "", *, warning: bool = False
+) -> Iterator[Problem]:
     """The problem, with its first row as an example, if any row has it."""
     if len(rows):
         example = ", ".join(f"{name} {cell}" for name, cell in rows.iloc[0].items() if cell != "")
         message = f"{fault}, as at {example}. {remedy}".strip()
-        yield Problem(check, message, tuple(rows.index))
+        yield Problem(check, message, tuple(rows.index), warning=warning)
 
 
 def groups(rows: pd.DataFrame, columns: Sequence[str]) -> pd.Series:

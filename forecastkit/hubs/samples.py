@@ -8,14 +8,14 @@ import pandas as pd
 
 from forecastkit.errors import listed
 from forecastkit.hubs.problems import Problem, found, groups
-from forecastkit.hubs.tasks import Round, SampleRules
+from forecastkit.hubs.tasks import Kind, Round, SampleRules
 
 
 def check_samples(rows: pd.DataFrame, samples: SampleRules, rules: Round) -> Iterator[Problem]:
     """The faults of one model task's samples."""
     ids, task = rows["output_type_id"], groups(rows, rules.task_columns)
     counts, first = ids.groupby(task).transform("size"), ~task.duplicated()
-    low, high = samples.min_samples_per_task, samples.max_samples_per_task or np.inf
+    low, high = samples.counts
     if (miscounted := ~counts.between(low, high)).any():
         wanted = f"{low}" if low == high else f"{low} to {high}"
         tasks = rows.loc[miscounted & first, rules.task_columns]
@@ -24,20 +24,28 @@ def check_samples(rows: pd.DataFrame, samples: SampleRules, rules: Round) -> Ite
         same = listed(compound_columns(samples, rules)) or "round"
         fault = f"A sample must span all tasks of the same {same}, and as many as the others do"
         yield from found("samples", rows[lacking], fault)
-    else:
-        tasks = rows.loc[(counts != counts.mode()[0]) & first, rules.task_columns]
-        yield from found("samples", tasks, f"Other tasks have {counts.mode()[0]} samples")
-    if samples.type == "integer":
-        yield from found("samples", rows[~ids.str.isdecimal()], "A sample's id is not a number")
     if samples.max_length:
         long = rows[ids.str.len() > samples.max_length]
-        yield from found("samples", long, f"A sample's id is over {samples.max_length} characters")
+        fault = f"A sample's id is over {samples.max_length} characters"
+        yield from found("samples", long, fault, warning=True)
 
 
-def check_ids_across_targets(rows: pd.DataFrame, targets: pd.Series) -> Iterator[Problem]:
-    shared = targets.groupby(rows["output_type_id"]).transform("nunique") > 1
-    fault = "A sample's id is used for two targets"
-    yield from found("samples", rows[shared], fault, "Give each target ids of its own.")
+def check_all_samples(
+    rows: pd.DataFrame, owner: np.ndarray, rules: Round, kind: Kind
+) -> Iterator[Problem]:
+    """The faults of a file's samples as a whole. `owner` numbers each row's model task, and
+    `kind` is the type of the column of ids."""
+    ids, task = rows["output_type_id"], groups(rows, rules.task_columns)
+    counts = ids.groupby(task).transform("size")[~task.duplicated()]
+    tasks = rows.loc[counts.index[counts != counts.mode()[0]], rules.task_columns]
+    yield from found("samples", tasks, f"Other tasks have {counts.mode()[0]} samples")
+    shared = pd.Series(owner, rows.index).groupby(ids).transform("nunique") > 1
+    fault = "A sample's id is used in two model tasks"
+    yield from found("samples", rows[shared], fault, "Give each ids of its own.")
+    if kind in ("integer", "double"):
+        numbers = pd.to_numeric(ids, errors="coerce")
+        odd = numbers % 1 != 0 if kind == "integer" else numbers.isna()
+        yield from found("samples", rows[odd], "A sample's id is not a number")
 
 
 def compound_columns(samples: SampleRules, rules: Round) -> list[str]:
@@ -50,7 +58,7 @@ def compound_columns(samples: SampleRules, rules: Round) -> list[str]:
 def distinct_ids(
     rows: pd.DataFrame, samples: SampleRules, rules: Round, taken: set[str]
 ) -> np.ndarray:
-    """Ids for one target's samples: the lowest numbers not `taken`, each for one sample of one
+    """Ids for one model task's samples: the lowest numbers not `taken`, each for one sample of one
     compound task. Where such ids would be too long, the compound tasks share theirs."""
     for columns in (compound_columns(samples, rules), []):
         sample = groups(rows, [*columns, "output_type_id"]).to_numpy()

@@ -1,20 +1,22 @@
 """Finding the observations in a hub's `target-data` folder, and which target each table holds."""
 
-import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from forecastkit.errors import InputError
 from forecastkit.formats import names
+from forecastkit.formats.duplicates import repeats, row_keys
+from forecastkit.formats.tables.numbers import numbers
 from forecastkit.formats.tables.reading import read_pieces, read_table
 from forecastkit.formats.tables.sources import Source, partitions, stem, tables_in, visible
 from forecastkit.formats.tables.table import Column, Table, key_of
+from forecastkit.formats.tables.times import times
 from forecastkit.hubs.config import Hub
 from forecastkit.hubs.tasks import END_DATES
 
@@ -39,6 +41,8 @@ class TargetTable:
     value: tuple[str, ...] = ()
     target_keys: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """The cells that stand for each target, where columns do say."""
+    last_round: str = "9999"
+    """The date of the hub's last round, after which no vintage is of use."""
 
     @property
     def files(self) -> list[Path]:
@@ -49,6 +53,8 @@ class TargetTable:
 
     def names_in(self, table: Table) -> np.ndarray:
         """Each row's target or, for a series that is none of the hub's, its cells joined."""
+        if self.signal:
+            return np.full(len(table), self.signal, dtype=object)
         columns = _key_columns(table, self.target_keys)
         cells = {each.key: np.asarray(each.text(), dtype=object) for each in columns}
         first, *others = cells.values()
@@ -58,6 +64,19 @@ class TargetTable:
             if own and own.keys() <= cells.keys():
                 found[np.all([cells[key] == text for key, text in own.items()], axis=0)] = name
         return found
+
+    def conflicts(self, table: Table) -> pd.DataFrame:
+        """Each row's `target` and `version`, and whether it is a `conflict` with an earlier row."""
+        time = table.named(*self.time) if self.time else table.find(*names.TIME)
+        value = table.named(*self.value) if self.value else table.find(*names.VALUE)
+        version, place = table.find(*names.VERSION), table.find(*names.LOCATION)
+        rows = pd.DataFrame({"target": self.names_in(table), "version": pd.NaT, "conflict": False})
+        if time and value and version:
+            places = list(map(table.named, self.location)) or [place or time]
+            rows["version"] = times(version, required=False).as_versions()
+            keys = [rows["target"], rows["version"], times(time).values, *(c.codes for c in places)]
+            rows.loc[repeats(row_keys(keys), numbers(value))[1][:, 1], "conflict"] = True
+        return rows
 
 
 def time_series(hub: Hub, targets: Sequence[str]) -> TargetTable | None:
@@ -156,7 +175,7 @@ def _described(path: Path, table: Table, hub: Hub) -> TargetTable:
     series = dict.fromkeys(name for rules in hub.rounds[::-1] for name in rules.series_columns)
     location = tuple(each.name for each in table.find_all(map(key_of, series)))
     dates = (each for each in table.columns if each.key.endswith("_date"))
-    time = table.find(key_of(_date_column(hub)), *END_DATES, "date") or next(
+    time = table.find(key_of(hub.date_col), *END_DATES, "date") or next(
         (each for each in dates if each.key not in names.VERSION), None
     )
     return TargetTable(
@@ -166,18 +185,13 @@ def _described(path: Path, table: Table, hub: Hub) -> TargetTable:
         location=location if hub.rounds[-1].location_column in location else (),
         versioned=table.find(*names.VERSION) is not None,
         target_keys=keys if _key_columns(table, keys) else {},
+        last_round=max(hub.round_dates(), default="9999"),
     )
 
 
 def _key_columns(table: Table, target_keys: Mapping[str, Mapping[str, str]]) -> list[Column]:
     own = dict.fromkeys(key_of(name) for keys in target_keys.values() for name in keys)
     return list(table.find_all(own)) or list(table.find_all(names.SIGNAL))[:1]
-
-
-def _date_column(hub: Hub) -> str:
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        return str(json.loads((hub.root / "hub-config/target-data.json").read_bytes())["date_col"])
-    return END_DATES[0]
 
 
 def _describe(words: set[str], hub: Hub, target: str) -> bool:

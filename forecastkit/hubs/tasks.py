@@ -67,6 +67,11 @@ class SampleRules(BaseModel):
     compound_taskid_set: list[str] | None = None
     """The columns that are constant within one sample; it is joint over the others."""
 
+    @property
+    def counts(self) -> tuple[int, float]:
+        """The fewest and the most that a task may have."""
+        return self.min_samples_per_task, self.max_samples_per_task or float("inf")
+
 
 class ValueRules(BaseModel):
     type: Kind = "double"
@@ -117,6 +122,8 @@ class ModelTask(BaseModel):
     task_ids: dict[str, Choices]
     output_type: dict[str, OutputType]
     target_metadata: list[TargetMetadata] = []
+    end_names: tuple[str, ...] = END_DATES
+    """With the hub's own name for that date, which is not in `tasks.json`."""
 
     def choices(self, column: str) -> Choices:
         return self.task_ids.get(column, Choices())
@@ -128,7 +135,7 @@ class ModelTask(BaseModel):
         for each in self.target_metadata:
             keys = {name: spelled(value) for name, value in (each.target_keys or {}).items()}
             found[next(iter(keys.values())) if len(keys) == 1 else each.target_id] = keys
-        if "target" in self.task_ids and all(set(keys) <= {"target"} for keys in found.values()):
+        if self.choices("target").values and all(set(k) <= {"target"} for k in found.values()):
             return {name: {"target": name} for name in self.task_ids["target"].allowed}
         return found
 
@@ -147,6 +154,10 @@ class ModelTask(BaseModel):
         return bool(self.keys_of(target)) or not any(self.target_keys.values())
 
     @property
+    def samples(self) -> SampleRules | None:
+        return self.output_type["sample"].samples if "sample" in self.output_type else None
+
+    @property
     def horizons(self) -> list[int]:
         numbers = (each for each in self.choices("horizon").allowed if re.fullmatch(r"-?\d+", each))
         return sorted(map(int, numbers))
@@ -161,7 +172,7 @@ class ModelTask(BaseModel):
 
     @property
     def end_column(self) -> str | None:
-        return next((name for name in END_DATES if name in self.task_ids), None)
+        return next((name for name in self.end_names if name in self.task_ids), None)
 
     @property
     def end_dates(self) -> list[str]:
@@ -191,11 +202,15 @@ class Round(BaseModel):
     def task_columns(self) -> list[str]:
         return list(dict.fromkeys(name for task in self.model_tasks for name in task.task_ids))
 
+    @property
+    def end_names(self) -> tuple[str, ...]:
+        return self.model_tasks[0].end_names
+
     @cached_property
     def free_columns(self) -> list[str]:
         """The task columns that follow neither from the round nor from the others."""
         bound = (self.round_id, *(self.derived_task_ids or []))
-        bound += END_DATES if "horizon" in self.task_columns else ()
+        bound += self.end_names if "horizon" in self.task_columns else ()
         return [name for name in self.task_columns if name not in bound]
 
     @cached_property
@@ -206,7 +221,13 @@ class Round(BaseModel):
     @cached_property
     def series_columns(self) -> list[str]:
         """The columns that tell a target's series apart, the location first."""
-        others = (self.date_column, "horizon", *END_DATES, *self.target_columns)
+        others = (
+            self.date_column,
+            self.due_column,
+            "horizon",
+            *self.end_names,
+            *self.target_columns,
+        )
         names = [name for name in self.free_columns if name not in others]
         usual = {name: at for at, name in enumerate(LOCATION)}
         return sorted(
@@ -226,7 +247,7 @@ class Round(BaseModel):
     @cached_property
     def date_column(self) -> str | None:
         """The column that holds a round's date, which need not be its id."""
-        others = (name for name in self.task_columns if name not in END_DATES)
+        others = (name for name in self.task_columns if name not in self.end_names)
         names = (self.round_id, *ROUND_DATES, *others)
         return next((name for name in names if _dates_among(self.allowed(name))), None)
 
@@ -247,11 +268,26 @@ class Round(BaseModel):
     def dates_of(self, task: ModelTask) -> list[str]:
         return sorted(self.dates[name] for name in self.ids_of(task) if name in self.dates)
 
-    def window(self, round_id: str) -> tuple[date, date] | None:
-        """The first and the last day on which the hub takes a round's submissions."""
-        if self.submissions_due is None or round_id not in self.dates:
+    @property
+    def due_column(self) -> str | None:
+        """The column that the submission window counts from, unless that is the round's date."""
+        name = self.submissions_due.relative_to if self.submissions_due else None
+        return name if name in self.task_columns and name != self.date_column else None
+
+    def due_origin(self, round_id: str) -> str | None:
+        """A round's date in `due_column`, if the hub lists just one, or one for each round."""
+        days, ids = _dates_among(self.allowed(self.due_column or "")), sorted(self.ids)
+        if len(days) == len(ids):
+            return days[ids.index(round_id)]
+        return days[0] if len(days) == 1 else None
+
+    def window(self, round_id: str, stated: str | None = None) -> tuple[date, date] | None:
+        """The first and the last day on which the hub takes a round's submissions. `stated` is
+        what a file has in `due_column`."""
+        day = (stated or self.due_origin(round_id)) if self.due_column else self.dates.get(round_id)
+        if self.submissions_due is None or day is None:
             return None
-        origin = date.fromisoformat(self.dates[round_id])
+        origin = date.fromisoformat(day)
         start, end = (
             origin + timedelta(each) if isinstance(each, int) else each
             for each in (self.submissions_due.start, self.submissions_due.end)

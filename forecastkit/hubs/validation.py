@@ -4,6 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +17,7 @@ from forecastkit.errors import listed
 from forecastkit.hubs.checks import canonical, check_columns, check_rows, check_spelling
 from forecastkit.hubs.config import MODEL_ID, Hub
 from forecastkit.hubs.problems import Problem
-from forecastkit.hubs.tasks import DATE, Kind
+from forecastkit.hubs.tasks import DATE, Kind, Round
 
 ARROW_TYPES: dict[Kind, pa.DataType] = {
     "Date": pa.date32(),
@@ -73,6 +75,16 @@ def check_file(content: bytes, path: Path | None, hub: Hub) -> Iterator[Problem]
     yield from check_rows(table, hub, round_id)
 
 
+def stated_origin(path: Path, rules: Round | None) -> str | None:
+    """The date in a file from which its submission window counts, if that is not the round's."""
+    if rules and rules.due_column and path.is_file():
+        with suppress(LookupError, *UNREADABLE):
+            return str(
+                date.fromisoformat(read_cells(path.read_bytes())[0][rules.due_column].iloc[0])
+            )
+    return None
+
+
 def read_cells(content: bytes) -> tuple[pd.DataFrame, str, pa.Schema]:
     """A file's cells as text, its format, and its types if it has any. Raises `UNREADABLE`."""
     if content.startswith(b"PAR1"):
@@ -98,7 +110,7 @@ def _check_name(path: Path, name: re.Match[str] | None, hub: Hub) -> Iterator[Pr
     if in_hub and folder.name != name["model"]:
         message = f"The file belongs in the folder {name['model']}, not {folder.name}."
         yield Problem("name", message)
-    elif folder.name == name["model"] and len(files := siblings(path)) > 1:
+    elif folder.name == name["model"] and len(files := sorted({path, *siblings(path)})) > 1:
         names = listed(each.name for each in files)
         yield Problem("files", f"The round has several files: {names}. Keep one.")
 
@@ -109,7 +121,7 @@ def _check_types(schema: pa.Schema, hub: Hub) -> Iterator[Problem]:
         kind, given = hub.kind(field.name), field.type
         alike = {
             "integer": pa.types.is_integer(given),
-            "double": pa.types.is_floating(given) or pa.types.is_integer(given),
+            "double": pa.types.is_floating(given),
             "character": pa.types.is_large_string(given),
         }
         if given != ARROW_TYPES[kind] and not alike.get(kind):

@@ -7,9 +7,11 @@ import pandas as pd
 
 from forecastkit.data.periods import TIME
 from forecastkit.errors import InputError
+from forecastkit.formats.tables.table import key_of
 from forecastkit.hubs.config import Hub
 from forecastkit.hubs.horizons import numbering
-from forecastkit.hubs.tasks import ModelTask
+from forecastkit.hubs.samples import compound_columns
+from forecastkit.hubs.tasks import ModelTask, Round, SampleRules
 
 USUAL_PATHS = 100
 
@@ -37,15 +39,25 @@ class Wants:
 
     def paths(self, target: str, asked: int | None = None) -> int | None:
         """The number `asked` for, or as near the usual as the hub allows; None if it takes none."""
-        outputs = (task.output_type.get("sample") for task in reversed(self._tasks(target)))
-        rules = next((each.samples for each in outputs if each), None)
-        if rules is None:
+        own = self._samples(target)
+        if own is None:
             return asked
-        allowed = max(asked or USUAL_PATHS, rules.min_samples_per_task)
-        allowed = min(allowed, rules.max_samples_per_task or allowed)
+        # A file has one number of samples, so it should suit the round's other targets too.
+        ranges = [each.counts for task in own[0].model_tasks if (each := task.samples)]
+        low, high = max(low for low, _ in ranges), min(high for _, high in ranges)
+        low, high = (low, high) if low <= high else own[1].counts
+        allowed = int(min(max(asked or USUAL_PATHS, low), high))
         if asked not in (None, allowed):
             raise InputError(f"--paths {asked}: the hub takes {allowed}. Leave the option out.")
         return allowed
+
+    def spanned(self, target: str) -> list[str]:
+        """The keys of a target's series over which each of its samples must be joint."""
+        if (own := self._samples(target)) is None:
+            return []
+        rules, constant = own[0], compound_columns(own[1], own[0])
+        names = (name for name in rules.series_columns if name not in constant)
+        return ["location" if name == rules.location_column else key_of(name) for name in names]
 
     def required_types(self, target: str) -> list[str]:
         """The output types without which the hub takes no forecast of a target."""
@@ -62,6 +74,12 @@ class Wants:
 
     def _numbers(self, target: str, output_type: str) -> tuple[float, ...]:
         return tuple(sorted({n for task in self._tasks(target) for n in task.numbers(output_type)}))
+
+    def _samples(self, target: str) -> tuple[Round, SampleRules] | None:
+        """The hub's newest rules for a target's samples."""
+        rounds = self.hub.rounds if self.hub else []
+        tasks = [(r, task) for r in rounds for task in r.model_tasks if task.takes(target)]
+        return next(((r, task.samples) for r, task in reversed(tasks) if task.samples), None)
 
     def _tasks(self, target: str) -> list[ModelTask]:
         return self.hub.tasks_for(target) if self.hub else []

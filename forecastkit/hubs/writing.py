@@ -1,6 +1,7 @@
 """Forecasts to the files that a hub takes."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,14 +15,15 @@ from forecastkit.data.forecasts import OUTPUT, Forecasts
 from forecastkit.data.periods import TIME, spell
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.tables.sources import Source
-from forecastkit.formats.tables.table import key_of
-from forecastkit.formats.tables.writing import csv_text
+from forecastkit.formats.tables.table import clean, key_of
+from forecastkit.formats.tables.writing import defused, number_text
 from forecastkit.hubs.checks import accepted_by, canonical, check_rows, outputs, targets_of
 from forecastkit.hubs.config import Hub
 from forecastkit.hubs.horizons import numbering
-from forecastkit.hubs.samples import distinct_ids
-from forecastkit.hubs.tasks import END_DATES, Round
-from forecastkit.hubs.validation import ARROW_TYPES, UNREADABLE, read_cells
+from forecastkit.hubs.problems import Problem
+from forecastkit.hubs.samples import check_samples, compound_columns, distinct_ids
+from forecastkit.hubs.tasks import Round
+from forecastkit.hubs.validation import ARROW_TYPES, UNREADABLE, check_file, read_cells
 
 log = logging.getLogger(__name__)
 
@@ -49,15 +51,25 @@ class Submission:
         place = {name: at for at, name in enumerate(self.hub.targets)}
         order = np.argsort(targets_of(table, rules).map(place).to_numpy(), kind="stable")
         table = table.iloc[order].reset_index(drop=True)
-        problems = list(check_rows(table, self.hub, self.round_id))
-        if faults := [each.message for each in problems if whole or not each.until_complete]:
+        for each in self._tolerated(check_rows(table, self.hub, self.round_id), whole):
+            state = " is not complete yet." if each.until_complete else ":"
+            log.warning("%s%s %s", self.round_id, state, each.message)
+        return table
+
+    def content(self, path: Path, *, whole: bool = False) -> bytes:
+        """What to write at `path`, once its name and its bytes have passed the hub's checks."""
+        content = submission_bytes(self.table(path, whole=whole), self.hub, path.name)
+        self._tolerated(check_file(content, path, self.hub), whole)
+        return content
+
+    def _tolerated(self, found: Iterable[Problem], whole: bool) -> list[Problem]:
+        problems = list(found)
+        if faults := [p for p in problems if not p.warning and (whole or not p.until_complete)]:
             raise InputError(
                 f"the hub would refuse round {self.round_id}, so nothing was written. "
-                + " ".join(faults[:3])
+                + " ".join(each.message for each in faults[:3])
             )
-        for problem in problems:
-            log.warning("%s is not complete yet. %s", self.round_id, problem.message)
-        return table
+        return problems
 
     def _cells(self) -> pd.DataFrame:
         """As text. A target that the round lacks is left to be cut, under its own name."""
@@ -74,7 +86,9 @@ class Submission:
         keys = tasks[0].keys_of(target) if tasks else dict.fromkeys(rules.target_columns, target)
         fixed = keys | ({rules.round_id: self.round_id} if rules.round_id_from_variable else {})
         ours = {rules.date_column: "reference_date", rules.location_column: "location"}
-        ours |= dict.fromkeys(END_DATES, "target_end_date")
+        ours |= dict.fromkeys(rules.end_names, "target_end_date")
+        if rules.due_column not in (*ours, *rows) and (day := rules.due_origin(self.round_id)):
+            fixed[str(rules.due_column)] = day
         rows, cells = self._on_hubs_calendar(target, rows), {}
         for name in (*rules.task_columns, *OUTPUT[:2]):
             source = ours.get(name, key_of(name))
@@ -82,7 +96,7 @@ class Submission:
             if name in fixed:
                 cells[name] = pd.Series(fixed[name], rows.index, dtype="str")
             elif (source in rows and allowed != {""}) or name in OUTPUT:
-                cells[name] = _texts(rows[source])
+                cells[name] = _texts(rows[source], allowed)
             elif len(allowed) == 1:
                 cells[name] = pd.Series(allowed.pop(), rows.index, dtype="str")
             else:
@@ -114,7 +128,7 @@ class Submission:
         if not kept.all():
             gone = {
                 name: sorted(set(table.loc[~kept, name]) - set(table.loc[kept, name]) - {""})
-                for name in table.columns.difference(["value", *END_DATES], sort=False)
+                for name in table.columns.difference(["value", *self.rules.end_names], sort=False)
             }
             if (table.loc[~kept, "output_type"] == "sample").any():
                 del gone["output_type_id"]
@@ -148,14 +162,21 @@ class Submission:
         return table[targets.isin(names)]
 
     def _with_distinct_samples(self, table: pd.DataFrame, kept: pd.DataFrame) -> pd.DataFrame:
-        taken = set(kept.loc[kept["output_type"] == "sample", "output_type_id"])
-        ids = table["output_type_id"].copy()
-        samples = table[table["output_type"] == "sample"]
-        for _, output, rows in outputs(samples, self.rules, accepted_by(samples, self.rules)):
-            for _, own in rows.groupby(targets_of(rows, self.rules), sort=False):
-                if output.samples and not (self.own_ids and taken.isdisjoint(ids[own.index])):
-                    ids[own.index] = distinct_ids(own, output.samples, self.rules, taken)
-                taken |= set(ids[own.index].unique())
+        rules, ids = self.rules, table["output_type_id"].copy()
+        new, old = (each[each["output_type"] == "sample"] for each in (table, kept))
+        owner, old_owner, used = accepted_by(new, rules), accepted_by(old, rules), set[str]()
+        for number, (_, output, rows) in zip(
+            np.unique(owner), outputs(new, rules, owner), strict=True
+        ):
+            if (samples := output.samples) is None:
+                continue
+            # Where a sample must span the targets, a further target takes the same ids.
+            joint = not set(rules.target_columns) <= set(compound_columns(samples, rules))
+            taken = used | set(old.loc[(old_owner != number) | (not joint), "output_type_id"])
+            sound = self.own_ids and all(p.warning for p in check_samples(rows, samples, rules))
+            if not (sound and taken.isdisjoint(ids[rows.index])):
+                ids[rows.index] = distinct_ids(rows, samples, rules, taken)
+            used |= set(ids[rows.index].unique())
         return table.assign(output_type_id=ids)
 
 
@@ -181,7 +202,11 @@ def submission_bytes(table: pd.DataFrame, hub: Hub, file_name: str) -> bytes:
         Path(file_name).suffix
     )
     if write is None:
-        return csv_text(table).encode()
+        # Every other cell is the hub's own text, which no apostrophe may change.
+        ids = table["output_type_id"].reset_index(drop=True)
+        ids = ids.mask((table["output_type"] == "sample").to_numpy(), defused(ids))
+        cells = table.assign(output_type_id=ids.to_numpy())
+        return cells.to_csv(index=False, lineterminator="\n", float_format=number_text).encode()
     columns = {
         name: pa.array(cells.mask(cells == "")).cast(ARROW_TYPES[hub.kind(str(name))])
         for name, cells in table.items()
@@ -191,9 +216,14 @@ def submission_bytes(table: pd.DataFrame, hub: Hub, file_name: str) -> bytes:
     return sink.getvalue().to_pybytes()
 
 
-def _texts(column: pd.Series) -> pd.Series:
+def _texts(column: pd.Series, allowed: set[str]) -> pd.Series:
+    """As the hub spells them: reading a table changes odd spaces and accents."""
     codes, values = pd.factorize(column)
-    texts = [*map(spell if column.dtype.kind == "M" else str, values), ""]
+    theirs = {clean(each): each for each in allowed} | {each: each for each in allowed}
+    texts = [
+        *(theirs.get(t, t) for t in map(spell if column.dtype.kind == "M" else str, values)),
+        "",
+    ]
     return pd.Series(pd.array(texts, dtype="str")[codes], column.index)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from forecastkit.data.archive import Signal
-from forecastkit.data.derived import Change, Peak, populations_of
+from forecastkit.data.derived import Change, Peak, Populations, populations_of
 from forecastkit.data.keys import join_keys, readable
 from forecastkit.data.periods import TIME
 from forecastkit.data.questions import EVENT, Question
@@ -73,7 +73,7 @@ class ObservedChange(Outcomes):
     name: str
     signal: Signal
     definition: Change
-    populations: pd.Series
+    populations: Populations
 
     @property
     def output_types(self) -> Sequence[str]:
@@ -87,12 +87,15 @@ class ObservedChange(Outcomes):
         rounds = self.signal.frequency.index(tasks["reference_date"])
         value = truth(cells)
         base = truth(Cells(self.signal, cells.codes, rounds + change.base_horizon))
-        sizes = np.append(populations_of(self.signal.locations, self.populations), np.nan)
+        sizes = np.full(len(tasks), np.nan)
+        for when, at in tasks.groupby("reference_date").indices.items():
+            own = populations_of(self.signal.locations, self.populations, when)
+            sizes[at] = np.append(own, np.nan)[cells.codes[at]]
         observed, holds = np.full(len(tasks), np.nan), change.holds_in(tasks["reference_date"])
         defined = holds & np.isin(cells.periods - rounds, list(change.thresholds))
         for horizon in change.thresholds:
             at = defined & (cells.periods - rounds == horizon)
-            observed[at] = change.category(base[at], value[at], horizon, sizes[cells.codes[at]])
+            observed[at] = change.category(base[at], value[at], horizon, sizes[at])
         waiting = np.isnan(value + base)
         notes.extend(_missing(tasks, cells, defined & waiting))
         if count := (~defined).sum():

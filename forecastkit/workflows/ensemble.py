@@ -93,7 +93,7 @@ def ensemble(
             log.info("With this many members, skill weights usually gain more under --method mean.")
     paths = destination.wants.paths if destination.hub else lambda _: USUAL_PATHS
     levels = destination.wants.levels, opened.config.levels
-    recipe = Recipe(method, min_members, rounds, shares, *levels, paths)
+    recipe = Recipe(method, min_members, rounds, shares, *levels, paths, destination.wants.spanned)
     combined = _combined(members, recipe, model_id)
     if weights == "skill":
         report_stale_data(combined, signals)

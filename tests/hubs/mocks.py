@@ -87,3 +87,7 @@ def written(name="2025-01-11-team-model.csv"):
 
 def medians(table):
     return table[table["output_type_id"] == "0.5"]
+
+
+def publish(*tables):
+    pd.concat(tables).to_csv(DATA / "time-series.csv", index=False)

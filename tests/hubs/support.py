@@ -100,3 +100,9 @@ def submission():
     table = pd.DataFrame(rows, columns=COLUMNS.split(",")).astype(str)
     table.loc[[20, 21, 28, 29], "output_type_id"] = list("cdcd")
     return table
+
+
+def turn_on(check):
+    Path("hub/hub-config/validations.yml").write_text(
+        f"default:\n validate_model_data:\n  ours:\n   fn: opt_check_tbl_{check}\n"
+    )

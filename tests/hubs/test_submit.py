@@ -16,6 +16,7 @@ from tests.hubs.mocks import (
     days,
     hub_of,
     medians,
+    publish,
     rounds,
     series,
     task,
@@ -27,13 +28,9 @@ DUE = {"relative_to": "reference_date", "start": -6, "end": -3}
 FILE = FOLDER / "2025-01-11-team-model.csv"
 
 
-def publish(*tables):
-    pd.concat(tables).to_csv(DATA / "time-series.csv", index=False)
-
-
 @pytest.fixture
 def hub(cli):
-    tasks = task("hosp", samples=30), task("visits", samples=3), task("deaths")
+    tasks = task("hosp", samples=30), task("visits", samples=30), task("deaths")
     hub_of(rounds(*tasks, submissions_due=DUE))
     publish(series("hosp"), series("visits", 0.01, whole=False), series("searches"))
 
@@ -46,7 +43,7 @@ def test_one_valid_file_has_every_target_with_the_hubs_samples(cli, hub):
         ("hosp", "quantile"): 3,
         ("hosp", "sample"): 30,
         ("visits", "quantile"): 3,
-        ("visits", "sample"): 3,
+        ("visits", "sample"): 30,
     }
     samples = table[table["output_type"] == "sample"].groupby("output_type_id")
     assert (samples[["target", "location"]].nunique() == 1).all(axis=None)
@@ -73,7 +70,10 @@ def test_the_hubs_other_series_reach_the_model_as_they_were_known(cli, hub, monk
     assert seen == {"hosp": known, "visits": known}
 
 
-def test_repeating_changes_nothing_and_a_mended_release_is_taken_the_same_day(cli, hub):
+def test_repeating_changes_nothing_and_a_mended_release_is_taken_the_same_day(
+    cli, hub, monkeypatch
+):
+    monkeypatch.setattr("forecastkit.hubs.metadata.today", lambda hub: date(2025, 1, 8))
     cli(SUBMIT)
     first = FILE.read_bytes()
     assert cli(f"{SUBMIT} --quiet").output == ""

@@ -64,7 +64,7 @@ def test_a_hubs_rounds_and_horizons_hold_in_every_file_and_flag(cli, wednesdays)
     assert labels(cli.csv("calibrate --hub hub --out - --candidate", FOLDER / name)) == expected
     assert list(cli.table("score --horizons 1 --by horizon", FOLDER / name)["n"]) == [2]
     written(name).eval("horizon = 4 - horizon").to_csv(name, index=False)
-    assert "horizon 2" in cli(f"validate {name} --hub hub", code=2).stdout
+    assert "horizon 2" in cli(f"validate {name} --hub hub").stderr
 
 
 def test_a_backtest_takes_the_hubs_days(cli, wednesdays):

@@ -3,7 +3,6 @@ import json
 from datetime import date, timedelta
 from pathlib import Path
 
-import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -11,7 +10,15 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import forecastkit
-from tests.hubs.support import NAME, counts_task, submission, tasks, write_hub, write_schema
+from tests.hubs.support import (
+    NAME,
+    counts_task,
+    submission,
+    tasks,
+    turn_on,
+    write_hub,
+    write_schema,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -33,8 +40,8 @@ def changed(row, **cells):
     return table
 
 
-def test_any_order_and_trailing_zeros_are_valid(cli):
-    table = submission().iloc[::-1, ::-1].replace({"output_type_id": {"0.5": "0.50"}})
+def test_any_order_is_valid(cli):
+    table = submission().iloc[::-1, ::-1]
     table.to_csv(NAME, index=False)
     result = cli(f"validate {NAME} --hub hub")
     assert (result.stdout, result.stderr.splitlines()[-1]) == ("", f"{NAME} is valid.")
@@ -72,10 +79,9 @@ def test_samples_may_be_joint_over_all_locations_or_be_given_for_only_some(cli):
         (changed(12, output_type_id="e"), "samples", 6, "span all tasks"),
         (submission().drop([12, 13]), "samples", 6, "as many as the others"),
         (changed([20, 28], output_type_id="a"), "samples", 7, "as many as the others"),
-        (changed(8, horizon="1.0"), "horizon", 10, "as an integer"),
-        (changed(0, output_type_id="0.15000000000000002"), "output_type_id", 2, "Round it"),
+        (changed(8, horizon="1.0"), "horizon", 10, "Write 1."),
+        (changed(0, output_type_id="0.15000000000000002"), "output_type_id", 2, "Write 0.15."),
         (changed(3, location=" 01"), "location", 5, 'no location " 01"'),
-        (changed([4, 12], output_type_id="long"), "samples", 6, "over 3 characters"),
         (submission().drop([4, 12]), "samples", 6, "needs 2 samples"),
         (submission().iloc[[*range(32), 0]], "duplicate", 34, "given again"),
         (submission().drop(1), "required", 2, "output_type_id 0.5"),
@@ -91,6 +97,7 @@ def test_samples_may_be_joint_over_all_locations_or_be_given_for_only_some(cli):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_each_defect_is_the_only_problem_found(cli, table, check, line, words):
+    turn_on("horizon_timediff")
     [problem] = problems(cli, table)
     assert (problem["check"], problem["line"]) == (check, line)
     assert words in problem["message"]
@@ -131,17 +138,6 @@ def test_tasks_must_have_equally_many_samples_even_within_the_hubs_range(cli):
     write_hub(config)
     [problem] = problems(cli, submission().drop([4, 12]))
     assert "Other tasks have" in problem["message"]
-
-
-def test_a_samples_id_belongs_to_one_target(cli):
-    config = tasks()
-    task = counts_task(config)
-    task["task_ids"]["target"]["optional"].append("deaths")
-    task["output_type"]["sample"]["output_type_id_params"]["compound_taskid_set"].append("target")
-    write_hub(config)
-    counts = submission().query("target == 'admissions'")
-    [problem] = problems(cli, pd.concat([counts, counts.assign(target="deaths")]))
-    assert "two targets" in problem["message"]
 
 
 def test_an_early_schemas_target_keys_are_read(cli):

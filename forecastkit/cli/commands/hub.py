@@ -27,6 +27,10 @@ def submit(
         Option(metavar="PATH", help="A folder, a file or -. [default: the hub's model-output]"),
     ] = None,
     strict: Strict = False,
+    skip_doubtful: Annotated[
+        bool,
+        Option("--skip-doubtful", help="Leave out a doubtful location, if the hub allows that."),
+    ] = False,
     form: options.Format = TableFormat.table,
     project: options.ProjectDir = None,
 ) -> None:
@@ -42,6 +46,7 @@ def submit(
         "refit_every": refit_every,
         "out": out,
         "strict": strict,
+        "skip_doubtful": skip_doubtful,
     }
     result = forecastkit.submit(hub=hub, name=name, project=project, **own | modelling | rounds)
     print_summary(result.summary, form, out)

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -51,6 +51,8 @@ class Context:
     target: str | None
     aliases: Mapping[str, str]
     hub: HubColumns = field(default_factory=HubColumns)
+    wanted: Callable[[pd.DataFrame], np.ndarray] | None = None
+    """Which tasks will be used, if not all. The others may have repeated or missing values."""
 
     @property
     def default_target(self) -> str | None:
@@ -92,9 +94,13 @@ def forecasts_in(table: Table, model_id: str, context: Context) -> list[Forecast
         },
         copy=False,
     )
+    wanted = context.wanted(rows) if context.wanted else np.ones(len(rows), dtype=bool)
+    if (blank := wanted & rows["value"].isna().to_numpy()).any():
+        fault = "holds no value. Correct it, or delete the row."
+        raise roles["value"].fault(int(blank.argmax()), fault)
     models = roles["model_id"].ids() if "model_id" in roles else constant(model_id, len(table))
     whole = Forecasts(model_id, rows, _source(source, source.named(roles["value"].name)))
-    keep = _unrepeated(table, whole, models)
+    keep = _unrepeated(table, whole, models, wanted)
     if len(models.categories) == 1 and keep.all():
         return [Forecasts(models[0], whole.table, whole.source)]
     parts = {name: whole.where(keep & (models == name)) for name in models.categories}
@@ -181,16 +187,8 @@ def _outputs(table: Table, roles: Mapping[str, Column]) -> dict[str, object]:
     return {
         "output_type": types,
         "output_type_id": _ids(table, roles.get("output_type_id"), types),
-        "value": _values(roles["value"]),
+        "value": numbers(roles["value"], observed=False),
     }
-
-
-def _values(column: Column) -> np.ndarray:
-    values = numbers(column, observed=False)
-    if np.isnan(values).any():
-        row = int(np.isnan(values).argmax())
-        raise column.fault(row, "holds no value. Correct it, or delete the row.")
-    return values
 
 
 def _types(table: Table, roles: Mapping[str, Column]) -> pd.Categorical:
@@ -241,7 +239,9 @@ def _source(table: Table, value: Column) -> pd.DataFrame:
     return source
 
 
-def _unrepeated(table: Table, forecasts: Forecasts, models: pd.Categorical) -> np.ndarray:
+def _unrepeated(
+    table: Table, forecasts: Forecasts, models: pd.Categorical, wanted: np.ndarray
+) -> np.ndarray:
     """The rows to keep: one of each repeat, and of a round issued twice, the later issue."""
     rows = forecasts.table
     keep = np.ones(len(rows), dtype=bool)
@@ -253,7 +253,7 @@ def _unrepeated(table: Table, forecasts: Forecasts, models: pd.Categorical) -> n
     identity = [*forecasts.task_columns, "output_type", "output_type_id"]
     keys = row_keys([models, keep, *(rows[name] for name in identity if name != "horizon")])
     repeated, clashes = repeats(keys, rows["value"].to_numpy())
-    clashes = clashes[keep[clashes[:, 0]]]
+    clashes = clashes[(keep & wanted)[clashes[:, 0]]]
     if len(clashes):
         first, second = clashes[0]
         raise table.fault(

@@ -20,6 +20,8 @@ class HubColumns:
     """The date of each round that has a name."""
     target_keys: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """The cells that stand for each target."""
+    end_date: str = ""
+    """The column of a forecast's period."""
 
     def keys_in(self, table: Table) -> list[Column]:
         names = dict.fromkeys(name for keys in self.target_keys.values() for name in keys)
@@ -34,6 +36,8 @@ def in_usual_columns(table: Table, hub: HubColumns) -> Table:
     elif not table.find("reference_date", "origin_date"):
         day = hub.named_rounds.get(Path(table.name).name.rsplit("-", 2)[0])
         cells = cells.append_column("reference_date", pa.repeat(day, len(table))) if day else cells
+    if (ends := table.find(key_of(hub.end_date))) and ends.key != "target_end_date":
+        cells = cells.drop_columns([ends.header]).append_column("target_end_date", ends.cells)
     keys = hub.keys_in(table)
     if keys and [each.key for each in keys] != ["target"]:
         targets = np.full(len(table), "", dtype=object)

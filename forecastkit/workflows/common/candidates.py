@@ -59,6 +59,7 @@ def columns_of(hub: Hub | None) -> HubColumns:
         tuple(filter(None, (rules.date_column for rules in hub.rounds))),
         {name: day for rules in hub.rounds for name, day in rules.dates.items() if name != day},
         {name: keys for task in hub.model_tasks for name, keys in task.target_keys.items()},
+        next((name for task in hub.model_tasks if (name := task.end_column)), ""),
     )
 
 

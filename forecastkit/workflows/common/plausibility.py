@@ -9,7 +9,9 @@ from forecastkit.data.archive import Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.keys import join_keys, readable
 from forecastkit.data.periods import spell
+from forecastkit.doubts import about
 from forecastkit.errors import listed
+from forecastkit.hubs.config import Hub
 from forecastkit.revisions.schedule import Schedule
 from forecastkit.revisions.settled import completed
 
@@ -17,6 +19,8 @@ _RECENT = 4
 """The periods whose median is a series' recent level."""
 _NEAR = 4
 """Beyond this many periods after its last value, a series may have gone anywhere."""
+_BEHIND_DAYS = 28
+"""One series may also be this late, since in daily data a few periods are routine."""
 _FAR_ALONE = 10
 """The factor from its recent level, or for a signed series the deviations, that is too far."""
 _FAR_TOGETHER = 4
@@ -24,16 +28,22 @@ _FAR_TOGETHER = 4
 _OTHER_SCALE = 4
 
 
-def doubts_about(forecasts: Forecasts, signals: Mapping[str, Signal]) -> Iterator[str]:
-    """What looks wrong with the newest round, from what that round knew."""
+def doubts_about(
+    forecasts: Forecasts, signals: Mapping[str, Signal], hub: Hub | None
+) -> Iterator[tuple[str, str]]:
+    """Each target with what looks wrong in its newest round, from what that round knew. Locations
+    that the `hub` does not take are of no concern."""
     table = forecasts.table
     newest = table[table["reference_date"] == table["reference_date"].max()]
     for target, signal in signals.items():
         rows = _amounts(newest, target)
+        if hub and (taken := hub.locations(target)):
+            rows = rows[rows["location"].isin(taken)]
         if len(rows) and set(signal.keys) <= set(rows):
             where = f'"{target}" in round {spell(rows["reference_date"].iloc[0])}'
             known = signal.as_of(rows["as_of"].max())
-            yield from (f"{where} {each}" for each in _doubts(_tasks(rows, signal), known))
+            for flags, text in _doubts(_tasks(rows, signal), known):
+                yield target, about(list(flags.index[flags]), len(flags), f"{where} {text}")
 
 
 def on_scale(forecasts: Forecasts, target: str, signal: Signal) -> bool:
@@ -70,7 +80,8 @@ def _tasks(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
     return tasks.assign(period=signal.frequency.index(tasks["target_end_date"]))
 
 
-def _doubts(tasks: pd.DataFrame, known: Signal) -> Iterator[str]:
+def _doubts(tasks: pd.DataFrame, known: Signal) -> Iterator[tuple[pd.Series, str]]:
+    """Which series are in doubt, and why."""
     # Counts that are still filling in, or were not reported, are no standard for a forecast.
     expected = completed(known)
     released, history = (
@@ -88,11 +99,13 @@ def _doubts(tasks: pd.DataFrame, known: Signal) -> Iterator[str]:
     recent = by_series.tail(_RECENT).groupby("location")["value"].median().reindex(first.index)
     flat = first["flat"] & ((recent != 0) | (first["flat"].mean() > 0.5))
     if flat.any():
-        yield f"has no width for {_named(flat)}"
+        yield flat, f"has no width for {_named(flat)}"
     steps = first["period"] - last[first.index]
     if steps.min() > _NEAR:
         newest = spell(released["time"].max())
-        yield f"starts {steps.min()} periods after the newest data, of {newest}"
+        yield steps > _NEAR, f"starts {steps.min()} periods after the newest data, of {newest}"
+    elif (late := (steps > _NEAR) & (steps * known.frequency.days > _BEHIND_DAYS)).any():
+        yield late, f"starts up to {steps.max()} periods after the newest data of {_named(late)}"
     distance = _distances(first["middle"], recent, history, known.signed)
     if (cycle := Schedule(known).cycle) > 1:  # A quiet Sunday is like the Sunday before.
         cells = known.codes(first.index), first["period"] - cycle
@@ -104,8 +117,11 @@ def _doubts(tasks: pd.DataFrame, known: Signal) -> Iterator[str]:
     if (far := distance > (_FAR_TOGETHER if together else _FAR_ALONE)).any():
         worst = distance.idxmax()
         yield (
-            f"is far off the recent data for {_named(far)}, as in {readable(str(worst))}: "
-            f"{first['middle'][worst]:.4g} after values near {recent[worst]:.4g}"
+            far,
+            (
+                f"is far off the recent data for {_named(far)}, as in {readable(str(worst))}: "
+                f"{first['middle'][worst]:.4g} after values near {recent[worst]:.4g}"
+            ),
         )
 
 

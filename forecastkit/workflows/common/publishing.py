@@ -21,7 +21,7 @@ from forecastkit.errors import InputError, listed
 from forecastkit.formats.forecasts.files import forecast_bytes
 from forecastkit.formats.tables.writing import check_destination, check_folder, is_folder, staged
 from forecastkit.hubs.config import MODEL_ID, Hub
-from forecastkit.hubs.validation import siblings
+from forecastkit.hubs.validation import named_for, siblings
 from forecastkit.hubs.wants import Wants
 from forecastkit.hubs.writing import submission_bytes, submissions
 from forecastkit.store.project import Files, PathLike, Project
@@ -125,6 +125,10 @@ class Destination:
         rounds = submissions(forecasts, hub)
         if out is not None and not self._one_a_round:
             earlier = None if out == "-" else Path(out)
+            in_hub = hub.output_folder.resolve() in Path(out).resolve().parents
+            if earlier and (in_hub or (self._whole and named_for(earlier))):
+                # Its name fits one round at most, so any other is refused.
+                return {out: [each.content(earlier, whole=self._whole) for each in rounds][-1]}
             tables = [each.table(earlier, whole=self._whole) for each in rounds]
             return {out: submission_bytes(pd.concat(tables), hub, out)}
         folder, files = Path(out or hub.output_folder / model_id), {}
@@ -133,7 +137,7 @@ class Destination:
             # A round has one file, in whichever of the hub's formats it was begun.
             begun = (p for p in siblings(usual) if p.suffix[1:] in hub.file_formats(each.rules))
             path = next(begun, usual)
-            files[str(path)] = submission_bytes(each.table(path, whole=self._whole), hub, path.name)
+            files[str(path)] = each.content(path, whole=self._whole)
         folder.mkdir(parents=True, exist_ok=True)
         return files
 
@@ -204,7 +208,7 @@ def publish(
     given = [each.forecasts for each in candidates]
     sent = rounded(forecasts, signals, project.config, given, destination.hub is not None)
     if destination.hub or destination.strict:
-        _check(sent, signals, non_keys(project.config, destination.hub), destination.strict)
+        _check(sent, signals, non_keys(project.config, destination.hub), destination)
     with ExitStack() as stack:
         if destination.adds_to_files:  # Or two jobs would each lose the other's target.
             stack.enter_context(project.locked())
@@ -233,7 +237,10 @@ def _without(forecasts: Forecasts, rounds: Sequence[tuple[pd.Timestamp, str]]) -
 
 
 def _check(
-    forecasts: Forecasts, signals: Mapping[str, Signal], harmless: set[str], strict: bool
+    forecasts: Forecasts,
+    signals: Mapping[str, Signal],
+    harmless: set[str],
+    destination: Destination,
 ) -> None:
     table, comparable = forecasts.table, {}
     for target, signal in signals.items():
@@ -244,8 +251,8 @@ def _check(
             )
         else:
             comparable[target] = signal
-    for each in doubts_about(forecasts, comparable):
-        if strict:
+    for _, each in doubts_about(forecasts, comparable, destination.hub):
+        if destination.strict:
             raise InputError(
                 f"{each}. Nothing was written. Check the newest release, and leave out --strict "
                 "if the forecast is right."

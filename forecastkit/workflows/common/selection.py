@@ -3,7 +3,7 @@
 import logging
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -29,6 +29,7 @@ from forecastkit.workflows.common.publishing import SCENARIO
 log = logging.getLogger(__name__)
 
 Sources = PathLike | Iterable[PathLike]
+Wanted = Callable[[pd.DataFrame], np.ndarray]
 Model = TypeVar("Model", Forecasts, Packed)
 
 
@@ -45,11 +46,17 @@ def load_models(
 
 
 def load_packed(
-    project: Project, sources: Sources, target: str | None, hub: Hub | None = None
+    project: Project,
+    sources: Sources,
+    target: str | None,
+    hub: Hub | None = None,
+    wanted: Wanted | None = None,
 ) -> list[Packed]:
-    """As `load_models`, in a fraction of the memory."""
+    """As `load_models`, in a fraction of the memory. Only the `wanted` tasks have to be sound."""
     named = target or project.config.target
-    context = Context(project.data.archive(), named, project.data.aliases(), columns_of(hub))
+    context = Context(
+        project.data.archive(), named, project.data.aliases(), columns_of(hub), wanted
+    )
     parts: dict[str, list[Packed]] = {}
     for source in _reading(sources):
         if source == "-" or (Path(source).exists() and not is_stored(project, source)):
@@ -58,7 +65,7 @@ def load_packed(
             models = list(map(Packed.of, load_candidates(project, source)))
         for model in models:
             parts.setdefault(model.model_id, []).append(model)
-    return [Packed.joined(_distinct_rounds(each), name) for name, each in parts.items()]
+    return [Packed.joined(_distinct_rounds(each, wanted), name) for name, each in parts.items()]
 
 
 def is_stored(project: Project, source: PathLike) -> bool:
@@ -112,7 +119,7 @@ class Selection:
 
     def apply(self, models: Sequence[Model]) -> list[Model]:
         self._warn_of_idle_exclusions(models)
-        masks = [self._keeps(model.table) for model in models]
+        masks = [self.keeps(model.table) for model in models]
         if not any(mask.any() for mask in masks):
             rounds = pd.concat([model.table["reference_date"] for model in models])
             raise InputError(
@@ -121,7 +128,7 @@ class Selection:
             )
         return [m if keep.all() else m.where(keep) for m, keep in zip(models, masks, strict=True)]
 
-    def _keeps(self, table: pd.DataFrame) -> np.ndarray:
+    def keeps(self, table: pd.DataFrame) -> np.ndarray:
         keep, rounds = np.ones(len(table), dtype=bool), table["reference_date"]
         if self.start is not None:
             keep &= (rounds >= self.start).to_numpy()
@@ -148,12 +155,13 @@ def _reading(sources: Sources) -> Iterable[str]:
     return track(list(dict.fromkeys(map(os.fspath, several(sources)))), "Reading")
 
 
-def _distinct_rounds(parts: list[Model]) -> list[Model]:
+def _distinct_rounds(parts: list[Model], wanted: Wanted | None = None) -> list[Model]:
     """The parts of one model, which must not share a round."""
     if len(parts) == 1:
         return parts
     key = ["reference_date", "target"]
-    rounds = (part.table[key].drop_duplicates().itertuples(index=False) for part in parts)
+    tables = (part.table[wanted(part.table)] if wanted else part.table for part in parts)
+    rounds = (table[key].drop_duplicates().itertuples(index=False) for table in tables)
     counts = Counter(each for part in rounds for each in part)
     if twice := sorted({spell(when) for (when, _), count in counts.items() if count > 1}):
         raise InputError(

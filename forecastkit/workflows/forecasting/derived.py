@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from forecastkit.data.archive import Archive, Signal
-from forecastkit.data.derived import Change, Definition, Peak, populations_of
+from forecastkit.data.derived import Change, Definition, Peak, Populations, populations_of
 from forecastkit.data.forecasts import Forecasts, level_id
 from forecastkit.data.keys import readable
 from forecastkit.data.periods import Frequency, When, spell
@@ -41,7 +41,7 @@ class Derivation:
     targets: dict[str, Definition | Question] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
     """Why each of a hub's other derived targets cannot be made."""
-    populations: dict[str, float] = field(default_factory=dict)
+    populations: Populations = field(default_factory=dict)
     peak_dates: tuple[str, ...] = ()
     """The hub's, if it lists any."""
     levels: dict[str, tuple[float, ...]] = field(default_factory=dict)
@@ -197,7 +197,7 @@ class DerivedRound:
         if not horizons:
             raise NotEnoughDataError(f"it is defined at horizons {listed(target.thresholds)}")
         locations = self.paths.signal.locations
-        sizes = populations_of(locations, pd.Series(self.plan.populations, dtype=float))
+        sizes = populations_of(locations, self.plan.populations, self._date)
         if target.measure == "per_100k" and np.isnan(sizes).any():
             lacking = listed(map(readable, np.array(locations)[np.isnan(sizes)]))
             self.notes.append(f'No "{name}" where the population is not known: {lacking}.')
@@ -272,9 +272,9 @@ def plan_derived(
     wanted |= {name: each for name, each in asked.items() if not isinstance(each, Question)}
     if not wanted:
         return Derivation(asked, outlook=is_economic(target))
-    sizes = populations_of(target.locations, derived.populations(hub, archive.static))
-    populations = pd.Series(sizes, target.locations).dropna().to_dict()
-    left_out = dict(_obstacles(wanted, target, hub, bool(populations)))
+    populations = derived.populations(hub, archive.static)
+    sizes = populations_of(target.locations, populations, target.versions[-1])
+    left_out = dict(_obstacles(wanted, target, hub, bool(np.isfinite(sizes).any())))
     if left_out and (asked or hub is None):
         name, reason = next(iter(left_out.items()))
         raise InputError(f'"{name}" cannot be derived, as {reason}.')

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from forecastkit.data.archive import Archive
 from forecastkit.data.keys import join_keys
+from forecastkit.data.periods import spell
 from forecastkit.doubts import doubt
 from forecastkit.errors import InputError
 from forecastkit.formats import names
@@ -56,9 +57,33 @@ def _load(table: TargetTable, project: Path, strict: bool) -> list[str]:
         not keys or (list(keys.values()) == [name] and key_of(*keys) in names.SIGNAL)
         for name, keys in table.target_keys.items()
     )
-    if usual:
-        return _ingest(table, table.path, project, strict, not table.versioned and _has_past(table))
-    return _ingest_cells(table, table.read(), project, strict)
+    try:
+        if usual:
+            git_history = not table.versioned and _has_past(table)
+            return _ingest(table, table.path, project, strict, git_history)
+        return _ingest_cells(table, table.read(), project, strict)
+    except InputError:
+        if not (table.versioned and (sound := _sound_releases(table))):
+            raise
+    return _ingest_cells(table, sound, project, strict)
+
+
+def _sound_releases(table: TargetTable) -> list[Table]:
+    """The table less each old release of a target that contradicts itself, since a hub does not go
+    back to mend those. It is empty if there is none, or if a newest release is at fault."""
+    parts = table.read()
+    rows = [table.conflicts(each) for each in parts]
+    releases = pd.concat(rows).groupby(["target", "version"])["conflict"].sum()
+    if not releases.any() or releases.groupby("target").last().any():
+        return []
+    faulty = releases[releases > 0]
+    for (target, version), count in faulty.items():
+        log.warning(
+            '%s: set aside the release of %s of "%s", which has %s conflicting duplicates.',
+            *(table.path, spell(version), target, f"{count:,}"),
+        )
+    keep = (~pd.MultiIndex.from_frame(r[["target", "version"]]).isin(faulty.index) for r in rows)
+    return [part.where(own) for part, own in zip(parts, keep, strict=True)]
 
 
 def _load_rest(
@@ -92,18 +117,20 @@ def _earlier(table: TargetTable, cells: Table, targets: np.ndarray, archive: Arc
 
 
 def _has_past(table: TargetTable) -> bool:
-    """A single commit, as in a shallow clone, says no more about earlier rounds than the file."""
+    """A single commit, as in a shallow clone, says no more about earlier rounds than the file, and
+    nor do commits that all came after the last round."""
     try:
-        counts = [len(History(str(each)).commits()) for each in table.files]
+        histories = [History(str(each)).commits() for each in table.files]
     except InputError:
-        counts = [0]
-    if max(counts) < 2:
-        log.warning(
-            "%s has neither an as_of column nor a git history, so a past round sees values that "
-            "were revised later. A full clone of the hub may have them.",
-            table.path,
-        )
-    return max(counts) > 1
+        histories = []
+    if any(len(each) > 1 and spell(each[0].time) < table.last_round for each in histories):
+        return True
+    log.warning(
+        "%s has neither an as_of column nor a git history from the time of the hub's rounds, so a "
+        "past round sees values that were revised later. A full clone of the hub may have one.",
+        table.path,
+    )
+    return False
 
 
 def _ingest_cells(

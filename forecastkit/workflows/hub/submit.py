@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,13 @@ import pandas as pd
 
 from forecastkit.data.archive import Archive
 from forecastkit.data.periods import TIME, When, spell, timestamp
-from forecastkit.doubts import doubt
+from forecastkit.doubts import doubt, excusing
 from forecastkit.errors import InputError, NotEnoughDataError, StaleDataError, listed
 from forecastkit.hubs import metadata
 from forecastkit.hubs.config import MODEL_ID, Hub
 from forecastkit.hubs.derived import definitions
 from forecastkit.hubs.target_data import FOLDER
+from forecastkit.hubs.validation import named_for
 from forecastkit.store.project import PathLike, Project
 from forecastkit.version import __version__
 from forecastkit.workflows.common.publishing import Destination, Result, publish
@@ -26,8 +28,8 @@ from forecastkit.workflows.forecasting.planning import ModelOptions
 from forecastkit.workflows.forecasting.schedule import Schedule
 from forecastkit.workflows.forecasting.train import fit_and_forecast
 from forecastkit.workflows.hub.loading import load_target_data
+from forecastkit.workflows.hub.skipping import Skipping
 from forecastkit.workflows.hub.targets import Submitter
-from forecastkit.workflows.hub.validate import problems_of
 
 log = logging.getLogger(__name__)
 
@@ -48,15 +50,19 @@ def submit(
     jobs: int | None = None,
     out: PathLike | None = None,
     strict: bool = False,
+    skip_doubtful: bool = False,
     project: PathLike | None = None,
 ) -> Result:
     """Ingests a hub's target data, forecasts all that the hub asks for, and writes a valid file.
 
     It does the hub's first round after `as_of`, or each of its rounds from `start` to `end`. The
-    summary has a row for each of the hub's targets, which says why if it was left out.
+    summary has a row for each of the hub's targets, which says why if it was left out. With
+    `skip_doubtful`, a location that is in doubt is left out, unless the hub requires it.
     """
     if (start is None) != (end is None) or (start is not None and as_of is not None):
         raise InputError("pass either --as-of, or both --from and --to.")
+    if skip_doubtful and start is not None:
+        raise InputError("--skip-doubtful is for one round. Leave it out, or pass --as-of.")
     if not re.fullmatch(MODEL_ID, name):
         raise InputError(
             f'--name "{name}": write it as team-model, with one hyphen and otherwise letters, '
@@ -66,7 +72,9 @@ def submit(
     assert destination.hub is not None
     rules, store = destination.hub, Project(project, create=True)
     options = ModelOptions(model, None, pool, settings, seed, device)
-    archive, observed = _loaded(rules, store, strict)
+    skipping = Skipping(rules, store.config)
+    with excusing(skipping.excuses if skip_doubtful else None):
+        archive, observed = _loaded(rules, store, strict)
     schedule = _schedule(rules, archive, observed, as_of, start, end)
 
     def run(job: Job, rounds: Schedule) -> Outputs:
@@ -80,16 +88,19 @@ def submit(
         submitter.require_fresh(as_of)
         if as_of is None:
             _check_release(rules, spell(schedule.reference_dates[0]), strict)
+    _check_deadline(rules, spell(schedule.reference_dates[-1]), strict, live=start is None)
     outputs = submitter.forecast(run)
+    if skip_doubtful:
+        outputs = replace(outputs, forecasts=skipping.applied(outputs.forecasts, archive))
     report_notes(outputs)
-    summary = submitter.summary(outputs.forecasts)
+    summary = submitter.summary(outputs.forecasts, skipping.left_out)
     result = publish(
         store, outputs.forecasts, destination, summary=summary, details=outputs.details
     )
     forget_progress(store.cache, name)
-    _validate(result.files[-1:], rules, name)
+    if result.files and named_for(Path(result.files[-1])):
+        log.info("%s is valid.", result.files[-1])
     _describe_model(rules, name, outputs, list(archive.signals))
-    _report_deadline(rules, spell(schedule.reference_dates[-1]))
     return result
 
 
@@ -134,18 +145,6 @@ def _schedule(
             f"Update {hub.root}, or choose an earlier --as-of."
         )
     return Schedule(rounds, np.array([when], dtype=TIME))
-
-
-def _validate(files: Sequence[str], hub: Hub, model_id: str) -> None:
-    """Every round's rows were checked on their way out. This checks a file as it lies."""
-    for file in files:
-        if not Path(file).is_file():  # A pipe.
-            continue
-        if problems := problems_of(file, hub, by_name=f"-{model_id}." in Path(file).name):
-            raise InputError(
-                f"{file} is written, but the hub would refuse it. {problems[0].message}"
-            )
-        log.info("%s is valid.", file)
 
 
 def _describe_model(hub: Hub, model_id: str, outputs: Outputs, signals: Sequence[str]) -> None:
@@ -193,9 +192,16 @@ def _check_release(hub: Hub, day: str, strict: bool) -> None:
     (doubt if (timestamp(date) - timestamp(day)).days <= 62 else log.warning)("%s", message)
 
 
-def _report_deadline(hub: Hub, day: str) -> None:
+def _check_deadline(hub: Hub, day: str, strict: bool, *, live: bool) -> None:
+    """That its round has closed is a doubt about a `live` job, and no surprise in a replay."""
     for round_id, rules in hub.rounds_on(day):
         if window := rules.window(round_id):
             log.info("Round %s is due by %s (%s).", round_id, window[1], hub.timezone)
-        if closed := metadata.closed_window(hub, round_id):
-            log.warning("%s", closed)
+        if window and (closed := metadata.closed_window(hub, round_id)):
+            late = live and metadata.today(hub) > window[1]
+            if late and strict:
+                raise InputError(
+                    f"{closed} Nothing was written. Update the clone, or leave out --strict to "
+                    "write the round all the same."
+                )
+            (doubt if late else log.warning)("%s", closed)

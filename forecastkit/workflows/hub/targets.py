@@ -1,7 +1,7 @@
 """Which of a hub's targets and output types can be forecast, and why not the others."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -92,16 +92,16 @@ class Submitter:
             raise NotEnoughDataError(f"none of the hub's targets can be forecast. {reasons}.")
         return self._explained(Outputs.concat(parts))
 
-    def summary(self, forecasts: Forecasts) -> pd.DataFrame:
+    def summary(self, forecasts: Forecasts, doubtful: Mapping[str, set[str]]) -> pd.DataFrame:
         """A row for each of the hub's targets. What is missing is also logged."""
         rows = []
         for name in self._hub.targets:
             own = forecasts.table[forecasts.table["target"] == name]
-            taken = self._locations(name)
+            taken = self._hub.locations(name)
             own = own[own["location"].isin(taken)] if taken else own
             types = list(own["output_type"].unique())
-            gaps = self._gaps(name, own) if len(own) else [f"all, since {self._reason(name)}"]
-            left_out = "; ".join(gaps)
+            gaps = self._gaps(name, own, doubtful.get(name, set()) & taken)
+            left_out = "; ".join(gaps) if len(own) else f"all, since {self._reason(name)}"
             if left_out:
                 log.warning('left out of "%s": %s.', name, left_out)
             counts = own["reference_date"].nunique(), own["location"].nunique()
@@ -121,6 +121,7 @@ class Submitter:
         if name in self._reasons:
             return
         types = [each for each in OUTPUT_TYPES if any(_can_make(task, each) for task in tasks)]
+        types = [each for each in types if each != "sample" or not self._other_count(name)]
         # One target may be in the pool of the others.
         pool = tuple(n for n in several(self.options.pool) or self.config.pool if n != name)
         job = plan_job(
@@ -135,6 +136,13 @@ class Submitter:
         self._reasons.update(job.derived[name].left_out)
         yield job, rounds
 
+    def _other_count(self, name: str) -> bool:
+        """Whether a target's optional samples cannot be as many as the file's others."""
+        wants = self.destination.wants
+        needed = [each for each in self._observed if "sample" in wants.required_types(each)]
+        count = next(filter(None, map(wants.paths, (*needed, *self._observed))), None)
+        return name not in needed and wants.paths(name) not in (None, count)
+
     def _obstacles(self, signal: Signal, tasks: list[ModelTask]) -> Iterator[str]:
         kinds = {kind: each for task in tasks for kind, each in task.output_type.items()}
         beyond = [kind for kind in kinds if not any(_can_make(task, kind) for task in tasks)]
@@ -145,14 +153,14 @@ class Submitter:
                 several = any(len(task.choices(column).allowed) > 1 for task in tasks)
                 if several and key_of(column) not in signal.keys:
                     yield f"its data has no column {column}"
-        if (taken := self._locations(signal.name)) and not taken & {
+        if (taken := self._hub.locations(signal.name)) and not taken & {
             *map(place_of, signal.locations)
         }:
             yield f"its data has none of the hub's locations, such as {min(taken)}"
 
     def _still_reported(self, outputs: Outputs, signal: Signal) -> Outputs:
         """Without the series that have long stopped, unless the hub requires them."""
-        table, needed = outputs.forecasts.table, self._locations(signal.name, required=True)
+        table, needed = outputs.forecasts.table, self._hub.locations(signal.name, required=True)
         series, keep = join_keys(table, signal.keys), np.ones(len(table), dtype=bool)
         for when in table["as_of"].unique():
             panel = signal.as_of(when).panel()
@@ -170,12 +178,17 @@ class Submitter:
             outputs, absent={k: v for k, v in outputs.absent.items() if k not in missing}
         )
 
-    def _gaps(self, name: str, rows: pd.DataFrame) -> Iterator[str]:
+    def _gaps(self, name: str, rows: pd.DataFrame, doubtful: set[str]) -> Iterator[str]:
         tasks = self._hub.tasks_for(name)
         kinds = {kind for task in tasks for kind in task.output_type}
+        if self._other_count(name):
+            kinds.remove("sample")
+            yield "sample, since a file has one number of samples and none suits all targets"
         if lacking := sorted(kinds - set(rows["output_type"])):
             yield f"{listed(lacking)}, which has no definition"
-        if lacking := sorted(self._locations(name) - set(rows["location"])):
+        if doubtful:
+            yield f"{', '.join(sorted(doubtful))}, as doubtful"
+        if lacking := sorted(self._hub.locations(name) - set(rows["location"]) - doubtful):
             yield f"{listed(map(readable, lacking), 5)}, for want of recent data"
         dates = np.intersect1d(self.schedule.reference_dates, self.destination.wants.rounds(name))
         if len(missed := np.setdiff1d(dates, rows["reference_date"].to_numpy(dates.dtype))):
@@ -187,15 +200,6 @@ class Submitter:
         if definition := definitions(self.config.derived).get(name):
             return f'it follows from "{definition.of}", which is not forecast'
         return "it has neither data nor a definition in forecastkit.toml"
-
-    def _locations(self, name: str, *, required: bool = False) -> set[str]:
-        choices = [
-            task.choices(rules.location_column)
-            for rules in self._hub.rounds
-            for task in rules.model_tasks
-            if rules.location_column and task.takes(name)
-        ]
-        return {place for c in choices for place in (c.needed if required else c.allowed)} - {""}
 
 
 def _can_make(task: ModelTask, output_type: str) -> bool:

@@ -12,7 +12,7 @@ from forecastkit.formats.tables.sources import Source
 from forecastkit.hubs import metadata
 from forecastkit.hubs.config import Hub
 from forecastkit.hubs.problems import Problem
-from forecastkit.hubs.validation import check_file, named_for
+from forecastkit.hubs.validation import check_file, named_for, stated_origin
 from forecastkit.progress import track
 from forecastkit.store.project import PathLike
 from forecastkit.workflows.common.arguments import several
@@ -45,17 +45,24 @@ def validate(file: PathLike | Iterable[PathLike], *, hub: PathLike) -> pd.DataFr
 
 def problems_of(file: str, hub: Hub, *, by_name: bool) -> list[Problem]:
     """Unless it is judged `by_name` too, a file's round is that of its first row."""
-    return list(check_file(Source.read(file).content, Path(file) if by_name else None, hub))
+    problems = list(check_file(Source.read(file).content, Path(file) if by_name else None, hub))
+    for each in problems:
+        if each.warning:
+            log.warning("%s: %s The hub does not check that.", file, each.message)
+    return [each for each in problems if not each.warning]
 
 
 def _warn(files: Sequence[str], hub: Hub) -> None:
-    named = sorted(filter(None, (named_for(Path(each)) for each in files)))
-    for model_id in dict.fromkeys(model_id for _, model_id in named):
+    named = sorted((*name, Path(each)) for each in files if (name := named_for(Path(each))))
+    for model_id in dict.fromkeys(model_id for _, model_id, _ in named):
         for fault in metadata.metadata_faults(hub, model_id):
             log.warning("%s", fault)
     # Of many rounds, only the newest can be on its way to the hub.
-    if named and (closed := metadata.closed_window(hub, named[-1][0])):
-        log.warning("%s", closed)
+    for round_id, _, path in named[-1:]:
+        if closed := metadata.closed_window(
+            hub, round_id, stated_origin(path, hub.round(round_id))
+        ):
+            log.warning("%s", closed)
 
 
 def _submissions(source: str) -> list[str]:

@@ -13,6 +13,7 @@ from forecastkit.data.derivation import Vintages, derived, resampled
 from forecastkit.data.ledger import ConflictError, Ledger
 from forecastkit.data.periods import Frequency, spell
 from forecastkit.data.records import DATED
+from forecastkit.doubts import excused
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations import calendars
@@ -53,7 +54,7 @@ def ledger_with(
 
 
 def note_doubt(signal: str, strict: bool, notes: Notes, doubt: str, reason: str) -> None:
-    if strict:
+    if not excused(signal, reason) and strict:
         raise InputError(
             f'{doubt}: in "{signal}", {reason}. Check it, and leave out --strict if it is right.'
         )

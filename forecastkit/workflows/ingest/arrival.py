@@ -1,6 +1,6 @@
 """A new release beside those before it, as the checks look at it."""
 
-from collections.abc import Set
+from collections.abc import Iterable, Set
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from forecastkit.data.keys import readable
 from forecastkit.data.ledger import Ledger
 from forecastkit.data.periods import TIME, spell
 from forecastkit.data.records import DATED
+from forecastkit.doubts import about
 from forecastkit.workflows.ingest.routine import Routine
 
 TRUNCATED = 0.8
@@ -222,6 +223,11 @@ class Arrival:
 
     def label(self, period: int) -> str:
         return spell(self.signal.frequency.label(period))
+
+    def about(self, codes: Iterable[int], reason: str) -> str:
+        """A reason that concerns only these series."""
+        ids = self.signal.locations
+        return about({ids[code] for code in codes}, len(ids), reason)
 
     def name(self, code: int) -> str:
         return f'"{readable(self.signal.locations[code])}"'

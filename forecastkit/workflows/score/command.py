@@ -81,7 +81,7 @@ def score(
     sources = Sources.open(opened, rules, target, cut, truth or "final")
 
     named = several(candidates) or forecast_ids(opened)
-    models, baseline_id, stored = _models(opened, named, baseline, sources)
+    models, baseline_id, stored = _models(opened, named, baseline, sources, selection)
     waiting = deque(sources.match(selection.apply(models), named=bool(several(candidates))))
     del models  # So that each model's rows are freed once it is scored.
     cards: dict[When, list[Scorecard]] = {name: [] for name in truths}
@@ -161,14 +161,18 @@ def _levels(given: str | Iterable[float]) -> tuple[float, ...]:
 
 
 def _models(
-    project: Project, named: Sequence[PathLike], baseline: PathLike | None, sources: Sources
+    project: Project,
+    named: Sequence[PathLike],
+    baseline: PathLike | None,
+    sources: Sources,
+    selection: Selection,
 ) -> tuple[list[Packed], str | None, set[str]]:
     """The models to score, the baseline's id, and the ids of those read from the project."""
     if not named:
         raise NotEnoughDataError(
             "the project holds no forecasts to score. Name a file, or run `forecastkit backtest`."
         )
-    models = load_packed(project, named, sources.signal, sources.hub)
+    models = load_packed(project, named, sources.signal, sources.hub, selection.keeps)
     ids = [model.model_id for model in models]
     stored = {os.fspath(source) for source in named if is_stored(project, source)}
     if baseline is None:
@@ -178,7 +182,7 @@ def _models(
         return models, name, stored
     if name not in project.results and not os.path.exists(name):  # noqa: PTH110
         raise unknown("baseline", name, dict.fromkeys([*ids, *project.results.model_ids()]))
-    added = load_packed(project, name, sources.signal, sources.hub)
+    added = load_packed(project, name, sources.signal, sources.hub, selection.keeps)
     if len(added) != 1:
         raise InputError(f"--baseline {name} holds several models. Name one by its id.")
     if added[0].model_id in ids:

@@ -8,10 +8,9 @@ from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from forecastkit.data.archive import Archive, Signal
-from forecastkit.data.derived import Change, Definition, Peak
+from forecastkit.data.derived import Change, Definition, Peak, Populations
 from forecastkit.data.hierarchy import with_regions
 from forecastkit.data.periods import TIME, Frequency, When
 from forecastkit.data.questions import Question
@@ -117,11 +116,16 @@ class Sources:
         names = [str(name) for name in model.table["target"].unique()]
         found = {} if self.truth == ORACLE else self._from_project(model, names)
         if self.signal is None or self.truth == ORACLE:
+            oracles = self._oracles
+            if self.hub and len(names) == len(oracles) == 1:  # No column need name a sole target.
+                [(only, oracle)] = oracles.items()
+                if not any(task.keys_of(only) for task in self.hub.model_tasks):
+                    oracles = {names[0]: oracle}
             for name in names:
                 guessed = name in found and found[name].name != name
-                if (guessed or name not in found) and name in self._oracles:
-                    found[name] = self._oracles[name]
-            return {name: each for name, each in found.items() if self.target in (None, name)}
+                if (guessed or name not in found) and name in oracles:
+                    found[name] = oracles[name]
+            return {n: each for n, each in found.items() if self.target in (None, n, each.name)}
         return found
 
     def _from_project(self, model: Packed, names: list[str]) -> dict[str, Outcomes]:
@@ -163,7 +167,7 @@ class Sources:
         return derived.definitions(self.project.config.derived)
 
     @cached_property
-    def _populations(self) -> pd.Series:
+    def _populations(self) -> Populations:
         return derived.populations(self.hub, self.archive.static)
 
     @cached_property

@@ -25,11 +25,8 @@ def fewer(new: Arrival) -> str | None:
     present, absent = own.ends.keys(), old.ends.keys() - own.ends.keys()
     if len(own.ends) < len(old.ends):
         parted = new.came_alone(present) or new.came_alone(absent)
-        return (
-            None
-            if parted
-            else f"it has {len(present):,} series, and the one before had {len(old.ends):,}"
-        )
+        reason = f"it has {len(present):,} series, and the one before had {len(old.ends):,}"
+        return None if parted else new.about(new.signal.codes(list(absent)), reason)
     # Old periods may drop out of a release: all of them where it holds a window, or a new season.
     whole = all(each.first <= new.signal.span[0] for each in new.earlier)
     shrunk = whole and own.first <= old.last + 2 and own.size < old.size / 3
@@ -50,10 +47,13 @@ def series_end_early(new: Arrival) -> str | None:
     behind = (load.ends.keys() - load.current for load in new.earlier)
     prompt = (new.previous.current & new.own.ends.keys()).difference(*behind)
     if late := sorted(prompt - new.own.current):
-        return f"{_some(late)} ends on {new.label(new.own.ends[late[0]])}, before the other series"
+        end = new.label(new.own.ends[late[0]])
+        reason = f"{_some(late)} ends on {end}, before the other series"
+        return new.about(new.signal.codes(late), reason)
     blank = np.isnan(new.values) & ~np.isnan(new.restated) & (new.periods == new.previous.last)
     stopped = [code for code in new.codes[blank] if np.isnan(new.recent[code, -1])]
-    return f"{listed(map(new.name, stopped), 3)} has lost its last values" if stopped else None
+    reason = f"{listed(map(new.name, stopped), 3)} has lost its last values"
+    return new.about(stopped, reason) if stopped else None
 
 
 def cut_number(new: Arrival) -> str | None:

@@ -67,7 +67,8 @@ def series_emptied(new: Arrival) -> str | None:
     )
     emptied = np.flatnonzero((before > 3) & (left == 0)).tolist()
     if new.previous and emptied:
-        return f"the values of {listed(map(new.name, emptied), 3)} are now 0 or missing"
+        names = listed(map(new.name, emptied), 3)
+        return new.about(emptied, f"the values of {names} are now 0 or missing")
     return None
 
 
@@ -107,8 +108,9 @@ def negative(new: Arrival) -> str | None:
     odd = below[np.isin(values, SENTINELS) | (sudden & new.counts)]
     if len(odd):
         at = odd[0]
-        return (
+        return new.about(
+            new.codes[odd],
             f"{new.name(new.codes[at])} has {new.values[at]:.10g} on {new.label(new.periods[at])}, "
-            "and no value has been negative before (--missing takes a code for no value)"
+            "and no value has been negative before (--missing takes a code for no value)",
         )
     return None

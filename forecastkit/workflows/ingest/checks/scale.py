@@ -48,7 +48,8 @@ def series_rescaled(new: Arrival) -> str | None:
     ]
     if len(odd):
         factor = _times(odd["median"].iloc[0])
-        return f"the values of {new.name(odd.index[0])} are about {factor} what they were"
+        reason = f"the values of {new.name(odd.index[0])} are about {factor} what they were"
+        return new.about(odd.index, reason)
     small = new.counts & (np.fmin(new.values, new.restated)[comparable] < PLENTY)
     far = moves >= np.log(np.where(small, JUMPED, _STRAYED))
     some = ratios[far].groupby(codes[far]).agg(["median", "size", "min", "max"])
@@ -56,7 +57,8 @@ def series_rescaled(new: Arrival) -> str | None:
     some = some[(some["size"] > 1) & (some["max"] < 2 * some["min"])]
     if len(some) and not new.signed:
         count, factor = some["size"].iloc[0], _times(some["median"].iloc[0])
-        return f"{count} values of {new.name(some.index[0])} are about {factor} what they were"
+        reason = f"{count} values of {new.name(some.index[0])} are about {factor} what they were"
+        return new.about(some.index, reason)
     return None
 
 
@@ -107,8 +109,8 @@ def series_jumped(new: Arrival) -> str | None:
     jumps = np.nan_to_num(jumps)
     jumps[_as_a_cycle_before(new, levels), -1] = 1
     limits = np.maximum(np.where(rose, _STRAYED, JUMPED / 2), 1.5 * jumps[:, :-1].max(axis=1))
-    code = int((jumps[:, -1] / limits).argmax())
-    return _from_to(new, code, high[code, -1]) if jumps[code, -1] > limits[code] else None
+    code, leapt = int((jumps[:, -1] / limits).argmax()), jumps[:, -1] > limits
+    return _from_to(new, leapt, code, high[code, -1]) if leapt.any() else None
 
 
 def signed_series_jumped(new: Arrival) -> str | None:
@@ -120,7 +122,7 @@ def signed_series_jumped(new: Arrival) -> str | None:
     known = ((~np.isnan(before)).sum(axis=1) >= PLENTY) & (largest > 0)
     leapt = known & (np.abs(new.recent[:, -1]) > _STRAYED * largest)
     code = int(leapt.argmax())
-    return _from_to(new, code, np.nanmedian(new.recent[code, :-1])) if leapt.any() else None
+    return _from_to(new, leapt, code, np.nanmedian(new.recent[code, :-1])) if leapt.any() else None
 
 
 def _as_a_cycle_before(new: Arrival, levels: np.ndarray) -> np.ndarray:
@@ -135,8 +137,9 @@ def _positive(new: Arrival) -> np.ndarray:
     return np.where(new.recent > 0, new.recent, np.nan)
 
 
-def _from_to(new: Arrival, code: int, usual: float) -> str:
-    return f"{new.name(code)} goes from about {usual:.6g} to {new.recent[code, -1]:.6g}"
+def _from_to(new: Arrival, leapt: np.ndarray, code: int, usual: float) -> str:
+    reason = f"{new.name(code)} goes from about {usual:.6g} to {new.recent[code, -1]:.6g}"
+    return new.about(np.flatnonzero(leapt), reason)
 
 
 def _times(factor: float) -> str:

@@ -1,4 +1,4 @@
-"""The check that a count is below its location's population, where a hub turns it on."""
+"""The checks of hubValidations that a hub turns on in `hub-config/validations.yml`."""
 
 import re
 from collections.abc import Iterator
@@ -11,13 +11,16 @@ import yaml
 from forecastkit.errors import InputError
 from forecastkit.hubs.problems import Problem, found
 
-_FUNCTION = "opt_check_tbl_counts_lt_popn"
 _ASSIGNMENT = re.compile(r"""([\w.]+)\s*=\s*(c\([^)]*\)|'[^']*'|"[^"]*")""")
 
 
+def checks_end_dates(root: Path, round_id: str) -> bool:
+    return any(_calls(root, round_id, name) for name in ("horizon_timediff", "col_timediff"))
+
+
 def check_populations(table: pd.DataFrame, root: Path, round_id: str) -> Iterator[Problem]:
-    """`table` is canonical. The check and its arguments are in `hub-config/validations.yml`."""
-    for arguments in _arguments(root / "hub-config/validations.yml", round_id):
+    """That each count of a canonical table is below its location's population."""
+    for arguments in _calls(root, round_id, "counts_lt_popn"):
         place = arguments.get("location_col", "location")
         path = root / arguments.get("popn_file_path", "auxiliary-data/locations.csv")
         if place not in table or not path.is_file():
@@ -30,19 +33,20 @@ def check_populations(table: pd.DataFrame, root: Path, round_id: str) -> Iterato
         yield from found("population", table[above], "A count is not below the population")
 
 
-def _arguments(path: Path, round_id: str) -> Iterator[dict[str, Any]]:
+def _calls(root: Path, round_id: str, check: str) -> list[dict[str, Any]]:
+    """The arguments of each use of a check."""
+    path, function = root / "hub-config/validations.yml", f"opt_check_tbl_{check}"
     if not path.is_file():
-        return
+        return []
     try:
         # Every scalar stays text, so R's `!expr` tags are read and never run.
         config = yaml.load(path.read_bytes(), yaml.BaseLoader) or {}
         checks: dict[str, Any] = {}
         for section in ("default", round_id):
             checks |= (config.get(section) or {}).get("validate_model_data") or {}
-        wanted = [dict(c.get("args") or {}) for c in checks.values() if c.get("fn") == _FUNCTION]
+        return [dict(c.get("args") or {}) for c in checks.values() if c.get("fn") == function]
     except (yaml.YAMLError, AttributeError, TypeError, ValueError):
         raise InputError(f"{path} cannot be read. Update the hub's clone.") from None
-    yield from wanted
 
 
 def _chosen(targets: Any) -> dict[str, list[str]]:
