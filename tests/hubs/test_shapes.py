@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import forecastkit
 from tests.hubs.mocks import (
     DATA,
     FOLDER,
@@ -117,6 +118,7 @@ def test_a_hubs_ids_go_out_as_it_spells_them(cli):
     assert set(zip(written()["age_group"], written()["location"], strict=True)) == {
         (age, place) for age in ages for place in places
     }
+    assert forecastkit.validate(written(), hub="hub").empty
 
 
 @pytest.mark.parametrize("out", ["", f"--out {FOLDER}/ours.csv"])

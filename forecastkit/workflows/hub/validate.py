@@ -8,7 +8,6 @@ import pandas as pd
 
 from forecastkit.errors import InputError
 from forecastkit.formats.tables.sources import InMemory, Source, is_nameless
-from forecastkit.formats.tables.writing import csv_text
 from forecastkit.hubs import metadata
 from forecastkit.hubs.config import Hub
 from forecastkit.hubs.problems import Problem
@@ -59,15 +58,14 @@ def _warn(files: Sequence[str], hub: Hub) -> None:
             log.warning("%s", fault)
     # Of many rounds, only the newest can be on its way to the hub.
     for round_id, _, path in named[-1:]:
-        if closed := metadata.closed_window(
-            hub, round_id, stated_origin(path, hub.round(round_id))
-        ):
+        stated = stated_origin(path, hub.round(round_id))
+        if closed := metadata.closed_window(hub, round_id, stated):
             log.warning("%s", closed)
 
 
 def _submissions(source: str) -> list[str]:
     if isinstance(source, InMemory):  # It is judged as the CSV file that it would be saved as.
-        return [InMemory(source, csv_text(read_cells(source.content)[0]).encode())]
+        return [InMemory(source, read_cells(source.content)[0].to_csv(index=False).encode())]
     if source == "-" or not Path(source).is_dir():
         return [source]
     paths = (path for path in Path(source).rglob("[!.]*") if path.suffix != ".md")
