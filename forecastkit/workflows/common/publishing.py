@@ -11,7 +11,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from forecastkit.data.archive import Archive, Signal
@@ -22,9 +21,8 @@ from forecastkit.errors import InputError, listed
 from forecastkit.formats.forecasts.files import forecast_bytes
 from forecastkit.formats.tables.writing import check_destination, check_folder, is_folder, staged
 from forecastkit.hubs.config import MODEL_ID, Hub
-from forecastkit.hubs.horizons import numbering
-from forecastkit.hubs.tasks import ModelTask
-from forecastkit.hubs.validation import siblings
+from forecastkit.hubs.validation import named_for, siblings
+from forecastkit.hubs.wants import Wants
 from forecastkit.hubs.writing import submission_bytes, submissions
 from forecastkit.report import figures
 from forecastkit.store.project import Files, PathLike, Project
@@ -39,7 +37,6 @@ from forecastkit.workflows.common.series import foreign_keys, non_keys
 
 log = logging.getLogger(__name__)
 
-USUAL_PATHS = 100
 SCENARIO = "scenario"
 """The method that is recorded for a round under assumptions."""
 
@@ -67,47 +64,9 @@ class Destination:
         elif self.hub:
             check_folder(out or self.hub.output_folder)
 
-    def horizons(self, target: str) -> tuple[int, ...] | None:
-        """The horizons that the hub takes for a target, if there is a hub."""
-        return tuple(sorted({n for task in self._tasks(target) for n in task.horizons})) or None
-
-    def horizon_offset(self, target: str) -> int:
-        """The hub's number for the period that holds a round's date."""
-        found = self.hub and numbering(self.hub, target)
-        return found.offset if found else 0
-
-    def rounds(self, target: str) -> np.ndarray:
-        """The dates of the hub's rounds for a target; none without a hub."""
-        return np.array(self.hub.round_dates(target) if self.hub else [], dtype=TIME)
-
-    def round_after(self, as_of: pd.Timestamp, target: str) -> np.datetime64 | None:
-        """The hub's first round for a target after a date, if it has one."""
-        return next((each for each in self.rounds(target) if each > as_of), None)
-
-    def paths(self, target: str, asked: int | None = None) -> int | None:
-        """The number `asked` for, or as near the usual as the hub allows; None if it takes none."""
-        outputs = (task.output_type.get("sample") for task in reversed(self._tasks(target)))
-        rules = next((each.samples for each in outputs if each), None)
-        if rules is None:
-            return asked
-        allowed = max(asked or USUAL_PATHS, rules.min_samples_per_task)
-        allowed = min(allowed, rules.max_samples_per_task or allowed)
-        if asked not in (None, allowed):
-            raise InputError(f"--paths {asked}: the hub takes {allowed}. Leave the option out.")
-        return allowed
-
-    def required_types(self, target: str) -> list[str]:
-        """The output types without which the hub takes no forecast of a target."""
-        kinds = (each for task in self._tasks(target) for each in task.output_type.items())
-        return list(dict.fromkeys(name for name, output in kinds if output.required))
-
-    def levels(self, target: str) -> tuple[float, ...] | None:
-        """The quantile levels that the hub takes for a target, if there is a hub."""
-        return self._numbers(target, "quantile") or None
-
-    def thresholds(self, target: str) -> tuple[float, ...]:
-        """The values at which the hub takes a target's cdf."""
-        return self._numbers(target, "cdf")
+    @property
+    def wants(self) -> Wants:
+        return Wants(self.hub)
 
     def check(self, model_id: str, rounds: Iterable[When] = ()) -> None:
         """Refuses what the hub is sure to, so that a command can ask before it fits anything."""
@@ -142,6 +101,10 @@ class Destination:
         rounds = submissions(forecasts, hub)
         if out is not None and not self._one_a_round:
             earlier = None if out == "-" else Path(out)
+            in_hub = hub.output_folder.resolve() in Path(out).resolve().parents
+            if earlier and (in_hub or (self._whole and named_for(earlier))):
+                # Its name fits one round at most, so any other is refused.
+                return {out: [each.content(earlier, whole=self._whole) for each in rounds][-1]}
             tables = [each.table(earlier, whole=self._whole) for each in rounds]
             return {out: submission_bytes(pd.concat(tables), hub, out)}
         folder, files = Path(out or hub.output_folder / model_id), {}
@@ -150,7 +113,7 @@ class Destination:
             # A round has one file, in whichever of the hub's formats it was begun.
             begun = (p for p in siblings(usual) if p.suffix[1:] in hub.file_formats(each.rules))
             path = next(begun, usual)
-            files[str(path)] = submission_bytes(each.table(path, whole=self._whole), hub, path.name)
+            files[str(path)] = each.content(path, whole=self._whole)
         folder.mkdir(parents=True, exist_ok=True)
         return files
 
@@ -166,12 +129,6 @@ class Destination:
         out = Path(self._out or "")
         regular = self._one_a_round or (self._out != "-" and (out.is_file() or not out.exists()))
         return self.hub is not None and regular
-
-    def _numbers(self, target: str, output_type: str) -> tuple[float, ...]:
-        return tuple(sorted({n for task in self._tasks(target) for n in task.numbers(output_type)}))
-
-    def _tasks(self, target: str) -> list[ModelTask]:
-        return self.hub.tasks_for(target) if self.hub else []
 
 
 def run_record(
@@ -227,7 +184,7 @@ def publish(
     given = [each.forecasts for each in candidates]
     sent = rounded(forecasts, signals, project.config, given, destination.hub is not None)
     if destination.hub or destination.strict:
-        _check(sent, signals, non_keys(project.config, destination.hub), destination.strict)
+        _check(sent, signals, non_keys(project.config, destination.hub), destination)
     with ExitStack() as stack:
         if destination.adds_to_files:  # Or two jobs would each lose the other's target.
             stack.enter_context(project.locked())
@@ -257,7 +214,10 @@ def _without(forecasts: Forecasts, rounds: Sequence[tuple[pd.Timestamp, str]]) -
 
 
 def _check(
-    forecasts: Forecasts, signals: Mapping[str, Signal], harmless: set[str], strict: bool
+    forecasts: Forecasts,
+    signals: Mapping[str, Signal],
+    harmless: set[str],
+    destination: Destination,
 ) -> None:
     table, comparable = forecasts.table, {}
     for target, signal in signals.items():
@@ -268,8 +228,8 @@ def _check(
             )
         else:
             comparable[target] = signal
-    for each in doubts_about(forecasts, comparable):
-        if strict:
+    for _, each in doubts_about(forecasts, comparable, destination.hub):
+        if destination.strict:
             raise InputError(
                 f"{each}. Nothing was written. Check the newest release, and leave out --strict "
                 "if the forecast is right."
