@@ -3,6 +3,8 @@
 The public API is the names in `__all__`: a function for each command, the `Result` and the errors
 that they give, and the `Forecaster` protocol. Every submodule but `testing` is private and may
 change. Messages go to the `forecastkit` logger.
+
+The docstrings' examples run in the folder that `forecastkit demo` makes.
 """
 
 from importlib import import_module

@@ -46,9 +46,31 @@ def backfill_stats(
     plot: PathLike | None = None,
     project: PathLike | None = None,
 ) -> pd.DataFrame:
-    """Measures how the signals get revised or, given a `candidate`, what that does to its error.
+    """Measures how the signals get revised, or what revisions do to a forecast's error.
 
     A final value is the newest one, or the one that stood on `as_of`.
+
+    Args:
+        signal: The signals to measure. By default, all.
+        by: What a row stands for: `signal`, `location`, `lag`, `weekday` or `sequence`.
+        show: The table: `errors`, `patterns`, `unusual` or `news`.
+        candidate: Forecasts whose error to show against first releases and against final values.
+        epsilon: How close to its final value a stable value stays, as a share of it.
+        patterns: The number of shapes of revision to look for.
+        start: The first period to measure.
+        end: The last period to measure.
+        exclude_location: Locations to leave out.
+        as_of: Use only what was released by this date. By default, everything.
+        seed: The same seed gives the same result.
+        plot: A `.png`, `.svg` or `.pdf` file to draw the result in.
+        project: The project's folder. By default `$FORECASTKIT_PROJECT`, or else the current one.
+
+    Returns:
+        The table that `by` and `show` choose.
+
+    Example:
+        >>> import forecastkit
+        >>> by_lag = forecastkit.backfill_stats(signal="admissions", by="lag")
     """
     candidate = None if candidate is None else source_of(candidate)
     _check(by, show, candidate, epsilon, patterns)

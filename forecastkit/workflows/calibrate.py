@@ -61,11 +61,34 @@ def calibrate(
     plot: PathLike | None = None,
     project: PathLike | None = None,
 ) -> Result:
-    """Corrects the spread of a candidate's newest round, or with `replay` of each of its rounds.
+    """Corrects the width of anyone's intervals by how their earlier ones fared.
 
     A round learns only from the candidate's earlier rounds, given now or remembered, and from
-    outcomes released before it. The result is stored as `<id>-calibrated`. The default `method`
-    weighs the others by how each has done on those earlier rounds.
+    outcomes released before it. A point forecast gets a fan.
+
+    Args:
+        candidate: The forecasts: a file, a folder of per-round files, a stored id, a frame or a
+            `Result`.
+        method: `conformal`, `isotonic`, `multiqt`, `distribution`, or `auto` to weigh them by their
+            record.
+        replay: Do every round, each with only what was known then, and not only the newest.
+        target: The signal that is forecast, if the target has another name or is one of several.
+        name: The candidate's id. By default, its file's name or its `model_id` column.
+        settings: The method's settings, by name.
+        seed: The same seed gives the same result.
+        device: Where to compute: `auto`, `cpu`, `mps`, `cuda` or `cuda:N`.
+        out: A file to write the forecasts to, besides storing them.
+        hub: A hub's folder, to follow its tasks and write its submission.
+        strict: Stop, and write nothing, on any doubt about the forecast.
+        plot: A `.png`, `.svg` or `.pdf` file to draw the result in.
+        project: The project's folder. By default `$FORECASTKIT_PROJECT`, or else the current one.
+
+    Returns:
+        A `Result`, stored as `<id>-calibrated`. Its summary has the scores before and after.
+
+    Example:
+        >>> import forecastkit
+        >>> result = forecastkit.calibrate("ensemble.csv", method="conformal")
     """
     opened, figure, destination = (
         Project(project),

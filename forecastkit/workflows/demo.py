@@ -34,10 +34,19 @@ _HUB_ROUNDS = np.arange(LAST_WEEK - 25, LAST_WEEK + 10)
 
 
 def demo(directory: PathLike = "demo") -> pd.DataFrame:
-    """Makes a project from simulated data, runs the weekly job in it, and returns the scores.
+    """Makes a project from simulated data, and runs a week's job in it.
 
     A second project, in `economy` inside it, nowcasts GDP and explains its newest move.
-    The directory must be new, empty or an earlier demo's. Nothing in it is deleted.
+
+    Args:
+        directory: A folder that is new, empty or an earlier demo's. Nothing in it is deleted.
+
+    Returns:
+        The scores of the demo's models.
+
+    Example:
+        >>> import forecastkit
+        >>> scores = forecastkit.demo("another-demo")
     """
     root, world = Path(directory), simulate()
     prepare(root, world)

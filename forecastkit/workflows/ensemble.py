@@ -54,10 +54,32 @@ def ensemble(
     strict: bool = False,
     project: PathLike | None = None,
 ) -> Result:
-    """Combines several models in every round that any of them has.
+    """Combines several models' forecasts, in every round that any of them has.
 
-    `method` is the `median` or `mean` of quantiles, or the linear `pool`. `weights` are `equal`,
-    or by `skill` on the outcomes that each round knew.
+    Args:
+        candidates: The members: files, folders, stored ids, frames or results, or a mapping from
+            ids to frames.
+        method: The `median` or `mean` of each quantile, or the linear `pool`.
+        weights: `equal`, or by `skill` on the outcomes that each round knew.
+        min_members: Leave out tasks that fewer members forecast.
+        start: The first round's date.
+        end: The last round's date.
+        horizons: Keep only these horizons.
+        target: The signal that is forecast, if the target has another name or is one of several.
+        name: The ensemble's id. By default, `ensemble-<method>`.
+        settings: The settings of weighting by skill, by name.
+        out: A file to write the forecasts to, besides storing them.
+        hub: A hub's folder, to follow its tasks and write its submission.
+        strict: Stop, and write nothing, on any doubt about the forecast.
+        project: The project's folder. By default `$FORECASTKIT_PROJECT`, or else the current one.
+
+    Returns:
+        A `Result`, whose summary has each member's weight.
+
+    Example:
+        >>> import forecastkit
+        >>> ours = forecastkit.train(model="ar")
+        >>> result = forecastkit.ensemble([ours, "ensemble.csv"], start="2025-01-11")
     """
     _check(method, weights, settings)
     selection = Selection.of(start, end, horizons)

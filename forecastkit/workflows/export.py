@@ -19,10 +19,22 @@ def export(
     all_versions: bool = False,
     project: PathLike | None = None,
 ) -> pd.DataFrame:
-    """`signal,location,time,value` as known on a date or, with `version`, every change.
+    """Gives the observations as they were known on a date, or in all their versions.
 
-    Further keys such as an age group follow `location`. With `all_versions`, a missing value
-    is one that was withdrawn.
+    Args:
+        signal: The signals. By default, all.
+        as_of: Use only what was released by this date. By default, everything.
+        all_versions: Give every change, with its `version`. A missing value is then one that was
+            withdrawn.
+        project: The project's folder. By default `$FORECASTKIT_PROJECT`, or else the current one.
+
+    Returns:
+        The columns `signal,location,time,value`. Further keys, such as an age group, follow
+        `location`.
+
+    Example:
+        >>> import forecastkit
+        >>> known = forecastkit.export("admissions", as_of="2024-12-11")
     """
     if as_of is not None and all_versions:
         raise InputError("--as-of and --all-versions exclude each other. Pass only one.")

@@ -41,10 +41,27 @@ def nowcast(
     hub: PathLike | None = None,
     project: PathLike | None = None,
 ) -> Result:
-    """Estimates what the recent values will settle at, as quantiles at horizons -1, -2 and so on.
+    """Estimates what the newest values will settle at, once late reports and revisions are in.
 
-    It does the round of `as_of`, or every round from `start` to `end`. The `side` signals inform
-    it: by default those of the configured views, or else all the others.
+    Args:
+        target: The signal to forecast. By default, the configured one or the only one.
+        as_of: Use only what was released by this date. By default, everything.
+        start: The first of several past rounds to do.
+        end: The last of those rounds.
+        settled_after: A value counts as settled this many periods after its first release.
+        side: The signals that inform it. By default those of the configured views, or else all the
+            others.
+        name: The id to store the nowcasts under.
+        out: A file to write the forecasts to, besides storing them.
+        hub: A hub's folder, to follow its tasks and write its submission.
+        project: The project's folder. By default `$FORECASTKIT_PROJECT`, or else the current one.
+
+    Returns:
+        A `Result` with quantiles at the horizons -1, -2 and so on.
+
+    Example:
+        >>> import forecastkit
+        >>> medians = forecastkit.nowcast().quantiles()[0.5]
     """
     if not name.strip():
         raise InputError("--name is blank. Give the nowcast an id.")

@@ -79,8 +79,6 @@ def write_report(
         What needs attention, as `notice,text`.
 
     Example:
-        In the directory that `forecastkit demo` makes:
-
         >>> import forecastkit
         >>> notices = forecastkit.write_report(out="brief.html", brief=True, as_of="2025-01-08")
     """

@@ -37,7 +37,18 @@ class Change:
 
 
 def status(*, project: PathLike | None = None) -> pd.DataFrame:
-    """A row for each signal, table about locations, stored forecast and saved model."""
+    """Lists what a project holds.
+
+    Args:
+        project: The project's folder. By default `$FORECASTKIT_PROJECT`, or else the current one.
+
+    Returns:
+        A row for each signal, table about locations, stored forecast and saved model.
+
+    Example:
+        >>> import forecastkit
+        >>> held = forecastkit.status()
+    """
     store = Project(project)
     with store.locked():
         rows = [signal_row(signal) for signal in store.data.archive().signals.values()]

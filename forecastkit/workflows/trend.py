@@ -44,8 +44,6 @@ def trend(
         also has `p_growing` and the CDC's `category`.
 
     Example:
-        In the directory that `forecastkit demo` makes:
-
         >>> import forecastkit
         >>> table = forecastkit.trend(target="admissions", generation_time=(3.2, 1.5))
         >>> growing = table[table["p_growing"] > 0.9]

@@ -8,7 +8,19 @@ log = logging.getLogger(__name__)
 
 
 def undo(*, project: PathLike | None = None) -> str:
-    """Takes back the latest ingest that changed anything, and returns its description."""
+    """Takes back the latest ingest that changed anything.
+
+    Args:
+        project: The project's folder. By default `$FORECASTKIT_PROJECT`, or else the current one.
+
+    Returns:
+        A description of that ingest.
+
+    Example:
+        >>> import forecastkit
+        >>> added = forecastkit.ingest("searches.csv", signal="mistake")
+        >>> what = forecastkit.undo()
+    """
     store = Project(project)
     with store.locked():
         label, files = store.data.undo_files()

@@ -32,11 +32,26 @@ def explain(
     device: str = "auto",
     project: PathLike | None = None,
 ) -> pd.DataFrame:
-    """Why a stored model's median for one period moved from the round `start` to the round `end`.
+    """Says why a stored model's median for one period moved between two rounds.
 
-    By default they are the newest two, and the period is the first that was still unreleased.
-    Each location's `impact` adds up to `after - before`. `device` should be the one that made the
-    rounds, since each kind of device draws other paths.
+    Args:
+        name: The stored model. By default, the project's own newest.
+        start: The earlier round. By default, the one before the newest.
+        end: The later round. By default, the newest.
+        period: Any day of the period. By default, the first that was still unreleased.
+        location: Explain only these locations.
+        target: The target, if the model has several.
+        plot: A `.png`, `.svg` or `.pdf` file to draw the result in.
+        device: The device that made the rounds, since each kind draws other paths.
+        project: The project's folder. By default `$FORECASTKIT_PROJECT`, or else the current one.
+
+    Returns:
+        A row for each part of the move. Each location's `impact` adds up to `after - before`.
+
+    Example:
+        >>> import forecastkit
+        >>> past = forecastkit.backtest(model="ar", start="2024-12-14", end="2024-12-21")
+        >>> parts = forecastkit.explain(name="ar")
     """
     opened, figure = Project(project), Plot(plot, project)
     name = name or newest_model(opened, target)

@@ -62,11 +62,43 @@ def backtest(
     strict: bool = False,
     project: PathLike | None = None,
 ) -> Result:
-    """Forecasts past rounds, each from what was released before it. If interrupted, the same
-    call resumes.
+    """Forecasts past rounds, each from only what was released before it.
 
-    The rounds are the periods' ends from `start` to `end`, or `start` and `every` step after it,
-    or the dates listed as `rounds`.
+    If it is interrupted, the same call resumes.
+
+    Args:
+        start: The first round's date.
+        end: The last round's date.
+        every: A round at `start` and each `day`, `week` or `month` after. By default, at each
+            period's end.
+        rounds: The rounds' dates, in place of `start` and `end`.
+        model: A name from `list_models`, `package.module:Class`, or a `Forecaster`. To compare
+            several, pass a list, or a mapping from ids to models.
+        target: The signal or signals to forecast. By default, the configured one or the only one.
+        pool: Signals whose series are further examples to learn from.
+        horizons: The periods to forecast, such as `"0..3"`, where 0 holds the round's date.
+        name: The id to store the forecasts under. By default, the model's name.
+        output_types: Any of `quantile`, `sample`, `mean`, `median` and `cdf`.
+        paths: The number of paths among the `sample` rows. By default, 100.
+        derive: Questions to put to the paths, such as `yoy` or `above:200`.
+        settings: The model's settings, by name.
+        seed: The same seed gives the same result.
+        device: Where to compute: `auto`, `cpu`, `mps`, `cuda` or `cuda:N`.
+        refit_every: The number of rounds that share one fit.
+        jobs: The number of processes. By default, one for each core if the model is slow to fit.
+        scheduler: The address of a Dask cluster to run on.
+        out: A file to write the forecasts to, besides storing them.
+        hub: A hub's folder, to follow its tasks and write its submission.
+        strict: Stop, and write nothing, on any doubt about the forecast.
+        project: The project's folder. By default `$FORECASTKIT_PROJECT`, or else the current one.
+
+    Returns:
+        A `Result`. With several models, its `summary` is their leaderboard beside the naive
+        baseline, and its other tables have a `model_id` column.
+
+    Example:
+        >>> import forecastkit
+        >>> result = forecastkit.backtest(model="ar", start="2024-11-30", end="2024-12-21")
     """
     store, destination = Project(project), Destination(out, hub, strict=strict)
     archive = store.data.archive()

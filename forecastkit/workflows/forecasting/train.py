@@ -62,8 +62,38 @@ def train(
     plot: PathLike | None = None,
     project: PathLike | None = None,
 ) -> Result:
-    """Fits a model, saves it, and forecasts one round: the first after `as_of`, from what was
-    known on that date, or the round `reference_date`, from what was released before it."""
+    """Fits a model, saves it, and forecasts one round.
+
+    Args:
+        model: A name from `list_models`, `package.module:Class`, or a `Forecaster`. By default, the
+            data decides.
+        target: The signal or signals to forecast. By default, the configured one or the only one.
+        pool: Signals whose series are further examples to learn from.
+        as_of: Do the first round after this date, from what was known on it. By default, the newest
+            release.
+        reference_date: Date the round this day, and use what was released before it.
+        horizons: The periods to forecast, such as `"0..3"`, where 0 holds the round's date.
+        name: The id to store the forecasts under. By default, the model's name.
+        output_types: Any of `quantile`, `sample`, `mean`, `median` and `cdf`.
+        paths: The number of paths among the `sample` rows. By default, 100.
+        derive: Questions to put to the paths, such as `yoy` or `above:200`.
+        settings: The model's settings, by name.
+        seed: The same seed gives the same result.
+        device: Where to compute: `auto`, `cpu`, `mps`, `cuda` or `cuda:N`.
+        jobs: The number of processes. By default, one for each core if the model is slow to fit.
+        out: A file to write the forecasts to, besides storing them.
+        hub: A hub's folder, to follow its tasks and write its submission.
+        strict: Stop, and write nothing, on any doubt about the forecast.
+        plot: A `.png`, `.svg` or `.pdf` file to draw the result in.
+        project: The project's folder. By default `$FORECASTKIT_PROJECT`, or else the current one.
+
+    Returns:
+        A `Result`.
+
+    Example:
+        >>> import forecastkit
+        >>> result = forecastkit.train(model="ar", horizons="0..1", settings={"order": 3})
+    """
     store, destination, figure = (
         Project(project),
         Destination(out, hub, strict=strict),

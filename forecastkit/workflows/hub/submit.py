@@ -55,11 +55,36 @@ def submit(
     skip_doubtful: bool = False,
     project: PathLike | None = None,
 ) -> Result:
-    """Ingests a hub's target data, forecasts all that the hub asks for, and writes a valid file.
+    """Makes a whole submission from a hub's clone.
 
-    It does the hub's first round after `as_of`, or each of its rounds from `start` to `end`. The
-    summary has a row for each of the hub's targets, which says why if it was left out. With
-    `skip_doubtful`, a location that is in doubt is left out, unless the hub requires it.
+    It ingests the hub's target data, forecasts all that the hub asks for, and writes a valid file.
+
+    Args:
+        hub: The hub's folder.
+        name: Your id at the hub, as `team-model`.
+        model: A name from `list_models`, `package.module:Class`, or a `Forecaster`. By default, the
+            data decides.
+        pool: Signals whose series are further examples to learn from.
+        as_of: Do the hub's first round after this date. By default, the current round.
+        start: The first of several past rounds to do.
+        end: The last of those rounds.
+        refit_every: The number of rounds that share one fit.
+        settings: The model's settings, by name.
+        seed: The same seed gives the same result.
+        device: Where to compute: `auto`, `cpu`, `mps`, `cuda` or `cuda:N`.
+        jobs: The number of processes. By default, one for each core if the model is slow to fit.
+        out: A folder or a file to write to. By default, the hub's `model-output`.
+        strict: Stop, and write nothing, on any doubt about the forecast.
+        skip_doubtful: Leave out a doubtful location and write the rest, if the hub allows that.
+        project: The project's folder. By default `$FORECASTKIT_PROJECT`, or else the current one.
+
+    Returns:
+        A `Result`. Its summary has a row for each of the hub's targets, which says why if any of it
+        was left out.
+
+    Example:
+        >>> import forecastkit
+        >>> result = forecastkit.submit(hub="hub", name="team-ar", model="ar")
     """
     if (start is None) != (end is None) or (start is not None and as_of is not None):
         raise InputError("pass either --as-of, or both --from and --to.")

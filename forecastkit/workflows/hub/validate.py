@@ -20,11 +20,23 @@ log = logging.getLogger(__name__)
 
 
 def validate(file: Candidates, *, hub: PathLike) -> pd.DataFrame:
-    """Checks submissions, or each one in a folder, as the hub's own checks would.
+    """Checks submissions as the hub's own checks would.
 
-    Returns `file,check,rows,line,message`, a row for each problem, so none if all is well. `rows`
-    counts the rows at fault, and `line` is the first of them. A missing or faulty metadata file
-    and a closed submission window are only warned of.
+    A missing or faulty metadata file and a closed submission window are only warned of.
+
+    Args:
+        file: One or more files, folders of them, or frames.
+        hub: The hub's folder.
+
+    Returns:
+        The columns `file,check,rows,line,message`, with a row for each problem, and so none if all
+        is well. `rows` counts the rows at fault, and `line` is the first of them.
+
+    Example:
+        >>> import forecastkit
+        >>> made = forecastkit.train(model="ar", name="team-ar", hub="hub")
+        >>> forecastkit.validate(made.files, hub="hub").empty
+        True
     """
     rules = Hub.read(Path(hub))
     names = list(dict.fromkeys(n for each in sources_of(file) for n in _submissions(each)))

@@ -62,9 +62,48 @@ def ingest(
     dry_run: bool = False,
     project: PathLike | None = None,
 ) -> pd.DataFrame:
-    """Adds files to a project, which is created if need be: all of them, or none.
+    """Adds data to a project, which is created if need be. Either all of it goes in, or none.
 
-    Returns the rows of `status` for what the files touched, with the number of rows `added`.
+    Columns with usual names are recognised, so most files need no other argument.
+
+    Args:
+        files: One or more files, folders or frames.
+        kind: `observations`, `line-list`, `static`, `edges`, `hierarchy`, `aliases` or `forecasts`.
+        signal: The signal's name, or the one to pick from several.
+        value: The columns of values.
+        time: The column of times, or its parts, such as `YEAR,WEEK`. For a line list, the event's
+            date.
+        location: The column of locations, and any further keys.
+        version: The column of release dates. For a line list, the report's date.
+        signal_column: The column whose entries are each a signal.
+        as_of: The release date of the whole file.
+        release_lag: The days from a period's end, or from the date in a file's name, to its
+            release.
+        git_history: Make a vintage of each git commit of the file.
+        full_snapshot: Withdraw the values that a release leaves out.
+        replace: Correct a stored version, or replace a stored table.
+        increments: Whether a reporting triangle's cells are increments, and not totals so far.
+        frequency: The period, where the times do not show it, or to count cases by.
+        resample: Make longer periods, as in `week:sum`.
+        derive: A transformation such as `growth` or `pch`, or a file that gives each signal's.
+        name: The model id of forecasts.
+        date_format: How dates are written, such as `%d/%m/%Y`.
+        weeks: How weeks are numbered: `mmwr` or `iso`.
+        week_label: Whether a date is the `first` or the `last` day of its week.
+        decimal: The decimal mark.
+        missing: Further marks for a missing value.
+        encoding: The text encoding, such as `cp1250`.
+        sheet: The sheet of a workbook.
+        strict: Refuse a doubtful release, such as a truncated one.
+        dry_run: Show what would be stored, and store nothing.
+        project: The project's folder. By default `$FORECASTKIT_PROJECT`, or else the current one.
+
+    Returns:
+        The rows of `status` for what was touched, with the number of rows `added`.
+
+    Example:
+        >>> import forecastkit
+        >>> summary = forecastkit.ingest("searches.csv", project="another-project")
     """
     paths = sources_of(files)
     if git_history and any(isinstance(each, InMemory) for each in paths):

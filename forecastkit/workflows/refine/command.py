@@ -54,15 +54,38 @@ def refine(
     save_weights: PathLike | None = None,
     project: PathLike | None = None,
 ) -> Result:
-    """Corrects a candidate's newest round, or with `replay` each of its rounds.
+    """Corrects anyone's forecasts with Back2Future.
 
     A round learns only from earlier rounds, given now or remembered, and from what was released
-    before it. The result is stored as `<id>-refined`, or `<id>-refined-<model>` for another model
-    than b2f.
+    before it. A candidate that holds several models, such as a hub's model-output folder, is
+    refined model by model.
 
-    A `candidate` that holds several models, such as a hub's model-output folder, is refined model
-    by model, and the result's tables gain a `model_id` column. `save_weights` trains b2f further
-    on those and on any other `teams`, and writes a file for the setting `weights`.
+    Args:
+        candidate: The forecasts: a file, a folder of per-round files, a stored id, a frame or a
+            `Result`.
+        model: `b2f`, or one of the methods that it is compared with.
+        replay: Do every round, each with only what was known then, and not only the newest.
+        target: The signal that is forecast, if the target has another name or is one of several.
+        name: The candidate's id. By default, its file's name or its `model_id` column.
+        teams: More models for `save_weights` to learn from.
+        settings: The model's settings, by name.
+        seed: The same seed gives the same result.
+        device: Where to compute: `auto`, `cpu`, `mps`, `cuda` or `cuda:N`.
+        out: A file to write the forecasts to, besides storing them.
+        hub: A hub's folder, to follow its tasks and write its submission.
+        strict: Stop, and write nothing, on any doubt about the forecast.
+        plot: A `.png`, `.svg` or `.pdf` file to draw the result in.
+        save_weights: Train b2f further on these forecasts, and write a file for the setting
+            `weights`.
+        project: The project's folder. By default `$FORECASTKIT_PROJECT`, or else the current one.
+
+    Returns:
+        A `Result`, stored as `<id>-refined`, or as `<id>-refined-<model>` for another model than
+        b2f. With several candidates, its tables have a `model_id` column.
+
+    Example:
+        >>> import forecastkit
+        >>> result = forecastkit.refine("ensemble.csv")
     """
     if model not in METHODS:
         raise unknown("refining model", model, METHODS)

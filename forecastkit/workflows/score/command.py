@@ -66,13 +66,42 @@ def score(
     plot: PathLike | None = None,
     project: PathLike | None = None,
 ) -> pd.DataFrame:
-    """Scores files, folders or stored ids, by default every stored model, against the outcomes.
+    """Scores forecasts against what happened.
 
-    With no `truth`, an outcome that is far from settled is replaced by its nowcast or left out.
-    `show` picks the table: `scores`, `errors`, `pairs`, `truths`, `coverage`, `pit` or
-    `uncertainty`.
-    A `hub` gives its populations, its season's dates and its oracle output.
     Whatever is left out, and any metric that does not apply, is logged with the reason.
+
+    Args:
+        candidates: Files, folders, stored ids, frames or results, or a mapping from ids to frames.
+            By default, every stored model.
+        baseline: What relative scores are over. By default, the model named `baseline` or
+            `*-baseline`.
+        by: Columns to split by, such as `horizon` or `weeks_before_release`.
+        start: The first round's date.
+        end: The last round's date.
+        horizons: Score only these horizons.
+        exclude_location: Locations to leave out.
+        exclude_round: Rounds to leave out.
+        truth: `final`, `first`, `rectified`, `oracle` or a date. By default the newest values, but
+            one that is far from settled is replaced by its nowcast or left out.
+        settled_after: A value counts as settled this many periods after its first release.
+        as_of: Use only what was released by this date. By default, everything.
+        scale: `natural`, or `log` to score log(x + 1).
+        metric: The metrics to show, such as `wis` and `coverage_80`, or `all`.
+        levels: Score every model at just these quantile levels.
+        bin_radius: How far the bin of `binned_log_score` reaches to each side.
+        show: The table: `scores`, `errors`, `pairs`, `truths`, `coverage`, `pit` or `uncertainty`.
+        target: The signal that is forecast, if the target has another name or is one of several.
+        hub: A hub's folder, for its populations, its seasons and its oracle output.
+        seed: The seed of the bootstrap.
+        plot: A `.png`, `.svg` or `.pdf` file to draw the result in.
+        project: The project's folder. By default `$FORECASTKIT_PROJECT`, or else the current one.
+
+    Returns:
+        The table that `show` chooses. By default it has a row for each model, the best first.
+
+    Example:
+        >>> import forecastkit
+        >>> scores = forecastkit.score("ensemble.csv", by="horizon")
     """
     metrics, by = _metrics(metric, show), names_in(by) or ["horizon"] * (show == "errors")
     selection = Selection.of(start, end, horizons, exclude_location, exclude_round)
