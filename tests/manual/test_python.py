@@ -16,7 +16,7 @@ PUBLIC = [getattr(forecastkit, name) for name in forecastkit.__all__ if "Error" 
 PUBLIC.append(check_forecaster)
 
 
-@pytest.mark.parametrize("function", filter(inspect.isfunction, PUBLIC))
+@pytest.mark.parametrize("function", [each for each in PUBLIC if inspect.isfunction(each)])
 def test_a_functions_docstring_gives_its_arguments_and_its_result(function):
     text = inspect.getdoc(function)
     described = re.findall(r"^    \**(\w+): ", text.partition("Args:")[2].split("\n\n")[0], re.M)
