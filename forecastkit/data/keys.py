@@ -3,6 +3,8 @@
 Inside the package a series has one id, held in the `location` column: its keys, joined.
 """
 
+import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -47,6 +49,14 @@ def aliased(series: str, aliases: Mapping[str, str]) -> str:
 def bare(name: str) -> str:
     """An id without what spreadsheets and word processors change: case, leading zeros, quotes."""
     return name.casefold().translate(_PUNCTUATION).removesuffix(".0").lstrip("0")
+
+
+def unpunctuated(name: str) -> str:
+    """A bare id in letters of ordinary width, and without punctuation. Beside a digit, punctuation
+    leaves a gap, since the ages 1-4 are not 14."""
+    text = bare(unicodedata.normalize("NFKC", name))
+    spaced = "".join(" " if unicodedata.category(each)[0] in "PZ" else each for each in text)
+    return re.sub(r"(?<![\d ]) +(?![\d ])", "", re.sub(" +", " ", spaced))
 
 
 def readable(series: str) -> str:

@@ -17,14 +17,15 @@ TIME = (
     *("observation_date", "period_start_date", "week_end", "week_ending", "week_end_date"),
     *("week_ending_date", "weekendingdate", "week_start", "week_start_date", "week_beginning"),
     *("reference_date", "time_period", "period", "ds", "datum", "epiweek", "year_week", "yearweek"),
-    *("yyyymm", "yyyymmdd"),
+    *("yyyymm", "yyyymmdd", "reference_time"),
 )
 VERSION = (
     *("release_date", "as_of", "asof", "as_of_date", "version", "vintage", "vintage_date"),
     *("released", "published", "publication_date", "snapshot_date"),
     *("realtime_start_date", "realtime_start", "report_date", "issue_date", "issue"),
+    *("report_time", "valid_from"),
 )
-VERSION_END = ("realtime_end_date", "realtime_end")
+VERSION_END = ("realtime_end_date", "realtime_end", "valid_to")
 SIGNAL = ("signal", "target", "variable", "indicator")
 VALUE = ("value", "observation", "oracle_value", "obs_value")
 PARTS = {
@@ -144,6 +145,12 @@ def names_version(column: Column) -> bool:
 
 def is_coded(column: Column) -> bool:
     return bool(re.search("(^|_)(u?id|code|fips)$", column.key))
+
+
+def is_code_of_name(column: Column) -> bool:
+    """Whether it numbers a place, or what another column names, as `Sex Code` does `Sex`."""
+    stem = re.sub("_?code$", "", column.key)
+    return bool(_place_rank(stem) is not None or column.table.find(stem, f"{stem}_name"))
 
 
 def is_remark(column: Column) -> bool:

@@ -54,8 +54,9 @@ def test_the_sari_triangle_adds_up_to_the_hubs_value_after_four_weeks(cli, real_
     )
 
 
-def test_agencies_files_give_their_expected_values(cli, real_data):
-    folder = real_data / "formats/agencies"
+@pytest.mark.parametrize("publishers", ["agencies", "providers"])
+def test_publishers_files_give_their_expected_values(cli, real_data, publishers):
+    folder = real_data / "formats" / publishers
     cases = pd.read_csv(folder / "expected.tsv", sep="\t").fillna("")
     found = {}
     for file, flags in zip(cases["file"], cases["flags"], strict=True):

@@ -14,11 +14,11 @@ from forecastkit.errors import InputError, listed
 from forecastkit.formats import names
 from forecastkit.formats.duplicates import row_keys
 from forecastkit.formats.notes import Notes
-from forecastkit.formats.observations import triangles
+from forecastkit.formats.observations import triangles, withdrawals
 from forecastkit.formats.observations.records import Records, Subject
 from forecastkit.formats.observations.reshaping import chosen_kinds, kinds_of
 from forecastkit.formats.observations.roles import value_columns
-from forecastkit.formats.observations.timing import by_week_ends, period_columns
+from forecastkit.formats.observations.timing import are_epiweeks, by_week_ends, period_columns
 from forecastkit.formats.tables.numbers import is_numeric, numbers
 from forecastkit.formats.tables.table import Column, Table
 from forecastkit.formats.tables.times import times
@@ -100,15 +100,22 @@ def _with_target_a_category(table: Table) -> Table:
 def _long(subject: Subject) -> Iterator[Records]:
     """A row a time, and a column a signal."""
     table, time, version = subject.table, subject.times, subject.version
-    versions = None if version is None else times(version, flag="--version").as_versions()
-    rows = _last_issue(subject)
-    unreported, every = _unreported(subject), np.arange(len(table), dtype=np.int32)
+    versions = None if version is None else _versions(subject, version)
+    rows, every = _last_issue(subject), np.arange(len(table), dtype=np.int32)
+    unreported = _unreported(subject) | withdrawals.deletions(subject)
     for column in value_columns(table, subject.layout, subject.taken, subject.notes):
         values = (
             np.where(unreported, np.nan, numbers(column)) if unreported.any() else numbers(column)
         )
         stated = Records(column.name, every, time, versions, values)
-        yield _with_withdrawals(subject, stated.take(rows))
+        yield withdrawals.with_withdrawals(subject, stated.take(rows))
+
+
+def _versions(subject: Subject, column: Column) -> np.ndarray:
+    """An issue that is given as a week is that week's last day, by time rule 6."""
+    versions = withdrawals.row_versions(subject, column)
+    weekly = subject.times.unit == "week" and subject.table.spelling.weeks != "iso"
+    return versions + 6 * _DAY if weekly and are_epiweeks(versions, column) else versions
 
 
 def _last_issue(subject: Subject) -> np.ndarray | slice:
@@ -130,27 +137,6 @@ def _unreported(subject: Subject) -> np.ndarray:
     if unreported.any():
         subject.notes.info(subject.table.name, f'rows where "{patients.name}" is 0 are missing.')
     return unreported
-
-
-def _with_withdrawals(subject: Subject, stated: Records) -> Records:
-    """Adds a missing value where an ALFRED value's real-time period ends with no successor."""
-    column = subject.table.find(*names.VERSION_END)
-    if column is None or stated.version is None:
-        return stated
-    spelling = replace(subject.table.spelling, missing=("9999-12-31", "12/31/9999"))
-    column = replace(column, table=replace(subject.table, spelling=spelling))
-    after = times(column, required=False).values[stated.row] + _DAY
-    cells = row_keys(each.codes for each in subject.taken if each is not subject.version)[
-        stated.row
-    ]
-    continued = pd.MultiIndex.from_arrays([cells, after]).isin(
-        pd.MultiIndex.from_arrays([cells, stated.version])
-    )
-    # A period that runs past the file's last release ends only because the download did.
-    ended = np.flatnonzero(~continued & (after <= stated.version.max()))
-    both = stated.take(np.concatenate([np.arange(len(after)), ended]))
-    values = np.concatenate([stated.value, np.full(len(ended), np.nan)])
-    return replace(both, version=np.concatenate([stated.version, after[ended]]), value=values)
 
 
 def _vintage_columns(subject: Subject) -> dict[str, list[tuple[Column, str]]]:
@@ -179,9 +165,9 @@ def _column_a_vintage(
     columns, labels = zip(*vintages, strict=True)
     versions = times(_headers(subject.table, labels)).as_versions()
     order = np.argsort(versions, kind="stable")
-    values = np.column_stack([numbers(columns[at]) for at in order])
-    # Before a value's first release a blank says nothing; after it, the value is withdrawn.
-    row, vintage = np.nonzero(np.maximum.accumulate(~np.isnan(values), axis=1))
+    ordered = [columns[at] for at in order]
+    values = np.column_stack([numbers(column) for column in ordered])
+    row, vintage = np.nonzero(withdrawals.stated_cells(subject, ordered, values))
     subject.notes.info(subject.table.name, "each further column is a vintage.")
     time = subject.times.take(row)
     return Records(signal, row, time, versions[order][vintage], values[row, vintage])

@@ -12,11 +12,12 @@ from forecastkit.formats import limits, names
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations.conventions import with_plain_periods
 from forecastkit.formats.observations.keys import key_columns
+from forecastkit.formats.observations.outlines import with_headings
 from forecastkit.formats.observations.reshaping import by_frequency, kinds_of, with_whole_times
 from forecastkit.formats.observations.roles import Layout
 from forecastkit.formats.observations.spans import with_one_span
 from forecastkit.formats.observations.strays import without_stray_rows
-from forecastkit.formats.observations.timing import row_times, time_columns
+from forecastkit.formats.observations.timing import is_clock, row_times, time_columns
 from forecastkit.formats.tables.table import Column, Table, matches
 from forecastkit.formats.tables.times import Times
 
@@ -26,6 +27,7 @@ def subjects(table: Table, layout: Layout, notes: Notes) -> list["Subject"]:
     table, layout = with_one_span(table, layout, notes)
     table, layout = with_whole_times(table, layout, notes)
     table = with_plain_periods(without_stray_rows(table, layout, notes), layout, notes)
+    table = with_headings(table, notes)
     whole = Subject.of(table, layout, notes)
     return [whole.over(part) for part in by_frequency(table, whole.time, layout, notes)]
 
@@ -57,9 +59,9 @@ class Subject:
                 (layout.signal_column, names.SIGNAL),
             )
         )
-        if version and not layout.version and _counts_editions(version):
+        if version and not layout.version and _is_no_date(version):
             version = None
-        if not time and version and not layout.version and version.key == "report_date":
+        if version and not (layout.version or layout.time) and _is_the_time(version, time):
             time, version = [version], None
         signal = signal or _series_column(table, layout, time, taken, notes)
         cell = [*time, *filter(None, [version, signal]), *table.find_all((*names.VERSION, "delay"))]
@@ -99,8 +101,17 @@ class Subject:
         return ", ".join(f"{role} from {columns}" for role, columns in named.items() if columns)
 
 
-def _counts_editions(column: Column) -> bool:
-    """A `version` that is 5 throughout is that of the file's layout."""
+def _is_the_time(version: Column, time: Sequence[Column]) -> bool:
+    """Some names of versions are the time, in a table that has no better one."""
+    if version.key in ("report_time", "valid_from"):
+        return all(map(names.names_version, time))
+    return version.key == "report_date" and not time
+
+
+def _is_no_date(column: Column) -> bool:
+    """A `version` that is 5 throughout is that of the file's layout, and 08:00 is only a clock."""
+    if is_clock(column):
+        return True
     return len(column.distinct) == 1 and bool(matches(column.distinct, r"^v?\d\d?(\.\d)?$")[0])
 
 

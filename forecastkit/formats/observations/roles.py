@@ -28,6 +28,10 @@ class Layout:
     increments: bool | None = None
     signal_column: str | None = None
     frequency: Unit | None = None
+    blanks: str | None = None
+    """Whether a blank in a column of a vintage means `unchanged` or `withdrawn`."""
+    opaque_name: bool = False
+    """Whether the file's name is an id, in which a date could stand only by chance."""
     known_signals: Collection[str] = ()
     """Those that are stored, or that a table of transformations names."""
 
@@ -59,7 +63,8 @@ def _measures(column: Column) -> bool:
     if not names.is_coded(column):
         return is_numeric(column)
     worded = (matches(column.distinct, r"\pL") & ~column.missing).any()
-    return column.key.endswith("code") and is_numeric(column) and not worded
+    named = worded or names.is_code_of_name(column)
+    return column.key.endswith("code") and is_numeric(column) and not named
 
 
 def _without_future(columns: Sequence[Column], notes: Notes) -> list[Column]:

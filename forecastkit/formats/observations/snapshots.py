@@ -32,6 +32,8 @@ def file_version(
         return np.datetime64("NaT", "s")
     if given := as_of or source.committed:
         return np.datetime64(given, "s")
+    if subject.layout.opaque_name:
+        return np.datetime64("NaT", "s")
     periods = np.sort(pd.unique(np.concatenate([pd.unique(each.time.values) for each in columns])))
     named = _date_in_name(subject.table, Frequency.infer(periods[-60:]))
     return named if np.isnat(named) else _released(named, periods, subject)

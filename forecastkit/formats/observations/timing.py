@@ -37,10 +37,10 @@ def time_columns(table: Table, given: Sequence[str]) -> list[Column]:
     whole = table.find(*names.TIME)
     if whole and _is_corner(whole):
         return []
-    if whole and not _is_clock(whole) and not (whole.key == "epiweek" and is_part(whole)):
+    if whole and not is_clock(whole) and not (whole.key == "epiweek" and is_part(whole)):
         if matches(whole.distinct, r"\d:\d\d(:|$|\s)").any():
             return [whole]
-        return [whole, *([each for each in table.find_all(["time"]) if _is_clock(each)] or clock)]
+        return [whole, *([each for each in table.find_all(["time"]) if is_clock(each)] or clock)]
     for roles in (("month", "day"), ("week",), ("month",), ("quarter",)):
         if all(role in parts and is_part(parts[role]) for role in roles) and "year" in parts:
             return [parts[role] for role in ("year", *roles)] + (clock if "day" in roles else [])
@@ -106,7 +106,7 @@ def holds_years(column: Column) -> bool:
     return bool(years.any() and (years | matches(column.distinct, "^$")).all())
 
 
-def _is_clock(column: Column) -> bool:
+def is_clock(column: Column) -> bool:
     return bool(matches(column.distinct, r"^\d\d?:\d\d").mean() > 0.5)
 
 
@@ -161,12 +161,13 @@ def by_week_ends(found: Times, column: Column, notes: Notes) -> Times:
     # Weeks that are named for their Fridays end on them.
     friday = pd.Timestamp(found.values[0]).weekday() == calendar.FRIDAY
     week_of = re.search("week_?of$", column.key) and not friday
-    if told is None and not (week_of or _WEEK_START.search(column.key)):
+    first = week_of or _WEEK_START.search(column.key) or are_epiweeks(found.values, column)
+    if told is None and not first:
         weekday = _weekday(found.values)
         if weekday not in (calendar.MONDAY, calendar.SUNDAY):
             return found
         if not _starts_weeks(found.values, column, weekday):
-            unclear = weekday == calendar.MONDAY or column.key == "week"
+            unclear = weekday == calendar.MONDAY or column.key in ("week", "time_value")
             if unclear and "end" not in column.key and not names.is_export(column.table):
                 day = calendar.day_name[weekday]
                 notes.warn(
@@ -177,6 +178,18 @@ def by_week_ends(found: Times, column: Column, notes: Notes) -> Times:
             return found
     notes.info(file, "each date is its week's first day; --week-label last says otherwise.")
     return Times(found.values + 6 * _DAY, "week")
+
+
+def are_epiweeks(values: np.ndarray, column: Column) -> bool:
+    """Whether these are the Sundays that start MMWR weeks, as Delphi's clients write them."""
+    table, kinds = column.table, column.table.find("time_type")
+    weekly = table.find("epiweek") or (kinds and kinds.names() == ["week"])
+    named = re.fullmatch("(epi|mmwr)_?week", column.key) or (
+        weekly and column.key in ("time_value", "issue")
+    )
+    return bool(
+        named and (pd.DatetimeIndex(pd.unique(values)).day_of_week == calendar.SUNDAY).all()
+    )
 
 
 def _weekday(values: np.ndarray) -> int | None:
@@ -220,7 +233,7 @@ def _by_role(columns: Sequence[Column]) -> dict[str, Column]:
     for column in columns:
         role = names.part_role(column) or "date"
         whole = role in ("quarter", "month", "week", "day") and not is_part(column)
-        roles["clock" if _is_clock(column) else "date" if whole else role] = column
+        roles["clock" if is_clock(column) else "date" if whole else role] = column
     dates = roles.keys() - {"clock", "hour", "minute", "second"}
     daily = dates in ({"date"}, {"year", "month", "day"})
     longer = len(roles) == 2 and dates in [{"year", each} for each in ("quarter", "month", "week")]

@@ -11,6 +11,9 @@ from forecastkit.formats.tables.dates import Fields, dates, full_years, week_end
 from forecastkit.formats.tables.spellings import MONTHLY, WEEKLY
 from forecastkit.formats.tables.table import Column, matches
 
+_EUROPEAN_CODES = r"(\b|_)(insee|nuts_?(\d|code|id))(\b|_)"
+"""Headers of codes for places where weeks are numbered as ISO does."""
+
 
 class AmbiguousDateError(InputError):
     """A column can be read in two ways."""
@@ -94,7 +97,25 @@ def week_system(column: Column, fields: Fields) -> str:
         return "mmwr"
     iso = re.search("iso|woche|kw|semaine", column.key) or np.any(fields.get("system"))
     units = (each.distinct for each in column.table.columns if re.search("unit|type", each.key))
-    return "iso" if iso or any(matches(each, "(?i)^iso.?week$").all() for each in units) else "mmwr"
+    headers = " ".join(each.key for each in column.table.columns)
+    if iso or any(matches(each, "(?i)^iso.?week$").all() for each in units):
+        return "iso"
+    if re.search(_EUROPEAN_CODES, headers):
+        return "iso"
+    if not re.search(r"mmwr|epi_?(week|year)|issue", headers) and _run_as_iso(fields):
+        raise AmbiguousDateError(
+            f'{column.table.name}: the weeks in "{column.name}" skip a week 53 that MMWR has and '
+            "ISO does not, so they may be ISO's. Pass --weeks iso or --weeks mmwr."
+        )
+    return "mmwr"
+
+
+def _run_as_iso(fields: Fields) -> bool:
+    """Whether the weeks have fewer gaps by ISO's numbering, as they may over a New Year."""
+    year, week = np.divmod(np.unique(full_years(fields["year"]) * 100 + fields["week"]), 100)
+    iso, mmwr = (np.diff(week_ends(year, week, system)) for system in ("iso", "mmwr"))
+    step = np.timedelta64(7, "D")
+    return bool((iso == step).sum() > (mmwr == step).sum())
 
 
 def _only_regular(one: np.ndarray, other: np.ndarray) -> bool | None:

@@ -47,6 +47,7 @@ def ingest(
     full_snapshot: bool = False,
     replace: bool = False,
     increments: bool | None = None,
+    blanks: Literal["unchanged", "withdrawn"] | None = None,
     frequency: Unit | None = None,
     resample: str | None = None,
     derive: PathLike | None = None,
@@ -73,6 +74,7 @@ def ingest(
     _check_choice("frequency", frequency, get_args(Unit))
     _check_choice("week label", week_label, ("first", "last"))
     _check_choice("week numbering", weeks, ("mmwr", "iso"))
+    _check_choice("meaning of blanks", blanks, ("unchanged", "withdrawn"))
     _check_choice("decimal mark", decimal, (".", ","))
     _check_dating(paths, None if kind == "line-list" else version, as_of, release_lag, git_history)
     spelling = Spelling(encoding, sheet, date_format, weeks, decimal, _several(missing), week_label)
@@ -86,6 +88,7 @@ def ingest(
         increments,
         signal_column,
         frequency,
+        blanks,
     )
     options = Options(
         as_of=None if as_of is None else version_of(as_of, "--as-of"),

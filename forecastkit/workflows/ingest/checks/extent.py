@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from forecastkit.data.archive import Signal
-from forecastkit.data.keys import bare, readable
+from forecastkit.data.keys import bare, readable, unpunctuated
 from forecastkit.errors import listed
 from forecastkit.workflows.ingest.arrival import PLENTY, TRUNCATED, Arrival
 
@@ -94,10 +94,13 @@ def renamed(new: Arrival) -> str | None:
 
 
 def respelled(before: Signal, after: Signal) -> str:
-    """New ids that differ from others only as a spreadsheet would change them, for a message."""
+    """New ids that differ from others only as a spreadsheet would change them, or from known
+    ones only in punctuation or width, for a message."""
+    known = {unpunctuated(name): name for name in before.locations}
     seen, pairs = {bare(name): name for name in before.locations}, []
     for name in sorted(set(after.locations) - set(before.locations)):
-        if (other := seen.setdefault(bare(name), name)) != name:
+        other = seen.setdefault(bare(name), name)
+        if (other := known.get(unpunctuated(name), other)) != name:
             pairs.append(f'"{readable(name)}" and "{readable(other)}"')
     return listed(pairs, 3)
 
