@@ -13,6 +13,7 @@ from forecastkit.errors import (
     InputError,
     NotEnoughDataError,
     ProjectBusyError,
+    PullError,
     StaleDataError,
 )
 from forecastkit.version import __version__ as __version__
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from forecastkit.workflows.hub.validate import validate
     from forecastkit.workflows.ingest.command import ingest
     from forecastkit.workflows.nowcast import nowcast
+    from forecastkit.workflows.pull import pull
     from forecastkit.workflows.refine.command import refine
     from forecastkit.workflows.report import write_report
     from forecastkit.workflows.score.command import score
@@ -49,6 +51,7 @@ _WORKFLOWS = {
     "forecast": "forecasting.train",
     "ingest": "ingest.command",
     "nowcast": "nowcast",
+    "pull": "pull",
     "refine": "refine.command",
     "score": "score.command",
     "status": "status",
@@ -66,6 +69,7 @@ __all__ = [
     "InputError",
     "NotEnoughDataError",
     "ProjectBusyError",
+    "PullError",
     "StaleDataError",
     "backfill_stats",
     "backtest",
@@ -77,6 +81,7 @@ __all__ = [
     "forecast",
     "ingest",
     "nowcast",
+    "pull",
     "refine",
     "score",
     "status",

@@ -1,7 +1,8 @@
 """What can go wrong, named for the situation. A message says where, what, and what to do."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from typing import Any
 
 
 class ForecastkitError(Exception):
@@ -32,6 +33,18 @@ class DamagedFileError(DamagedProjectError):
 
     def __str__(self) -> str:
         return f"{self.path} is damaged ({self.reason}). {self._remedy}"
+
+
+class PullError(ForecastkitError):
+    """Some sources could not be pulled. `done` has the table of those that were."""
+
+    def __init__(self, failures: Sequence[tuple[str, ForecastkitError]], done: Any) -> None:
+        super().__init__(failures, done)
+        self.failures, self.done = failures, done
+        self.exit_code = max(error.exit_code for _, error in failures)
+
+    def __str__(self) -> str:
+        return "\n".join(f"{source} was not pulled: {error}" for source, error in self.failures)
 
 
 class NotEnoughDataError(ForecastkitError):

@@ -9,7 +9,7 @@ _EXAMPLE = "Example:"
 # An option is listed under the first of these that has it, or else among its command's own.
 _GROUPS = {
     "Columns": "--value --time --location --version --sheet",
-    "Spellings": "--date-format --weeks --decimal --missing --encoding --frequency",
+    "Spellings": "--date-format --weeks --decimal --missing --encoding --frequency --blanks",
     "Dates and selection": (
         "--as-of --reference-date --release-lag --from --to --every --horizons --replay "
         "--git-history --all-versions --exclude-location --exclude-round"

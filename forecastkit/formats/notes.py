@@ -29,6 +29,11 @@ class Notes:
         """Notes what may be wrong with a release. One signal's reason speaks for the others."""
         self._doubts[doubt].append((signal, reason))
 
+    def reason(self, doubt: str) -> str | None:
+        """The first reason for a doubt of this kind, if there is one."""
+        found = (own[0] for text, own in self._doubts.items() if text.endswith(doubt))
+        return next((f"in {signal}, {reason}" for signal, reason in found), None)
+
     def emit(self) -> None:
         for (level, text), (first, *others) in self._subjects.items():
             more = f" and {len(others):,} more" if others else ""

@@ -11,6 +11,7 @@ from forecastkit.store.journal import Directory
 from forecastkit.store.models import Cache, ModelStore
 from forecastkit.store.observations import ObservationStore
 from forecastkit.store.results import ResultStore
+from forecastkit.store.sources import SourceStore
 
 PathLike = str | os.PathLike[str]
 Files = dict[str, bytes | None]
@@ -34,6 +35,7 @@ class Project:
         self.data = ObservationStore(self._directory)
         self.results = ResultStore(self._directory)
         self.models = ModelStore(self._directory)
+        self.sources = SourceStore(self._directory)
         self.cache = Cache(self.root / ".cache")
         if not self.exists and not create:
             raise InputError(

@@ -1,28 +1,16 @@
 """The commands that fill the archive and show it."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
 import forecastkit
 from forecastkit.cli.options import AsOf, Format, ProjectDir, TableFormat
 from forecastkit.cli.output import print_summary, print_table
+from forecastkit.cli.signatures import Shared
 
 
-def ingest(
-    files: Annotated[
-        list[str],
-        Argument(
-            metavar="FILE...",
-            help="CSV, Parquet, Arrow, workbooks or folders; - is standard input.",
-        ),
-    ],
-    kind: Annotated[
-        Literal[
-            "observations", "line-list", "static", "edges", "hierarchy", "aliases", "forecasts"
-        ],
-        Option(help="What the files hold."),
-    ] = "observations",
+def _reading(
     signal: Annotated[
         str | None, Option(metavar="NAME", help="Name the signal, or pick one of several.")
     ] = None,
@@ -46,9 +34,6 @@ def ingest(
     signal_column: Annotated[
         str | None, Option(metavar="COL", help="The column whose entries are each a signal.")
     ] = None,
-    as_of: Annotated[
-        str | None, Option(metavar="DATE", help="The release date of the whole file.")
-    ] = None,
     release_lag: Annotated[
         int | None,
         Option(
@@ -56,18 +41,17 @@ def ingest(
             help="Days until release: from a period's end, or from the date in a file's name.",
         ),
     ] = None,
-    git_history: Annotated[
-        bool, Option("--git-history", help="Make a vintage of each git commit of the file.")
-    ] = False,
     full_snapshot: Annotated[
-        bool, Option("--full-snapshot", help="Withdraw the values that a release leaves out.")
-    ] = False,
-    replace: Annotated[
-        bool, Option("--replace", help="Correct a stored version, or replace a stored table.")
-    ] = False,
+        bool | None,
+        Option("--full-snapshot", help="Withdraw the values that a release leaves out."),
+    ] = None,
     increments: Annotated[
         bool | None,
         Option("--increments/--totals", help="What a reporting triangle's cells hold."),
+    ] = None,
+    blanks: Annotated[
+        Literal["unchanged", "withdrawn"] | None,
+        Option(help="What a blank says of a value, where each column is a vintage."),
     ] = None,
     frequency: Annotated[
         Literal["minute", "hour", "day", "week", "month", "quarter", "year"] | None,
@@ -84,7 +68,6 @@ def ingest(
             "own `codes`, or what a table gives for each signal.",
         ),
     ] = None,
-    name: Annotated[str | None, Option(metavar="ID", help="The model id of forecasts.")] = None,
     date_format: Annotated[
         str | None, Option(metavar="PATTERN", help="How dates are written, such as %d/%m/%Y.")
     ] = None,
@@ -100,6 +83,77 @@ def ingest(
         str | None, Option(metavar="NAME", help="The text encoding, such as cp1250.")
     ] = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+) -> dict[str, Any]:
+    """The options that say how to read a file, less those that were not given."""
+    return {key: each for key, each in locals().items() if each is not None}
+
+
+Reading = Annotated[dict[str, Any], Shared(_reading)]
+
+
+def pull(
+    reading: Reading,
+    sources: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[SOURCE]...",
+            help="A URL, fred:SERIES, delphi:SOURCE/SIGNAL or socrata:HOST/ID. [default: all that "
+            "the project remembers]",
+        ),
+    ] = None,
+    strict: Annotated[
+        bool | None,
+        Option(
+            "--strict/--lenient",
+            help="Refuse every doubtful release, or none. [default: refuse a truncated file]",
+        ),
+    ] = None,
+    max_megabytes: Annotated[
+        float | None, Option(help="The most to download for one source. [default: 500]")
+    ] = None,
+    form: Format = TableFormat.table,
+    project: ProjectDir = None,
+) -> None:
+    """Fetch data with its vintages from Delphi, FRED, Socrata or a URL, and ingest it.
+
+    Example: forecastkit pull delphi:nssp/pct_ed_visits_influenza --signal visits
+    """
+    try:
+        done = forecastkit.pull(
+            sources or (), strict=strict, max_megabytes=max_megabytes, project=project, **reading
+        )
+    except forecastkit.PullError as error:
+        if len(error.done):
+            print_summary(error.done, form, None)
+        raise
+    print_summary(done, form, None)
+
+
+def ingest(
+    files: Annotated[
+        list[str],
+        Argument(
+            metavar="FILE...",
+            help="CSV, Parquet, Arrow, workbooks or folders; - is standard input.",
+        ),
+    ],
+    reading: Reading,
+    kind: Annotated[
+        Literal[
+            "observations", "line-list", "static", "edges", "hierarchy", "aliases", "forecasts"
+        ],
+        Option(help="What the files hold."),
+    ] = "observations",
+    as_of: Annotated[
+        str | None, Option(metavar="DATE", help="The release date of the whole file.")
+    ] = None,
+    git_history: Annotated[
+        bool, Option("--git-history", help="Make a vintage of each git commit of the file.")
+    ] = False,
+    replace: Annotated[
+        bool, Option("--replace", help="Correct a stored version, or replace a stored table.")
+    ] = False,
+    name: Annotated[str | None, Option(metavar="ID", help="The model id of forecasts.")] = None,
     strict: Annotated[
         bool, Option("--strict", help="Refuse a doubtful release, such as a truncated one.")
     ] = False,
@@ -116,32 +170,14 @@ def ingest(
     summary = forecastkit.ingest(
         files,
         kind=kind,
-        signal=signal,
-        value=value or (),
-        time=time or (),
-        location=location or (),
-        version=version,
-        signal_column=signal_column,
         as_of=as_of,
-        release_lag=release_lag,
         git_history=git_history,
-        full_snapshot=full_snapshot,
         replace=replace,
-        increments=increments,
-        frequency=frequency,
-        resample=resample,
-        derive=derive,
         name=name,
-        date_format=date_format,
-        weeks=weeks,
-        week_label=week_label,
-        decimal=decimal,
-        missing=missing or (),
-        encoding=encoding,
-        sheet=sheet,
         strict=strict,
         dry_run=dry_run,
         project=project,
+        **reading,
     )
     print_summary(summary, form, None)
 
@@ -177,11 +213,11 @@ def export(
 
 
 def undo(project: ProjectDir = None) -> None:
-    """Take back the latest ingest. Repeat it to go back up to five.
+    """Take back the latest ingest or pull. Repeat it to go back up to five.
 
     Example: forecastkit undo
     """
     forecastkit.undo(project=project)
 
 
-COMMANDS = (ingest, status, export, undo)
+COMMANDS = (pull, ingest, status, export, undo)

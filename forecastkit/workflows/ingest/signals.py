@@ -30,7 +30,11 @@ def now() -> datetime:
 
 
 def read(
-    paths: Sequence[str], spelling: Spelling, layout: Layout, options: Options, notes: Notes
+    paths: Sequence[str | Source],
+    spelling: Spelling,
+    layout: Layout,
+    options: Options,
+    notes: Notes,
 ) -> list[Release]:
     releases: list[Release] = []
     transformations = Transformations.parse(options.derive)
@@ -39,11 +43,13 @@ def read(
         read_observations, spelling=spelling, layout=layout, as_of=options.as_of, notes=notes
     )
     for path in track(paths, "Reading"):
-        git = options.git_history
-        releases += committed_releases(path, one, notes) if git else one(Source.read(path))
-    limits.check(
-        len({each.signal for each in releases}), limits.MAX_SIGNALS, listed(paths, 1), "signals"
-    )
+        if isinstance(path, Source):
+            releases += one(path)
+        else:
+            git = options.git_history
+            releases += committed_releases(path, one, notes) if git else one(Source.read(path))
+    files = listed(dict.fromkeys(each.file for each in releases), 1)
+    limits.check(len({each.signal for each in releases}), limits.MAX_SIGNALS, files, "signals")
     return transformations.applied(releases)
 
 

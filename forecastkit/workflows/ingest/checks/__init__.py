@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator
 from forecastkit.workflows.ingest.arrival import Arrival
 from forecastkit.workflows.ingest.checks import dating, extent, losses, scale
 
-_MISDATED, _TRUNCATED = "may have the wrong date", "may be truncated"
+_MISDATED, TRUNCATED = "may have the wrong date", "may be truncated"
 _CHECKS: dict[str, tuple[Callable[[Arrival], str | None], ...]] = {
     _MISDATED: (dating.misdated, dating.shifted, dating.repeated),
     "may have lost its values": (
         *(losses.all_missing, losses.zeroed, losses.newest_missing, losses.newest_zero),
         *(losses.series_emptied, losses.periods_zeroed, losses.many_fell_to_zero, losses.negative),
     ),
-    _TRUNCATED: (
+    TRUNCATED: (
         extent.ends_early,
         extent.fewer,
         extent.series_end_early,
@@ -31,7 +31,7 @@ def doubts(new: Arrival, known_ahead: bool = False) -> Iterator[tuple[str, str]]
     """What may be wrong, and why. One reason stands for those that follow from it."""
     for doubt, checks in _CHECKS.items():
         # A plan runs past its date, may well stand still, and need not repeat the past.
-        if known_ahead and doubt in (_MISDATED, _TRUNCATED):
+        if known_ahead and doubt in (_MISDATED, TRUNCATED):
             continue
         # History goes behind what is stored, or beside it, so it need not resemble a release.
         apt = (each for each in checks if each in _OF_HISTORY or not new.own.is_history)
