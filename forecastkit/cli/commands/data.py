@@ -1,11 +1,11 @@
 """The commands that fill the archive and show it."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 import forecastkit
-from forecastkit.cli.options import AsOf, Format, ProjectDir, TableFormat
+from forecastkit.cli.options import AsOf, Format, Keywords, ProjectDir, TableFormat
 from forecastkit.cli.output import print_summary, print_table
 from forecastkit.cli.signatures import Shared
 
@@ -34,17 +34,6 @@ def _reading(
     signal_column: Annotated[
         str | None, Option(metavar="COL", help="The column whose entries are each a signal.")
     ] = None,
-    release_lag: Annotated[
-        int | None,
-        Option(
-            metavar="DAYS",
-            help="Days until release: from a period's end, or from the date in a file's name.",
-        ),
-    ] = None,
-    full_snapshot: Annotated[
-        bool | None,
-        Option("--full-snapshot", help="Withdraw the values that a release leaves out."),
-    ] = None,
     increments: Annotated[
         bool | None,
         Option("--increments/--totals", help="What a reporting triangle's cells hold."),
@@ -59,14 +48,6 @@ def _reading(
     ] = None,
     resample: Annotated[
         str | None, Option(metavar="PERIOD:HOW", help="Make longer periods, such as week:sum.")
-    ] = None,
-    derive: Annotated[
-        str | None,
-        Option(
-            metavar="HOW|FILE",
-            help="Store growth, diff, one of FRED's units (pch) or FRED-MD's codes (5), a file's "
-            "own `codes`, or what a table gives for each signal.",
-        ),
     ] = None,
     date_format: Annotated[
         str | None, Option(metavar="PATTERN", help="How dates are written, such as %d/%m/%Y.")
@@ -83,16 +64,43 @@ def _reading(
         str | None, Option(metavar="NAME", help="The text encoding, such as cp1250.")
     ] = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
-) -> dict[str, Any]:
-    """The options that say how to read a file, less those that were not given."""
-    return {key: each for key, each in locals().items() if each is not None}
+) -> Keywords:
+    """How a file of observations is laid out and spelled."""
+    return {name: given for name, given in locals().items() if given is not None}
 
 
-Reading = Annotated[dict[str, Any], Shared(_reading)]
+def _storing(
+    release_lag: Annotated[
+        int | None,
+        Option(
+            metavar="DAYS",
+            help="Days until release: from a period's end, or from the date in a file's name.",
+        ),
+    ] = None,
+    full_snapshot: Annotated[
+        bool | None,
+        Option("--full-snapshot", help="Withdraw the values that a release leaves out."),
+    ] = None,
+    derive: Annotated[
+        str | None,
+        Option(
+            metavar="HOW|FILE",
+            help="Store growth, diff, one of FRED's units (pch) or FRED-MD's codes (5), a file's "
+            "own `codes`, or what a table gives for each signal.",
+        ),
+    ] = None,
+) -> Keywords:
+    """How its values are dated and stored."""
+    return {name: given for name, given in locals().items() if given is not None}
+
+
+Reading = Annotated[Keywords, Shared(_reading)]
+Storing = Annotated[Keywords, Shared(_storing)]
 
 
 def pull(
     reading: Reading,
+    storing: Storing,
     sources: Annotated[
         list[str] | None,
         Argument(
@@ -120,7 +128,12 @@ def pull(
     """
     try:
         done = forecastkit.pull(
-            sources or (), strict=strict, max_megabytes=max_megabytes, project=project, **reading
+            sources or (),
+            strict=strict,
+            max_megabytes=max_megabytes,
+            project=project,
+            **reading,
+            **storing,
         )
     except forecastkit.PullError as error:
         if len(error.done):
@@ -138,6 +151,7 @@ def ingest(
         ),
     ],
     reading: Reading,
+    storing: Storing,
     kind: Annotated[
         Literal[
             "observations", "line-list", "static", "edges", "hierarchy", "aliases", "forecasts"
@@ -178,6 +192,7 @@ def ingest(
         dry_run=dry_run,
         project=project,
         **reading,
+        **storing,
     )
     print_summary(summary, form, None)
 
