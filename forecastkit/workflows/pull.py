@@ -94,7 +94,9 @@ def _entries(store: Project, names: Sequence[str], options: Mapping[str, Any]) -
         same = [each for each in known if each.source == name]
         same = [each for each in same if each.signal == given.get("signal", each.signal)]
         if given and len(same) > 1:
-            raise InputError(f"{name} gives several signals. Say which to change with --signal.")
+            raise InputError(
+                "that source gives several signals. Say which to change with --signal."
+            )
         remembered = [each.given for each in same] or [{"source": name}]
         entries += [Entry.checked(each | given, "pull") for each in remembered]
     return entries

@@ -52,6 +52,10 @@ FILES = {
         "X,all,2020-01-31,2020-02-15,1|X,all,2020-01-31,2020-03-15,2|X,all,2020-02-29,2020-03-15,3|"
         "X,all,2020-02-29,2020-05-15,4|X,all,2020-03-31,2020-04-15,5|X,all,2020-03-31,2020-06-15,",
     ),
+    "years over quarters, with remarks and amounts that look like months": (
+        "Line,,2023,2023,Remarks|Line,,Q1,Q2,Checked|1,GDP,9007.7,9224.6,yes",
+        "cases,GDP,2023-03-31,2023-03-31,9007.7|cases,GDP,2023-06-30,2023-06-30,9224.6",
+    ),
     "weeks beside French codes": (
         "week,v,geo_insee|202410,1,FR|202411,2,FR",
         "v,FR,2024-03-10,2024-03-10,1|v,FR,2024-03-17,2024-03-17,2",

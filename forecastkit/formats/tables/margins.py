@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise, repeat
+from itertools import pairwise, repeat, zip_longest
 from statistics import median_low
 
 from forecastkit.formats.tables.spellings import is_time
@@ -190,7 +190,8 @@ def _is_comment(row: Row, following: Sequence[Row]) -> bool:
 
 def _are_years_over_periods(upper: Row, lower: Row) -> bool:
     first = next((at for at, cell in enumerate(upper) if _YEAR.fullmatch(cell)), len(lower))
-    periods = [cell for cell in lower[first:] if cell]
+    pairs = list(zip_longest(upper, lower, fillvalue=""))[first:]
+    periods = [cell for above, cell in pairs if cell and (not above or _YEAR.fullmatch(above))]
     return len(periods) > 1 and all(
         cell[0].isalpha() and is_time(f"2000 {cell}") for cell in periods
     )

@@ -76,7 +76,8 @@ _PERIODS = {
     "month": (
         rf"{_SHORT_YEAR}[-:_ ]?mm?{_MONTH}",
         rf"{_YEAR}年{_MONTH}月",
-        rf"{_YEAR}[-:/.](?P<part>\d\d?)",
+        rf"{_YEAR}[-:/](?P<part>\d\d?)",
+        r"(?P<year>(?:1[6-9]|20)\d\d)\.(?P<part>\d\d?)",  # But 9007.7 is an amount.
         rf"{_YEAR}(?P<packed>\d\d)",
         rf"{_MONTH}[-/.]{_YEAR}",
         rf"{_NAME},?[-/ ]?{_SHORT_YEAR}",
