@@ -15,12 +15,12 @@ from forecastkit.ensembles.pooling import POOLINGS
 from forecastkit.ensembles.skill import SkillSettings, skill_weights
 from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
 from forecastkit.hubs.config import Hub
+from forecastkit.hubs.wants import USUAL_PATHS
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.candidates import check_series, remembered, signals_by_name
 from forecastkit.workflows.common.identity import Given
 from forecastkit.workflows.common.overrides import chosen_settings
 from forecastkit.workflows.common.publishing import (
-    USUAL_PATHS,
     Destination,
     fingerprinted,
     publish,
@@ -54,10 +54,32 @@ def ensemble(
     strict: bool = False,
     project: PathLike | None = None,
 ) -> Result:
-    """Combines several models in every round that any of them has.
+    """Combines several models' forecasts, in every round that any of them has.
 
-    `method` is the `median` or `mean` of quantiles, or the linear `pool`. `weights` are `equal`,
-    or by `skill` on the outcomes that each round knew.
+    Args:
+        candidates: The members: files, folders, stored ids, frames or results, or a mapping from
+            ids to frames.
+        method: The `median` or `mean` of each quantile, or the linear `pool`.
+        weights: `equal`, or by `skill` on the outcomes that each round knew.
+        min_members: Leave out tasks that fewer members forecast.
+        start: The first round's date.
+        end: The last round's date.
+        horizons: Keep only these horizons.
+        target: The signal that is forecast, if the target has another name or is one of several.
+        name: The ensemble's id. By default, `ensemble-<method>`.
+        settings: The settings of weighting by skill, by name.
+        out: A file to write the forecasts to, besides storing them.
+        hub: A hub's folder, to follow its tasks and write its submission.
+        strict: Stop, and write nothing, on any doubt about the forecast.
+        project: The project's folder. By default `$FORECASTKIT_PROJECT`, or else the current one.
+
+    Returns:
+        A `Result`, whose summary has each member's weight.
+
+    Example:
+        >>> import forecastkit
+        >>> ours = forecastkit.train(model="ar")
+        >>> result = forecastkit.ensemble([ours, "ensemble.csv"], start="2025-01-11")
     """
     _check(method, weights, settings)
     selection = Selection.of(start, end, horizons)
@@ -92,9 +114,9 @@ def ensemble(
         shares = _by_skill(whole, signals, rounds, skill)
         if method == "median" and len(members) >= _MANY:
             log.info("With this many members, skill weights usually gain more under --method mean.")
-    paths = destination.paths if destination.hub else lambda _: USUAL_PATHS
-    levels = destination.levels, opened.config.levels
-    recipe = Recipe(method, min_members, rounds, shares, *levels, paths)
+    paths = destination.wants.paths if destination.hub else lambda _: USUAL_PATHS
+    levels = destination.wants.levels, opened.config.levels
+    recipe = Recipe(method, min_members, rounds, shares, *levels, paths, destination.wants.spanned)
     combined = _combined(members, recipe, model_id)
     if weights == "skill":
         report_stale_data(combined, signals)

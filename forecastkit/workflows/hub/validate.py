@@ -8,11 +8,10 @@ import pandas as pd
 
 from forecastkit.errors import InputError
 from forecastkit.formats.tables.sources import InMemory, Source, is_nameless
-from forecastkit.formats.tables.writing import csv_text
 from forecastkit.hubs import metadata
 from forecastkit.hubs.config import Hub
 from forecastkit.hubs.problems import Problem
-from forecastkit.hubs.validation import check_file, named_for, read_cells
+from forecastkit.hubs.validation import check_file, named_for, read_cells, stated_origin
 from forecastkit.progress import track
 from forecastkit.store.project import PathLike
 from forecastkit.workflows.common.sources import Candidates, sources_of
@@ -21,11 +20,23 @@ log = logging.getLogger(__name__)
 
 
 def validate(file: Candidates, *, hub: PathLike) -> pd.DataFrame:
-    """Checks submissions, or each one in a folder, as the hub's own checks would.
+    """Checks submissions as the hub's own checks would.
 
-    Returns `file,check,rows,line,message`, a row for each problem, so none if all is well. `rows`
-    counts the rows at fault, and `line` is the first of them. A missing or faulty metadata file
-    and a closed submission window are only warned of.
+    A missing or faulty metadata file and a closed submission window are only warned of.
+
+    Args:
+        file: One or more files, folders of them, or frames.
+        hub: The hub's folder.
+
+    Returns:
+        The columns `file,check,rows,line,message`, with a row for each problem, and so none if all
+        is well. `rows` counts the rows at fault, and `line` is the first of them.
+
+    Example:
+        >>> import forecastkit
+        >>> made = forecastkit.train(model="ar", name="team-ar", hub="hub")
+        >>> forecastkit.validate(made.files, hub="hub").empty
+        True
     """
     rules = Hub.read(Path(hub))
     names = list(dict.fromkeys(n for each in sources_of(file) for n in _submissions(each)))
@@ -45,22 +56,28 @@ def validate(file: Candidates, *, hub: PathLike) -> pd.DataFrame:
 
 def problems_of(file: str, hub: Hub, *, by_name: bool) -> list[Problem]:
     """Unless it is judged `by_name` too, a file's round is that of its first row."""
-    return list(check_file(Source.read(file).content, Path(file) if by_name else None, hub))
+    problems = list(check_file(Source.read(file).content, Path(file) if by_name else None, hub))
+    for each in problems:
+        if each.warning:
+            log.warning("%s: %s The hub does not check that.", file, each.message)
+    return [each for each in problems if not each.warning]
 
 
 def _warn(files: Sequence[str], hub: Hub) -> None:
-    named = sorted(filter(None, (named_for(Path(each)) for each in files)))
-    for model_id in dict.fromkeys(model_id for _, model_id in named):
+    named = sorted((*name, Path(each)) for each in files if (name := named_for(Path(each))))
+    for model_id in dict.fromkeys(model_id for _, model_id, _ in named):
         for fault in metadata.metadata_faults(hub, model_id):
             log.warning("%s", fault)
     # Of many rounds, only the newest can be on its way to the hub.
-    if named and (closed := metadata.closed_window(hub, named[-1][0])):
-        log.warning("%s", closed)
+    for round_id, _, path in named[-1:]:
+        stated = stated_origin(path, hub.round(round_id))
+        if closed := metadata.closed_window(hub, round_id, stated):
+            log.warning("%s", closed)
 
 
 def _submissions(source: str) -> list[str]:
     if isinstance(source, InMemory):  # It is judged as the CSV file that it would be saved as.
-        return [InMemory(source, csv_text(read_cells(source.content)[0]).encode())]
+        return [InMemory(source, read_cells(source.content)[0].to_csv(index=False).encode())]
     if source == "-" or not Path(source).is_dir():
         return [source]
     paths = (path for path in Path(source).rglob("[!.]*") if path.suffix != ".md")
