@@ -17,6 +17,7 @@ from forecastkit.errors import (
     InputError,
     NotEnoughDataError,
     ProjectBusyError,
+    PullError,
     StaleDataError,
 )
 from forecastkit.protocol import Forecaster
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from forecastkit.workflows.ingest.command import ingest
     from forecastkit.workflows.models import list_models
     from forecastkit.workflows.nowcast import nowcast
+    from forecastkit.workflows.pull import pull
     from forecastkit.workflows.refine.command import refine
     from forecastkit.workflows.report import write_report
     from forecastkit.workflows.score.command import score
@@ -59,6 +61,7 @@ _WORKFLOWS = {
     "Result": "common.result",
     "ingest": "ingest.command",
     "nowcast": "nowcast",
+    "pull": "pull",
     "refine": "refine.command",
     "score": "score.command",
     "status": "status",
@@ -77,6 +80,7 @@ __all__ = [
     "InputError",
     "NotEnoughDataError",
     "ProjectBusyError",
+    "PullError",
     "Result",
     "StaleDataError",
     "backfill_stats",
@@ -90,6 +94,7 @@ __all__ = [
     "ingest",
     "list_models",
     "nowcast",
+    "pull",
     "refine",
     "score",
     "status",

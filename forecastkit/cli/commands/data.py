@@ -38,6 +38,10 @@ def _reading(
         bool | None,
         Option("--increments/--totals", help="What a reporting triangle's cells hold."),
     ] = None,
+    blanks: Annotated[
+        Literal["unchanged", "withdrawn"] | None,
+        Option(help="What a blank says of a value, where each column is a vintage."),
+    ] = None,
     frequency: Annotated[
         Literal["minute", "hour", "day", "week", "month", "quarter", "year"] | None,
         Option(help="The period, where the times do not show it or to count cases by."),
@@ -65,7 +69,77 @@ def _reading(
     return {name: given for name, given in locals().items() if given is not None}
 
 
+def _storing(
+    release_lag: Annotated[
+        int | None,
+        Option(
+            metavar="DAYS",
+            help="Days until release: from a period's end, or from the date in a file's name.",
+        ),
+    ] = None,
+    full_snapshot: Annotated[
+        bool | None,
+        Option("--full-snapshot", help="Withdraw the values that a release leaves out."),
+    ] = None,
+    derive: Annotated[
+        str | None,
+        Option(
+            metavar="HOW|FILE",
+            help="Store growth, diff, one of FRED's units (pch) or FRED-MD's codes (5), a file's "
+            "own `codes`, or what a table gives for each signal.",
+        ),
+    ] = None,
+) -> Keywords:
+    """How its values are dated and stored."""
+    return {name: given for name, given in locals().items() if given is not None}
+
+
 Reading = Annotated[Keywords, Shared(_reading)]
+Storing = Annotated[Keywords, Shared(_storing)]
+
+
+def pull(
+    reading: Reading,
+    storing: Storing,
+    sources: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[SOURCE]...",
+            help="A URL, fred:SERIES, delphi:SOURCE/SIGNAL or socrata:HOST/ID. [default: all that "
+            "the project remembers]",
+        ),
+    ] = None,
+    strict: Annotated[
+        bool | None,
+        Option(
+            "--strict/--lenient",
+            help="Refuse every doubtful release, or none. [default: refuse a truncated file]",
+        ),
+    ] = None,
+    max_megabytes: Annotated[
+        float | None, Option(help="The most to download for one source. [default: 500]")
+    ] = None,
+    form: Format = TableFormat.table,
+    project: ProjectDir = None,
+) -> None:
+    """Fetch data with its vintages from Delphi, FRED, Socrata or a URL, and ingest it.
+
+    Example: forecastkit pull delphi:nssp/pct_ed_visits_influenza --signal visits
+    """
+    try:
+        done = forecastkit.pull(
+            sources or (),
+            strict=strict,
+            max_megabytes=max_megabytes,
+            project=project,
+            **reading,
+            **storing,
+        )
+    except forecastkit.PullError as error:
+        if len(error.done):
+            print_summary(error.done, form, None)
+        raise
+    print_summary(done, form, None)
 
 
 def ingest(
@@ -77,6 +151,7 @@ def ingest(
         ),
     ],
     reading: Reading,
+    storing: Storing,
     kind: Annotated[
         Literal[
             "observations", "line-list", "static", "edges", "hierarchy", "aliases", "forecasts"
@@ -86,30 +161,12 @@ def ingest(
     as_of: Annotated[
         str | None, Option(metavar="DATE", help="The release date of the whole file.")
     ] = None,
-    release_lag: Annotated[
-        int | None,
-        Option(
-            metavar="DAYS",
-            help="Days until release: from a period's end, or from the date in a file's name.",
-        ),
-    ] = None,
     git_history: Annotated[
         bool, Option("--git-history", help="Make a vintage of each git commit of the file.")
-    ] = False,
-    full_snapshot: Annotated[
-        bool, Option("--full-snapshot", help="Withdraw the values that a release leaves out.")
     ] = False,
     replace: Annotated[
         bool, Option("--replace", help="Correct a stored version, or replace a stored table.")
     ] = False,
-    derive: Annotated[
-        str | None,
-        Option(
-            metavar="HOW|FILE",
-            help="Store growth, diff, one of FRED's units (pch) or FRED-MD's codes (5), a file's "
-            "own `codes`, or what a table gives for each signal.",
-        ),
-    ] = None,
     name: Annotated[str | None, Option(metavar="ID", help="The model id of forecasts.")] = None,
     strict: Annotated[
         bool, Option("--strict", help="Refuse a doubtful release, such as a truncated one.")
@@ -128,16 +185,14 @@ def ingest(
         files,
         kind=kind,
         as_of=as_of,
-        release_lag=release_lag,
         git_history=git_history,
-        full_snapshot=full_snapshot,
         replace=replace,
-        derive=derive,
         name=name,
         strict=strict,
         dry_run=dry_run,
         project=project,
         **reading,
+        **storing,
     )
     print_summary(summary, form, None)
 
@@ -173,11 +228,11 @@ def export(
 
 
 def undo(project: ProjectDir = None) -> None:
-    """Take back the latest ingest. Repeat it to go back up to five.
+    """Take back the latest ingest or pull. Repeat it to go back up to five.
 
     Example: forecastkit undo
     """
     forecastkit.undo(project=project)
 
 
-COMMANDS = (ingest, status, export, undo)
+COMMANDS = (pull, ingest, status, export, undo)
