@@ -24,7 +24,9 @@ def main() -> None:
         rows[rows["series_id"].isin(names)].to_csv(folder / "levels.csv", index=False)
         forecastkit(folder, "ingest", "levels.csv")
         train = ("train", "--model", "bvar", "--horizons", "0..11")
-        show("20 targets, start to finish", forecastkit(folder, *train, *targets))
+        one = ("--target", "GDPC1", "--set", "variables=20")
+        show("20 variables, of which one is written", forecastkit(folder, *train, *one))
+        show("20 variables, all written, with their months", forecastkit(folder, *train, *targets))
 
 
 if __name__ == "__main__":

@@ -1,9 +1,9 @@
 """Models on the tasks of corpus_tasks.py: daily, weekly and monthly series of many diseases.
 
-A run is a model followed by any settings, such as `camul,weights=latest`. A model with a slash,
-such as amazon/chronos-2, is a Chronos model: see chronos.py. For each task, this prints every run's
-WIS over the first run's, on the natural and the log scale. The last rows are the geometric mean
-over the tasks and the mean coverage.
+A run is a model followed by any settings, such as `camul,weights=latest`. The run `chronos` needs
+the extra of that name. For each task, this prints every run's WIS over the first run's, on the
+natural and the log scale. The last rows are the geometric mean over the tasks and the mean
+coverage.
 """
 
 import argparse
@@ -18,7 +18,6 @@ import pandas as pd
 
 import forecastkit
 from recipes.benchmarking import show
-from recipes.epidemics import chronos
 from recipes.epidemics.corpus_tasks import TASKS, CorpusTask
 
 FITS = 2
@@ -42,9 +41,6 @@ def forecasts(task: CorpusTask, run: str, options: argparse.Namespace, project: 
     model, *words = run.split(",")
     rounds, horizons = task.schedule(task.rows(options.data))
     rounds = rounds[-2:] if options.quick else rounds
-    if "/" in model:
-        chronos.backtest(model, project, task.target, rounds, out, horizons)
-        return out
     forecastkit.backtest(
         rounds=rounds,
         refit_every=math.ceil(len(rounds) / FITS),

@@ -8,7 +8,7 @@ model followed by any of these changes, such as `camul,no-visits`:
   no-pool    without ILINet as a pool                   26-weeks  with only the last 26 weeks
   KEY=VALUE  a setting                                            before each fit, and no pool
 
-A model with a slash, such as amazon/chronos-2, is a Chronos model: see chronos.py.
+Chronos-2 is the run chronos,no-pool,nowcast=false, which needs the `chronos` extra.
 
 Data: DATA/flusight, DATA/covid and DATA/ilinet, as recipes/flusight_data.py describes.
 """
@@ -28,7 +28,6 @@ import pandas as pd
 import forecastkit
 from recipes import flusight_data as hubs
 from recipes.benchmarking import ingest, show
-from recipes.epidemics import chronos
 
 SEASONS = {**hubs.SEASONS, "covid": ("2025-01-04", "2025-08-30")}
 HUB_MODELS = {
@@ -92,7 +91,7 @@ class Season:
     def forecasts(self, run: str, seed: int) -> Path:
         """The folder of a run's forecasts, which are made unless they are there."""
         model, *words = run.split(",")
-        changes = set(words) | ({"no-pool"} if "26-weeks" in words or "/" in model else set())
+        changes = set(words) | ({"no-pool"} if "26-weeks" in words else set())
         settings = dict(word.split("=") for word in words if word not in CHANGES)
         out = self.folder / self.name / re.sub(r"\W", "_", f"{run}_{seed}")
         out.mkdir(parents=True, exist_ok=True)
@@ -102,9 +101,6 @@ class Season:
                 continue
             project = self.archive(changes)
             project = self.recent(project, rounds[0]) if "26-weeks" in changes else project
-            if "/" in model:
-                chronos.backtest(model, project, self.target, rounds, file)
-                continue
             result = forecastkit.backtest(
                 rounds=rounds,
                 refit_every=every,

@@ -129,6 +129,10 @@ def forecast(
         str | None,
         Argument(metavar="[FILE]", help="Data to forecast with no project; - is standard input."),
     ] = None,
+    kind: Annotated[
+        Literal["observations", "line-list"] | None,
+        Option(help="What FILE holds. [default: observations]"),
+    ] = None,
     model: Model = None,
     target: Annotated[
         list[str] | None,
@@ -157,6 +161,7 @@ def forecast(
     """
     own: Keywords = {"name": name, "model": model, "target": target, "given": given, "plot": plot}
     own |= {"settings": options.assigned(assignments), "seed": seed, "device": device}
+    own |= {"kind": kind} if kind else {}
     result = forecastkit.forecast(file, **own, **dates, **forecasting, **reading)
     _print(result, form, forecasting["out"], sketched=file is not None)
 

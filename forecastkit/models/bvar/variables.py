@@ -84,8 +84,11 @@ def averaged(panel: Panel, coarse: Frequency, partly: bool = False) -> Panel:
     if panel.frequency.days == coarse.days or not len(panel.periods):
         first = coarse.index(panel.frequency.label(panel.start))
         return replace(panel, frequency=coarse, start=int(first))
-    means = pd.DataFrame(panel.values.T).groupby(coarse.index(panel.frequency.label(panel.periods)))
-    periods, values = np.array(list(means.groups)), means.mean().to_numpy(copy=True).T
+    owners, seen = coarse.index(panel.frequency.label(panel.periods)), np.isfinite(panel.values)
+    periods, starts = np.unique(owners, return_index=True)
+    counts = np.add.reduceat(seen, starts, axis=1, dtype=np.int32)
+    values = np.add.reduceat(np.where(seen, panel.values, 0), starts, axis=1)
+    values /= np.where(counts, counts, np.nan)
     if not partly:
         values[parts_of(panel.frequency, coarse, periods)[1] - 1 > panel.last_seen[:, None]] = (
             np.nan

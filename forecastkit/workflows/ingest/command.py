@@ -84,6 +84,7 @@ def ingest(
         full_snapshot: Withdraw the values that a release leaves out.
         replace: Correct a stored version, or replace a stored table.
         increments: Whether a reporting triangle's cells are increments, and not totals so far.
+        blanks: Where each column is a vintage, whether a blank is `unchanged` or `withdrawn`.
         frequency: The period, where the times do not show it, or to count cases by.
         resample: Make longer periods, as in `week:sum`.
         derive: A transformation such as `growth` or `pch`, or a file that gives each signal's.
