@@ -46,7 +46,7 @@ TEMPLATE = """\
 # [views.neighbours]
 # kind = "graph"
 
-# Targets that follow from the target's paths: see docs/derived-targets.md.
+# Targets that follow from the target's paths: see docs/how-to/derived-targets.md.
 # [derived."peak week"]
 # kind = "peak_week"
 # of = "admissions"

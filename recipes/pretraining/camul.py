@@ -9,7 +9,7 @@ so a run that is stopped goes on where it was when the same command is given aga
 --own FOLDER   adds each CSV file in FOLDER, with the columns `signal,location,time,value`, as
                `forecastkit export` writes them. A file holds signals of one frequency.
 
-docs/models/camul.md has the commands that made the shipped weights.
+docs/reference/models/camul.md has the commands that made the shipped weights.
 """
 
 import argparse
@@ -41,7 +41,7 @@ SIMULATED = {"simulated": (simulated_examples, 0.75), "urgent": (urgent_examples
 SHAPE = ("width", "depth", "decoder")
 PUBLIC_CREDIT = (
     "Trained on simulations and on open data from the US CDC, the Robert Koch Institute, the ECDC, "
-    "Project Tycho and others, who are credited in docs/models/camul.md."
+    "Project Tycho and others, who are credited in docs/reference/models/camul.md."
 )
 
 

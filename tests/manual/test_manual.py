@@ -77,7 +77,7 @@ def test_a_pages_python_runs(page, demo_cli):
 
 def test_the_example_model_forecasts():
     names = {}
-    exec(blocks(PAGES["docs/architecture.md"], "python")[0], names)
+    exec(blocks(PAGES["docs/contributing/architecture.md"], "python")[0], names)
     model = names["Plain"](Task(target="y"), names["NeuralSettings"](members=1, epochs=1))
     assert predict(model, archive_of(y=waves(3, 60))).quantiles.shape == (3, 4, 23)
 
@@ -110,7 +110,9 @@ def test_every_setting_has_help_and_documentation():
 
 def test_every_model_is_listed():
     assert [
-        each for each in registry.MODELS if f"`{each}`" not in PAGES["docs/models/README.md"]
+        each
+        for each in registry.MODELS
+        if f"`{each}`" not in PAGES["docs/concepts/choosing-a-model.md"]
     ] == []
 
 
