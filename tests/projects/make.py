@@ -4,10 +4,13 @@ then held: `python -m tests.projects.make`. Never run it for a format that has b
 
 import contextlib
 import json
+import os
 import shutil
 import tempfile
 from pathlib import Path
+from unittest import mock
 
+import numpy as np
 import pandas as pd
 import torch
 from safetensors.torch import save_file
@@ -19,6 +22,7 @@ from forecastkit.models.camul.pretrained import NAME
 from forecastkit.simulation.demo_epidemic import simulate
 from forecastkit.store.encoding import FORMAT
 from tests.projects.support import quantiles_without_nowcast
+from tests.providers.servers import KEY, Fred
 
 HERE = Path(__file__).parent.resolve() / f"format-{FORMAT}"
 LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
@@ -50,6 +54,15 @@ def write_inputs():
             "value": [1.5, -2, None],
         }
     )
+    quarters = pd.date_range(end="2024-09-30", periods=40, freq="QE")
+    growth = np.random.default_rng(0).normal(0.005, 0.004, len(quarters))
+    tables["gdp"] = pd.DataFrame(
+        {
+            "time": quarters,
+            "version": quarters + pd.Timedelta(days=30),
+            "value": (1000 * np.exp(growth.cumsum())).round(1),
+        }
+    )
     for name, table in tables.items():
         Path(f"{name}.csv").write_text(csv_text(table))
 
@@ -64,11 +77,20 @@ def write_small_weights():
     return name
 
 
+def pull_from_a_local_fred(project):
+    server = Fred()
+    with mock.patch.dict(os.environ, FORECASTKIT_FRED_URL=server.url, FRED_API_KEY=KEY):
+        forecastkit.pull(server.source, signal="claims", project=project)
+    server.shutdown()
+
+
 def fill(project):
     forecastkit.ingest(["admissions.csv"], project=project)
     forecastkit.ingest(["searches.csv"], project=project)
     for name, kind in {"features": "static", "adjacency": "edges", "aliases": "aliases"}.items():
         forecastkit.ingest(f"{name}.csv", kind=kind, project=project)
+    forecastkit.ingest("gdp.csv", derive="growth", project=project)
+    pull_from_a_local_fred(project)
     forecastkit.ingest("hourly.csv", location="location,age_group", project=project)
     (project / "forecastkit.toml").write_text(SETTINGS)
     every_type = ["quantile", "sample", "mean", "median"]
@@ -78,6 +100,8 @@ def fill(project):
         forecastkit.train(model=model, settings=TINY, project=project)
     for model in ("bridge", "factor"):
         forecastkit.train(model=model, project=project)
+    alone = {"variables": 1, "lags": 1, "samples": 200, "nowcast": False}
+    forecastkit.train(model="bvar", target="gdp", settings=alone, project=project)
     one_part = {"parts": "mixture", "epochs": 2, "batches": 4, "members": 1}
     forecastkit.train(name="blend1", settings=one_part, jobs=1, project=project)
     small = {"weights": write_small_weights()}

@@ -2,6 +2,7 @@
 
 import io
 import shutil
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -129,3 +130,18 @@ def test_it_can_be_reported_on_undone_and_added_to(cli, kept):
     Path("new.csv").write_text("location,time,value\nAF,2025-01-11,99\n")
     cli("ingest new.csv --signal admissions --as-of 2025-01-15")
     assert "admissions,Amberfen,2025-01-11,99" in cli("export --signal admissions").stdout
+
+
+@pytest.mark.parametrize("kept", [3], indirect=True)
+def test_the_levels_behind_a_growth_rate_are_read(cli, kept):
+    growth = Project(cli.project).data.archive()["gdp"]
+    levels = growth.levels.panel().values[0]
+    assert growth.panel().values[0] == pytest.approx(100 * ((levels[1:] / levels[:-1]) ** 4 - 1))
+
+
+@pytest.mark.parametrize("kept", [3], indirect=True)
+def test_a_pulled_source_is_remembered_with_its_newest_vintage(cli, kept):
+    sources = Project(cli.project).sources
+    [entry] = sources.entries()
+    assert entry.source == "fred:Y"
+    assert sources.progress(entry) == (date(2024, 2, 28), ["claims"])
