@@ -1,7 +1,7 @@
 """Versioned observations, and what was known of them on any date."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -64,8 +64,9 @@ class Signal:
     def levels(self) -> "Signal | None":
         """The kept levels, if they are as up to date as the signal, and of the same series."""
         kept = self.kept_levels
-        current = kept is not None and not kept.empty and kept.span[1] >= self.span[1]
-        return kept if kept and current and kept.locations == self.locations else None
+        if kept is None or kept.empty or kept.span[1] < self.span[1]:
+            return None
+        return kept if kept.locations == self.locations else None
 
     def as_of(self, when: When) -> "Signal":
         """The signal with no trace of anything released after `when`."""
@@ -166,10 +167,10 @@ class Archive:
 
     def as_of(self, when: When) -> "Archive":
         """What was known on `when`. Signals not yet released are absent."""
-        return self._with(lambda signal: signal.as_of(when), self.signals)
+        return self._with(signal.as_of(when) for signal in self.signals.values())
 
     def only(self, names: Iterable[str]) -> "Archive":
-        return self._with(lambda signal: signal, dict.fromkeys(names))
+        return self._with(self[name] for name in names)
 
     def fingerprint(self) -> str:
         """A digest that changes if, and only if, the contents do."""
@@ -185,6 +186,5 @@ class Archive:
             digest.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
         return digest.hexdigest()[:16]
 
-    def _with(self, change: Callable[[Signal], Signal], names: Iterable[str]) -> "Archive":
-        changed = (change(self[name]) for name in names)
-        return replace(self, signals={each.name: each for each in changed if not each.empty})
+    def _with(self, signals: Iterable[Signal]) -> "Archive":
+        return replace(self, signals={each.name: each for each in signals if not each.empty})

@@ -73,9 +73,8 @@ def _seen(vintages: Vintages, cells: pd.DataFrame, periods: np.ndarray) -> np.nd
     """Whether the files had stated each period by the cell's version, if only as missing. About
     any other they say nothing, and must not withdraw what is stored."""
     rows = vintages.rows
-    first = (
-        rows["version"].groupby([rows["location"], vintages.frequency.index(rows["time"])]).min()
-    )
+    stated = vintages.frequency.index(rows["time"])
+    first = rows["version"].groupby([rows["location"], stated]).min()
     wanted = pd.MultiIndex.from_arrays([cells["location"], periods])
     return first.reindex(wanted).to_numpy(TIME) <= cells["version"].to_numpy(TIME)
 
@@ -108,6 +107,5 @@ def parts_of(
     edges = coarse.label([periods.min() - 2, periods.max() + 1])
     numbers = np.arange(*fine.index(edges) + np.array([0, 1]))
     owners = coarse.index(fine.label(numbers))
-    return numbers[0] + np.searchsorted(owners, periods), numbers[0] + np.searchsorted(
-        owners, periods, "right"
-    )
+    first, stop = np.searchsorted(owners, periods), np.searchsorted(owners, periods, "right")
+    return numbers[0] + first, numbers[0] + stop

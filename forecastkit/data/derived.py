@@ -19,6 +19,7 @@ from forecastkit.data.settings import Settings
 
 POPULATION = "population"
 """The static feature that rates are taken over."""
+_CATEGORIES = ("large_decrease", "decrease", "stable", "increase", "large_increase")
 Populations = Mapping[str, Mapping[str, float]]
 """By location, for each season that has its own, such as `202425`, and under `""` for the rest."""
 
@@ -32,9 +33,7 @@ class Change(Settings):
     """The target whose paths it follows from."""
     thresholds: dict[int, tuple[float, ...]] = Field(min_length=1)
     """By horizon, the sizes at which a move up or down reaches each further category."""
-    categories: tuple[str, ...] = (
-        *("large_decrease", "decrease", "stable", "increase", "large_increase"),
-    )
+    categories: tuple[str, ...] = _CATEGORIES
     """From the largest fall to the largest rise."""
     measure: Literal["difference", "per_100k", "percent"] = "difference"
     """What the thresholds are in: the target's own units, a rate, or percent of the base."""

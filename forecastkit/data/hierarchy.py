@@ -86,7 +86,8 @@ def parents_in_order(hierarchy: pd.DataFrame) -> list[str]:
     inside: dict[str, list[str]] = {}
     for parent in order:
         inside[parent] = [x for part in parts[parent] for x in (part, *inside.get(part, ()))]
-        if len(twice := (places := pd.Index(inside[parent]))[places.duplicated()]):
+        places = pd.Index(inside[parent])
+        if len(twice := places[places.duplicated()]):
             raise InputError(
                 f'in the hierarchy, "{parent}" would count {listed(twice.unique())} twice. Give '
                 "each place one way up to it, or pass --replace to drop the stored table."
@@ -116,23 +117,15 @@ def _by_rule(signal: Signal, hierarchy: pd.DataFrame, rule: str, recent: np.ndar
             continue
         # In a mean, a region with no weight of its own weighs as much as its parts together.
         blank = [sizes.get(part, 1) if rule == "mean" else 1 for part in given]
-        weights = np.where(
-            np.isnan(list(given.values())) | (rule == "sum"), blank, list(given.values())
-        )
+        stated = list(given.values())
+        weights = np.where(np.isnan(stated) | (rule == "sum"), blank, stated)
         sizes[name] = weights.sum()
         weights = weights / (max(sizes[name], 1e-300) if rule == "mean" else 1)
         parts = [made.get(x) or Total(x, np.array([codes[x]]), np.ones(1)) for x in given]
-        total = Total(
-            name,
-            np.concatenate([each.codes for each in parts]),
-            np.concatenate(
-                [each.weights * weight for each, weight in zip(parts, weights, strict=True)]
-            ),
-        )
-        if (
-            name in codes
-            and _gap(recent[codes[name]], total.of(np.nan_to_num(recent))) > _TOLERANCE
-        ):
+        scaled = [each.weights * weight for each, weight in zip(parts, weights, strict=True)]
+        total = Total(name, np.concatenate([each.codes for each in parts]), np.concatenate(scaled))
+        gap = _gap(recent[codes[name]], total.of(np.nan_to_num(recent))) if name in codes else 0
+        if gap > _TOLERANCE:
             unfit.append(name)
         else:
             made[name] = total
@@ -163,9 +156,8 @@ def _vintages(signal: Signal, total: Total) -> pd.DataFrame:
     rows = signal.changes[signal.changes["location"].cat.codes.isin(total.codes)]
     rows = rows[["time", "version"]].drop_duplicates().sort_values(["time", "version"])
     periods = signal.frequency.index(rows["time"])
-    values = total.weights @ signal.lookup(
-        total.codes[:, None], periods, rows["version"].to_numpy()
-    )
+    parts = signal.lookup(total.codes[:, None], periods, rows["version"].to_numpy())
+    values = total.weights @ parts
     before = np.where(np.diff(periods, prepend=periods[0] - 1) == 0, np.roll(values, 1), np.nan)
     changed = (values != before) & ~(np.isnan(values) & np.isnan(before))
     return rows.assign(location=total.name, value=values)[changed]

@@ -41,7 +41,8 @@ class Ledger:
     def blank(
         cls, name: str, frequency: Frequency, keys: tuple[str, ...] = ("location",)
     ) -> "Ledger":
-        none = Records.of(pd.DataFrame(columns=["location", "time", "version", "value"]))
+        rows = pd.DataFrame(columns=["location", "time", "version", "value"])
+        none = Records.of(rows, pd.Index([], dtype="str"))
         return cls(Signal(name, frequency, none.changes(), keys), none.runs(frequency))
 
     @property
@@ -74,13 +75,9 @@ class Ledger:
             snapshots |= set(seconds(dated.unique()).tolist())
         # If all that is stored came earlier, none of it needs another look.
         later = len(dated) == len(rows) and not (self.coverage["version"] >= dated.min()).any()
-        changes, coverage = zip(
-            *(
-                part._with(new, snapshots, later, overwrite)
-                for part, new in self._pieces(rows, later)
-            ),
-            strict=True,
-        )
+        pieces = self._pieces(rows, later)
+        added = [part._with(new, snapshots, later, overwrite) for part, new in pieces]
+        changes, coverage = zip(*added, strict=True)
         joined = pd.concat(changes, ignore_index=True)
         joined["location"] = joined["location"].cat.remove_unused_categories()
         runs = pd.concat(coverage).astype({"location": "str"})
@@ -91,10 +88,8 @@ class Ledger:
     def _pieces(self, rows: pd.DataFrame, later: bool) -> Iterator[tuple["Ledger", Records]]:
         """What is stored and what is new, for some series at a time, to bound the memory."""
         ids, runs, signal = pd.Categorical(rows["location"]), self.coverage, self.signal
-        names = pd.Index(ids.categories, dtype="str").union(
-            runs["location"].unique().astype("str"), sort=False
-        )
-        names = names.sort_values()
+        known = runs["location"].unique().astype("str")
+        names = pd.Index(ids.categories, dtype="str").union(known, sort=False).sort_values()
         new, stored = names.get_indexer(ids.categories), names.get_indexer(runs["location"])
         lengths = signal.frequency.index(runs["last"]) - signal.frequency.index(runs["first"]) + 1
         count = (len(rows) + (len(signal.changes) if later else lengths.sum())) // PIECE + 1
@@ -143,7 +138,7 @@ class Ledger:
     def relabelled(self, frequency: Frequency) -> "Ledger":
         """The ledger as if its times had been read as periods of another frequency."""
         stated = self._records(pd.Index(sorted(set(self.coverage["location"])), dtype="str"))
-        labels = frequency.label(frequency.index(stated.time.astype(TIME)))
+        labels = frequency.end_of(stated.time.astype(TIME))
         return self._rebuilt(replace(stated, time=seconds(labels)), frequency)
 
     def _rebuilt(self, stated: Records, frequency: Frequency) -> "Ledger":

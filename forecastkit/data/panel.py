@@ -39,9 +39,8 @@ class Panel:
         values = np.full((len(self.locations), max(stop - start, 0)), np.nan)
         low, high = max(start, self.start), min(stop, self.stop)
         if low < high:
-            values[:, low - start : high - start] = self.values[
-                :, low - self.start : high - self.start
-            ]
+            shared = self.values[:, low - self.start : high - self.start]
+            values[:, low - start : high - start] = shared
         return Panel(self.locations, self.frequency, start, values)
 
     def at(self, locations: Sequence[str]) -> "Panel":

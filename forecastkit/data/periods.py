@@ -15,9 +15,13 @@ Unit = Literal["minute", "hour", "day", "week", "month", "quarter", "year"]
 When = str | date | np.datetime64
 
 TIME = "datetime64[s]"
+NO_TIME = np.datetime64("NaT", "s")
+ONE_DAY = np.timedelta64(1, "D")
 DAY = 86_400
+"""In seconds."""
 YEAR = 365.2425
 """In days."""
+LONG_UNITS: tuple[Unit, ...] = ("month", "quarter", "year")
 _SECONDS = {"minute": 60, "hour": 3_600, "day": DAY, "week": 7 * DAY}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _FURTHEST = 10**9
@@ -124,8 +128,12 @@ class Frequency:
         if self.unit in _MONTHS:
             numbers = numbers.clip(-_FURTHEST, _FURTHEST)
             following = ((numbers + 1) * _MONTHS[self.unit]).astype("datetime64[M]")
-            return (following.astype("datetime64[D]") - np.timedelta64(1, "D")).astype(TIME)
+            return (following.astype("datetime64[D]") - ONE_DAY).astype(TIME)
         return (numbers * self._seconds + self.anchor).astype(TIME)
+
+    def end_of(self, times: ArrayLike | When) -> Any:
+        """The label of the period that holds each time."""
+        return self.label(self.index(times))
 
     def round_after(self, as_of: ArrayLike | When) -> Any:
         """The round made on `as_of`: the number of the first period to end after it."""

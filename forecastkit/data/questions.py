@@ -118,9 +118,8 @@ class _Threshold(Step):
 
     def of(self, panel: Panel, given: Cadence, date: When) -> Panel:
         # Rounded, so that a value of exactly the limit does not pass it by a floating-point error.
-        return replace(
-            panel, values=np.heaviside(self.sign * (panel.values - self.limit).round(9), 0)
-        )
+        excess = self.sign * (panel.values - self.limit).round(9)
+        return replace(panel, values=np.heaviside(excess, 0))
 
 
 class _TwiceRunning(Step):
@@ -219,9 +218,8 @@ class Question:
             [source.locations, reading.frequency.label(own)], names=["location", "time"]
         ).to_frame(index=False)
         for version in source.versions:
-            values = reading.answers(
-                source.lookup(codes, periods, version), periods[0], own, version
-            )
+            known = source.lookup(codes, periods, version)
+            values = reading.answers(known, periods[0], own, version)
             parts.append(cells.assign(version=version, value=values.ravel()))
         return Ledger.blank(self.name, reading.frequency, source.keys).add(pd.concat(parts)).signal
 

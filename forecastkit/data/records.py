@@ -33,8 +33,7 @@ class Records:
     value: np.ndarray
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, names: pd.Index | None = None) -> "Records":
-        names = pd.Index([], dtype="str") if names is None else names
+    def of(cls, rows: pd.DataFrame, names: pd.Index) -> "Records":
         codes, ids = pd.factorize(rows["location"])
         return cls(
             names,

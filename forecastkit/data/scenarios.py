@@ -43,13 +43,8 @@ class Assumption:
         """Where it leaves what has been seen: a rate's range, or the size of any series' moves."""
         before, after = self.signal.panel(), self.assumed(bridged=True).panel()
         far: dict[str, list[str]] = {"goes beyond any past value": [], "moves faster than ever": []}
-        rows = zip(
-            after.locations,
-            before.between(after.start, after.stop).values,
-            after.values,
-            strict=True,
-        )
-        for location, old, new in rows:
+        released = before.between(after.start, after.stop).values
+        for location, old, new in zip(after.locations, released, after.values, strict=True):
             if np.isfinite(old).sum() < 3:
                 continue
             if level := grows(old):
@@ -61,8 +56,9 @@ class Assumption:
             if assumed.max() > past.max() + 1e-9 or (level and assumed.min() < past.min() - 1e-9):
                 far["moves faster than ever"].append(location)
         for what, places in far.items():
-            where = f" in {listed(map(readable, places), 3)}" * (len(after.locations) > 1)
-            yield from [f'"{self.signal.name}" {what}{where}'] * bool(places)
+            if places:
+                where = f" in {listed(map(readable, places), 3)}" if len(released) > 1 else ""
+                yield f'"{self.signal.name}" {what}{where}'
 
 
 def _joined(known: Panel, given: Panel, bridged: bool) -> Panel:

@@ -95,12 +95,8 @@ def location_columns(table: Table) -> list[Column]:
     return [each for each in usual if each.key != "area" or not is_numeric(each)]
 
 
-def place_rank(column: Column) -> int | None:
+def place_rank(key: str) -> int | None:
     """How well an unusual name fits a column of locations, 0 being best. None if it does not."""
-    return _place_rank(column.key)
-
-
-def _place_rank(key: str) -> int | None:
     ranks = (rank for rank, words in enumerate(_PLACE_WORDS) if re.search(words, key))
     return None if _NOT_PLACE.search(key) else next(ranks, None)
 
@@ -120,7 +116,7 @@ def is_calendar(column: Column) -> bool:
 
 def identifies(key: str) -> bool:
     """Whether another text in such a column means another series, as a new unit would not."""
-    worded = _place_rank(key) is not None or _STRATUM.search(key) or _MEASURE.fullmatch(key)
+    worded = place_rank(key) is not None or _STRATUM.search(key) or _MEASURE.fullmatch(key)
     return bool(worded) or key in (*LOCATION, "key", "series_key")
 
 
@@ -150,7 +146,7 @@ def is_coded(column: Column) -> bool:
 def is_code_of_name(column: Column) -> bool:
     """Whether it numbers a place, or what another column names, as `Sex Code` does `Sex`."""
     stem = re.sub("_?code$", "", column.key)
-    return bool(_place_rank(stem) is not None or column.table.find(stem, f"{stem}_name"))
+    return bool(place_rank(stem) is not None or column.table.find(stem, f"{stem}_name"))
 
 
 def is_remark(column: Column) -> bool:

@@ -8,7 +8,7 @@ from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.derivation import parts_of
 from forecastkit.data.keys import place_of
 from forecastkit.data.panel import Panel
-from forecastkit.data.periods import Frequency, spell
+from forecastkit.data.periods import LONG_UNITS, Frequency, spell
 from forecastkit.data.questions import Question
 from forecastkit.data.scenarios import Assumption, Scenario
 from forecastkit.data.transforms import LEVEL, Transform
@@ -36,10 +36,8 @@ def read_scenario(
         values = _values(rows, signal, aliases, signal.name in known_ahead)
         if signal.name in known_ahead:
             earlier = signal.frequency.index(signal.changes["time"]) < values.start
-            signal = signal.where(
-                earlier
-                | ~np.isfinite(values.values).any(axis=1)[signal.changes["location"].cat.codes]
-            )
+            assumed = np.isfinite(values.values).any(axis=1)[signal.changes["location"].cat.codes]
+            signal = signal.where(earlier | ~assumed)
         found[signal.name] = Assumption(signal, values, transform)
     if not found:
         raise InputError(f"{table.name} has no rows. Give it some of signal,time,value.")
@@ -74,14 +72,11 @@ def _values(rows: Table, signal: Signal, aliases: Mapping[str, str], replaces: b
     """A time such as `2025Q1` holds for each of the signal's periods in it."""
     time, value = _column(rows, "time", names.TIME), _column(rows, "value", names.VALUE)
     dates, given, frequency = times(time), numbers(value, observed=False), signal.frequency
-    named = Frequency(dates.unit) if dates.unit in ("month", "quarter", "year") else frequency
+    named = Frequency(dates.unit) if dates.unit in LONG_UNITS else frequency
     if named.days < frequency.days:
         raise time.fault(0, f'is a {named}, but "{signal.name}" has a value a {frequency}.')
     starts, stops = parts_of(frequency, named, named.index(dates.values))
-    if np.isnan(given).any():
-        raise value.fault(
-            int(np.isnan(given).argmax()), "holds no value. Fill it in, or delete the row."
-        )
+    value.refuse_rows(np.isnan(given), "holds no value. Fill it in, or delete the row.")
     if stops.max() - signal.span[1] > _FURTHEST:
         raise time.fault(int(stops.argmax()), f"is over {_FURTHEST:,} periods ahead. Correct it.")
     newest, first = signal.panel().last_seen, int(starts.min())
@@ -107,6 +102,7 @@ def _series(rows: Table, signal: Signal, aliases: Mapping[str, str]) -> list[np.
     wanted = column.text(lambda name: aliases.get(name, name)) if column else [""] * len(rows)
     lone = list(places) == [names.WHOLE]
     found = [np.flatnonzero((places == name) | (not name) | lone) for name in wanted]
-    for row in (row for row, each in enumerate(found) if not len(each)):
-        raise rows.fault(row, str(unknown("location", wanted[row], places)))
+    for row, series in enumerate(found):
+        if not len(series):
+            raise rows.fault(row, str(unknown("location", wanted[row], places)))
     return found

@@ -6,11 +6,9 @@ from pathlib import Path
 
 from forecastkit.errors import DamagedFileError, DamagedProjectError, InputError
 from forecastkit.store import encoding
-from forecastkit.store.journal import Directory
+from forecastkit.store.journal import Directory, Files
 
 UNDO_DEPTH = 5
-
-Files = dict[str, bytes | None]
 
 
 class History:
@@ -19,7 +17,7 @@ class History:
 
     def undoable(self, files: Mapping[str, bytes | None], label: str) -> Files:
         """Those of the files that change anything, with a copy of what they replace."""
-        before = {name: self._directory.read(name).get(name) for name in files}
+        before = {name: self._directory.get(name) for name in files}
         changed = {name: content for name, content in files.items() if content != before[name]}
         if not changed:
             return {}

@@ -22,6 +22,9 @@ from forecastkit.store.sharing import Lock, share
 
 log = logging.getLogger(__name__)
 
+Files = dict[str, bytes | None]
+"""Contents to write, by relative name. None deletes the file."""
+
 _TRACES = (".lock", ".staging", "project.json")
 _OUR_NAME = re.compile(r"(([\w-]+-)?[0-9a-f]{8}|-?\d+-\d\d|\d+|step)(\.[a-z]+)?", re.ASCII)
 """A slug, a month or a number. A copy by hand or by a sync program is named otherwise."""
@@ -43,8 +46,11 @@ class Directory:
         # A read-only project can still be read, and a look into any other folder leaves no trace.
         used = to_write or any((self.root / name).exists() for name in _TRACES)
         if not (used and os.access(self.root, os.W_OK)):
-            if used:
-                self._refuse_unfinished()
+            if used and self._journal.exists():
+                raise ProjectBusyError(
+                    f"{self.root} is in the middle of a change, and is read-only to you. Try "
+                    "again, or have its owner run `forecastkit status`, which finishes the change."
+                )
             yield
             return
         with ExitStack() as stack:
@@ -62,6 +68,9 @@ class Directory:
         """The contents of the files that match, all from one moment."""
         with self.locked():
             return {name: (self.root / name).read_bytes() for name in self.names(pattern)}
+
+    def get(self, name: str) -> bytes | None:
+        return self.read(name).get(name)
 
     def names(self, pattern: str) -> list[str]:
         """The files that match. A wildcard stands only for names of the kinds that we give."""
@@ -128,13 +137,6 @@ class Directory:
             file.flush()
             os.fsync(file.fileno())
 
-    def _refuse_unfinished(self) -> None:
-        if self._journal.exists():
-            raise ProjectBusyError(
-                f"{self.root} is in the middle of a change, and is read-only to you. Try again, or "
-                "have its owner run `forecastkit status`, which finishes the change."
-            )
-
     def _settle(self) -> None:
         """Finishes a committed change, or discards one that was only staged."""
         if not self._staging.exists():
@@ -147,9 +149,8 @@ class Directory:
                         (self._staging / str(number)).replace(path)
                 else:
                     path.unlink(missing_ok=True)
-            for folder in {
-                each for path, _ in targets for each in path.relative_to(self.root).parents
-            }:
+            names = [path.relative_to(self.root) for path, _ in targets]
+            for folder in {each for name in names for each in name.parents}:
                 _sync(self.root / folder)
             self._journal.unlink()
         shutil.rmtree(self._staging)

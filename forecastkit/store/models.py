@@ -12,7 +12,7 @@ import pandas as pd
 from forecastkit.errors import DamagedProjectError, unknown
 from forecastkit.store import encoding
 from forecastkit.store.encoding import Meta, Tensors
-from forecastkit.store.journal import Directory
+from forecastkit.store.journal import Directory, Files
 
 
 class ModelStore:
@@ -37,7 +37,7 @@ class ModelStore:
         path = self._directory.root / weights
         return encoding.decode_tensors(files.get(weights, b""), files[f"{stem}.json"], path)
 
-    def files(self, name: str, tensors: Tensors, meta: Meta) -> dict[str, bytes | None]:
+    def files(self, name: str, tensors: Tensors, meta: Meta) -> Files:
         stem = f"models/{encoding.slug(name)}"
         weights, description = encoding.encode_tensors(tensors, {"name": name, **meta})
         return {f"{stem}.safetensors": weights, f"{stem}.json": description}

@@ -14,7 +14,7 @@ from forecastkit.data.ledger import Ledger
 from forecastkit.data.periods import Frequency
 from forecastkit.store import encoding
 from forecastkit.store.history import History
-from forecastkit.store.journal import Directory
+from forecastkit.store.journal import Directory, Files
 
 Table = Literal["static", "edges", "hierarchy", "aliases"]
 """`static` is `location` and numeric features; `edges` is `source,target,weight`; `hierarchy` is
@@ -55,8 +55,8 @@ class ObservationStore:
         """A signal's, or that of the `levels` that it was derived from."""
         values, runs = _signal_files(name, levels)
         with self._directory.locked():
-            content = self._directory.read(values).get(values)
-            coverage = self._directory.read(runs).get(runs)
+            content = self._directory.get(values)
+            coverage = self._directory.get(runs)
         if content is None:
             return None
         with self._history.advising(values, _WITHOUT_VALUES):
@@ -70,7 +70,7 @@ class ObservationStore:
         snapshots, labels = tuple(meta["snapshots"]), meta.get("labels", {})
         return Ledger(signal, _joined(table, signal.keys), snapshots, labels)
 
-    def ledger_files(self, ledger: Ledger, levels: bool = False) -> dict[str, bytes | None]:
+    def ledger_files(self, ledger: Ledger, levels: bool = False) -> Files:
         signal = ledger.signal
         values, runs = _signal_files(signal.name, levels)
         changes = split_keys(signal.changes, signal.keys).copy()
@@ -87,7 +87,7 @@ class ObservationStore:
 
     def table(self, kind: Table) -> pd.DataFrame | None:
         name = f"data/{kind}.parquet"
-        content = self._directory.read(name).get(name)
+        content = self._directory.get(name)
         if content is None:
             return None
         return encoding.decode_table(content, self._directory.root / name)[0]
@@ -97,13 +97,13 @@ class ObservationStore:
         table = self.table("aliases")
         return {} if table is None else dict(zip(table["alias"], table["location"], strict=True))
 
-    def table_files(self, kind: Table, table: pd.DataFrame) -> dict[str, bytes | None]:
+    def table_files(self, kind: Table, table: pd.DataFrame) -> Files:
         return {f"data/{kind}.parquet": encoding.encode_table(table, {})}
 
-    def undoable(self, files: Mapping[str, bytes | None], label: str) -> dict[str, bytes | None]:
+    def undoable(self, files: Mapping[str, bytes | None], label: str) -> Files:
         return self._history.undoable(files, label)
 
-    def undo_files(self) -> tuple[str, dict[str, bytes | None]]:
+    def undo_files(self) -> tuple[str, Files]:
         return self._history.undo_files()
 
     def _signal_name(self, file: str, content: bytes) -> str | None:
@@ -120,27 +120,27 @@ class _Signals(Mapping[str, Signal]):
     def __init__(
         self, contents: Mapping[str, bytes], levels: Mapping[str, bytes], root: Path
     ) -> None:
-        self._levels, self._root = levels, root
-        self._files = {
-            name: (contents[name], root / _signal_files(name)[0]) for name in sorted(contents)
-        }
+        self._contents, self._levels, self._root = dict(sorted(contents.items())), levels, root
         self._decoded: dict[str, Signal] = {}
 
     def __getitem__(self, name: str) -> Signal:
         if name not in self._decoded:
-            signal, file = _decode_signal(*self._files[name]), _signal_files(name, levels=True)[0]
+            signal = _decode_signal(self._contents[name], self._root / _signal_files(name)[0])
+            file = _signal_files(name, levels=True)[0]
             if signal.transform and file in self._levels:
-                signal = replace(
-                    signal, kept_levels=_decode_signal(self._levels[file], self._root / file)
-                )
+                levels = _decode_signal(self._levels[file], self._root / file)
+                signal = replace(signal, kept_levels=levels)
             self._decoded[name] = signal
         return self._decoded[name]
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._contents  # The default would decode the signal.
+
     def __iter__(self) -> Iterator[str]:
-        return iter(self._files)
+        return iter(self._contents)
 
     def __len__(self) -> int:
-        return len(self._files)
+        return len(self._contents)
 
 
 def _signal_files(name: str, levels: bool = False) -> tuple[str, str]:

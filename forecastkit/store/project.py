@@ -7,14 +7,13 @@ from pathlib import Path
 
 from forecastkit.errors import InputError
 from forecastkit.store import config, encoding
-from forecastkit.store.journal import Directory
+from forecastkit.store.journal import Directory, Files
 from forecastkit.store.models import Cache, ModelStore
 from forecastkit.store.observations import ObservationStore
 from forecastkit.store.results import ResultStore
 from forecastkit.store.sources import SourceStore
 
 PathLike = str | os.PathLike[str]
-Files = dict[str, bytes | None]
 
 _MARKER = "project.json"
 
@@ -47,7 +46,7 @@ class Project:
     def exists(self) -> bool:
         if not any((self.root / name).exists() for name in (_MARKER, ".staging")):
             return False
-        marker = self._directory.read(_MARKER).get(_MARKER)
+        marker = self._directory.get(_MARKER)
         if marker is not None:
             encoding.decode_json(marker, self.root / _MARKER)
         return marker is not None

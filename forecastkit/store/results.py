@@ -8,7 +8,7 @@ import pandas as pd
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.errors import unknown
 from forecastkit.store import encoding
-from forecastkit.store.journal import Directory
+from forecastkit.store.journal import Directory, Files
 
 _ROUND = ["reference_date", "target"]
 _SENT, _MOST_SENT = "details/sent.json", 50
@@ -45,9 +45,7 @@ class ResultStore:
         table = table[_among(table, like)]
         return table if len(table) else None
 
-    def round_files(
-        self, forecasts: Forecasts, details: Mapping[str, pd.DataFrame]
-    ) -> dict[str, bytes | None]:
+    def round_files(self, forecasts: Forecasts, details: Mapping[str, pd.DataFrame]) -> Files:
         """Stores rounds with their details, and drops those of the rounds that they replace.
 
         Only the details `replaced` stay, since they hold earlier rows that were to be kept.
@@ -61,7 +59,7 @@ class ResultStore:
             files |= self._merged(f"details/{kind}", model_id, rows, replaced)
         return files
 
-    def forecast_files(self, forecasts: Forecasts) -> dict[str, bytes | None]:
+    def forecast_files(self, forecasts: Forecasts) -> Files:
         return self._merged("forecasts", forecasts.model_id, forecasts.table)
 
     def details(self, kind: str, model_id: str) -> pd.DataFrame | None:
@@ -70,11 +68,11 @@ class ResultStore:
 
     def sent(self) -> list[tuple[str, str]]:
         """The models that were last written out, newest first, each with its file's name or `-`."""
-        content = self._directory.read(_SENT).get(_SENT)
+        content = self._directory.get(_SENT)
         notes = encoding.decode_json(content, self._directory.root / _SENT) if content else {}
         return [(model_id, name) for model_id, name in notes.get("sent", [])]
 
-    def sent_files(self, model_id: str, name: str) -> dict[str, bytes | None]:
+    def sent_files(self, model_id: str, name: str) -> Files:
         sent = list(dict.fromkeys([(model_id, name), *self.sent()]))[:_MOST_SENT]
         return {_SENT: encoding.encode_json({"sent": sent})}
 
@@ -88,9 +86,9 @@ class ResultStore:
 
     def _merged(
         self, folder: str, model_id: str, table: pd.DataFrame, replaced: pd.DataFrame | None = None
-    ) -> dict[str, bytes | None]:
+    ) -> Files:
         """The files with `table` in place of the stored rows of its rounds and those `replaced`."""
-        files: dict[str, bytes | None] = {}
+        files: Files = {}
         added, dropped = _by_month(table), {} if replaced is None else _by_month(replaced)
         for month in {**added, **dropped}:
             parts = [added[month]] if month in added else []

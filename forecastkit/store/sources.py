@@ -13,7 +13,7 @@ from forecastkit.data.periods import Unit
 from forecastkit.data.settings import Settings
 from forecastkit.errors import InputError
 from forecastkit.store import encoding
-from forecastkit.store.journal import Directory
+from forecastkit.store.journal import Directory, Files
 
 FILE_NAME = "sources.toml"
 _INTRODUCTION = "# What `forecastkit pull` fetches. Delete an entry to stop fetching it.\n"
@@ -89,7 +89,7 @@ class SourceStore:
     def entries(self) -> list[Entry]:
         return self._parsed(self._text())
 
-    def entry_files(self, entry: Entry) -> dict[str, bytes | None]:
+    def entry_files(self, entry: Entry) -> Files:
         """Adds an entry, or rewrites the one for its source and signal. Comments are kept."""
         text = self._text()
         entries = self._parsed(text)
@@ -111,22 +111,20 @@ class SourceStore:
     def progress(self, entry: Entry) -> tuple[date | None, list[str]]:
         """The newest vintage that was pulled with these options, and its signals."""
         name = _progress_file(entry)
-        content, path = self._directory.read(name).get(name), self._directory.root / name
+        content, path = self._directory.get(name), self._directory.root / name
         if content is None:
             return None, []
         with encoding.reading(path):
             meta = encoding.decode_json(content, path)
             return date.fromisoformat(meta["newest"]), meta["signals"]
 
-    def progress_files(
-        self, entry: Entry, newest: date, signals: Sequence[str]
-    ) -> dict[str, bytes | None]:
+    def progress_files(self, entry: Entry, newest: date, signals: Sequence[str]) -> Files:
         meta = {"source": entry.source, "newest": str(newest), "signals": list(signals)}
         return {_progress_file(entry): encoding.encode_json(meta)}
 
     def _text(self) -> str:
         try:
-            return self._directory.read(FILE_NAME).get(FILE_NAME, b"").decode("utf-8-sig")
+            return (self._directory.get(FILE_NAME) or b"").decode("utf-8-sig")
         except UnicodeDecodeError:
             raise InputError(f"{self._path} is not in UTF-8. Save it as that.") from None
 

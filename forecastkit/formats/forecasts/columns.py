@@ -16,8 +16,7 @@ from forecastkit.errors import InputError, listed
 from forecastkit.formats import names
 from forecastkit.formats.duplicates import repeats, row_keys
 from forecastkit.formats.forecasts.dating import placed
-from forecastkit.formats.forecasts.hub_columns import HubColumns as HubColumns
-from forecastkit.formats.forecasts.hub_columns import in_usual_columns
+from forecastkit.formats.forecasts.hub_columns import HubColumns, in_usual_columns
 from forecastkit.formats.forecasts.vintages import by_vintage
 from forecastkit.formats.tables.numbers import decimal_mark, numbers, whole_numbers
 from forecastkit.formats.tables.table import Column, Table, categorical, constant
@@ -60,20 +59,17 @@ class Context:
         return self.target or (signals[0] if len(signals) == 1 else None)
 
     def frequency(self, target: str) -> Frequency | None:
-        known = [
-            name for name in (target, self.default_target) if name in list(self.archive.signals)
-        ]
-        return self.archive[known[0]].frequency if known else None
+        for name in (target, self.default_target):
+            if name and name in self.archive.signals:
+                return self.archive[name].frequency
+        return None
 
 
 def forecasts_in(table: Table, model_id: str, context: Context) -> list[Forecasts]:
     """A `Forecasts` for each entry of the table's model column or, without one, for `model_id`."""
     source = by_vintage(table, context.archive.signals, context.target)
-    if (
-        source is table
-        and "=" in (context.target or "")
-        and context.target not in context.archive.signals
-    ):
+    renames = "=" in (context.target or "") and context.target not in context.archive.signals
+    if renames and source is table:
         raise InputError(
             f"--signal OLD=NEW is for forecasts by vintage and period, and {table.name} is not."
         )
@@ -89,15 +85,16 @@ def forecasts_in(table: Table, model_id: str, context: Context) -> list[Forecast
             "target_end_date": dates["target_end_date"],
             "location": _locations(table, roles.get("location"), context.aliases),
             **{column.key: column.text() for column in _further_tasks(table, roles)},
-            **_outputs(table, roles),
+            "output_type": (types := _types(table, roles)),
+            "output_type_id": _ids(table, roles.get("output_type_id"), types),
+            "value": numbers(roles["value"], observed=False),
             "as_of": dates["as_of"],
         },
         copy=False,
     )
     wanted = context.wanted(rows) if context.wanted else np.ones(len(rows), dtype=bool)
-    if (blank := wanted & rows["value"].isna().to_numpy()).any():
-        fault = "holds no value. Correct it, or delete the row."
-        raise roles["value"].fault(int(blank.argmax()), fault)
+    blank = wanted & rows["value"].isna().to_numpy()
+    roles["value"].refuse_rows(blank, "holds no value. Correct it, or delete the row.")
     models = roles["model_id"].ids() if "model_id" in roles else constant(model_id, len(table))
     whole = Forecasts(model_id, rows, _source(source, source.named(roles["value"].name)))
     keep = _unrepeated(table, whole, models, wanted)
@@ -142,7 +139,7 @@ def _targets(
     targets, ahead = list(written.categories), np.full(len(written.categories), np.nan)
     for at, match in enumerate(map(_AHEAD.fullmatch, targets)):
         if match:
-            bare = match[3] in list(context.archive.signals)
+            bare = match[3] in context.archive.signals
             targets[at], ahead[at] = match[3] if bare else f"{match[2]} {match[3]}", int(match[1])
     return categorical(written.codes, targets), ahead[written.codes]
 
@@ -182,23 +179,12 @@ def _starts_late(issued: pd.Series, targets: pd.Categorical) -> np.ndarray:
     return weekly & issued.dt.day_of_week.between(1, 4).to_numpy()
 
 
-def _outputs(table: Table, roles: Mapping[str, Column]) -> dict[str, object]:
-    types = _types(table, roles)
-    return {
-        "output_type": types,
-        "output_type_id": _ids(table, roles.get("output_type_id"), types),
-        "value": numbers(roles["value"], observed=False),
-    }
-
-
 def _types(table: Table, roles: Mapping[str, Column]) -> pd.Categorical:
     if "output_type" not in roles:
         return constant("quantile" if "output_type_id" in roles else "median", len(table))
     column = roles["output_type"]
     types = column.ids(lambda name: name.lower().replace("point", "median"))
-    odd = ~types.categories.isin(_TYPES)[types.codes]
-    if odd.any():
-        raise column.fault(int(odd.argmax()), f"is no output type. Use one of {listed(_TYPES)}.")
+    column.refuse_rows(~types.isin(_TYPES), f"is not an output type. Use one of {listed(_TYPES)}.")
     return types
 
 
@@ -212,8 +198,7 @@ def _ids(table: Table, column: Column | None, types: pd.Categorical) -> pd.Categ
     written = column.text()
     levels = np.array([_level(text) for text in written.categories])
     bad = quantiles & ~((levels >= 0) & (levels <= 1))[written.codes]
-    if bad.any():
-        raise column.fault(int(bad.argmax()), "is no quantile level. Write it from 0 to 1.")
+    column.refuse_rows(bad, "is not a quantile level. Write it from 0 to 1.")
     codes = np.where(points, 2 * len(levels), written.codes + quantiles * len(levels))
     spelled = [*written.categories, *map(level_id, levels), ""]
     used = np.bincount(codes, minlength=len(spelled)) > 0

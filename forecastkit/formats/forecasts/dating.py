@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from forecastkit.data.periods import TIME, Frequency, spell
+from forecastkit.data.periods import LONG_UNITS, ONE_DAY, TIME, Frequency, spell
 
 log = logging.getLogger(__name__)
 
@@ -27,8 +27,8 @@ def placed(given: pd.DataFrame, expected: Frequency | None, where: str) -> pd.Da
     steps = frequency.index(reference) + np.nan_to_num(stated).astype(np.int64) - derived
     end = np.where(counted, frequency.label(steps), end)
     dated = ~np.isnat(end)
-    if frequency.unit in ("month", "quarter", "year"):
-        end = np.where(dated, frequency.label(frequency.index(end)), end)
+    if frequency.unit in LONG_UNITS:
+        end = np.where(dated, frequency.end_of(end), end)
     horizon = np.where(dated, frequency.index(end) - frequency.index(reference), np.nan)
     # A hub may number its horizons its own way, but then a whole round is off by as much.
     offsets = pd.Series(np.where(derived, np.nan, stated - horizon)).groupby(reference)
@@ -69,8 +69,7 @@ def _frequency(given: pd.DataFrame, expected: Frequency | None) -> Frequency:
 
 def _likely(dated: pd.DataFrame, expected: Frequency | None) -> Iterator[Frequency]:
     ends = dated["target_end_date"]
-    yield from filter(None, [expected])
-    yield from filter(None, [Frequency.infer(ends)])
+    yield from filter(None, [expected, Frequency.infer(ends)])
     yield Frequency.weekly(ends.iloc[0].weekday())
     yield from (Frequency(unit) for unit in ("day", "month", "quarter", "year", "hour", "minute"))
 
@@ -80,7 +79,7 @@ def _labels(frequency: Frequency, ends: np.ndarray) -> bool:
     periods = frequency.index(ends)
     if (frequency.label(periods) == ends).all():
         return True
-    starts = frequency.label(periods - 1) + np.timedelta64(1, "D")
+    starts = frequency.label(periods - 1) + ONE_DAY
     return frequency.days > 7 and bool((starts == ends).all())
 
 

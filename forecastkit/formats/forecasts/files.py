@@ -20,7 +20,8 @@ from forecastkit.data.forecasts import OUTPUT, Forecasts
 from forecastkit.data.periods import spell
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.duplicates import repeats, row_keys
-from forecastkit.formats.forecasts.columns import ROLES, Context, HubColumns, forecasts_in
+from forecastkit.formats.forecasts.columns import ROLES, Context, forecasts_in
+from forecastkit.formats.forecasts.hub_columns import HubColumns
 from forecastkit.formats.forecasts.packed import PIECE_ROWS, Packed
 from forecastkit.formats.tables.numbers import numbers
 from forecastkit.formats.tables.reading import read_pieces, read_table
@@ -76,11 +77,8 @@ def joined(parts: Sequence[Forecasts], where: str) -> Forecasts:
         return parts[0]
     whole = Forecasts.concat(parts)
     rows = whole.table
-    further = {
-        name: ""
-        for name in rows.select_dtypes(exclude=["number", "datetime"])
-        if rows[name].hasnans
-    }
+    texts = rows.select_dtypes(exclude=["number", "datetime"])
+    further = {name: "" for name in texts if rows[name].hasnans}
     rows = rows.astype(dict.fromkeys(further, "str")).fillna(further)
     rows = rows[[*whole.task_columns, *OUTPUT, "as_of"]]
     alike = len({frozenset(() if part.source is None else part.source) for part in parts}) == 1
@@ -100,17 +98,16 @@ def forecast_bytes(
     forecasts: Forecasts, file_name: str, sheets: Mapping[str, pd.DataFrame] | None = None
 ) -> bytes:
     """The forecasts as their file had them, with the values changed, or as a hubverse table."""
+    rows = forecasts.table[[*forecasts.task_columns, *OUTPUT]]
     if file_name.lower().endswith(".parquet"):
-        return _parquet(forecasts)
+        return _parquet(rows, forecasts.source)
     if file_name.lower().endswith(".xlsx"):
         from forecastkit.formats.tables.workbook_writing import workbook_bytes  # Slow to import.
 
-        return workbook_bytes(
-            {"forecasts": forecasts.table[[*forecasts.task_columns, *OUTPUT]], **(sheets or {})}
-        )
+        return workbook_bytes({"forecasts": rows, **(sheets or {})})
     if forecasts.source is None:
-        return csv_text(forecasts.table[[*forecasts.task_columns, *OUTPUT]]).encode()
-    return _as_written(forecasts.source, forecasts.table["value"].to_numpy()).encode()
+        return csv_text(rows).encode()
+    return _as_written(forecasts.source, rows["value"].to_numpy()).encode()
 
 
 def files_by_model(source: str) -> dict[str, list[str]]:
@@ -222,10 +219,9 @@ def _safe(column: pd.Series) -> np.ndarray:
     return defused(names).mask(names.str.startswith("'"), names).to_numpy()[cells.cat.codes]
 
 
-def _parquet(forecasts: Forecasts) -> bytes:
+def _parquet(rows: pd.DataFrame, source: pd.DataFrame | None) -> bytes:
     """The hubverse's columns and types, in the order of the forecasts' own file if it had them."""
-    rows = forecasts.table[[*forecasts.task_columns, *OUTPUT]]
-    own = [] if forecasts.source is None else [key_of(name) for name in forecasts.source]
+    own = [] if source is None else [key_of(name) for name in source]
     rows = rows[own] if sorted(own) == sorted(rows) else rows
     sink = pa.BufferOutputStream()
     pq.write_table(pa.table({name: _typed(column) for name, column in rows.items()}), sink)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from forecastkit.formats.tables.table import Column, Table, key_of
+from forecastkit.formats.tables.table import Table, key_of
 
 
 @dataclass(frozen=True)
@@ -23,10 +23,6 @@ class HubColumns:
     end_date: str = ""
     """The column of a forecast's period."""
 
-    def keys_in(self, table: Table) -> list[Column]:
-        names = dict.fromkeys(name for keys in self.target_keys.values() for name in keys)
-        return list(table.find_all(map(key_of, names)))
-
 
 def in_usual_columns(table: Table, hub: HubColumns) -> Table:
     """A named round without a date column is known by its file's name."""
@@ -38,14 +34,14 @@ def in_usual_columns(table: Table, hub: HubColumns) -> Table:
         cells = cells.append_column("reference_date", pa.repeat(day, len(table))) if day else cells
     if (ends := table.find(key_of(hub.end_date))) and ends.key != "target_end_date":
         cells = cells.drop_columns([ends.header]).append_column("target_end_date", ends.cells)
-    keys = hub.keys_in(table)
+    headers = dict.fromkeys(header for own in hub.target_keys.values() for header in own)
+    keys = list(table.find_all(map(key_of, headers)))
     if keys and [each.key for each in keys] != ["target"]:
         targets = np.full(len(table), "", dtype=object)
         for name, own in hub.target_keys.items():
             own = {key_of(column): text for column, text in own.items()}
             targets[np.all([k.text() == own[k.key] for k in keys if k.key in own], axis=0)] = name
-        if (unknown := targets == "").any():
-            raise keys[0].fault(int(unknown.argmax()), "is no target of the hub. Correct it.")
+        keys[0].refuse_rows(targets == "", "is not one of the hub's targets. Correct it.")
         cells = cells.drop_columns([each.header for each in keys])
         cells = cells.append_column("target", pa.array(targets, pa.string()))
     return table if cells is table.cells else replace(table, cells=cells)

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from forecastkit.data.archive import Signal
 from forecastkit.data.forecasts import Forecasts
-from forecastkit.data.periods import TIME, Frequency, Unit
+from forecastkit.data.periods import ONE_DAY, TIME, Frequency, Unit
 from forecastkit.data.transforms import ANNUALISED, Cadence
 from forecastkit.errors import InputError, unknown
 from forecastkit.formats import names
@@ -51,18 +51,12 @@ def by_vintage(table: Table, signals: Mapping[str, Signal], target: str | None) 
     targets = {name: _target(name, signals, lone, frequency) for name in set(variables[keep])}
     table = table.where(keep)
     # The round is the next day, so that it has seen what came out on the day itself.
-    dates = {"reference_date": issued + np.timedelta64(1, "D"), "target_end_date": periods.values}
-    return table.with_columns(
-        [
-            *((name, _cells(each[keep].astype("datetime64[D]"))) for name, each in dates.items()),
-            ("target", _cells(map(targets.get, variables[keep]))),
-            *(
-                (each.header, each.cells)
-                for each in table.find_all((*names.LOCATION, "model_id", "model"))
-            ),
-            ("value", table.columns[-1].cells),
-        ]
-    )
+    dates = {"reference_date": issued + ONE_DAY, "target_end_date": periods.values}
+    columns = [(name, _cells(each[keep].astype("datetime64[D]"))) for name, each in dates.items()]
+    columns.append(("target", _cells(map(targets.get, variables[keep]))))
+    kept = table.find_all((*names.LOCATION, "model_id", "model"))
+    columns += [(each.header, each.cells) for each in kept]
+    return table.with_columns([*columns, ("value", table.columns[-1].cells)])
 
 
 def _cells(values: Iterable[object]) -> pa.Array:
@@ -73,8 +67,8 @@ def _target(
     name: str, signals: Mapping[str, Signal], lone: str | None, frequency: Frequency | None
 ) -> str:
     """A quarter's forecast of a monthly signal is of the quarter's mean."""
-    about = name if name in list(signals) else lone
-    if about in list(signals) and frequency and signals[about].frequency.days < frequency.days:
+    about = name if name in signals else lone
+    if about and about in signals and frequency and signals[about].frequency.days < frequency.days:
         return f"{about} {frequency.unit}:mean"
     return name or lone or "value"
 
@@ -126,10 +120,8 @@ def _vintages(table: Table) -> _Long | None:
     periods = times(table.with_columns([(period.header, _cells(spelled))]).columns[0])
 
     def issued(match: re.Match[str]) -> np.ndarray:
-        header = Table(
-            table.name, pa.table({match[0]: [match[2]]}), table.spelling, lambda _: "header"
-        )
-        return times(header.columns[0]).as_versions().repeat(len(table))
+        header = table.column_from([match[2]], "header", match[0])
+        return times(header).as_versions().repeat(len(table))
 
     return _stacked(table, found, issued, lambda _: periods.values, periods.unit)
 
@@ -156,11 +148,8 @@ def as_growth(forecasts: Forecasts) -> Forecasts:
     """Point forecasts of levels as annualised growth, each within its own round and so its base."""
     table = forecasts.table
     frequency = Frequency.infer(table["target_end_date"].dropna().to_numpy(TIME))
-    if (
-        not table["output_type"].isin(["mean", "median"]).all()
-        or not frequency
-        or frequency.days < 28
-    ):
+    points = table["output_type"].isin(["mean", "median"]).all()
+    if not points or not frequency or frequency.days < 28:
         raise InputError(
             f'--derive growth: "{forecasts.model_id}" must be point forecasts of months or longer.'
         )

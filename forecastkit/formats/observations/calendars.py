@@ -9,13 +9,13 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from forecastkit.data.keys import readable
-from forecastkit.data.periods import DAY, TIME, Frequency, Unit, seconds, spell
+from forecastkit.data.periods import DAY, LONG_UNITS, TIME, Frequency, Unit, seconds, spell
 from forecastkit.errors import InputError, listed
 from forecastkit.formats import limits
 from forecastkit.formats.duplicates import repeats, row_keys
 from forecastkit.formats.observations.releases import Release
 
-_LONG = ("month", "quarter", "year")
+_CELL = ["location", "time", "version"]
 _DECADES = np.timedelta64(20 * 365, "D")
 
 
@@ -45,21 +45,17 @@ def frequency_of(
     if unit == "week":
         return Frequency.weekly(int(pd.DatetimeIndex(times).day_of_week.value_counts().idxmax()))
     if unit is not None:
-        return (
-            inferred
-            if inferred and inferred.subdaily and inferred.unit == unit
-            else Frequency(unit)
-        )
+        stepped = inferred and inferred.subdaily and inferred.unit == unit
+        return inferred if stepped else Frequency(unit)
     if inferred is None:
         return None
     labelled = all(each.labelled for each in releases)
-    if inferred.unit in _LONG and (inferred.label(inferred.index(times)) != times).any():
+    if inferred.unit in LONG_UNITS and (inferred.end_of(times) != times).any():
         # Four weeks from a day in February is the same day in March.
-        weekly = not (np.diff(seconds(times)) % (7 * DAY)).any()
-        if weekly or labelled:
-            return (
-                Frequency.weekly(pd.Timestamp(times[0]).weekday()) if weekly else Frequency("day")
-            )
+        if not (np.diff(seconds(times)) % (7 * DAY)).any():
+            return Frequency.weekly(pd.Timestamp(times[0]).weekday())
+        if labelled:
+            return Frequency("day")
     if not labelled:
         inferred = _by_working_days(times, _by_dates(times, inferred))
         _refuse_uneven(releases, times, inferred)
@@ -70,18 +66,18 @@ def without_filler(release: Release, stored: Frequency | None) -> Release:
     """Leaves out the blank rows between the values of a column that is coarser than its table, such
     as a quarterly one beside monthly ones."""
     blank = release.rows["value"].isna().to_numpy()
-    if release.labelled or blank.mean() < 0.4 or (stored and stored.unit not in _LONG):
+    if release.labelled or blank.mean() < 0.4 or (stored and stored.unit not in LONG_UNITS):
         return release
     valued = np.sort(pd.unique(release.rows["time"].to_numpy(TIME)[~blank]))
     own, table = stored or Frequency.infer(valued), Frequency.infer(release.times)
-    if not (own and table and own.unit in _LONG and own.days > table.days and len(valued)):
+    if not (own and table and own.unit in LONG_UNITS and own.days > table.days and len(valued)):
         return release
     steps = np.diff(own.index(valued))
     if not steps.all() or (stored is None and (len(steps) < 2 or np.median(steps) > 1)):
         return release
     times = release.rows["time"].to_numpy(TIME)
     filler = ~np.isin(times, valued)
-    if table.unit in _LONG:  # A blank where a value would stand withdraws it.
+    if table.unit in LONG_UNITS:  # A blank where a value would stand withdraws it.
         every = round(own.days / table.days)
         filler = (table.index(times) - table.index(valued[0])) % every != 0
     return replace(release, rows=release.rows[~(blank & filler)], unit=own.unit)
@@ -92,7 +88,7 @@ def names_longer(releases: Sequence[Release], stored: Frequency) -> bool:
     months = Frequency("month").index(distinct_times(releases))
     named = {each.unit for each in releases} - {None}
     every = round(stored.days / Frequency("month").days)
-    return named == {"month"} and stored.unit in _LONG and not (np.diff(months) % every).any()
+    return named == {"month"} and stored.unit in LONG_UNITS and not (np.diff(months) % every).any()
 
 
 def _by_dates(times: np.ndarray, inferred: Frequency) -> Frequency:
@@ -105,7 +101,7 @@ def _by_dates(times: np.ndarray, inferred: Frequency) -> Frequency:
 def _by_working_days(times: np.ndarray, inferred: Frequency) -> Frequency:
     """Months or longer, where each time is about the first, or about the last, day of its own."""
     months, days = Frequency("month"), pd.DatetimeIndex(times).day
-    ends = months.label(months.index(times))
+    ends = months.end_of(times)
     at_edges = (days <= 4).all() or (days >= 25).all()
     if inferred.unit == "day" and len(times) > 2 and at_edges and len(set(ends)) == len(ends):
         return Frequency.infer(ends) or inferred
@@ -116,7 +112,7 @@ def _refuse_uneven(releases: Sequence[Release], times: np.ndarray, inferred: Fre
     """One mistyped Friday among Saturdays would otherwise make a weekly signal daily."""
     gaps = np.diff(inferred.index(times))
     usual = int(np.sort(gaps)[len(gaps) // 2])
-    if len(gaps) >= 3 and usual >= 4 and inferred.unit not in _LONG and (gaps % usual).any():
+    if len(gaps) >= 3 and usual >= 4 and inferred.unit not in LONG_UNITS and (gaps % usual).any():
         phase = pd.Series(inferred.index(times) % usual)
         odd = times[(phase != phase.mode()[0]).argmax()]
         raise InputError(
@@ -129,7 +125,7 @@ def check_calendar(releases: Sequence[Release], frequency: Frequency, *stored: n
     """Refuses times that are not periods of this frequency."""
     times, signal = distinct_times(releases, *stored), releases[0].signal
     periods = frequency.index(times)
-    if frequency.unit in _LONG or frequency.unit == "day":
+    if frequency.unit in LONG_UNITS or frequency.unit == "day":
         odd = [each.times[1:][np.diff(frequency.index(each.times)) == 0] for each in releases]
         misfits = np.concatenate(odd)
     else:
@@ -147,15 +143,11 @@ def remedy(found: Frequency | None, stored: Frequency) -> str:
     other = "give it a signal of its own with --signal"
     if found and found.days < stored.days and stored.unit != "minute":
         return f"pass --resample {stored.unit}:sum or {stored.unit}:mean, or {other}"
-    if stored.unit != "week":
-        return (
-            f"pass --frequency {stored.unit} if it only has gaps, or {other}"
-            if found and found.days > stored.days
-            else other
-        )
-    if found is None or found.unit == "week":
+    if stored.unit == "week" and (found is None or found.unit == "week"):
         return f"check --week-label and --weeks, or {other}"
-    return f"pass --frequency week if it only has gaps, or {other}"
+    if stored.unit == "week" or (found and found.days > stored.days):
+        return f"pass --frequency {stored.unit} if it only has gaps, or {other}"
+    return other
 
 
 def check_span(releases: Sequence[Release], frequency: Frequency, stored: np.ndarray) -> None:
@@ -194,10 +186,10 @@ def on_calendar(releases: Sequence[Release], frequency: Frequency) -> pd.DataFra
         ids = union_categoricals([each.rows["location"].array for each in releases])
         rows = pd.DataFrame({**columns, "location": ids}, copy=False)
     times = distinct_times(releases)
-    labels = frequency.label(frequency.index(times))
+    labels = frequency.end_of(times)
     if (labels != times).any():
         rows["time"] = labels[np.searchsorted(times, rows["time"].to_numpy(TIME))]
-    keys = row_keys(rows[name] for name in ("location", "time", "version"))
+    keys = row_keys(rows[name] for name in _CELL)
     repeated, clashes = repeats(keys, rows["value"].to_numpy())
     if len(clashes) and any(each.superseded for each in releases):
         old = np.repeat([each.superseded for each in releases], [len(e.rows) for e in releases])
@@ -212,8 +204,7 @@ def on_calendar(releases: Sequence[Release], frequency: Frequency) -> pd.DataFra
 def check_duplicates(release: Release) -> None:
     """Refuses rows that contradict each other, whatever the calendar."""
     rows = release.rows
-    keys = row_keys(rows[name] for name in ("location", "time", "version"))
-    _, clashes = repeats(keys, rows["value"].to_numpy())
+    _, clashes = repeats(row_keys(rows[name] for name in _CELL), rows["value"].to_numpy())
     if len(clashes):
         raise _conflict([release], rows, clashes)
 
@@ -225,7 +216,7 @@ def a_version_a_day(rows: pd.DataFrame) -> pd.DataFrame:
         return rows
     rows = rows.sort_values("version", kind="stable")
     rows["version"] = rows["version"].dt.normalize()
-    return rows.drop_duplicates(["location", "time", "version"], keep="last")
+    return rows.drop_duplicates(_CELL, keep="last")
 
 
 def _conflict(releases: Sequence[Release], rows: pd.DataFrame, clashes: np.ndarray) -> InputError:

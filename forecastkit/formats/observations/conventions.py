@@ -35,9 +35,7 @@ def with_plain_periods(table: Table, layout: Layout, notes: Notes) -> Table:
         return table
     distinct, codes = np.unique(respelled, return_inverse=True)
     cells = coded_cells(codes[column.codes], pa.array(distinct.tolist(), pa.string()))
-    return table.with_columns(
-        (each.header, cells if each == column else each.cells) for each in table.columns
-    )
+    return table.with_cells(column, cells)
 
 
 def _with_plain_headers(table: Table, notes: Notes) -> Table:
@@ -76,7 +74,8 @@ def _plain(texts: list[str], key: str, table: Table, notes: Notes) -> list[str]:
         return [str(int(text[:4]) + 1) for text in texts]
     if re.search(MONTHLY, key):  # A thirteenth month is the year's total.
         texts = _replaced(r"(\d{4})13", r"\1M13", texts)
-    texts = _with_last_zeros(_last_months(texts))
+    texts = _replaced(MONTH_SPAN, r"\1 \2", texts)  # `Sep-Nov 2023` is dated by its last month.
+    texts = _with_last_zeros(texts)
     return texts if re.search(WEEKLY, key) else _with_quarters(texts)
 
 
@@ -86,11 +85,6 @@ def _are_split_years(texts: Sequence[str], key: str, table: Table) -> bool:
     follow = all(each and (int(each[2]) - int(each[1])) % 100 == 1 for each in spans)
     finer = table.spelling.weeks or re.search(f"{WEEKLY}|{MONTHLY}", key)
     return follow and not finer and (len(texts) > 1 or len(texts[0]) > 7 or texts[0] > "2012")
-
-
-def _last_months(texts: list[str]) -> list[str]:
-    """A moving quarter, such as `Sep-Nov 2023`, is dated by its last month."""
-    return _replaced(MONTH_SPAN, r"\1 \2", texts)
 
 
 def _with_last_zeros(texts: list[str]) -> list[str]:

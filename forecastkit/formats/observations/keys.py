@@ -13,13 +13,14 @@ from forecastkit.formats.duplicates import count_distinct, row_keys
 from forecastkit.formats.observations.roles import has_role
 from forecastkit.formats.tables.numbers import is_numeric
 from forecastkit.formats.tables.spellings import is_time
-from forecastkit.formats.tables.table import Column, Table, categorical, constant, matches
+from forecastkit.formats.tables.table import Column, Table, categorical, constant
 
 Labels = dict[str, dict[str, str]]
 """By column and then by series, the text that all of the series' rows have there."""
 
 _RESERVED = ("", "signal", "location", "time", "version", "value", "lag", "first", "last")
-_ORACLE = ("output_type", "output_type_id")
+_NOT_NAMES = {*names.VALUE, *names.TIME, *names.PART_OF, *names.SIGNAL, *names.VERSION}
+_NOT_NAMES |= {*names.VERSION_END, "output_type", "output_type_id"}
 _LEADING = 60
 """A wide table's names are among its first columns."""
 _LEAST_SHARED = 0.25
@@ -59,12 +60,8 @@ def key_columns(
 
 def naming_columns(table: Table, taken: Sequence[Column]) -> list[Column]:
     """Those that hold names or codes, rather than amounts, times, flags or remarks."""
-    skipped = (*names.VALUE, *names.TIME, *names.PART_OF, *names.SIGNAL, *_ORACLE)
-    skipped += (*names.VERSION, *names.VERSION_END)
-    spare = [
-        each for each in table.columns[:_LEADING] if each not in taken and each.key not in skipped
-    ]
-    spare = [each for each in spare if not names.is_remark(each)]
+    spare = [each for each in table.columns[:_LEADING] if each not in taken]
+    spare = [each for each in spare if each.key not in _NOT_NAMES and not names.is_remark(each)]
     spare = [each for each in spare if not (each.key and names.counts_rows(each))]
     return sorted(filter(_holds_names, spare), key=_may_number_rows)
 
@@ -91,7 +88,7 @@ def _leaves_values(table: Table, taken: Sequence[Column]) -> bool:
 
 def _looks_coded(column: Column) -> bool:
     few = 3 * len(column.distinct) <= len(column.codes)
-    return few and bool(matches(column.distinct, r"^\d+[A-Z]?$").all())
+    return few and bool(column.matches(r"^\d+[A-Z]?$").all())
 
 
 def _may_number_rows(column: Column) -> bool:
@@ -125,7 +122,7 @@ def _usual_place(
 
 def _unusual_place(table: Table, cell: Sequence[Column], spare: Sequence[Column]) -> Column | None:
     """The column whose name speaks of the smallest areas, and that names the most."""
-    ranks = {each: names.place_rank(each) for each in spare if _is_filled(each)}
+    ranks = {each: names.place_rank(each.key) for each in spare if _is_filled(each)}
     apt = [each for each, rank in ranks.items() if rank is not None]
     if not apt:
         return None
@@ -156,7 +153,7 @@ def _splitter(
         made = count_distinct(row_keys([series, column.codes]))
         split = pd.Series(column.codes).groupby(series).transform("nunique").to_numpy() > 1
         numbers_rows = periods > 2 and made > 0.75 * len(table)
-        is_key = repeated[split].mean() >= _LEAST_SHARED and not numbers_rows if gain else False
+        is_key = gain and repeated[split].mean() >= _LEAST_SHARED and not numbers_rows
         if is_key or (gain and not keys and not _may_number_rows(column)):
             scores[column] = gain, -made, _is_filled(column)
     return max(scores, key=scores.__getitem__, default=None)
@@ -178,7 +175,7 @@ def _repeats(table: Table, columns: Sequence[Column]) -> bool:
 
 
 def _is_filled(column: Column) -> bool:
-    return not matches(column.distinct, "^$").any()
+    return not column.matches("^$").any()
 
 
 def series_ids(

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from forecastkit.data.periods import ONE_DAY
 from forecastkit.errors import InputError, listed
 from forecastkit.formats import names
 from forecastkit.formats.duplicates import row_keys
@@ -28,7 +29,6 @@ _VINTAGE = re.compile(
     r"|(?:19|20)\d\d-?\d\d-?\d\d|\d\d?[/.]\d\d?[/.]\d+)",
     re.I,
 )
-_DAY = np.timedelta64(1, "D")
 
 DATED_BY_DATA = (
     "the last period of data, which is usually days before its release, so backtests would "
@@ -62,13 +62,13 @@ def _released(subject: Subject, stated: Records) -> Records:
         return stated
     if lag is None:
         subject.notes.warn(file, f"each version is {DATED_BY_DATA}")
-    return replace(stated, version=stated.version + (lag or 0) * _DAY)
+    return replace(stated, version=stated.version + (lag or 0) * ONE_DAY)
 
 
 def _dated_by_data(time: np.ndarray, version: np.ndarray) -> bool:
     if time.max() != version.max() or (time > version).any():
         return False
-    weekly_or_longer = (np.diff(np.sort(pd.unique(time))) >= 7 * _DAY).all()
+    weekly_or_longer = (np.diff(np.sort(pd.unique(time))) >= 7 * ONE_DAY).all()
     return bool(weekly_or_longer and np.isin(pd.unique(version), pd.unique(time)).all())
 
 
@@ -104,9 +104,9 @@ def _long(subject: Subject) -> Iterator[Records]:
     rows, every = _last_issue(subject), np.arange(len(table), dtype=np.int32)
     unreported = _unreported(subject) | withdrawals.deletions(subject)
     for column in value_columns(table, subject.layout, subject.taken, subject.notes):
-        values = (
-            np.where(unreported, np.nan, numbers(column)) if unreported.any() else numbers(column)
-        )
+        values = numbers(column)
+        if unreported.any():
+            values = np.where(unreported, np.nan, values)
         stated = Records(column.name, every, time, versions, values)
         yield withdrawals.with_withdrawals(subject, stated.take(rows))
 
@@ -115,7 +115,7 @@ def _versions(subject: Subject, column: Column) -> np.ndarray:
     """An issue that is given as a week is that week's last day, by time rule 6."""
     versions = withdrawals.row_versions(subject, column)
     weekly = subject.times.unit == "week" and subject.table.spelling.weeks != "iso"
-    return versions + 6 * _DAY if weekly and are_epiweeks(versions, column) else versions
+    return versions + 6 * ONE_DAY if weekly and are_epiweeks(versions, column) else versions
 
 
 def _last_issue(subject: Subject) -> np.ndarray | slice:
@@ -163,7 +163,7 @@ def _column_a_vintage(
     subject: Subject, signal: str, vintages: Sequence[tuple[Column, str]]
 ) -> Records:
     columns, labels = zip(*vintages, strict=True)
-    versions = times(_headers(subject.table, labels)).as_versions()
+    versions = times(subject.table.column_from(labels, "the header")).as_versions()
     order = np.argsort(versions, kind="stable")
     ordered = [columns[at] for at in order]
     values = np.column_stack([numbers(column) for column in ordered])
@@ -187,13 +187,8 @@ def _column_a_date(subject: Subject) -> Records:
         columns = [column for column, kind in zip(columns, kinds, strict=True) if kind == finest]
     values = np.column_stack([numbers(column) for column in columns])
     row, period = np.indices(values.shape).reshape(2, -1)
-    headers = _headers(table, [column.name for column in columns])
+    headers = table.column_from([column.name for column in columns], "the header")
     time = by_week_ends(times(headers), headers, subject.notes).take(period)
     versions = None if subject.version is None else times(subject.version).as_versions()[row]
     subject.notes.info(table.name, "each column named by a time is a period.")
     return Records("", row, time, versions, values.ravel())
-
-
-def _headers(table: Table, labels: Sequence[str]) -> Column:
-    cells = pa.table({"": pa.array(labels, pa.string())})
-    return replace(table, cells=cells, place=lambda _: "the header").columns[0]

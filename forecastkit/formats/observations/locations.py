@@ -90,10 +90,9 @@ def _feature_columns(table: Table, layout: Layout, key: Column) -> list[Column]:
     others = [each for each in table.columns if each is not key and not names.counts_rows(each)]
     others = [each for each in others if each.key not in names.REMARKS]
     ids = [*names.location_columns(table), *table.find_all(["id", "uid"])]
-    groups = [each for each in ids if not _is_distinct(each) and each.key != "location"]
-    return [
-        each for each in others if (each not in ids or each in groups) and not each.missing.all()
-    ]
+    # An id that many rows share, such as a region's, is a category and so a feature.
+    unique = [each for each in ids if _is_distinct(each) or each.key == "location"]
+    return [each for each in others if each not in unique and not each.missing.all()]
 
 
 def _features(column: Column, locations: int, asked: bool) -> dict[str, np.ndarray]:
@@ -118,8 +117,8 @@ def read_edges(table: Table, layout: Layout, known: Collection[str], notes: Note
     source, target = _end_columns(table, layout)
     weight = table.named(layout.value[0]) if layout.value else _weight_column(table, source, target)
     weights = np.ones(len(table)) if weight is None else numbers(weight)
-    if weight is not None and not (weights >= 0).all():
-        raise weight.fault(int((weights >= 0).argmin()), "is no weight. Write 0 or more.")
+    if weight is not None:
+        weight.refuse_rows(~(weights >= 0), "is not a valid weight. Write 0 or more.")
     ends = {"source": _known_ids(source, known, notes), "target": _known_ids(target, known, notes)}
     _refuse_conflicts(table, row_keys(ends.values()), weights, "the weight of this edge")
     if {source.name, target.name} & {*ends["source"].categories, *ends["target"].categories}:
@@ -160,10 +159,8 @@ def _is_matrix(table: Table) -> bool:
 def _matrix_edges(table: Table) -> pd.DataFrame:
     first, *others = table.columns
     weights = np.column_stack([numbers(column) for column in others])
-    if (weights < 0).any():
-        raise table.fault(
-            int((weights < 0).any(axis=1).argmax()), "a weight is below 0. Correct it."
-        )
+    if (negative := (weights < 0).any(axis=1)).any():
+        raise table.fault(int(negative.argmax()), "a weight is below 0. Correct it.")
     row, column = np.nonzero(weights > 0)
     ends = {"source": first.ids()[row], "target": [others[at].name for at in column]}
     return pd.DataFrame({**ends, "weight": weights[row, column]}).astype(dict.fromkeys(ends, "str"))
@@ -176,8 +173,8 @@ def read_hierarchy(
     place, parent = _part_and_parent(table, layout, known)
     weight = table.named(layout.value[0]) if layout.value else table.find(*_SHARE)
     weights = np.full(len(table), np.nan) if weight is None else numbers(weight)
-    if weight is not None and (weights < 0).any():
-        raise weight.fault(int((weights < 0).argmax()), "is no weight. Write 0 or more.")
+    if weight is not None:
+        weight.refuse_rows(weights < 0, "is not a valid weight. Write 0 or more.")
     ids = _known_ids(place, known, notes)
     text, respelled = parent.text(), _respellings(parent, parent.text().categories, {*known, *ids})
     parents = categorical(text.codes, [respelled.get(name, name) for name in text.categories])

@@ -12,13 +12,15 @@ from forecastkit.formats import limits, names
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations.conventions import with_plain_periods
 from forecastkit.formats.observations.keys import key_columns
-from forecastkit.formats.observations.outlines import with_headings
 from forecastkit.formats.observations.reshaping import by_frequency, kinds_of, with_whole_times
 from forecastkit.formats.observations.roles import Layout
-from forecastkit.formats.observations.spans import with_one_span
-from forecastkit.formats.observations.strays import without_stray_rows
+from forecastkit.formats.observations.tidying import (
+    with_headings,
+    with_one_span,
+    without_stray_rows,
+)
 from forecastkit.formats.observations.timing import is_clock, row_times, time_columns
-from forecastkit.formats.tables.table import Column, Table, matches
+from forecastkit.formats.tables.table import Column, Table
 from forecastkit.formats.tables.times import Times
 
 
@@ -50,15 +52,13 @@ class Subject:
         time = time_columns(table, layout.time)
         given = [table.named(name) for name in layout.location]
         taken = [*time, *given, *map(table.named, layout.value)]
-        version, signal = (
-            table.named(name)
-            if name
-            else next((each for each in table.find_all(usual) if each not in taken), None)
-            for name, usual in (
-                (layout.version, names.VERSION),
-                (layout.signal_column, names.SIGNAL),
-            )
-        )
+
+        def column(name: str | None, usual: Sequence[str]) -> Column | None:
+            spare = (each for each in table.find_all(usual) if each not in taken)
+            return table.named(name) if name else next(spare, None)
+
+        version = column(layout.version, names.VERSION)
+        signal = column(layout.signal_column, names.SIGNAL)
         if version and not layout.version and _is_no_date(version):
             version = None
         if version and not (layout.version or layout.time) and _is_the_time(version, time):
@@ -76,12 +76,9 @@ class Subject:
     def over(self, part: Table) -> "Subject":
         """The same roles, in some of the table's rows."""
         same = dict(zip(self.table.columns, part.columns, strict=True))
-        keys, version, signal = (
-            [each and same[each] for each in own]
-            for own in (self.keys, [self.version], [self.signal])
-        )
-        time = [same[each] for each in self.time]
-        return Subject(part, self.layout, self.notes, time, keys, version[0], signal[0])
+        time, keys = [same[each] for each in self.time], [each and same[each] for each in self.keys]
+        version, signal = (each and same[each] for each in (self.version, self.signal))
+        return Subject(part, self.layout, self.notes, time, keys, version, signal)
 
     @cached_property
     def times(self) -> Times:
@@ -112,7 +109,7 @@ def _is_no_date(column: Column) -> bool:
     """A `version` that is 5 throughout is that of the file's layout, and 08:00 is only a clock."""
     if is_clock(column):
         return True
-    return len(column.distinct) == 1 and bool(matches(column.distinct, r"^v?\d\d?(\.\d)?$")[0])
+    return len(column.distinct) == 1 and bool(column.matches(r"^v?\d\d?(\.\d)?$")[0])
 
 
 def _series_column(

@@ -189,9 +189,8 @@ def _named(subject: Subject, columns: Sequence[Records]) -> Iterator[tuple[str, 
         if entries is None:
             yield _column_signal(stated.name, table, alone=len(columns) == 1), stated
             continue
-        suffix = (
-            "" if len(columns) == 1 or key_of(stated.name) in names.VALUE else f"_{stated.name}"
-        )
+        generic = len(columns) == 1 or key_of(stated.name) in names.VALUE
+        suffix = "" if generic else f"_{stated.name}"
         for code, entry in enumerate(entries.categories):
             yield entry + suffix, stated.take(np.flatnonzero(entries.codes[stated.row] == code))
 
@@ -212,9 +211,8 @@ def _without_unused_keys(release: Release) -> Release:
     used = (parts != "").any(axis=0)
     shorter = dict(zip(ids.cat.categories, map(SEPARATOR.join, parts[:, used]), strict=True))
     keys = tuple(key for key, is_used in zip(release.keys, used, strict=True) if is_used)
-    return replace(release, keys=keys, rows=release.rows.assign(location=ids)).renamed(
-        lambda name: shorter.get(name, name)
-    )
+    release = replace(release, keys=keys, rows=release.rows.assign(location=ids))
+    return release.renamed(lambda name: shorter.get(name, name))
 
 
 def _note_sentinels(release: Release, notes: Notes) -> None:

@@ -70,24 +70,21 @@ def _suffix(text: str) -> str | None:
 def _holds_periods(column: Column, year: Column | None) -> bool:
     """It is named for time, or not at all, or follows the year: but ids are spelled `Q1` too."""
     follows = year is not None and column.position == year.position + 1
-    if not (follows or not column.key or names.names_time(column)) or len(column.distinct) > 60:
+    timed = names.names_time(column)
+    if len(column.distinct) > 60:
         return False
-    if (
-        column.key
-        and not names.names_time(column)
-        and matches(column.distinct, "^(..?|III)$").any()
-    ):
+    if column.key and not timed and (not follows or column.matches("^(..?|III)$").any()):
         return False
     suffixes = [_suffix(text) for text in column.distinct.to_pylist()]
     known = [each for each in suffixes if each is not None]
-    sure = names.names_time(column) or len(known) > 3
+    sure = timed or len(known) > 3
     most = 2 * len(known) > len(suffixes) if sure else known == suffixes
-    return most and (any(known) or names.names_time(column))
+    return most and (any(known) or timed)
 
 
 def _divides(column: Column, year: Column) -> bool:
     """Whatever its name, it holds periods if a year has several, such as `May` or `MONAT11`."""
-    if not 1 < len(column.distinct) <= 12 or not matches(column.distinct, r"\pL{4}").any():
+    if not 1 < len(column.distinct) <= 12 or not column.matches(r"\pL{4}").any():
         return False
     several = count_distinct(row_keys([year.codes, column.codes])) > len(year.distinct)
     return several and all(map(_suffix, column.distinct.to_pylist()))
@@ -95,7 +92,7 @@ def _divides(column: Column, year: Column) -> bool:
 
 def _counted(period: Column, year: Column) -> np.ndarray | None:
     """The suffixes of plain numbers, if a column of frequencies or the last shows their kind."""
-    if not matches(period.distinct, r"^(0?[1-9]|1[0-2])$").all():
+    if not period.matches(r"^(0?[1-9]|1[0-2])$").all():
         return None
     numbers = np.array([str(int(each)) for each in period.names()], dtype=object)[period.codes]
     if kinds := period.table.find("frequency", "freq"):
@@ -134,9 +131,8 @@ def _across(down: Column | None) -> Table | None:
     if by_year:
         heads = {each: text for each in others if (text := _suffix(each.name)) is not None}
         parts = {text for text in heads.values() if text}
-        is_grid = len(parts) >= 3 and (
-            parts >= {"-Q1", "-Q2", "-Q3", "-Q4"} or _named_months(heads)
-        )
+        quarterly = parts >= {"-Q1", "-Q2", "-Q3", "-Q4"}
+        is_grid = len(parts) >= 3 and (quarterly or _named_months(heads))
     else:
         heads = {each: each.name for each in others if re.fullmatch(r"(19|20)\d\d", each.name)}
         is_grid = bool(heads)

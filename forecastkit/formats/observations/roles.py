@@ -10,7 +10,7 @@ from forecastkit.formats import limits, names
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.tables.numbers import is_numeric
 from forecastkit.formats.tables.sources import partitions
-from forecastkit.formats.tables.table import Column, Table, matches
+from forecastkit.formats.tables.table import Column, Table
 
 _FUTURE = re.compile(r"(^|_)((next|future)(_?\d+)?|(lead|ahead)_?\d+|\d+_?(wk|[dw])?_?ahead)(_|$)")
 
@@ -62,7 +62,7 @@ def _measures(column: Column) -> bool:
     """Ids are names, and so are codes with words among them, although most are numbers."""
     if not names.is_coded(column):
         return is_numeric(column)
-    worded = (matches(column.distinct, r"\pL") & ~column.missing).any()
+    worded = (column.matches(r"\pL") & ~column.missing).any()
     named = worded or names.is_code_of_name(column)
     return column.key.endswith("code") and is_numeric(column) and not named
 

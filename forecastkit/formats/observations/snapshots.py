@@ -2,13 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from forecastkit.data.periods import TIME, Frequency, spell
+from forecastkit.data.periods import NO_TIME, TIME, Frequency, spell
 from forecastkit.errors import InputError
 from forecastkit.formats import names
 from forecastkit.formats.observations.layouts import DATED_BY_DATA
@@ -29,11 +27,11 @@ def file_version(
     if any(stated.version is not None for stated in columns):
         if as_of is not None:
             raise InputError(f"{source.name} dates its own values. Leave out --as-of.")
-        return np.datetime64("NaT", "s")
+        return NO_TIME
     if given := as_of or source.committed:
         return np.datetime64(given, "s")
     if subject.layout.opaque_name:
-        return np.datetime64("NaT", "s")
+        return NO_TIME
     periods = np.sort(pd.unique(np.concatenate([pd.unique(each.time.values) for each in columns])))
     named = _date_in_name(subject.table, Frequency.infer(periods[-60:]))
     return named if np.isnat(named) else _released(named, periods, subject)
@@ -46,15 +44,15 @@ def _date_in_name(table: Table, frequency: Frequency | None) -> np.datetime64:
         # FRED-MD's are `2024-01.csv`, and hold what was released up to that month's end.
         months = re.findall(r"(?<!\d)(?:19|20)\d\d-(?:0[1-9]|1[0-2])(?!\d)", title(table.name))
         if len(months) == 1:
-            return Frequency("month").label(Frequency("month").index(f"{months[0]}-01"))
+            return Frequency("month").end_of(f"{months[0]}-01")
     if len(stamps) != 1:
-        return np.datetime64("NaT", "s")
+        return NO_TIME
     # Six digits are a week beside weekly data and a month beside monthly, by their column's name.
     unit = "name" if frequency is None or frequency.days < 7 else frequency.unit
-    cells = pa.table({"month" if unit == "quarter" else unit: [stamps[0].replace("_", "-")]})
-    named = replace(table, cells=cells, place=lambda _: "its name")
+    header = "month" if unit == "quarter" else unit
+    named = table.column_from([stamps[0].replace("_", "-")], "its name", header)
     try:
-        return times(named.columns[0]).as_versions()[0]
+        return times(named).as_versions()[0]
     except InputError as error:
         raise InputError(f"{error} Or give its release date with --as-of.") from None
 
@@ -68,7 +66,7 @@ def _released(named: np.datetime64, periods: np.ndarray, subject: Subject) -> np
             f"the data runs past {spell(named)}, so that date in the name is not its release. "
             "Pass --as-of if it has one.",
         )
-        return np.datetime64("NaT", "s")
+        return NO_TIME
     notes.info(
         file, "the version is the date in the name" + (f", plus {lag} days." if lag else ".")
     )

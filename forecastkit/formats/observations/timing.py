@@ -6,19 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from epiweeks import Week
 
+from forecastkit.data.periods import ONE_DAY
 from forecastkit.errors import InputError, listed
 from forecastkit.formats import names
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.tables.ambiguities import AmbiguousDateError
 from forecastkit.formats.tables.numbers import is_numeric
 from forecastkit.formats.tables.spellings import WEEKLY, are_times, is_time
-from forecastkit.formats.tables.table import Column, Table, key_of, matches
+from forecastkit.formats.tables.table import Column, Table, key_of
 from forecastkit.formats.tables.times import Times, times, times_in_parts
 
-_DAY = np.timedelta64(1, "D")
 _WEEK_START = re.compile(
     r"week_?(start|begin|commenc)|(start|first_?day|beginning)_?(of_?)?(the_?)?(\w+_)?week"
     r"|wochen_?(beginn|anfang|start)|^w/c|d[eé]but.*semaine|in[ií]cio.*semana|(1er|premier)_jour.*semaine"
@@ -38,7 +37,7 @@ def time_columns(table: Table, given: Sequence[str]) -> list[Column]:
     if whole and _is_corner(whole):
         return []
     if whole and not is_clock(whole) and not (whole.key == "epiweek" and is_part(whole)):
-        if matches(whole.distinct, r"\d:\d\d(:|$|\s)").any():
+        if whole.matches(r"\d:\d\d(:|$|\s)").any():
             return [whole]
         return [whole, *([each for each in table.find_all(["time"]) if is_clock(each)] or clock)]
     for roles in (("month", "day"), ("week",), ("month",), ("quarter",)):
@@ -67,8 +66,7 @@ def period_columns(table: Table) -> list[Column]:
 
 def _is_corner(column: Column) -> bool:
     """Whether it names the periods beside it, and not the cells below."""
-    headers = pa.array([each.name for each in column.table.columns[1:4]], pa.string())
-    beside = column.position == 0 and are_times(headers).any()
+    beside = column.position == 0 and any(is_time(each.name) for each in column.table.columns[1:4])
     return bool(beside and not are_times(column.distinct[:20]).any())
 
 
@@ -90,29 +88,28 @@ def _unusual_parts(table: Table) -> list[Column]:
         each
         for wanted in ("week", "month", "quarter")
         for role, each in roles
-        if role == wanted and matches(each.distinct, r"^(0?[1-9]|[1-4]\d|5[0-3])$").all()
+        if role == wanted and each.matches(r"^(0?[1-9]|[1-4]\d|5[0-3])$").all()
     ]
     return [years[0], within[0]] if years and within else []
 
 
 def _counts_years(column: Column) -> bool:
     """Whether it is a run of years, in a table whose headers are no times."""
-    headers = pa.array([each.name for each in column.table.columns], pa.string())
-    return holds_years(column) and len(column.distinct) > 1 and not are_times(headers).any()
+    return holds_years(column) and len(column.distinct) > 1 and not period_columns(column.table)
 
 
 def holds_years(column: Column) -> bool:
-    years = matches(column.distinct, r"^(1[789]|20)\d\d$")
-    return bool(years.any() and (years | matches(column.distinct, "^$")).all())
+    years = column.matches(r"^(1[789]|20)\d\d$")
+    return bool(years.any() and (years | column.matches("^$")).all())
 
 
 def is_clock(column: Column) -> bool:
-    return bool(matches(column.distinct, r"^\d\d?:\d\d").mean() > 0.5)
+    return bool(column.matches(r"^\d\d?:\d\d").mean() > 0.5)
 
 
 def is_part(column: Column) -> bool:
     """Whether it is a number or a name within the year, rather than a whole date."""
-    return bool(matches(column.distinct, r"\d{4}|\d[-/.]\d+[-/.]\d").mean() < 0.5)
+    return bool(column.matches(r"\d{4}|\d[-/.]\d+[-/.]\d").mean() < 0.5)
 
 
 def holds_times(column: Column) -> bool:
@@ -126,7 +123,7 @@ def row_times(columns: Sequence[Column], notes: Notes) -> Times:
     first, *others = columns
     if others:
         return _with_system_noted(times_in_parts(_by_role(columns)), columns, notes)
-    if are_times(pa.array([first.name]))[0]:
+    if is_time(first.name):
         raise InputError(
             f'{first.table.name} seems to have no header, since it starts with "{first.name}". '
             "Add a line that names the columns, such as location,time,value."
@@ -144,11 +141,8 @@ def row_times(columns: Sequence[Column], notes: Notes) -> Times:
 def _with_system_noted(found: Times, columns: Sequence[Column], notes: Notes) -> Times:
     table = columns[0].table
     told = table.spelling.weeks or any(re.search("mmwr|epi", each.key) for each in columns)
-    if (
-        found.unit == "week"
-        and not told
-        and pd.Timestamp(found.values[0]).weekday() == calendar.SATURDAY
-    ):
+    assumed = found.unit == "week" and not told
+    if assumed and pd.Timestamp(found.values[0]).weekday() == calendar.SATURDAY:
         notes.info(table.name, "weeks are MMWR's, which end on Saturday; see --weeks iso.")
     return found
 
@@ -177,25 +171,23 @@ def by_week_ends(found: Times, column: Column, notes: Notes) -> Times:
                 )
             return found
     notes.info(file, "each date is its week's first day; --week-label last says otherwise.")
-    return Times(found.values + 6 * _DAY, "week")
+    return Times(found.values + 6 * ONE_DAY, "week")
 
 
 def are_epiweeks(values: np.ndarray, column: Column) -> bool:
     """Whether these are the Sundays that start MMWR weeks, as Delphi's clients write them."""
     table, kinds = column.table, column.table.find("time_type")
     weekly = table.find("epiweek") or (kinds and kinds.names() == ["week"])
-    named = re.fullmatch("(epi|mmwr)_?week", column.key) or (
-        weekly and column.key in ("time_value", "issue")
-    )
-    return bool(
-        named and (pd.DatetimeIndex(pd.unique(values)).day_of_week == calendar.SUNDAY).all()
-    )
+    from_delphi = weekly and column.key in ("time_value", "issue")
+    if not (from_delphi or re.fullmatch("(epi|mmwr)_?week", column.key)):
+        return False
+    return bool((pd.DatetimeIndex(pd.unique(values)).day_of_week == calendar.SUNDAY).all())
 
 
 def _weekday(values: np.ndarray) -> int | None:
     """The one day of the week on which weekly times fall."""
     gaps = np.diff(np.sort(pd.unique(values)))
-    weekly = len(gaps) and gaps.min() == 7 * _DAY and not (gaps % (7 * _DAY)).any()
+    weekly = len(gaps) and gaps.min() == 7 * ONE_DAY and not (gaps % (7 * ONE_DAY)).any()
     return pd.Timestamp(values[0]).weekday() if weekly else None
 
 
@@ -205,11 +197,8 @@ def _starts_weeks(values: np.ndarray, column: Column, weekday: int) -> bool:
     if "end" in column.key.replace("kalend", "") or table.find(*names.VERSION_END):
         return False
     titled = not column.key and _WEEK_START.search(key_of(" ".join(table.titles.values())))
-    if (
-        titled
-        or _START.search(column.key)
-        or (monday and re.search("week|woche|semaine|semana", column.key))
-    ):
+    weekly = re.search("week|woche|semaine|semana", column.key)
+    if titled or _START.search(column.key) or (monday and weekly):
         return True
     sample = np.linspace(0, len(values) - 1, 60).astype(int)
     days = pd.DatetimeIndex(values[sample])
@@ -217,7 +206,7 @@ def _starts_weeks(values: np.ndarray, column: Column, weekday: int) -> bool:
         if not re.search(f"{WEEKLY}|^wk|^kw|end", other.key):
             continue
         texts = pd.Series(other.distinct.take(other.codes[sample]), dtype="str")
-        if (texts.str[:10] == (days + 6 * _DAY).strftime("%Y-%m-%d")).all():
+        if (texts.str[:10] == (days + 6 * ONE_DAY).strftime("%Y-%m-%d")).all():
             return True
         numbers = texts.str.extract(r"^(?:\d{4}\D{0,3}|\D*)(\d\d?)$")[0].astype(float).to_numpy()
         iso = (numbers == days.isocalendar()["week"].to_numpy(float)).all()

@@ -24,7 +24,7 @@ _UNITS: dict[str, Unit] = {
     "a": "year",
     "y": "year",
 }
-_CHOICES = f"{', '.join(TRANSFORMS)}"
+_CHOICES = ", ".join(TRANSFORMS)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from forecastkit.data.periods import Frequency
+from forecastkit.data.periods import ONE_DAY, Frequency
 from forecastkit.errors import InputError
 from forecastkit.formats import limits
 from forecastkit.formats.duplicates import repeats, row_keys
@@ -21,7 +21,6 @@ WEEKLY_LAG = 4
 """The hubs that publish `value_0w` columns release on the Thursday after a week's Sunday."""
 
 _DELAY = re.compile(r"value[_ ](>?)(-?\d{1,4})([dw])", re.I)
-_DAY = np.timedelta64(1, "D")
 _NEVER_ZERO = 10
 """A total that is usually at least this much is not 0 by chance."""
 
@@ -44,7 +43,7 @@ def wide(subject: Subject) -> Records:
     cells = np.column_stack([numbers(column) for column in columns])
     row, step = np.nonzero(~np.isnan(cells))
     time = subject.times.take(row)
-    version = time.values + (np.array(days)[step] + lag) * _DAY
+    version = time.values + (np.array(days)[step] + lag) * ONE_DAY
     # When the remainder arrived is not recorded. Any date before the last could be too early.
     late = np.array(open_ended)[step]
     if not late.all():
@@ -118,7 +117,7 @@ def _versions(subject: Subject, time: Times) -> np.ndarray:
     column.refuse(column.missing, "is no delay. Correct it, or delete the row.")
     subject.notes.info(subject.table.name, f'"{column.name}" counts periods ({frequency}).')
     ends = frequency.label(frequency.index(time.values) + whole_numbers(column))
-    return ends + (subject.layout.release_lag or 0) * _DAY
+    return ends + (subject.layout.release_lag or 0) * ONE_DAY
 
 
 def _are_increments(subject: Subject, values: np.ndarray, cells: np.ndarray) -> bool:

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from forecastkit.data.periods import ONE_DAY
 from forecastkit.formats import names
 from forecastkit.formats.duplicates import row_keys
 from forecastkit.formats.observations.records import Records, Subject
-from forecastkit.formats.tables.table import Column, matches
+from forecastkit.formats.tables.table import Column
 from forecastkit.formats.tables.times import times
 
-_DAY = np.timedelta64(1, "D")
 _OPEN_ENDS = ("9999-12-31", "12/31/9999")
 
 
@@ -21,7 +21,7 @@ def deletions(subject: Subject) -> np.ndarray:
     action = subject.table.find("action")
     if action is None or subject.version is None or subject.version.key != "valid_from":
         return np.zeros(1, dtype=bool)
-    return matches(action.distinct, "(?i)^d(elete)?$")[action.codes]
+    return action.matches("(?i)^d(elete)?$")[action.codes]
 
 
 def row_versions(subject: Subject, column: Column) -> np.ndarray:
@@ -49,9 +49,9 @@ def with_withdrawals(subject: Subject, stated: Records) -> Records:
     if column.key == "valid_to":
         timed = (after > after.astype("datetime64[D]")).any()
         exact = timed or (continued(after) & (after > stated.version)).any()
-        after, due = after if exact else after + _DAY, ~np.isnat(after)
+        after, due = after if exact else after + ONE_DAY, ~np.isnat(after)
     else:  # A period that runs past the file's last release ends only because the download did.
-        after = after + _DAY
+        after = after + ONE_DAY
         due = after <= stated.version.max()
     ended = np.flatnonzero(~continued(after) & due)
     both = stated.take(np.concatenate([np.arange(len(after)), ended]))
@@ -77,7 +77,7 @@ def stated_cells(subject: Subject, columns: Sequence[Column], values: np.ndarray
     gaps, told, file = released & ~valued, subject.layout.blanks, subject.table.name
     if told == "withdrawn" or not gaps.any():
         return released
-    empty = gaps & np.column_stack([matches(each.distinct, "^$")[each.codes] for each in columns])
+    empty = gaps & np.column_stack([each.matches("^$")[each.codes] for each in columns])
     if told is None:
         repeats = (values[:, 1:] == values[:, :-1]).sum()
         restated = (valued[:, 1:] & valued[:, :-1]).sum()

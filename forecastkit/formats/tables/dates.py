@@ -1,12 +1,10 @@
 """From the numbers in a time to its timestamp, which is NaT if the calendar has no such time."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 from epiweeks import Week
 
-from forecastkit.data.periods import DAY, TIME
+from forecastkit.data.periods import DAY, NO_TIME, TIME
 
 Fields = dict[str, np.ndarray]
 """The parts of a column's times, by names such as `year` and `hour`."""
@@ -23,14 +21,12 @@ def dates(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     real = (year >= 1000) & (year <= 9998) & (month >= 1) & (month <= 12)
-    return np.where(
-        real & (days.astype(months.dtype) == months), days.astype(TIME), np.datetime64("NaT", "s")
-    )
+    return np.where(real & (days.astype(months.dtype) == months), days.astype(TIME), NO_TIME)
 
 
 def week_ends(years: np.ndarray, weeks: np.ndarray, system: str) -> np.ndarray:
     codes, numbers = pd.factorize(years * 100 + np.clip(weeks, 0, 99))
-    ends: Sequence[object] = [_week_end(*divmod(int(number), 100), system) for number in numbers]
+    ends = [_week_end(*divmod(int(number), 100), system) for number in numbers]
     return np.array(ends, dtype=TIME)[codes]
 
 
@@ -51,4 +47,4 @@ def with_clock(days: np.ndarray, fields: Fields) -> np.ndarray:
     clock = hour * 3_600 + minute * 60 + second
     real = (np.minimum(hour, minute) >= 0) & (clock <= DAY) & (minute < 60) & (second < 60)
     shift = (clock - zone if clock.any() else clock).astype("timedelta64[s]")
-    return np.where(real, days + shift, np.datetime64("NaT", "s"))
+    return np.where(real, days + shift, NO_TIME)

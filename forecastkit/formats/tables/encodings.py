@@ -144,13 +144,11 @@ def _fits(words: list[str], page: str) -> bool:
     cased = all(word.istitle() or word.islower() or word.isupper() for word in words)
     in_one = any(letters <= set(alphabet) for alphabet in _ALPHABETS.get(page, ()))
     if page not in ("cp1251", "cp1253"):
-        return (
-            cased and in_one and all(len(word) < 4 or any(map(str.isascii, word)) for word in words)
-        )
+        partly_ascii = all(len(word) < 4 or any(map(str.isascii, word)) for word in words)
+        return cased and in_one and partly_ascii
     # Each reads as letters in the other. But a Greek word has one accent, and ς only at its end.
-    greek = [
-        bool(re.fullmatch("[^άέήίόύώς]*[άέήίόύώ][^άέήίόύώς]*ς?", word.lower())) for word in words
-    ]
+    one_accent = re.compile("[^άέήίόύώς]*[άέήίόύώ][^άέήίόύώς]*ς?")
+    greek = [bool(one_accent.fullmatch(word.lower())) for word in words]
     spelled = 2 * sum(greek) > len(greek) if page == "cp1253" else not all(map(str.islower, words))
     mixed = sum(any(map(str.isascii, word)) for word in words) > len(words) / 4
     return cased and in_one and spelled and not mixed and len(letters) >= _ENOUGH

@@ -116,11 +116,8 @@ def footer_start(rows: Sequence[Row], dated: bool) -> int:
         words = [cell for cell in others if cell]
         sentences = words and all(len(cell.split()) > 2 for cell in words)
         worded = dated and words and re.match(r"[^\W\d]", first) and not all(map(is_missing, words))
-        if (
-            ((is_note(first) or heads_notes(first)) and not words)
-            or worded
-            or (sentences and not first)
-        ):
+        lone_note = (is_note(first) or heads_notes(first)) and not words
+        if lone_note or worded or (sentences and not first):
             start = at
         elif len(words) > 1:
             break

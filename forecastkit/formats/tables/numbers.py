@@ -49,10 +49,7 @@ def numbers(column: Column, *, observed: bool = True) -> np.ndarray:
         values = _spelled(column, observed)[column.codes]
     elif column.is_coded:
         values = values[column.codes]
-    if np.isinf(values).any():
-        raise column.fault(
-            int(np.isinf(values).argmax()), "is infinite. Correct it, or delete the row."
-        )
+    column.refuse_rows(np.isinf(values), "is infinite. Correct it, or delete the row.")
     return values
 
 
@@ -70,7 +67,7 @@ def is_numeric(column: Column) -> bool:
         return True
     numeric = are_numbers(column)
     # Names such as `7 d` and `12E` are no flagged numbers, unless plain ones stand beside them.
-    if not (numeric & (~_flagged(column.distinct) | matches(column.distinct, r"[.,*(\[]"))).any():
+    if not (numeric & (~_flagged(column.distinct) | column.matches(r"[.,*(\[]"))).any():
         return False
     counts = np.bincount(column.codes, minlength=len(numeric))
     return bool(2 * counts[numeric].sum() >= counts[~absent(column)].sum())
@@ -82,7 +79,7 @@ def are_numbers(column: Column) -> np.ndarray:
 
 
 def absent(column: Column) -> np.ndarray:
-    return column.missing | matches(column.distinct, _SUPPRESSED)
+    return column.missing | column.matches(_SUPPRESSED)
 
 
 def _flagged(texts: pa.Array) -> np.ndarray:
@@ -157,7 +154,7 @@ def _spelled(column: Column, observed: bool) -> np.ndarray:
     column.refuse(
         bad, "is not a number. Correct it or, if it means no value, pass it to --missing."
     )
-    percent = matches(column.distinct, "%$")
+    percent = column.matches("%$")
     column.refuse(
         percent.any() & ~percent & ~lacking & matches(texts, "[1-9]"),
         "lacks the % that others in its column have. Write them all one way.",

@@ -151,7 +151,7 @@ def _check_headers(table: Table) -> None:
 def _used_columns(table: Table) -> list[int]:
     """Those with a name or contents."""
     columns = enumerate(table.columns)
-    used = [at for at, each in columns if each.name or matches(each.distinct, ".").any()]
+    used = [at for at, each in columns if each.name or each.matches(".").any()]
     if not used:
         raise InputError(f"{table.name} has no columns. Check that it is complete.")
     return used

@@ -106,6 +106,16 @@ class Table:
         headers, cells = zip(*columns, strict=True)
         return replace(self, cells=pa.table(list(cells), names=list(headers)))
 
+    def with_cells(self, column: "Column", cells: pa.Array) -> "Table":
+        """The table with new cells in one column."""
+        return replace(self, cells=self.cells.set_column(column.position, column.header, cells))
+
+    def column_from(self, texts: Iterable[str], place: str, header: str = "") -> "Column":
+        """Makes a column of texts from elsewhere in the file, such as its headers or its name, so
+        that they can be parsed as cells are. Errors give `place` in place of a line number."""
+        cells = pa.table({header: pa.array(texts, pa.string())})
+        return replace(self, cells=cells, place=lambda _: place).columns[0]
+
     def but(self, *columns: "Column") -> list[tuple[str, pa.ChunkedArray]]:
         """The headers and cells of the other columns."""
         return [(each.header, each.cells) for each in self.columns if each not in columns]
@@ -167,6 +177,10 @@ class Column:
         """Which of the distinct texts mark a missing value."""
         return flags(pc.is_in(self.distinct, self.table.spelling.missing_marks))
 
+    def matches(self, pattern: str) -> np.ndarray:
+        """Which of the distinct texts match a regular expression."""
+        return matches(self.distinct, pattern)
+
     def text(self, respell: Callable[[str], str] = str) -> pd.Categorical:
         """The cells as names. No name is missing: `NA` is Namibia."""
         return categorical(self.codes, [respell(name) for name in self.names()])
@@ -177,14 +191,19 @@ class Column:
 
     def ids(self, respell: Callable[[str], str] = str) -> pd.Categorical:
         """The cells as names that every row must have."""
-        self.refuse(matches(self.distinct, "^$"), "is empty. Fill it in, or delete the row.")
-        self.refuse(matches(self.distinct, f"[\\x00{SEPARATOR}]"), "has a control character.")
+        self.refuse(self.matches("^$"), "is empty. Fill it in, or delete the row.")
+        self.refuse(self.matches(f"[\\x00{SEPARATOR}]"), "has a control character.")
         return self.text(respell)
 
     def refuse(self, bad: np.ndarray, problem: str) -> None:
         """Stops at the first row that has one of the `bad` distinct texts."""
         if bad.any():
             raise self.fault(int(np.argmax(bad[self.codes])), problem)
+
+    def refuse_rows(self, bad: np.ndarray, problem: str) -> None:
+        """Raises an error that names the first of the `bad` rows, if there is one."""
+        if bad.any():
+            raise self.fault(int(bad.argmax()), problem)
 
     def fault(self, row: int, problem: str) -> InputError:
         # In a line list, a cell that has slipped out of its column may be a person's name.

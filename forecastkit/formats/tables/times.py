@@ -9,13 +9,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from forecastkit.data.periods import DAY, TIME, Frequency, Unit, When, timestamp
+from forecastkit.data.periods import DAY, NO_TIME, TIME, Frequency, Unit, When, timestamp
 from forecastkit.errors import InputError
 from forecastkit.formats.tables.ambiguities import settled, week_system
 from forecastkit.formats.tables.dates import Fields, dates, full_years, week_ends, with_clock
 from forecastkit.formats.tables.numbers import whole_numbers
 from forecastkit.formats.tables.spellings import CLOCK, MONTH_NAME, MONTHS, PERIOD, SPELLINGS
-from forecastkit.formats.tables.table import Column, Spelling, Table, flags, matches
+from forecastkit.formats.tables.table import Column, Spelling, Table, flags
 
 _WORDS: dict[str, Mapping[str, int]] = {
     "name": MONTHS,
@@ -54,9 +54,7 @@ def times(column: Column, *, required: bool = True, flag: str | None = None) -> 
         np.isnat(found.values) & ~column.missing,
         f"is not in the calendar. Correct it{_other_reading(found.unit)}.",
     )
-    return Times(
-        np.where(column.missing, np.datetime64("NaT", "s"), found.values)[column.codes], found.unit
-    )
+    return Times(np.where(column.missing, NO_TIME, found.values)[column.codes], found.unit)
 
 
 def _other_reading(unit: Unit | None) -> str:
@@ -105,9 +103,9 @@ def version_of(when: When, option: str) -> pd.Timestamp:
 
 def _part(role: str, column: Column) -> np.ndarray:
     column.refuse(column.missing, f"is not a {role}. Correct it, or delete the row.")
-    if not matches(column.distinct, "^[A-Za-z]").all():
+    if not column.matches("^[A-Za-z]").all():
         return whole_numbers(column).astype(np.int64)
-    if role == "month" and not matches(column.distinct, r"\d").any():
+    if role == "month" and not column.matches(r"\d").any():
         return _extracted(column, MONTH_NAME)["name"][column.codes]
     return _extracted(column, r"[a-z]+ ?(?P<number>\d\d?)")["number"][column.codes]
 
@@ -127,7 +125,7 @@ def _by_format(column: Column) -> Times | None:
     if re.search("%[djauwxcF]", pattern):
         return Times(values)
     months = Frequency("month" if re.search("%[mbB]", pattern) else "year")
-    return Times(months.label(months.index(values)), months.unit)
+    return Times(months.end_of(values), months.unit)
 
 
 def _fields(column: Column, flag: str | None) -> Fields:
@@ -183,4 +181,4 @@ def _assembled(column: Column, fields: Fields) -> Times:
     unit: Unit = "month" if "month" in fields else "quarter" if "quarter" in fields else "year"
     month = fields.get("month", fields.get("quarter", np.full_like(year, 4)) * 3)
     starts, months = dates(year, month, np.ones_like(year)), Frequency("month")
-    return Times(np.where(np.isnat(starts), starts, months.label(months.index(starts))), unit)
+    return Times(np.where(np.isnat(starts), starts, months.end_of(starts)), unit)

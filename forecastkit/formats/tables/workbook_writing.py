@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Mapping
-from datetime import date, datetime
 
 import pandas as pd
 from openpyxl import Workbook
@@ -37,7 +36,7 @@ def _add_sheet(book: Workbook, title: str, table: pd.DataFrame) -> None:
 
     def cell(value: object) -> object:
         if isinstance(value, pd.Timestamp):
-            return _plain(value)
+            return value.date() if value == value.normalize() else value.to_pydatetime()
         if not isinstance(value, str):
             return value
         text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
@@ -46,7 +45,3 @@ def _add_sheet(book: Workbook, title: str, table: pd.DataFrame) -> None:
 
     for row in [table.columns, *table.astype(object).where(table.notna(), None).to_numpy()]:
         sheet.append([cell(each) for each in row])
-
-
-def _plain(time: pd.Timestamp) -> date | datetime:
-    return time.date() if time == time.normalize() else time.to_pydatetime()
