@@ -1,4 +1,4 @@
-"""Versioned observations, and what was known of them on any date."""
+"""Observations with their revision history, and what was known of them on any date."""
 
 import hashlib
 from collections.abc import Iterable, Mapping
@@ -17,7 +17,7 @@ from forecastkit.errors import unknown
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """Every value that one measured quantity has had."""
+    """One measured quantity, such as admissions, with every vintage of its values."""
 
     name: str
     frequency: Frequency
@@ -27,9 +27,9 @@ class Signal:
     keys: tuple[str, ...] = ("location",)
     """The columns that make up a series' id."""
     transform: str | None = None
-    """What `ingest --derive` made of the levels: `lin` if nothing, and None if it is not known."""
+    """The transform that `ingest --derive` applied: `lin` for none, or None if it is not known."""
     kept_levels: "Signal | None" = None
-    """The levels that went through that transform."""
+    """The levels from before that transform."""
 
     @cached_property
     def locations(self) -> tuple[str, ...]:
@@ -46,8 +46,8 @@ class Signal:
 
     @property
     def signed(self) -> bool:
-        """Whether it runs either side of zero, as growth does. A count's rare negative
-        correction does not make it so."""
+        """Whether the signal takes both signs, as a growth rate does. Rare negative corrections to
+        a count are ignored."""
         return bool((self.changes["value"] < 0).mean() > 0.02)
 
     @cached_property
@@ -62,14 +62,14 @@ class Signal:
 
     @property
     def levels(self) -> "Signal | None":
-        """The kept levels, if they are as up to date as the signal, and of the same series."""
+        """The untransformed levels, provided that they are up to date and cover the same series."""
         kept = self.kept_levels
         if kept is None or kept.empty or kept.span[1] < self.span[1]:
             return None
         return kept if kept.locations == self.locations else None
 
     def as_of(self, when: When) -> "Signal":
-        """The signal with no trace of anything released after `when`."""
+        """The signal as it was known on `when`, without any later release."""
         known = self.where(self.changes["version"].to_numpy() <= np.asarray(when, dtype=TIME))
         levels = self.kept_levels and self.kept_levels.as_of(when)
         return known if levels is known.kept_levels else replace(known, kept_levels=levels)
@@ -95,9 +95,9 @@ class Signal:
         return pd.Index(self.locations).get_indexer(pd.Index(locations))
 
     def lookup(self, codes: ArrayLike, periods: ArrayLike, as_of: ArrayLike) -> np.ndarray:
-        """The values of location `codes` in numbered `periods`, each as known on its `as_of`.
+        """Looks up values by location code and period number, each as it was known on `as_of`.
 
-        The three broadcast together. What was not known is NaN.
+        The three arguments broadcast together. A value that was not yet known is NaN.
         """
         rows, numbers = np.asarray(codes, dtype=np.int64), np.asarray(periods, dtype=np.int64)
         rank = np.searchsorted(seconds(self.versions), seconds(as_of), side="right")
@@ -111,8 +111,11 @@ class Signal:
         return np.where(known, self.changes["value"].to_numpy()[found], np.nan)
 
     def panel(self, frequency: Frequency | None = None) -> Panel:
-        """The newest vintage. At a coarser `frequency`, a period is the mean of its parts so far;
-        at a finer one, a value stands in the period in which its own ended."""
+        """The newest vintage as an array.
+
+        At a coarser `frequency`, each period is the mean of its known parts. At a finer one, each
+        value is placed in the last of the periods that it covers.
+        """
         frequency = frequency or self.frequency
         rows = self.latest().dropna(subset="value")
         if rows.empty:
@@ -135,7 +138,7 @@ class Signal:
 
     @cached_property
     def _cells(self) -> np.ndarray:
-        """A number for each row's location and time, never falling from row to row."""
+        """Numbers each row's location and time, in ascending order."""
         start, stop = self.span
         codes = self.changes["location"].cat.codes.to_numpy(np.int64)
         return codes * (stop - start) + self.frequency.index(self.changes["time"]) - start
@@ -148,7 +151,7 @@ class Signal:
 
 @dataclass(frozen=True, eq=False)
 class Archive:
-    """All that a project holds about the world."""
+    """A project's input data: its signals, and the tables that describe locations."""
 
     signals: Mapping[str, Signal]
     static: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -173,7 +176,7 @@ class Archive:
         return self._with(self[name] for name in names)
 
     def fingerprint(self) -> str:
-        """A digest that changes if, and only if, the contents do."""
+        """A hash of the contents, to detect that the data has changed."""
         return self._digest
 
     @cached_property

@@ -1,5 +1,8 @@
-"""Signals worked out from others as they are ingested. Each value uses one vintage only, so that
-a rebased level is never divided by an older base."""
+"""Transforms and resamples signals as they are ingested.
+
+Each value is computed from a single vintage, so that a rebased level is never divided by a level on
+the older base.
+"""
 
 from dataclasses import dataclass, replace
 from typing import get_args
@@ -18,7 +21,7 @@ SUMMARIES = ("sum", "mean", "min", "max", "last")
 
 @dataclass(frozen=True)
 class Vintages:
-    """Records, `location,time,version,value`, on their calendar."""
+    """Rows of `location,time,version,value`, with their frequency."""
 
     rows: pd.DataFrame
     frequency: Frequency
@@ -52,8 +55,10 @@ def parse_resample(text: str) -> tuple[Unit, str]:
 
 
 def derived(vintages: Vintages, how: str, stored: Signal) -> tuple[Vintages, int]:
-    """Each period's transformed value, and how many have none although their levels are known.
-    What is `stored` helps to tell whether a short file is of weekdays only."""
+    """Applies a transform to each vintage, and counts the values for which it is undefined.
+
+    The `stored` signal helps to tell whether a short file has values on weekdays only.
+    """
     signal, frequency, transform = vintages.signal(), vintages.frequency, TRANSFORMS[how]
     periods = frequency.index(vintages.rows["time"])
     times = pd.concat([each.changes.dropna()["time"] for each in (signal, stored)])
@@ -70,8 +75,8 @@ def derived(vintages: Vintages, how: str, stored: Signal) -> tuple[Vintages, int
 
 
 def _seen(vintages: Vintages, cells: pd.DataFrame, periods: np.ndarray) -> np.ndarray:
-    """Whether the files had stated each period by the cell's version, if only as missing. About
-    any other they say nothing, and must not withdraw what is stored."""
+    """Whether the files had mentioned each period, even as missing, by the cell's version. A period
+    that they never mention must keep its stored value."""
     rows = vintages.rows
     stated = vintages.frequency.index(rows["time"])
     first = rows["version"].groupby([rows["location"], stated]).min()
@@ -80,7 +85,7 @@ def _seen(vintages: Vintages, cells: pd.DataFrame, periods: np.ndarray) -> np.nd
 
 
 def resampled(vintages: Vintages, coarse: Frequency, how: str) -> tuple[Vintages, pd.DataFrame]:
-    """Longer periods' values, and the cells that are missing because they are incomplete."""
+    """Aggregates to longer periods. Also returns the cells left missing as incomplete."""
     signal, fine = vintages.signal(), vintages.frequency
     cells = vintages.cells(coarse.index(vintages.rows["time"])).drop_duplicates()
     first, stop = parts_of(fine, coarse, cells["period"].to_numpy())
@@ -101,7 +106,7 @@ def resampled(vintages: Vintages, coarse: Frequency, how: str) -> tuple[Vintages
 def parts_of(
     fine: Frequency, coarse: Frequency, periods: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The first short period in each long one, and one past the last."""
+    """The range of fine periods in each coarse period: the first, and one past the last."""
     if fine == coarse:
         return periods, periods + 1
     edges = coarse.label([periods.min() - 2, periods.max() + 1])

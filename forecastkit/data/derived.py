@@ -1,6 +1,6 @@
-"""Targets that follow from another's path: a category of change, and a season's peak.
+"""Targets that are computed from another target's path: categories of change, and season peaks.
 
-A definition turns a sample path into a forecast, and the observed path into its outcome.
+The same definition turns sample paths into a forecast, and the observed path into the outcome.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,29 +18,30 @@ from forecastkit.data.periods import TIME, Frequency, When
 from forecastkit.data.settings import Settings
 
 POPULATION = "population"
-"""The static feature that rates are taken over."""
+"""The static feature that is the denominator of rates."""
 _CATEGORIES = ("large_decrease", "decrease", "stable", "increase", "large_increase")
 Populations = Mapping[str, Mapping[str, float]]
-"""By location, for each season that has its own, such as `202425`, and under `""` for the rest."""
+"""Population sizes by season and then by location. A season is written `202425`, and the key `""`
+holds the default."""
 
 
 class Change(Settings):
-    """Ordered categories of the move from a base period to the target period."""
+    """A target whose ordered categories describe the change from a base period."""
 
     kind: Literal["change"]
     """Marks the definition as one of change."""
     of: str
-    """The target whose paths it follows from."""
+    """The target from whose paths it is computed."""
     thresholds: dict[int, tuple[float, ...]] = Field(min_length=1)
-    """By horizon, the sizes at which a move up or down reaches each further category."""
+    """For each horizon, the sizes of change at which each further category begins."""
     categories: tuple[str, ...] = _CATEGORIES
-    """From the largest fall to the largest rise."""
+    """The categories' names, from the largest fall to the largest rise."""
     measure: Literal["difference", "per_100k", "percent"] = "difference"
-    """What the thresholds are in: the target's own units, a rate, or percent of the base."""
+    """The units of the thresholds: the target's own, a rate, or percent of the base period."""
     least_move: float = Field(0, ge=0)
-    """A smaller move than this, in the target's own units, is in the middle category."""
+    """A change smaller than this, in the target's own units, is in the middle category."""
     base_horizon: int = -1
-    """The period that moves are measured from."""
+    """The horizon from which changes are measured."""
     since: date | None = None
     """The first round for which the definition holds."""
 
@@ -83,16 +84,16 @@ class Change(Settings):
 
 
 class Peak(Settings):
-    """The period with a season's highest value, or that value."""
+    """A target that is a season's highest value, or the period in which that value falls."""
 
     kind: Literal["peak_week", "peak_size"]
     """Whether the target is the period, or its value."""
     of: str
-    """The target whose paths it follows from."""
+    """The target from whose paths it is computed."""
     season: tuple[str, str]
     """The first and last day, as MM-DD, on which a period of the season may end."""
     prior: Literal["influenza"] | None = None
-    """Shipped curves to learn from, besides the target's own past seasons and any pool's."""
+    """Shipped epidemic curves to learn from, besides past seasons of the target and the pool."""
 
     @property
     def output_type(self) -> str:
@@ -108,9 +109,9 @@ class Peak(Settings):
         return first, last
 
     def periods(self, frequency: Frequency, when: When, listed: Sequence[str] = ()) -> np.ndarray:
-        """The numbered periods of the season that holds a round, or else of the next one.
+        """The period numbers of the season that holds the round `when`, or else of the next season.
 
-        A hub's `listed` dates replace them if they are of the same season.
+        If a hub has `listed` dates for that season, they are used instead.
         """
         day = pd.Timestamp(when)
         year = day.year + (f"{day:%m-%d}" > self.season[1])
@@ -127,7 +128,8 @@ Definition = Annotated[Change | Peak, Field(discriminator="kind")]
 
 
 def populations_of(series: Sequence[str], populations: Populations, when: When) -> np.ndarray:
-    """In a round, each series' population, or else its location's; NaN where neither is known."""
+    """Each series' population in the round `when`. It falls back on the population of the series'
+    location, and then on NaN."""
     day = pd.Timestamp(when)
     year = day.year - (day.month < 7)  # A season runs from July to June.
     sizes = {**populations.get("", {}), **populations.get(f"{year}{(year + 1) % 100:02}", {})}

@@ -22,16 +22,17 @@ def level_id(level: float) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Tasks of one output type that share their levels, or their number of samples."""
+    """Forecast tasks as one dense array. They share an output type, and their quantile levels or
+    their number of samples."""
 
     output_type: str
     tasks: pd.DataFrame
-    """A row a task: the task columns and `as_of`."""
+    """One row for each task, with the task columns and `as_of`."""
     levels: np.ndarray
     """The quantile levels in order; empty for other types."""
     values: np.ndarray  # (task, level or sample); samples are in the order of their ids
     rows: np.ndarray
-    """Where each value stands in the table."""
+    """The row of the forecast table that each value came from."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ class Forecasts:
     `horizon` is a label, since a hub may number its horizons its own way.
     `output_type_id` is empty for a mean or a median."""
     source: pd.DataFrame | None = None
-    """The same rows in their file's own columns and spelling, to be handed back that way."""
+    """The same rows as their file had them, so that they can be written back in the same form."""
 
     @classmethod
     def from_array(
@@ -63,7 +64,8 @@ class Forecasts:
         ids: Sequence[str],
         values: np.ndarray,
     ) -> "Forecasts":
-        """The round numbered `reference`, from values by (location, horizon, id) less any NaN."""
+        """Builds the round numbered `reference` from values by (location, horizon, id). NaN values
+        are left out."""
         location, step, output = np.nonzero(np.isfinite(values))
         horizon = np.asarray(horizons)[step]
         table = pd.DataFrame(
@@ -104,17 +106,17 @@ class Forecasts:
         return Forecasts(self.model_id, self.table[rows].reset_index(drop=True), source)
 
     def with_values(self, values: np.ndarray, model_id: str) -> "Forecasts":
-        """The same rows and columns with new values, as another model's."""
+        """The same rows with new values, under another model id."""
         return replace(self, model_id=model_id, table=self.table.assign(value=values))
 
     def dated(self, reference_date: When, horizon_offset: int = 0) -> "Forecasts":
-        """One round's rows under another day of the same period, and in a hub's horizons."""
+        """Redates one round to another day of its period, and shifts its horizons to a hub's."""
         dates = np.full(len(self.table), np.asarray(reference_date, dtype=TIME))
         horizons = self.table["horizon"] + horizon_offset
         return Forecasts(self.model_id, self.table.assign(reference_date=dates, horizon=horizons))
 
     def blocks(self) -> Iterator[Block]:
-        """Every row, as dense arrays. The order of the table's rows makes no difference."""
+        """Yields all the rows as dense arrays, whatever their order in the table."""
         table = self.table
         tasks = table[[*self.task_columns, "as_of"]]
         task = _ranks(table, self.task_columns)
@@ -163,7 +165,8 @@ def _ranks(table: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
 
 
 def _rectangles(task: np.ndarray, ids: np.ndarray, by_id: bool) -> Iterator[np.ndarray]:
-    """Positions by (task, id) of sorted rows, grouped by their count and, if asked, their ids."""
+    """Arranges the positions of sorted rows as (task, id) arrays. Tasks share an array if they have
+    as many rows and, with `by_id`, the same ids."""
     starts = np.flatnonzero(np.diff(task, prepend=-1))
     counts = np.diff(starts, append=len(task))
     for count in np.unique(counts):

@@ -1,4 +1,4 @@
-"""Places that add up: which series make up each parent, and with what weights."""
+"""Hierarchies of locations: which series add up to each parent, and with what weights."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,7 +12,8 @@ from forecastkit.data.keys import SEPARATOR
 from forecastkit.errors import InputError, listed
 
 _RECENT, _TOLERANCE = 26, 0.05
-"""A parent fits its parts if, in so many periods, they are within this share of it."""
+"""A parent is consistent with its parts if, over this many recent periods, their total typically
+lies within this share of its own value."""
 _FEWEST_PARTS = 2
 
 
@@ -22,27 +23,30 @@ class Total:
 
     name: str
     codes: np.ndarray
-    """Its parts' numbers in the signal."""
+    """The positions of its parts in the signal's locations."""
     weights: np.ndarray
 
     def of(self, values: np.ndarray) -> np.ndarray:
-        """From values by (series, ...). It is NaN where any part is."""
+        """Computes the total from values by (series, ...). It is NaN where any part is NaN."""
         return np.tensordot(self.weights, values[self.codes], 1)
 
 
 @dataclass(frozen=True)
 class Totals:
-    """What a hierarchy says of one signal."""
+    """The totals that a hierarchy defines for one signal."""
 
     totals: tuple[Total, ...]
     unfit: tuple[str, ...]
-    """Parents whose own record is not made up of their parts. They count as having no parts."""
+    """Parents whose reported values disagree with their parts. They are treated as having none."""
     averaged: bool
 
     @classmethod
     def of(cls, signal: Signal, hierarchy: pd.DataFrame) -> "Totals":
-        """`hierarchy` is `location,parent,weight`. Counts add up and rates average, so the rule is
-        the one that most parents' own records fit or, if they do not tell, the likeliest."""
+        """Finds the totals, given a `hierarchy` of `location,parent,weight`.
+
+        Counts add up, while rates average. The rule that is chosen is the one that agrees with the
+        most parents' reported values. On a tie, it is the likeliest rule for this kind of signal.
+        """
         if hierarchy.empty or signal.empty:
             return cls((), (), False)
         counts = signal.whole
@@ -58,7 +62,7 @@ class Totals:
         return min(found, key=lambda each: len(each.unfit))
 
     def extended(self, signal: Signal) -> Signal:
-        """The signal with a series, in every vintage, for each parent that has none."""
+        """Adds a series to the signal, in every vintage, for each parent that is not reported."""
         regions = [each for each in self.totals if each.name not in signal.locations]
         if not regions:
             return signal
@@ -74,7 +78,7 @@ def with_regions(signal: Signal, hierarchy: pd.DataFrame) -> Signal:
 
 
 def parents_in_order(hierarchy: pd.DataFrame) -> list[str]:
-    """Each after those that it contains. Refuses a table in which a place would count twice."""
+    """The parents, each after those that it contains. Refuses cycles and double counting."""
     parts = {name: list(rows) for name, rows in hierarchy.groupby("parent")["location"]}
     try:
         order = [each for each in TopologicalSorter(parts).static_order() if each in parts]
@@ -89,8 +93,8 @@ def parents_in_order(hierarchy: pd.DataFrame) -> list[str]:
         places = pd.Index(inside[parent])
         if len(twice := places[places.duplicated()]):
             raise InputError(
-                f'in the hierarchy, "{parent}" would count {listed(twice.unique())} twice. Give '
-                "each place one way up to it, or pass --replace to drop the stored table."
+                f'in the hierarchy, "{parent}" would count {listed(twice.unique())} twice. List '
+                "each place under it only once, or pass --replace to drop the stored table."
             )
     return [str(each) for each in order]
 
@@ -133,8 +137,8 @@ def _by_rule(signal: Signal, hierarchy: pd.DataFrame, rule: str, recent: np.ndar
 
 
 def _parents(signal: Signal, hierarchy: pd.DataFrame) -> Iterator[tuple[str, dict[str, float]]]:
-    """Each parent's series with its parts' weights. Places add up within each age group or other
-    further key."""
+    """Yields each parent's series id, with the weights of its parts. Locations add up separately
+    within each age group or other further key."""
     groups = sorted({"".join(name.partition(SEPARATOR)[1:]) for name in signal.locations})
     rows = dict(list(hierarchy.groupby("parent")))
     for parent in parents_in_order(hierarchy):
@@ -144,7 +148,7 @@ def _parents(signal: Signal, hierarchy: pd.DataFrame) -> Iterator[tuple[str, dic
 
 
 def _gap(own: np.ndarray, total: np.ndarray) -> float:
-    """The typical difference, as a share of the parent's typical size."""
+    """The median absolute difference, as a share of the parent's median size."""
     known = np.isfinite(own)
     if not known.any():
         return 0.0
@@ -152,7 +156,7 @@ def _gap(own: np.ndarray, total: np.ndarray) -> float:
 
 
 def _vintages(signal: Signal, total: Total) -> pd.DataFrame:
-    """A row for each release that changed the total, from when all its parts were known."""
+    """The total's revision history, from the first release in which all its parts were known."""
     rows = signal.changes[signal.changes["location"].cat.codes.isin(total.codes)]
     rows = rows[["time", "version"]].drop_duplicates().sort_values(["time", "version"])
     periods = signal.frequency.index(rows["time"])

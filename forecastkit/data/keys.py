@@ -36,24 +36,25 @@ def split_keys(table: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
 
 
 def place_of(series: str) -> str:
-    """The location alone, without the further keys."""
+    """The location of a series, without its further keys."""
     return series.partition(SEPARATOR)[0]
 
 
 def aliased(series: str, aliases: Mapping[str, str]) -> str:
-    """The id with its location under the name that an alias stands for."""
+    """The series id, with any alias replaced by the location that it stands for."""
     place, separator, rest = series.partition(SEPARATOR)
     return aliases.get(place, place) + separator + rest
 
 
 def bare(name: str) -> str:
-    """An id without what spreadsheets and word processors change: case, leading zeros, quotes."""
+    """Normalizes an id for comparison, by removing what spreadsheets change: case, leading zeros
+    and curly quotes."""
     return name.casefold().translate(_PUNCTUATION).removesuffix(".0").lstrip("0")
 
 
 def unpunctuated(name: str) -> str:
-    """A bare id in letters of ordinary width, and without punctuation. Beside a digit, punctuation
-    leaves a gap, since the ages 1-4 are not 14."""
+    """Like `bare`, but also removes punctuation and full-width forms. Punctuation beside a digit
+    becomes a space, so that the ages 1-4 differ from 14."""
     text = bare(unicodedata.normalize("NFKC", name))
     spaced = "".join(" " if unicodedata.category(each)[0] in "PZ" else each for each in text)
     return re.sub(r"(?<![\d ]) +(?![\d ])", "", re.sub(" +", " ", spaced))

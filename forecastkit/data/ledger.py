@@ -1,8 +1,9 @@
-"""Adding releases to a signal, so that the order in which they arrive does not matter.
+"""Adds releases to a signal, with the same result in whatever order they arrive.
 
-Changes alone cannot give that. If January and March both say 5, March is no change; when February
-later arrives with 7, March must become one. So beside its changes a signal keeps its *coverage*:
-the runs of periods that each release stated. The two give back every record ever stated.
+Storing only the changes would not be enough. If January's and March's releases both say 5, March is
+not a change. When February's later arrives with 7, March must become one. So a signal also keeps
+its *coverage*: the runs of periods that each release included. Together, the changes and the
+coverage give back every record that was ever ingested.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -18,7 +19,7 @@ from forecastkit.data.records import DATED, Records, differs
 from forecastkit.errors import InputError
 
 PIECE = 400_000
-"""About how many records are worked on at a time."""
+"""Roughly how many records are processed at a time."""
 
 
 class ConflictError(InputError):
@@ -27,15 +28,15 @@ class ConflictError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """A signal, with the record of what each of its releases stated."""
+    """A signal, with a record of which periods each of its releases included."""
 
     signal: Signal
     coverage: pd.DataFrame
     """`location,version,lag,first,last`: a row for each unbroken run of times."""
     snapshots: tuple[int, ...] = ()
-    """The versions, in seconds, that withdraw whatever they do not state."""
+    """The versions, in seconds, that are full snapshots: they withdraw any value that they omit."""
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """By column and then by series, what else files last said of it, such as its unit."""
+    """Each series' latest descriptive text, such as its unit, by column and then by series."""
 
     @classmethod
     def blank(
@@ -47,7 +48,7 @@ class Ledger:
 
     @property
     def with_history(self) -> set[str]:
-        """The series that have had their one load of history."""
+        """The series for which unversioned history has been loaded, which happens only once."""
         return set(self.coverage.loc[self.coverage["lag"] != DATED, "location"])
 
     def add(
@@ -57,11 +58,11 @@ class Ledger:
         full_snapshot: bool = False,
         overwrite: bool | pd.Timestamp = False,
     ) -> "Ledger":
-        """The ledger with more records: `location,time,version,value` and, for history, `lag`.
+        """Adds rows of `location,time,version,value` and, for unversioned history, `lag`.
 
-        Times must be labels of the signal's frequency, and rows must not contradict each other.
-        With `overwrite`, they replace stored records of the same date that they contradict: of
-        any date, or of the one given.
+        Times must be labels of the signal's frequency, and rows must not contradict each other. A
+        row that contradicts a stored record of the same version is an error, unless `overwrite` is
+        True or is that version's date.
         """
         dated = rows["version"]
         if "lag" in rows:
@@ -86,7 +87,7 @@ class Ledger:
         return replace(self, signal=signal, coverage=runs, snapshots=tuple(sorted(snapshots)))
 
     def _pieces(self, rows: pd.DataFrame, later: bool) -> Iterator[tuple["Ledger", Records]]:
-        """What is stored and what is new, for some series at a time, to bound the memory."""
+        """Splits the stored and the new records into groups of series, to limit memory use."""
         ids, runs, signal = pd.Categorical(rows["location"]), self.coverage, self.signal
         known = runs["location"].unique().astype("str")
         names = pd.Index(ids.categories, dtype="str").union(known, sort=False).sort_values()
@@ -122,11 +123,11 @@ class Ledger:
         return stated.released().withdrawn_by(snapshots).changes(), stated.runs(frequency)
 
     def renamed(self, aliases: Mapping[str, str]) -> "Ledger":
-        """The ledger as if every release had used the names that its aliases stand for."""
+        """The ledger with each alias replaced by the location that it stands for."""
         return self.rekeyed(lambda name: aliased(name, aliases), self.signal.keys)
 
     def rekeyed(self, name: Callable[[str], str], keys: tuple[str, ...]) -> "Ledger":
-        """The ledger with other ids for its series, which are made of these keys."""
+        """The ledger with its series renamed by `name`. The new ids are made of `keys`."""
         stated = self._records(pd.Index(self.coverage["location"].unique(), dtype="str"))
         codes, names = pd.Index([name(each) for each in stated.names]).factorize(True)
         labels = {key: {name(k): v for k, v in own.items()} for key, own in self.labels.items()}
@@ -151,7 +152,7 @@ class Ledger:
         return replace(self, signal=signal, coverage=stated.runs(frequency))
 
     def _records(self, names: pd.Index) -> Records:
-        """Everything that was ever stated, rebuilt from the coverage and the changes."""
+        """Rebuilds every record that was ever ingested, from the coverage and the changes."""
         signal, runs = self.signal, self.coverage
         first = signal.frequency.index(runs["first"])
         lengths = signal.frequency.index(runs["last"]) - first + 1

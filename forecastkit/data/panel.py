@@ -35,7 +35,7 @@ class Panel:
         return seen.max(axis=1, initial=self.start - 1)
 
     def between(self, start: int, stop: int) -> "Panel":
-        """The same panel, cut or padded to other periods."""
+        """The panel from period `start` up to `stop`, padded with NaN where necessary."""
         values = np.full((len(self.locations), max(stop - start, 0)), np.nan)
         low, high = max(start, self.start), min(stop, self.stop)
         if low < high:

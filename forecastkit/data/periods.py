@@ -25,7 +25,8 @@ LONG_UNITS: tuple[Unit, ...] = ("month", "quarter", "year")
 _SECONDS = {"minute": 60, "hour": 3_600, "day": DAY, "week": 7 * DAY}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _FURTHEST = 10**9
-"""The number of a missing time lies beyond this, where numpy 2.5 refuses to convert a date."""
+"""Period numbers are clipped to this, because that of a missing time is too large for numpy 2.5 to
+convert to a date."""
 _EPOCH_WEEKDAY = calendar.THURSDAY
 
 
@@ -52,7 +53,7 @@ def timestamp(when: When, option: str = "date") -> pd.Timestamp:
 
 
 def spell(when: When) -> str:
-    """A time in ISO form, without the clock at midnight."""
+    """Formats a time in ISO form, as a plain date if it is midnight."""
     return pd.Timestamp(when).isoformat().removesuffix("T00:00:00")
 
 
@@ -62,7 +63,7 @@ class Frequency:
 
     unit: Unit
     step: int = 1
-    """Units to a period, for data such as quarter-hourly."""
+    """The number of units in a period, such as 15 for quarter-hourly data."""
     anchor: int = 0
     """Seconds from 1970 to the first label: a week's end day, or an hour's offset."""
 
@@ -136,11 +137,11 @@ class Frequency:
         return self.label(self.index(times))
 
     def round_after(self, as_of: ArrayLike | When) -> Any:
-        """The round made on `as_of`: the number of the first period to end after it."""
+        """The number of the round that is made on `as_of`: the first period to end after it."""
         return self.index(np.asarray(as_of, dtype=TIME) + self._tick)
 
     def eve(self, reference_dates: ArrayLike) -> Any:
-        """The latest version that a round may see."""
+        """The latest version that a round may use: the day, or the second, before its date."""
         return np.asarray(reference_dates, dtype=TIME) - self._tick
 
     def rounds(self, start: When, end: When) -> np.ndarray:

@@ -1,7 +1,7 @@
-"""Questions about a series' path, such as its growth or whether it passes a threshold.
+"""Quantities derived from a series' path, such as its growth or whether it passes a threshold.
 
-A question is a chain of steps, as in `yoy above:3`. Put to sample paths it gives a forecast, and
-put to one vintage of the data it gives the outcome.
+Each is a `Question`: a chain of steps, such as `yoy above:3`. Applied to sample paths, it gives a
+forecast. Applied to one vintage of the data, it gives the outcome.
 """
 
 import math
@@ -28,10 +28,11 @@ EVENT = ("no", "yes")
 
 @dataclass(frozen=True)
 class Step:
-    """Turns one series into another. This one leaves it as it is."""
+    """Turns one series into another. This base class leaves the series unchanged."""
 
     on_levels: ClassVar[bool] = True
-    """Whether it is about the levels, where a signal was ingested as their changes."""
+    """Whether the step needs the levels of a signal that was ingested as growth rates or
+    changes."""
     event: ClassVar[bool] = False
 
     def cadence(self, given: Cadence) -> Cadence:
@@ -42,13 +43,13 @@ class Step:
         return first, last
 
     def of(self, panel: Panel, given: Cadence, date: When) -> Panel:
-        """`date` is the round's."""
+        """Applies the step, in the round that is dated `date`."""
         return panel
 
 
 @dataclass(frozen=True)
 class _Growth(Step):
-    """Growth by the month or the quarter is quoted at an annual rate. An epidemic's is not."""
+    """Percent growth. It is annualised for months and longer, but not for days or weeks."""
 
     def transform(self, given: Cadence) -> Transform:
         return ANNUALISED if given.frequency.days > 7 else PERCENT
@@ -96,7 +97,7 @@ class _Summary(Step):
 
 
 class _Cumulative(Step):
-    """The total from the period that holds the round's date."""
+    """The running total, starting with the period that holds the round's date."""
 
     on_levels = False
 
@@ -154,7 +155,8 @@ KINDS: dict[str, Callable[..., tuple[Step, ...]]] = {
         _TwiceRunning(),
     ),
 }
-"""Each kind's steps. PERIOD:HOW, as in `week:sum`, is one more, which makes longer periods."""
+"""The steps that each word stands for. A word may also be PERIOD:HOW, such as `week:sum`, which
+aggregates to longer periods."""
 
 
 def _steps(word: str) -> tuple[Step, ...]:
@@ -173,7 +175,7 @@ class Question:
 
     @classmethod
     def parse(cls, of: str, text: str) -> "Question | None":
-        """None if the text is no chain of kinds."""
+        """Parses a text such as `yoy above:3`. Returns None if it is not a valid question."""
         try:
             chain = [_steps(word) for word in text.split()]
         except (KeyError, ValueError, InputError):
@@ -184,7 +186,7 @@ class Question:
 
     @classmethod
     def named(cls, target: str, signals: Collection[str]) -> "Question | None":
-        """The question that a target such as `cpi yoy` stands for. A signal's name is none."""
+        """Parses a target such as `cpi yoy`. Returns None if it is just a signal's name."""
         names = sorted(signals, key=len, reverse=True)
         own = (name for name in names if target.startswith(f"{name} ") and target not in names)
         return next(filter(None, (cls.parse(name, target[len(name) :]) for name in own)), None)
@@ -204,12 +206,12 @@ class Question:
 
     @property
     def transform(self) -> Callable[[Cadence], Transform] | None:
-        """What it does to the levels, if it is a plain growth rate and so can be undone."""
+        """Its transform of the levels, if it is a single growth rate and so can be inverted."""
         step, *more = self.steps
         return step.transform if isinstance(step, _Growth) and not more else None
 
     def as_signal(self, signal: Signal) -> Signal:
-        """Its answers in every vintage, for a question that does not depend on the round."""
+        """Computes the answers in every vintage. The question must not depend on the round."""
         reading = self.put_to(signal)
         source, parts = reading.source, []
         codes, periods = np.arange(len(source.locations))[:, None], np.arange(*source.span)
@@ -224,7 +226,7 @@ class Question:
         return Ledger.blank(self.name, reading.frequency, source.keys).add(pd.concat(parts)).signal
 
     def put_to(self, signal: Signal) -> "Reading":
-        """Raises `InputError`, with the reason, if the signal cannot answer it."""
+        """Binds the question to a signal. Raises `InputError` if the signal cannot answer it."""
         steps = self.steps
         on_levels = any(step.on_levels for step in steps)
         source = (signal.levels if on_levels else None) or signal
@@ -238,29 +240,29 @@ class Question:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A question as it is worked out from one signal."""
+    """A question bound to one signal, ready to compute answers."""
 
     source: Signal
     """The signal, or its levels."""
     steps: tuple[Step, ...]
     cadences: tuple[Cadence, ...]
-    """Before each step, and after the last."""
+    """The cadence before each step, and after the last."""
 
     @property
     def frequency(self) -> Frequency:
-        """Of the answers."""
+        """The frequency of the answers."""
         return self.cadences[-1].frequency
 
     def holding(self, periods: ArrayLike) -> np.ndarray:
-        """The answer's period that holds each of the signal's."""
+        """Maps the signal's periods to the periods of the answers that contain them."""
         return np.asarray(self.frequency.index(self.source.frequency.label(periods)))
 
     def last_parts(self, periods: np.ndarray) -> np.ndarray:
-        """The signal's last period in each of the answer's."""
+        """Maps the periods of the answers to the last of the signal's periods in each."""
         return parts_of(self.source.frequency, self.frequency, periods)[1] - 1
 
     def needs(self, periods: np.ndarray, date: When) -> tuple[int, int]:
-        """The signal's first period that some answers depend on, and one past the last."""
+        """The range of the signal's periods that the answers need, with an exclusive end."""
         first, last = int(periods.min()), int(periods.max())
         for step, given in reversed(list(zip(self.steps, self.cadences, strict=False))):
             first, last = step.needs(given, first, last, date)
@@ -269,8 +271,10 @@ class Reading:
     def answers(
         self, values: np.ndarray, start: int, periods: np.ndarray, date: When
     ) -> np.ndarray:
-        """By (row, period), from values by (row, period) that begin at `start`. An event is 1 or 0,
-        and an answer is NaN if a value that it needs is."""
+        """Computes answers by (row, period), from values by (row, period) that begin at `start`.
+
+        An event is 1 or 0. An answer is NaN if a value that it needs is NaN.
+        """
         panel = Panel(("",) * len(values), self.source.frequency, start, values)
         for step, given in zip(self.steps, self.cadences, strict=False):
             panel = step.of(panel, given, date)

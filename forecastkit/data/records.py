@@ -1,4 +1,4 @@
-"""What releases stated, as columns of numbers, and the changes and coverage that it comes to."""
+"""The contents of releases as arrays, from which a ledger's changes and coverage are computed."""
 
 from dataclasses import dataclass, replace
 
@@ -8,8 +8,8 @@ import pandas as pd
 from forecastkit.data.periods import DAY, TIME, Frequency, seconds
 
 DATED = np.iinfo(np.int32).min
-"""The `lag` of a record whose version is real. Any other lag marks history: `version` is the
-day it was loaded, and it counts as released `lag` days after its period's end."""
+"""The `lag` of a record that has a real release date. Any other lag marks unversioned history:
+`version` is the day it was loaded, and it counts as released `lag` days after its period's end."""
 
 
 def differs(values: np.ndarray) -> np.ndarray:
@@ -23,7 +23,8 @@ def differs(values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Columns of "on `version`, location `code` at `time` was `value`". Times are in seconds."""
+    """Each row says that, on `version`, location `code` at `time` had `value`. Times are
+    seconds."""
 
     names: pd.Index
     code: np.ndarray
@@ -71,7 +72,7 @@ class Records:
         return differs(self.code) | differs(self.time)
 
     def repeats(self) -> np.ndarray:
-        """Which sorted rows state the same thing as the row before, perhaps with another value."""
+        """Which sorted rows have the same location, time, version and lag as the row before."""
         return ~(self.starts() | differs(self.version) | differs(self.lag))
 
     def deduplicated(self) -> "Records":
@@ -80,7 +81,11 @@ class Records:
 
     @property
     def release(self) -> np.ndarray:
-        """When each record counts as released (time rule 2)."""
+        """When each record counts as released.
+
+        History counts as released `lag` days after its period, unless a real release of that value
+        came before the history was loaded.
+        """
         dated = self.lag == DATED
         assumed = np.minimum(self.time + self.lag * DAY, self.version)
         real = pd.Series(np.where(dated & ~np.isnan(self.value), self.version, np.inf))
@@ -104,6 +109,7 @@ class Records:
         return rows + replace(first[cells], version=versions, value=np.full(len(cells), np.nan))
 
     def changes(self) -> pd.DataFrame:
+        """The records that changed a value, as `Signal.changes` holds them."""
         rows = self.sorted()
         rows = rows[np.roll(rows.starts() | differs(rows.version), -1)]
         rows = rows[np.where(rows.starts(), ~np.isnan(rows.value), differs(rows.value))]
@@ -117,7 +123,7 @@ class Records:
         )
 
     def runs(self, frequency: Frequency) -> pd.DataFrame:
-        """The coverage of sorted records."""
+        """The coverage: each release's unbroken runs of periods. The records must be sorted."""
         # The sort is stable, so each release's times stay in order.
         order = _order(self.code, self.version, self.lag)
         breaks = differs(frequency.index(self.time.view(TIME))[order] - np.arange(len(order)))

@@ -1,4 +1,4 @@
-"""A scenario: paths that some signals are assumed to take, laid over what has been released."""
+"""Scenarios: assumed future paths of some signals, appended to the released data."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -20,15 +20,16 @@ class Assumption:
 
     signal: Signal
     values: Panel
-    """For the signal's locations, in the units of `transform`."""
+    """The assumed values at the signal's locations, in the units of `transform`."""
     transform: Transform | None = None
-    """What turns the levels into the values given. None if they are in the signal's own units."""
+    """The transform from levels to the assumed values, or None for the signal's own units."""
 
     def assumed(self, bridged: bool) -> Signal:
-        """The signal as if the values had been released with its newest ones.
+        """The signal as if the assumed values were part of its newest release.
 
-        If `bridged`, a straight line leads from the last release to the first assumed value. A
-        growth rate always needs that, since it says nothing of a level without those before.
+        If `bridged`, any gap between the last released value and the first assumed one is filled by
+        linear interpolation. A growth rate is always bridged, since a level can be computed from it
+        only if there is no gap.
         """
         signal, levels = self.signal, self.signal.levels
         own = TRANSFORMS[str(signal.transform)] if levels else LEVEL
@@ -40,7 +41,8 @@ class Assumption:
         return replace(extended, kept_levels=levels and _extended(levels, carried))
 
     def novelties(self) -> Iterator[str]:
-        """Where it leaves what has been seen: a rate's range, or the size of any series' moves."""
+        """Describes where the path is unprecedented: a rate that leaves its past range, or any
+        series that changes faster than it ever has."""
         before, after = self.signal.panel(), self.assumed(bridged=True).panel()
         far: dict[str, list[str]] = {"goes beyond any past value": [], "moves faster than ever": []}
         released = before.between(after.start, after.stop).values

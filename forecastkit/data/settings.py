@@ -1,4 +1,5 @@
-"""Settings that refuse unknown keys, and the few kinds that several layers share."""
+"""The base class of settings, which refuses unknown keys, and settings that several layers
+share."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -19,7 +20,7 @@ class Settings(BaseModel):
     )
 
     former_names: ClassVar[dict[str, str]] = {}
-    """Names that earlier releases had for some settings, and their present ones."""
+    """Maps the names that settings had in earlier releases to their present names."""
 
     @classmethod
     def has(cls, name: str) -> bool:

@@ -16,14 +16,14 @@ _MONDAY = 4
 
 @dataclass(frozen=True)
 class Cadence:
-    """The periods in which a series has values. Market data has none at weekends."""
+    """The periods in which a series has values. Market data, for example, skips weekends."""
 
     frequency: Frequency
     weekdays_only: bool = False
 
     @classmethod
     def of(cls, frequency: Frequency, periods: np.ndarray) -> Self:
-        """From the numbered periods that have had a value."""
+        """Infers the cadence from the numbers of the periods that have a value."""
         if frequency.unit != "day" or not len(periods):
             return cls(frequency)
         weeks, days = np.divmod(periods - _MONDAY, 7)
@@ -47,13 +47,14 @@ class Cadence:
 
 
 class Transform(NamedTuple):
-    """`x` holds the levels at `lags`, the period's own first, and `n` is the periods in a year."""
+    """A transform and its inverse. In both, `x` holds the levels at `lags`, starting with the
+    current period, and `n` is the number of periods in a year."""
 
     forward: Callable[[np.ndarray, float], np.ndarray]
     inverse: Callable[[np.ndarray, np.ndarray, float], np.ndarray]
     """The level `x[0]`, from the transformed value `y` and the earlier levels in `x`."""
     lags: tuple[int | None, ...] = (0, 1)
-    """None is a year."""
+    """The lags of the levels that it uses. None stands for one year."""
 
     def lags_at(self, cadence: Cadence) -> list[int]:
         return [cadence.a_year if lag is None else lag for lag in self.lags]
@@ -63,7 +64,7 @@ class Transform(NamedTuple):
         return np.array([cadence.back(periods, lag) for lag in self.lags_at(cadence)])
 
     def of_levels(self, levels: np.ndarray, cadence: Cadence) -> np.ndarray:
-        """From levels by (lag, ...). Where it is undefined, it is NaN."""
+        """Transforms levels by (lag, ...). The result is NaN where it is undefined."""
         with np.errstate(all="ignore"):
             values = self.forward(levels, cadence.a_year)
         return np.where(np.isfinite(values), values, np.nan)
@@ -76,7 +77,7 @@ class Transform(NamedTuple):
         return replace(levels, values=np.where(cadence.has(levels.periods), values, np.nan))
 
     def undone(self, transformed: Panel, levels: Panel, cadence: Cadence) -> Panel:
-        """The `levels` that are known, carried on with the transformed values of later periods."""
+        """Extends the known `levels` by inverting the transformed values of later periods."""
         found = levels.between(levels.start, max(levels.stop, transformed.stop))
         given = transformed.between(found.start, found.stop).values
         values, unknown = found.values, np.isnan(found.values) & np.isfinite(given)
@@ -90,8 +91,8 @@ class Transform(NamedTuple):
 
 
 def grows(values: np.ndarray) -> bool:
-    """Whether a series is a level that is quoted by its growth, as output and prices are, and not
-    a rate that is quoted as it is."""
+    """Whether a series is a trending level that is usually quoted by its growth, as output and
+    prices are. A rate, such as unemployment, is not."""
     values = values[np.isfinite(values)]
     if len(values) < 8 or values.min() <= 0:
         return False

@@ -1,4 +1,4 @@
-"""Rows that say the same thing twice."""
+"""Finds duplicate rows."""
 
 from collections.abc import Iterable
 
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 
 def row_keys(columns: Iterable[ArrayLike]) -> np.ndarray:
-    """A number for each row, equal where all the columns are."""
+    """Gives each row a number, which is the same for rows that agree in all the columns."""
     key, size = np.zeros(1, dtype=np.int64), 1
     for column in columns:
         if isinstance(getattr(column, "dtype", None), pd.CategoricalDtype):

@@ -1,32 +1,32 @@
-"""How much a file may ask for. Each limit is far above real use, and is checked before the
-memory that it protects is taken."""
+"""Limits on the size of input files. Each is far above real use, and is checked before the memory
+is allocated."""
 
 from forecastkit.errors import InputError
 
 MAX_BYTES = 2**31 - 1
-"""Of one file, decompressed."""
+"""The size of one file, decompressed."""
 MAX_EXPANSION = 200
-"""Decompressed over compressed size, for contents of more than `ANY_EXPANSION` bytes."""
+"""The ratio of decompressed to compressed size, for more than `ANY_EXPANSION` bytes."""
 ANY_EXPANSION = 2**27
 MAX_LINE = 4_000_000
 """Characters in each of the lines from which the header and the delimiter are worked out."""
 MAX_COLUMNS = 20_000
 MAX_CELLS = 500_000_000
 MAX_CELLS_A_BYTE = 10
-"""Of a file as stored, if it has more than `ANY_CELLS`. A Parquet file can be tiny on disk."""
+"""Cells for each stored byte, in a file of more than `ANY_CELLS`. Parquet can be tiny on disk."""
 ANY_CELLS = 50_000_000
 MAX_PIECE = 2**28
 """Bytes of text in one piece of a Parquet or Arrow file."""
 MAX_SHEET_CELLS = 20_000_000
-"""From a sheet's first cell to its farthest filled one."""
+"""Cells from a sheet's corner to its farthest filled cell."""
 MAX_SIGNALS = 2_000
-"""In one ingest."""
+"""Signals in one ingest."""
 MAX_PERIODS = 20_000_000
-"""From a signal's first time to its last: 38 years of minutes."""
+"""Periods from a signal's first time to its last. This is 38 years of minutes."""
 MAX_COUNTS = 20_000_000
 """Series times periods, where a period without a case is filled in as 0."""
 MAX_GRID = 500_000_000
-"""A signal's series times its periods, since models lay them out in full."""
+"""A signal's series times its periods, since models hold them as a dense array."""
 
 
 def check(amount: int, limit: int, where: str, what: str) -> None:

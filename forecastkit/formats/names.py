@@ -1,4 +1,5 @@
-"""The usual names of columns, as keys, each list in order of preference."""
+"""Recognizes columns by their names. Each list holds keys (see `key_of`), in order of
+preference."""
 
 import re
 
@@ -45,7 +46,7 @@ DESCRIPTIVE = (
     *("lag", "delay", "horizon", "uid", "id", "code3", "lat", "latitude", "long", "lon"),
     *("longitude", "weekday", "day_of_week", "season"),
 )
-"""Numbers that say which row this is, and measure nothing."""
+"""Numeric columns that describe a row, and are not measurements."""
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 
 TIME_WORD = re.compile(
@@ -64,7 +65,7 @@ _PLACE_WORDS = (
     r"country|nation(_|$)|^(land|pays|pa[ií]s)(_|$)|^iso_?[23]$",
     r"region|(^|_)area(_|$)|gebiet",
 )
-"""What the names of columns of places hold, the likeliest to be a table's own places first."""
+"""Patterns in the names of location columns, the most likely first."""
 _NUMBERED_PLACE = re.compile(
     r"(hhs|who|fema|census|health|cod[a-z]*)?_?(regione?|district|province|kreis)(_?n[or])?|dep|uf"
 )
@@ -90,19 +91,19 @@ WHOLE = "all"
 
 
 def location_columns(table: Table) -> list[Column]:
-    """The columns that may name the location, the likeliest first. An area in numbers is a size."""
+    """The columns that may be the location, most likely first. A numeric `area` is a size."""
     usual = table.find_all(LOCATION)
     return [each for each in usual if each.key != "area" or not is_numeric(each)]
 
 
 def place_rank(key: str) -> int | None:
-    """How well an unusual name fits a column of locations, 0 being best. None if it does not."""
+    """How well an unusual column name suggests a location: 0 is best, and None is not at all."""
     ranks = (rank for rank, words in enumerate(_PLACE_WORDS) if re.search(words, key))
     return None if _NOT_PLACE.search(key) else next(ranks, None)
 
 
 def numbers_places(column: Column) -> bool:
-    """Whether its name fits a column of places even if it holds numbers, as `HHSRegion` does."""
+    """Whether the name suggests locations even if they are numbers, as `HHSRegion` does."""
     return bool(_NUMBERED_PLACE.fullmatch(column.key))
 
 
@@ -115,7 +116,7 @@ def is_calendar(column: Column) -> bool:
 
 
 def identifies(key: str) -> bool:
-    """Whether another text in such a column means another series, as a new unit would not."""
+    """Whether a different text in this column means a different series. A new unit would not."""
     worded = place_rank(key) is not None or _STRATUM.search(key) or _MEASURE.fullmatch(key)
     return bool(worded) or key in (*LOCATION, "key", "series_key")
 
@@ -125,7 +126,7 @@ def names_measure(column: Column) -> bool:
 
 
 def part_role(column: Column) -> str | None:
-    """The part of a time that its name ends with, as `reporting_week` does."""
+    """The part of a date that the name ends with, such as `week` for `reporting_week`."""
     found = (role for role, words in _PART_WORDS.items() if re.search(words, column.key))
     return PART_OF.get(column.key) or next(found, None)
 
@@ -144,7 +145,7 @@ def is_coded(column: Column) -> bool:
 
 
 def is_code_of_name(column: Column) -> bool:
-    """Whether it numbers a place, or what another column names, as `Sex Code` does `Sex`."""
+    """Whether it holds codes for locations, or for another column, as `Sex Code` does for `Sex`."""
     stem = re.sub("_?code$", "", column.key)
     return bool(place_rank(stem) is not None or column.table.find(stem, f"{stem}_name"))
 
@@ -154,12 +155,12 @@ def is_remark(column: Column) -> bool:
 
 
 def is_passing(column: Column) -> bool:
-    """Whether its name speaks of a state of the values, which changes as they are revised."""
+    """Whether the name suggests a status, such as `provisional`, that changes with revisions."""
     return bool(_PASSING.search(column.key))
 
 
 def is_export(table: Table) -> bool:
-    """Whether the table is what `export` writes, whose keys and labels need no guessing."""
+    """Whether `export` wrote the table, in which case its layout needs no guessing."""
     keys = [column.key for column in table.columns if column.key != "version"]
     return keys[:2] == ["signal", "location"] and keys[-2:] == ["time", "value"]
 

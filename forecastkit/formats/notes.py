@@ -1,4 +1,4 @@
-"""What was understood of each file, gathered so that fifty alike files make one message."""
+"""Collects messages about how files were read, so that fifty similar files give one message."""
 
 import logging
 from collections import defaultdict
@@ -22,11 +22,11 @@ class Notes:
         self._subjects[logging.WARNING, text][subject] = None
 
     def alert(self, subject: str, text: str) -> None:
-        """A warning that even a quiet job passes on."""
+        """Notes a warning that is shown even with --quiet."""
         self._subjects[DOUBT, text][subject] = None
 
     def doubt(self, doubt: str, signal: str, reason: str) -> None:
-        """Notes what may be wrong with a release. One signal's reason speaks for the others."""
+        """Notes a possible fault in a release. Only the first signal's reason is shown."""
         self._doubts[doubt].append((signal, reason))
 
     def reason(self, doubt: str) -> str | None:

@@ -1,4 +1,4 @@
-"""A scenario's file: `signal,time,value`, with `location` where there are several."""
+"""Reads a scenario file, which has the columns `signal,time,value` and perhaps `location`."""
 
 from collections.abc import Collection, Mapping
 
@@ -24,8 +24,12 @@ _FURTHEST = 1_000
 def read_scenario(
     table: Table, known: Archive, aliases: Mapping[str, str], known_ahead: Collection[str]
 ) -> Scenario:
-    """A signal may be named with its units, as in `cpi yoy`. A row with no location holds for all.
-    For a signal that is `known_ahead`, the scenario replaces what was planned from its start."""
+    """Reads the assumed paths.
+
+    A signal may be named with its units, as in `cpi yoy`. A row without a location applies to all
+    locations. For a signal that is `known_ahead`, the scenario replaces the planned values from its
+    first period on.
+    """
     subjects = np.asarray(_column(table, "signal", names.SIGNAL).ids())
     found: dict[str, Assumption] = {}
     for subject in dict.fromkeys(subjects):
@@ -69,7 +73,7 @@ def _meaning(subject: str, known: Archive, rows: Table) -> tuple[Signal, Transfo
 
 
 def _values(rows: Table, signal: Signal, aliases: Mapping[str, str], replaces: bool) -> Panel:
-    """A time such as `2025Q1` holds for each of the signal's periods in it."""
+    """The assumed values. A time such as `2025Q1` applies to each of the signal's periods in it."""
     time, value = _column(rows, "time", names.TIME), _column(rows, "value", names.VALUE)
     dates, given, frequency = times(time), numbers(value, observed=False), signal.frequency
     named = Frequency(dates.unit) if dates.unit in LONG_UNITS else frequency

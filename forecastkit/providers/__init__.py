@@ -1,1 +1,1 @@
-"""From a source's name to bytes: a file for each provider. Only `pull` calls them."""
+"""Downloads data for `pull`, with one module for each provider. Private."""

@@ -1,4 +1,4 @@
-"""HTTP for all providers: whole replies or an error, and a key that goes to one host only."""
+"""The providers' HTTP client. It returns only complete replies, and sends a key to one host."""
 
 import json
 import logging
@@ -29,7 +29,7 @@ _RETRY = Retry(
     retry_after_max=300,
 )
 _DOWNLOADS = 3
-"""Of a reply that breaks off, which is past the point where urllib3 would try again."""
+"""Attempts at a reply that breaks off part way, which urllib3 does not retry."""
 _LOGGERS = ("urllib3.connection", "urllib3.connectionpool", "urllib3.util.retry")
 _WEB_PAGE = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body)", re.I)
 CUT_SHORT = "the reply was cut short. Try again later."
@@ -50,12 +50,14 @@ class Key:
     def read(self) -> str:
         secret = os.environ.get(self.variable, "").strip()
         if not re.fullmatch(r"[\w.~-]*", secret, re.ASCII):
-            raise InputError(f"{self.variable} holds characters that no key has. Set it again.")
+            raise InputError(
+                f"{self.variable} has characters that a key cannot have. Set it again."
+            )
         return secret
 
 
 class Client(requests.Session):
-    """The requests for one source, which share a limit on their size."""
+    """The HTTP session for one source. All its replies count towards one size limit."""
 
     def __init__(self, megabytes: float, key: Key | None = None) -> None:
         super().__init__()
@@ -72,7 +74,8 @@ class Client(requests.Session):
             self.mount(scheme, HTTPAdapter(max_retries=_RETRY))
 
     def content(self, url: str, query: Mapping[str, Any] | None = None) -> bytes:
-        """A whole reply. One that does not mark its end counts once it has come twice."""
+        """Downloads a complete reply. If the server does not mark the reply's end, it is accepted
+        once two downloads have the same size."""
         sizes = set()
         for _ in range(_DOWNLOADS):
             with self._guarded(), self._reply(url, query or {}) as reply:
@@ -95,7 +98,7 @@ class Client(requests.Session):
             raise InputError("the reply is not JSON, or was cut short. Try again later.") from None
 
     def rebuild_auth(self, prepared_request: Any, response: requests.Response) -> None:
-        """Requests calls this before it follows a redirect, which never gets the key."""
+        """Keeps the key out of redirects. Requests calls this before it follows one."""
         super().rebuild_auth(prepared_request, response)
         if self._key and self._key.header:
             prepared_request.headers.pop(self._key.header, None)
@@ -112,7 +115,7 @@ class Client(requests.Session):
         return self.get(url, params=params, headers=headers, timeout=TIMEOUT, stream=True)
 
     def _body(self, reply: requests.Response) -> bytes | None:
-        """None if the connection breaks."""
+        """Reads a reply's body, or returns None if the connection breaks."""
         body = bytearray()
         with suppress(requests.RequestException):
             for chunk in reply.iter_content(2**16):
@@ -131,7 +134,7 @@ class Client(requests.Session):
         if _WEB_PAGE.match(body):
             raise InputError("the reply is a web page, not data. Check the address, or try later.")
         if len(self._secret) >= 8 and self._secret.encode() in body:
-            raise InputError("the reply repeats the key, so it is not data. Check the key.")
+            raise InputError("the reply contains the key, so it was not stored. Check the key.")
         return body
 
     def _refusal(self, reply: requests.Response, body: bytes) -> RefusedError:

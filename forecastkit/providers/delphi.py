@@ -12,7 +12,7 @@ _COLUMNS = {"time": ("reference_time",), "version": "report_time", "value": ("va
 
 
 def fetch(request: Request) -> Download | None:
-    """One streamed reply, since rows have no fixed order by which to page."""
+    """Fetches all rows in one reply, since they have no fixed order by which to page."""
     if not re.fullmatch(r"[\w-]+/[\w-]+", request.name):
         raise InputError("name a source and a signal, as in delphi:nssp/pct_ed_visits_influenza.")
     source, signal = request.name.split("/")

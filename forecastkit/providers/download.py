@@ -1,4 +1,4 @@
-"""What every provider is asked for, and what it gives back."""
+"""The request that every provider takes, and the download that it returns."""
 
 import os
 from collections.abc import Collection, Mapping
@@ -11,13 +11,13 @@ import pandas as pd
 
 from forecastkit.errors import InputError, unknown
 
-UNEXPECTED = "the reply is not laid out as the provider's docs say. Try again later."
+UNEXPECTED = "the reply is not in the provider's documented format. Try again later."
 
 
 @dataclass(frozen=True)
 class Request:
     name: str
-    """The source, less its provider and its query."""
+    """The source's name, without the provider and the query."""
     query: str
     since: date | None
     """The newest vintage that is already stored. It is fetched again, as it may have grown."""
@@ -42,12 +42,13 @@ class Download:
 
 
 def address(provider: str, default: str) -> str:
-    """Only the environment can move a provider, so no project's file decides where a key goes."""
+    """A provider's base URL. Only an environment variable can override it, so that a project's
+    files cannot send a key elsewhere."""
     return (os.environ.get(f"FORECASTKIT_{provider}_URL") or default).rstrip("/")
 
 
 def records(items: object) -> pd.DataFrame:
-    """JSON's objects as rows. Each cell keeps its spelling, for `ingest` to read."""
+    """Turns a list of JSON objects into rows of text, for `ingest` to parse."""
     if not isinstance(items, list) or not all(isinstance(each, dict) for each in items):
         raise InputError(UNEXPECTED)
     return pd.DataFrame(items, dtype=object).astype("str")

@@ -16,7 +16,7 @@ KEY = Key("FRED_API_KEY", parameter="api_key")
 WINDOW = 1_900
 """Vintages in one request. FRED allows 2,000, and more may come out while it is being asked."""
 _ROUTES = {"observations": ("observations", 100_000), "vintage_dates": ("vintagedates", 10_000)}
-"""By the list that a reply holds, its route and the length of a page."""
+"""The route and the page size for each kind of list that FRED returns."""
 _END = "9999-12-31"
 _COLUMNS = {"time": ("date",), "value": ("value",), "week_label": "last"}
 
@@ -53,8 +53,11 @@ def fetch(request: Request) -> Download | None:
 def _changes(
     client: Client, query: Mapping[str, str], start: str, end: str, keep_start: bool
 ) -> pd.DataFrame:
-    """What changed from one vintage to a later one. FRED dates all older values by the first of
-    the two, and shows a withdrawal only as the end of a value's real-time period."""
+    """The values that changed between two vintages.
+
+    FRED gives every older value the date `start`, and shows a withdrawal only as the end of a
+    value's real-time period.
+    """
     rows = _observations(client, {**query, "realtime_start": start, "realtime_end": end})
     ended = rows[rows["realtime_end"] < end]
     try:

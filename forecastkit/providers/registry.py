@@ -1,4 +1,4 @@
-"""From a source's name to its provider, and the provider of any other URL."""
+"""Sends each source to its provider, and downloads plain URLs."""
 
 import os
 import re
@@ -24,7 +24,7 @@ _PARAMETER = re.compile(
 
 
 def fetch(source: str, since: date | None, megabytes: float) -> Download | None:
-    """A source's data or, if there is nothing `since`, perhaps None."""
+    """Downloads a source. It may return None if nothing has been released `since` that date."""
     if shown(source) != source:
         raise InputError(
             "a source is written to a file, so it cannot hold a key or a password. Use the "
@@ -47,7 +47,8 @@ def is_url(source: str) -> bool:
 
 
 def file_name(source: str) -> str:
-    """What `ingest` calls the download. Its last part may name a signal or give a date."""
+    """The file name under which `ingest` reads a download. It may give a signal's name or a
+    date."""
     return unquote(re.split("[?#]", source)[0])
 
 

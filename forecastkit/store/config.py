@@ -1,4 +1,4 @@
-"""forecastkit.toml."""
+"""Reads a project's settings from forecastkit.toml."""
 
 import tomllib
 from pathlib import Path

@@ -29,14 +29,14 @@ Tensors = dict[str, np.ndarray]
 
 
 def slug(name: str) -> str:
-    """A file name for any text: it cannot leave its folder, or collide where case is ignored."""
+    """A safe file name for any text. It stays in its folder, and is unique even ignoring case."""
     plain = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:60]
     return f"{plain}-{_digest(name.encode(errors='replace'))[:8]}".lstrip("-")
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Names the file in whatever goes wrong while decoding it."""
+    """Turns any error in decoding a file into a `DamagedFileError` that names the file."""
     try:
         yield
     except _FAULTS as error:
@@ -116,8 +116,11 @@ def _description(content: bytes, path: Path) -> Meta:
 
 
 def _sealed(content: bytes) -> bytes:
-    """Fills in the file's last seal with a checksum of all the rest. Parquet's own checksums leave
-    out its footer, where one wrong bit can rename a column or change a frequency."""
+    """Writes a checksum of the whole file into its `seal` field.
+
+    Parquet's own checksums leave out its footer, where one wrong bit can rename a column or change
+    a frequency.
+    """
     head, seal, tail = content.rpartition(_SEAL.encode())
     return b"%b%b%08x%b" % (head, seal, zlib.crc32(tail[8:], zlib.crc32(head)), tail[8:])
 

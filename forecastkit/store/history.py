@@ -1,4 +1,4 @@
-"""What the last few ingests replaced, to take them back or to mend a damaged file."""
+"""Keeps the files that the last few ingests replaced, to undo them or to repair damage."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -16,7 +16,7 @@ class History:
         self._directory = directory
 
     def undoable(self, files: Mapping[str, bytes | None], label: str) -> Files:
-        """Those of the files that change anything, with a copy of what they replace."""
+        """Drops the files that would change nothing, and adds backups of those being replaced."""
         before = {name: self._directory.get(name) for name in files}
         changed = {name: content for name, content in files.items() if content != before[name]}
         if not changed:
@@ -32,7 +32,7 @@ class History:
         return changed | copies
 
     def undo_files(self) -> tuple[str, Files]:
-        """The label of the latest undoable change, and the files that take it back."""
+        """The label of the latest undoable change, and the files that reverse it."""
         steps = self._steps()
         if not steps:
             raise InputError(f"there is no ingest to undo; the last {UNDO_DEPTH} are kept.")
@@ -47,7 +47,7 @@ class History:
 
     @contextmanager
     def advising(self, name: str, otherwise: str) -> Iterator[None]:
-        """Says how to mend this file if it proves damaged: by `undo` if a sound copy is kept."""
+        """If this file proves damaged, adds advice to the error: `undo`, if a good copy is kept."""
         try:
             yield
         except DamagedFileError as error:
@@ -63,7 +63,7 @@ class History:
                 if files.get(name) is not None:
                     times = "once" if len(labels) == 1 else f"{len(labels)} times"
                     return (
-                        f"Run `forecastkit undo` {times}, which puts back a sound copy, and then "
+                        f"Run `forecastkit undo` {times}, which restores a good copy, and then "
                         f"repeat the {' and the '.join(reversed(labels))}."
                     )
         return None

@@ -1,7 +1,8 @@
-"""A directory whose files change all together or not at all.
+"""A directory whose files change atomically: all together, or not at all.
 
-New files are staged first. Renaming the journal into place commits them; they are then moved to
-their names, and whoever next takes the lock finishes that if the writer was killed.
+New files are first written to a staging folder. Renaming the journal into place commits them, and
+they are then moved to their final names. If the writer is killed, the next job to take the lock
+finishes the move.
 """
 
 import json
@@ -27,7 +28,8 @@ Files = dict[str, bytes | None]
 
 _TRACES = (".lock", ".staging", "project.json")
 _OUR_NAME = re.compile(r"(([\w-]+-)?[0-9a-f]{8}|-?\d+-\d\d|\d+|step)(\.[a-z]+)?", re.ASCII)
-"""A slug, a month or a number. A copy by hand or by a sync program is named otherwise."""
+"""The names that we give to files: a slug, a month or a number. Copies made by hand or by a sync
+program do not match."""
 
 
 class Directory:
@@ -42,7 +44,7 @@ class Directory:
 
     @contextmanager
     def locked(self, *, to_write: bool = False) -> Iterator[None]:
-        """Keeps other jobs out. It nests. Never wait for input or output while holding it."""
+        """Holds the project's lock. It is reentrant. Never wait for a pipe while holding it."""
         # A read-only project can still be read, and a look into any other folder leaves no trace.
         used = to_write or any((self.root / name).exists() for name in _TRACES)
         if not (used and os.access(self.root, os.W_OK)):
@@ -65,7 +67,7 @@ class Directory:
             yield
 
     def read(self, pattern: str) -> dict[str, bytes]:
-        """The contents of the files that match, all from one moment."""
+        """Reads the files that match a pattern, as one consistent snapshot."""
         with self.locked():
             return {name: (self.root / name).read_bytes() for name in self.names(pattern)}
 
@@ -73,7 +75,7 @@ class Directory:
         return self.read(name).get(name)
 
     def names(self, pattern: str) -> list[str]:
-        """The files that match. A wildcard stands only for names of the kinds that we give."""
+        """The names of the files that match a pattern. Wildcards skip stray copies."""
         wild = ["*" in part for part in pattern.split("/")]
         with self.locked():
             paths = (path for path in self.root.glob(pattern) if path.is_file())
@@ -87,7 +89,7 @@ class Directory:
         return ours
 
     def pass_over(self, name: str) -> None:
-        """Says, once, that a stray file is not read. Hidden ones are the system's own."""
+        """Warns, once, that a stray file is ignored. Hidden files are ignored silently."""
         if name not in self._strays and not Path(name).name.startswith("."):
             log.warning(
                 "%s is a stray copy, and is not read. Move it away or, if it is the one to keep, "
@@ -119,7 +121,7 @@ class Directory:
                 self._settle()
 
     def _make_folder(self, folder: Path) -> None:
-        """Refuses now what could not be finished once the change is committed."""
+        """Makes a folder, or checks that it is writable, so that a commit cannot fail half way."""
         if not folder.is_dir():
             self._make_folder(folder.parent)
             folder.mkdir()

@@ -44,7 +44,7 @@ class ModelStore:
 
 
 class Cache:
-    """Results by a key that names all they depend on. Losing or damaging one costs only time."""
+    """Results, each under a key that covers all its inputs. A lost or damaged one is recomputed."""
 
     def __init__(self, root: Path) -> None:
         self._root = root
@@ -77,7 +77,8 @@ class Cache:
         shutil.rmtree(self._root / encoding.slug(group), ignore_errors=True)
 
     def prune(self, group: str, unused_for: timedelta, most_bytes: int) -> None:
-        """Drops the tensors that nothing has read for a while, and the stalest of any too many."""
+        """Deletes tensors unused for `unused_for`, and the least recently used over
+        `most_bytes`."""
         with suppress(OSError):
             paths = (self._root / encoding.slug(group)).glob("*.safetensors")
             oldest, total = time.time() - unused_for.total_seconds(), 0

@@ -22,10 +22,8 @@ Table = Literal["static", "edges", "hierarchy", "aliases"]
 
 log = logging.getLogger(__name__)
 
-_WITHOUT_VALUES = (
-    "Failing that, delete it and ingest all of the signal's releases again, for they go with it."
-)
-_WITHOUT_COVERAGE = "Failing that, delete it: no value is lost, and ingest makes a new one."
+_WITHOUT_VALUES = "If there is none, delete the file and ingest all of the signal's releases again."
+_WITHOUT_COVERAGE = "If there is none, delete it. No value is lost, and ingest makes a new one."
 
 
 class ObservationStore:
@@ -34,7 +32,7 @@ class ObservationStore:
         self._history = History(directory)
 
     def archive(self) -> Archive:
-        """Everything, as it stands now. A signal is decoded when it is first used."""
+        """A snapshot of all the stored data. Each signal is decoded when it is first used."""
         with self._directory.locked():
             files = self._directory.read("data/observations/*.parquet")
             levels = self._directory.read("data/levels/observations/*.parquet")
@@ -52,7 +50,7 @@ class ObservationStore:
         )
 
     def ledger(self, name: str, levels: bool = False) -> Ledger | None:
-        """A signal's, or that of the `levels` that it was derived from."""
+        """A signal's ledger or, with `levels`, the ledger of its untransformed levels."""
         values, runs = _signal_files(name, levels)
         with self._directory.locked():
             content = self._directory.get(values)
@@ -93,7 +91,7 @@ class ObservationStore:
         return encoding.decode_table(content, self._directory.root / name)[0]
 
     def aliases(self) -> dict[str, str]:
-        """The location that each other name stands for."""
+        """Maps each alias to the location that it stands for."""
         table = self.table("aliases")
         return {} if table is None else dict(zip(table["alias"], table["location"], strict=True))
 
@@ -107,7 +105,7 @@ class ObservationStore:
         return self._history.undo_files()
 
     def _signal_name(self, file: str, content: bytes) -> str | None:
-        """The signal that a file holds, or None for a copy of another signal's file."""
+        """The name of the signal in a file, or None if the file is a stray copy."""
         with self._history.advising(file, _WITHOUT_VALUES):
             name: str = encoding.decode_meta(content, self._directory.root / file)["name"]
         if _signal_files(name)[0] == file:

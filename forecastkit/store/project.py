@@ -1,4 +1,4 @@
-"""A project directory: the one way in and out for everything that is stored."""
+"""A project directory. Everything that is stored is read and written through `Project`."""
 
 import os
 from collections.abc import Iterator
@@ -19,9 +19,10 @@ _MARKER = "project.json"
 
 
 class Project:
-    """Each store reads its part, and turns changes into files for `commit` to write together.
+    """A project, with one store for each kind of thing that it holds.
 
-    Read, change and commit inside one `with project.locked()`, or another job's change is lost.
+    Stores do not write. They return files, which `commit` writes together. Read, change and commit
+    inside one `with project.locked()`, or another job's change may be lost.
     """
 
     def __init__(self, root: PathLike | None = None, *, create: bool = False) -> None:
@@ -53,7 +54,7 @@ class Project:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Keeps other jobs out. It nests. Never wait for input or output while holding it."""
+        """Holds the project's lock. It is reentrant. Never wait for a pipe while holding it."""
         self.root.mkdir(parents=True, exist_ok=True)
         with self._directory.locked(to_write=True):
             yield

@@ -1,4 +1,4 @@
-"""Stored forecasts and the details that go with them, a file for each model and month."""
+"""Stored forecasts and their details, in one file for each model and month."""
 
 from collections.abc import Mapping
 
@@ -46,9 +46,9 @@ class ResultStore:
         return table if len(table) else None
 
     def round_files(self, forecasts: Forecasts, details: Mapping[str, pd.DataFrame]) -> Files:
-        """Stores rounds with their details, and drops those of the rounds that they replace.
+        """The files that store some rounds with their details, replacing any earlier details.
 
-        Only the details `replaced` stay, since they hold earlier rows that were to be kept.
+        Details of the kind `replaced` are never dropped, since they archive earlier forecasts.
         """
         model_id, files = forecasts.model_id, self.forecast_files(forecasts)
         replaced = forecasts.table[_ROUND].drop_duplicates()
@@ -67,7 +67,7 @@ class ResultStore:
         return self._read(f"details/{kind}", model_id)
 
     def sent(self) -> list[tuple[str, str]]:
-        """The models that were last written out, newest first, each with its file's name or `-`."""
+        """The models last written out, newest first, each with its file name or `-`."""
         content = self._directory.get(_SENT)
         notes = encoding.decode_json(content, self._directory.root / _SENT) if content else {}
         return [(model_id, name) for model_id, name in notes.get("sent", [])]
@@ -87,7 +87,7 @@ class ResultStore:
     def _merged(
         self, folder: str, model_id: str, table: pd.DataFrame, replaced: pd.DataFrame | None = None
     ) -> Files:
-        """The files with `table` in place of the stored rows of its rounds and those `replaced`."""
+        """The files that add `table`, and drop stored rows of its rounds and of `replaced`."""
         files: Files = {}
         added, dropped = _by_month(table), {} if replaced is None else _by_month(replaced)
         for month in {**added, **dropped}:
@@ -114,6 +114,6 @@ def _by_month(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def _among(table: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
-    """Which rows are of the others' dates and targets."""
+    """Which rows of `table` have a reference date and target that occur in `others`."""
     rounds = pd.MultiIndex.from_frame(others[_ROUND].drop_duplicates())
     return pd.MultiIndex.from_frame(table[_ROUND]).isin(rounds)

@@ -1,4 +1,4 @@
-"""Letting several users work in one project: its lock, and the modes of what they make."""
+"""Lets several users work in one project, by sharing its lock and its file permissions."""
 
 import os
 import stat
@@ -13,7 +13,7 @@ _POLL_SECONDS = 0.05
 
 
 def share(path: Path, root: Path) -> None:
-    """Opens a new file or folder to all who may write the project's, whatever the umask."""
+    """Makes a new file or folder writable by all who can write the project, whatever the umask."""
     with suppress(OSError):  # Another user's, or on a disk without modes.
         project, own = root.stat(), path.stat()
         granted = project.st_mode & stat.S_ISGID
@@ -28,7 +28,7 @@ def share(path: Path, root: Path) -> None:
 
 
 class Lock:
-    """A project's lock. It nests, and raises `filelock.Timeout` after waiting."""
+    """A project's lock. It is reentrant, and raises `filelock.Timeout` if the wait is too long."""
 
     def __init__(self, root: Path, wait_seconds: float) -> None:
         self._path, self._wait_seconds = root / ".lock", wait_seconds
@@ -48,7 +48,7 @@ class Lock:
                 yield
 
     def _borrow(self) -> Iterator[None]:
-        """Another user's file can be locked through reading it, which filelock does not try."""
+        """Locks another user's lock file by opening it read-only, which filelock does not try."""
         import fcntl
 
         deadline = time.monotonic() + self._wait_seconds

@@ -1,4 +1,4 @@
-"""sources.toml, which lists what `pull` fetches, and the record of how far each source has got."""
+"""sources.toml, which lists what `pull` fetches, and the newest vintage pulled from each source."""
 
 import json
 import re
@@ -41,9 +41,9 @@ class Entry(Settings):
     full_snapshot: bool = False
     """Whether a release withdraws the values that it leaves out."""
     increments: bool | None = None
-    """Whether a reporting triangle holds increments, or totals."""
+    """Whether a reporting triangle holds increments rather than running totals."""
     blanks: Literal["unchanged", "withdrawn"] | None = None
-    """What a blank says of a value, where each column is a vintage."""
+    """What a blank cell means, in a file with a column for each vintage."""
     frequency: Unit | None = None
     """The period, where the times do not show it."""
     resample: str | None = None
@@ -55,11 +55,11 @@ class Entry(Settings):
     weeks: Literal["mmwr", "iso"] | None = None
     """How weeks are numbered."""
     week_label: Literal["first", "last"] | None = None
-    """Which day of its week a date is."""
+    """Whether a date is the first or the last day of its week."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark."""
     missing: tuple[str, ...] = ()
-    """Further marks for no value."""
+    """Further texts that mark a missing value."""
     encoding: str | None = None
     """The text encoding."""
     sheet: str | None = None

@@ -72,8 +72,8 @@ def test_a_hubs_folder_gives_a_model_for_each_subfolder(cli):
     [
         (ROW.replace(",7", ",8"), "also on line 2"),
         (ROW.replace("0.5,7", "0.9,NA"), "holds no value"),
-        (ROW.replace("0.5", "50"), "no quantile level"),
-        (ROW.replace("quantile", "quartile"), "no output type"),
+        (ROW.replace("0.5", "50"), "not a quantile level"),
+        (ROW.replace("quantile", "quartile"), "not an output type"),
     ],
 )
 def test_a_faulty_row_is_named(ingest, row, message):

@@ -74,7 +74,7 @@ def test_aliases_apply_whichever_goes_in_first(cli, ingest, exported, order):
         ("location,area\nA,1\nB,2\nC,big", "static", "line 4"),
         ("01,5\n06,39", "static", "no header"),
         ("01,06\n06,01", "edges", "no header"),
-        ("source,target,weight\n01,06,-1", "edges", "is no weight"),
+        ("source,target,weight\n01,06,-1", "edges", "is not a valid weight"),
         ("alias,location\nX,01\nX,06", "aliases", 'also stands for "01"'),
     ],
 )

@@ -1,4 +1,4 @@
-"""A table of forecasts, in the hubverse's columns or an older hub's, to checked `Forecasts`."""
+"""Reads a table of forecasts, in the hubverse's columns or an older hub's, and validates it."""
 
 import logging
 import re
@@ -37,7 +37,7 @@ ROLES = {
     "model_id": ("model_id", "model"),
 }
 _LABELS = ("location_name", "abbreviation", "population", "as_of", *names.REMARKS)
-"""Columns that describe a task without telling it from another."""
+"""Columns that describe a forecast task, but do not identify it."""
 _TYPES = ("quantile", "sample", "mean", "median", "pmf", "cdf")
 _AHEAD = re.compile(r"(-?\d{1,4}) (wk|day) ahead (.+)")
 
@@ -51,7 +51,7 @@ class Context:
     aliases: Mapping[str, str]
     hub: HubColumns = field(default_factory=HubColumns)
     wanted: Callable[[pd.DataFrame], np.ndarray] | None = None
-    """Which tasks will be used, if not all. The others may have repeated or missing values."""
+    """Selects the tasks that will be used. The others may have repeated or missing values."""
 
     @property
     def default_target(self) -> str | None:
@@ -66,7 +66,7 @@ class Context:
 
 
 def forecasts_in(table: Table, model_id: str, context: Context) -> list[Forecasts]:
-    """A `Forecasts` for each entry of the table's model column or, without one, for `model_id`."""
+    """Reads one `Forecasts` for each model. Without a model column, all rows are `model_id`'s."""
     source = by_vintage(table, context.archive.signals, context.target)
     renames = "=" in (context.target or "") and context.target not in context.archive.signals
     if renames and source is table:
@@ -132,7 +132,7 @@ def _locations(table: Table, column: Column | None, aliases: Mapping[str, str]) 
 def _targets(
     table: Table, column: Column | None, context: Context
 ) -> tuple[pd.Categorical, np.ndarray]:
-    """Each row's target, and the horizon inside it where it reads like `2 wk ahead inc death`."""
+    """Each row's target, and its horizon if the target has one, as `2 wk ahead inc death` does."""
     if column is None:
         return constant(context.default_target or "value", len(table)), np.full(len(table), np.nan)
     written = column.ids()
@@ -151,7 +151,7 @@ def _dates(
     ahead: np.ndarray,
     context: Context,
 ) -> dict[str, np.ndarray]:
-    """Works out each distinct combination of dates once, and spreads it over the rows."""
+    """Computes the date columns once for each distinct combination, and copies them to the rows."""
     given = {"horizon": whole_numbers(roles["horizon"]) if "horizon" in roles else ahead}
     for role in ("reference_date", "forecast_date", "target_end_date"):
         given[role] = np.full(len(table), "NaT", dtype=TIME)
@@ -174,7 +174,7 @@ def _dates(
 
 
 def _starts_late(issued: pd.Series, targets: pd.Categorical) -> np.ndarray:
-    """In the legacy hubs, a week ahead of a Tuesday to Friday is the Saturday after next."""
+    """In the legacy hubs, "1 wk ahead" of a Tuesday to Friday is the Saturday after next."""
     weekly = np.asarray(pd.Series(targets).str.startswith("wk "))
     return weekly & issued.dt.day_of_week.between(1, 4).to_numpy()
 
@@ -189,7 +189,7 @@ def _types(table: Table, roles: Mapping[str, Column]) -> pd.Categorical:
 
 
 def _ids(table: Table, column: Column | None, types: pd.Categorical) -> pd.Categorical:
-    """Levels in one spelling, nothing for a mean or a median, and other ids as they are."""
+    """Normalizes `output_type_id`: one spelling for each quantile level, and empty for points."""
     points, quantiles = np.asarray(types.isin(["mean", "median"])), np.asarray(types == "quantile")
     if column is None:
         if not points.all():
@@ -227,7 +227,7 @@ def _source(table: Table, value: Column) -> pd.DataFrame:
 def _unrepeated(
     table: Table, forecasts: Forecasts, models: pd.Categorical, wanted: np.ndarray
 ) -> np.ndarray:
-    """The rows to keep: one of each repeat, and of a round issued twice, the later issue."""
+    """Which rows to keep: one of each duplicate and, if a round was issued twice, the later."""
     rows = forecasts.table
     keep = np.ones(len(rows), dtype=bool)
     if table.find("forecast_date"):

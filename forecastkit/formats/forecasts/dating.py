@@ -1,4 +1,4 @@
-"""Placing a file's forecasts in time: their rounds, horizons and what they could see."""
+"""Works out the rounds, horizons and as-of dates of a file's forecasts."""
 
 import logging
 from collections.abc import Iterator
@@ -15,8 +15,11 @@ GIVEN = ["reference_date", "forecast_date", "horizon", "target_end_date"]
 
 
 def placed(given: pd.DataFrame, expected: Frequency | None, where: str) -> pd.DataFrame:
-    """`reference_date,horizon,target_end_date,as_of` by time rules 3 and 4, for one target's rows
-    of `GIVEN`. `expected` is the frequency of the signal that they seem to be about."""
+    """Computes `reference_date,horizon,target_end_date,as_of` from one target's `GIVEN` columns.
+
+    Where a horizon and the dates disagree, the dates decide. `expected` is the frequency of the
+    signal that the forecasts seem to be about.
+    """
     frequency = _frequency(given, expected)
     reference, issued, end = (given[name].to_numpy(TIME) for name in GIVEN if name != "horizon")
     stated = given["horizon"].to_numpy(float)
@@ -87,6 +90,6 @@ def _note_other_horizons(rows: pd.DataFrame, where: str) -> None:
     if len(rows):
         row = rows.iloc[0]
         log.warning(
-            "%s: horizon %d does not lead from %s to %s. Horizons are counted from the dates.",
+            "%s: horizon %d does not match the dates %s and %s. Horizons are taken from the dates.",
             *(where, row["horizon"], spell(row["reference_date"]), spell(row["target_end_date"])),
         )

@@ -1,4 +1,4 @@
-"""Forecast files and folders to `Forecasts`, and back."""
+"""Reads forecasts from files and folders, and writes them."""
 
 import csv
 import io
@@ -46,8 +46,8 @@ def read_forecasts(
     spelling: Spelling | None = None,
     hub_columns: HubColumns | None = None,
 ) -> list[Forecasts]:
-    """The models in a file, in standard input (`-`), in a folder of one model's rounds, or in a
-    folder of such folders. `target` is what a file without a target column is about."""
+    """Reads each model in a file, standard input (`-`), a folder of one model's rounds, or a folder
+    of such folders. `target` is used for a file that has no target column."""
     context = Context(archive, target, aliases or {}, hub_columns or HubColumns())
     parts: dict[str, list[Forecasts]] = defaultdict(list)
     for model_id, paths in files_by_model(source).items():
@@ -62,7 +62,7 @@ def read_forecasts(
 
 
 def read_packed(source: str, context: Context) -> list[Packed]:
-    """As `read_forecasts`, with only a piece of the files in memory as text at any time."""
+    """Like `read_forecasts`, but holds only a piece of the files in memory as text at a time."""
     parts: dict[str, list[Packed]] = defaultdict(list)
     for model_id, paths in files_by_model(source).items():
         with _spelled_by_ingest(None):
@@ -97,7 +97,8 @@ def joined(parts: Sequence[Forecasts], where: str) -> Forecasts:
 def forecast_bytes(
     forecasts: Forecasts, file_name: str, sheets: Mapping[str, pd.DataFrame] | None = None
 ) -> bytes:
-    """The forecasts as their file had them, with the values changed, or as a hubverse table."""
+    """Encodes forecasts in the format that `file_name` suggests. A CSV keeps the layout of the file
+    that they came from, if there was one, and is otherwise a hubverse table."""
     rows = forecasts.table[[*forecasts.task_columns, *OUTPUT]]
     if file_name.lower().endswith(".parquet"):
         return _parquet(rows, forecasts.source)
@@ -129,6 +130,7 @@ def files_by_model(source: str) -> dict[str, list[str]]:
 
 @contextmanager
 def _spelled_by_ingest(spelling: Spelling | None) -> Iterator[None]:
+    """If an error suggests a flag that only `ingest` has, adds how to use `ingest`."""
     try:
         yield
     except InputError as error:
@@ -141,8 +143,8 @@ def _spelled_by_ingest(spelling: Spelling | None) -> Iterator[None]:
 
 
 def _packed(paths: Sequence[str], model_id: str, context: Context) -> list[Packed]:
-    """A piece may lack what tells how its file is spelled, or which columns matter. Then, and
-    only then, each file is read whole."""
+    """Reads files in pieces. If a piece is too small to show how its file is written, or which
+    columns matter, it starts again and reads each file whole."""
     piped = [Source.read("-")] if paths == ["-"] else []
 
     def read(pieces: Callable[[Source], Iterable[Table]]) -> list[Packed]:
@@ -213,14 +215,14 @@ def _as_written(source: pd.DataFrame, values: np.ndarray) -> str:
 
 
 def _safe(column: pd.Series) -> np.ndarray:
-    """The cells as they were, but for an apostrophe before any bare formula."""
+    """The cells unchanged, except that an apostrophe is put before any spreadsheet formula."""
     cells = column.astype("category")
     names = pd.Series(cells.cat.categories, dtype=object)
     return defused(names).mask(names.str.startswith("'"), names).to_numpy()[cells.cat.codes]
 
 
 def _parquet(rows: pd.DataFrame, source: pd.DataFrame | None) -> bytes:
-    """The hubverse's columns and types, in the order of the forecasts' own file if it had them."""
+    """Encodes Parquet with the hubverse's types, keeping the column order of any source file."""
     own = [] if source is None else [key_of(name) for name in source]
     rows = rows[own] if sorted(own) == sorted(rows) else rows
     sink = pa.BufferOutputStream()

@@ -1,4 +1,4 @@
-"""A hub's own columns for the round and the target, put under the usual names."""
+"""Renames a hub's own columns for the round and the target to the usual names."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -12,20 +12,20 @@ from forecastkit.formats.tables.table import Table, key_of
 
 @dataclass(frozen=True)
 class HubColumns:
-    """How a hub's files state their round and target, where the usual names would not do."""
+    """How a hub's files give their round and target, if not in the usual columns."""
 
     round_dates: tuple[str, ...] = ()
     """The columns that may hold a round's date."""
     named_rounds: Mapping[str, str] = field(default_factory=dict)
     """The date of each round that has a name."""
     target_keys: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """The cells that stand for each target."""
+    """For each target, the value that it has in each of the hub's target columns."""
     end_date: str = ""
-    """The column of a forecast's period."""
+    """The column that holds the end date of the forecast's period."""
 
 
 def in_usual_columns(table: Table, hub: HubColumns) -> Table:
-    """A named round without a date column is known by its file's name."""
+    """Renames the columns. Without a date column, the round's name is read from the file name."""
     cells = table.cells
     if dates := table.find(*map(key_of, hub.round_dates)):
         cells = cells.drop_columns([dates.header]).append_column("reference_date", dates.cells)

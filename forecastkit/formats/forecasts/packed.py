@@ -1,4 +1,4 @@
-"""Forecasts at 16 bytes a row, for when a whole hub's would not fit in memory as tables."""
+"""Holds forecasts in 16 bytes a row, so that a whole hub's forecasts fit in memory."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -28,14 +28,15 @@ class _Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Packed:
-    """One model's forecasts: each task's columns once, and two numbers and a value for each row."""
+    """One model's forecasts. Each task is stored once, and each row as a task number, an id number
+    and a value."""
 
     model_id: str
     table: pd.DataFrame
     """A row for each task and output type: the task columns, `output_type` and `as_of`."""
     _ids: pd.Index
     _parts: Sequence[_Rows]
-    """Their tasks are the labels of `table`, which may have lost some."""
+    """The rows. Their task numbers index `table`, from which `where` may have removed tasks."""
     _origin: str = ""
 
     @classmethod
@@ -48,8 +49,8 @@ class Packed:
 
     @classmethod
     def joined(cls, parts: Sequence[Self], origin: str) -> Self:
-        """Takes over the rows of parts that may share tasks. Of a round that was issued twice,
-        the later issue is kept."""
+        """Merges parts that may share tasks, reusing their arrays. If a round was issued twice, the
+        later issue is kept."""
         if len(parts) == 1:
             return parts[0]
         stacked = pd.concat([part.table for part in parts], ignore_index=True)
@@ -91,7 +92,7 @@ class Packed:
         return [name for name in self.table if name not in ("output_type", "as_of")]
 
     def blocks(self) -> Iterator[tuple[Block, pd.Series]]:
-        """Every row, in blocks of moderate size, each with the ids that its `rows` point into."""
+        """Yields blocks of moderate size, each with the output type ids that its `rows` index."""
         sizes = np.zeros(self._count, dtype=np.int64)
         for each in self._parts:
             sizes += np.bincount(each.tasks, minlength=len(sizes))
@@ -137,7 +138,7 @@ class Packed:
 
 
 def _blocks(rows: pd.DataFrame, tasks: int) -> Iterator[Block]:
-    """Where all tasks list the same ids in the same order, as most do, only the first is sorted."""
+    """Like `Forecasts.blocks`, but quicker where all tasks list the same ids in the same order."""
     width, rest = divmod(len(rows), max(tasks, 1))
     if width and not rest:
         task, kinds, ids = (_comparable(rows[c]).reshape(-1, width) for c in ("task", *OUTPUT[:2]))

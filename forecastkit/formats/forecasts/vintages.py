@@ -1,7 +1,8 @@
-"""An institution's point forecasts, laid out by vintage and period, to the hubverse's columns.
+"""Converts an institution's point forecasts, by vintage and period, to the hubverse's columns.
 
-The layouts are those of the Survey of Professional Forecasters and the Greenbook: a row a forecast,
-a column a horizon (`RGDP2`, `gRGDPF1`), or a column a vintage (`gRGDP_19670329`).
+The layouts are those of the Survey of Professional Forecasters and the Greenbook. They have a row
+for each forecast, a column for each horizon (`RGDP2`, `gRGDPF1`), or a column for each vintage
+(`gRGDP_19670329`).
 """
 
 import logging
@@ -66,7 +67,7 @@ def _cells(values: Iterable[object]) -> pa.Array:
 def _target(
     name: str, signals: Mapping[str, Signal], lone: str | None, frequency: Frequency | None
 ) -> str:
-    """A quarter's forecast of a monthly signal is of the quarter's mean."""
+    """The target's name. A quarterly forecast of a monthly signal is of the quarter's mean."""
     about = name if name in signals else lone
     if about and about in signals and frequency and signals[about].frequency.days < frequency.days:
         return f"{about} {frequency.unit}:mean"
@@ -74,7 +75,7 @@ def _target(
 
 
 _Long = tuple[Table, np.ndarray, np.ndarray, Times]
-"""A table that ends with its values, and each row's variable, date of issue and period."""
+"""A table whose last column is the value, then each row's variable, issue date and period."""
 
 
 def _long(table: Table) -> _Long | None:
@@ -92,7 +93,8 @@ def _long(table: Table) -> _Long | None:
 
 
 def _horizons(table: Table) -> _Long | None:
-    """The SPF's `1` is the quarter before the survey. The Greenbook counts back and forward."""
+    """Reads a column for each horizon. In the SPF, `1` is the quarter before the survey. In the
+    Greenbook, `B1` is one quarter back and `F1` is one forward."""
     found = _matching(table, _BY_HORIZON)
     year, quarter, vintage = table.find("year"), table.find("quarter"), table.find(*_VINTAGE)
     if len(found) < 2:
@@ -145,7 +147,8 @@ def _stacked(
 
 
 def as_growth(forecasts: Forecasts) -> Forecasts:
-    """Point forecasts of levels as annualised growth, each within its own round and so its base."""
+    """Converts point forecasts of levels to annualised growth. Growth is computed within each
+    round, because the base year may differ between rounds."""
     table = forecasts.table
     frequency = Frequency.infer(table["target_end_date"].dropna().to_numpy(TIME))
     points = table["output_type"].isin(["mean", "median"]).all()

@@ -24,7 +24,7 @@ def distinct_times(releases: Sequence[Release], *more: np.ndarray) -> np.ndarray
 
 
 def lone_frequency(time: np.datetime64) -> Frequency:
-    """What a single time is taken for, until a second one shows the frequency."""
+    """The frequency to assume for a single time, until a second time shows the real one."""
     only = pd.Timestamp(time)
     if only != only.normalize():
         return Frequency("minute" if only.minute else "hour")
@@ -35,7 +35,8 @@ def lone_frequency(time: np.datetime64) -> Frequency:
 def frequency_of(
     releases: Sequence[Release], unit: Unit | None, *stored: np.ndarray
 ) -> Frequency | None:
-    """The frequency that `unit`, the files' spelling or the times show; None for a single time."""
+    """The frequency, from `unit`, else the way periods are written, else the spacing of the times.
+    Returns None for a single time."""
     times = distinct_times(releases, *stored)
     inferred = Frequency.infer(times)
     if unit is None:
@@ -84,7 +85,7 @@ def without_filler(release: Release, stored: Frequency | None) -> Release:
 
 
 def names_longer(releases: Sequence[Release], stored: Frequency) -> bool:
-    """Whether months are only the names of a stored signal's quarters or years."""
+    """Whether the files name the stored signal's quarters or years by one of their months."""
     months = Frequency("month").index(distinct_times(releases))
     named = {each.unit for each in releases} - {None}
     every = round(stored.days / Frequency("month").days)
@@ -92,14 +93,14 @@ def names_longer(releases: Sequence[Release], stored: Frequency) -> bool:
 
 
 def _by_dates(times: np.ndarray, inferred: Frequency) -> Frequency:
-    """Days, where each has one time, at an hour that varies."""
+    """Treats times as daily if there is one a day, even though the hour varies."""
     steps = np.diff(times.astype("datetime64[D]")).astype(int)
     daily = inferred.subdaily and len(steps) > 2 and steps.all() and np.median(steps) == 1
     return Frequency("day") if daily else inferred
 
 
 def _by_working_days(times: np.ndarray, inferred: Frequency) -> Frequency:
-    """Months or longer, where each time is about the first, or about the last, day of its own."""
+    """Treats times as monthly or longer if all are near the start, or the end, of their months."""
     months, days = Frequency("month"), pd.DatetimeIndex(times).day
     ends = months.end_of(times)
     at_edges = (days <= 4).all() or (days >= 25).all()
@@ -109,7 +110,7 @@ def _by_working_days(times: np.ndarray, inferred: Frequency) -> Frequency:
 
 
 def _refuse_uneven(releases: Sequence[Release], times: np.ndarray, inferred: Frequency) -> None:
-    """One mistyped Friday among Saturdays would otherwise make a weekly signal daily."""
+    """Refuses a time that is out of step: one Friday among Saturdays would make the data daily."""
     gaps = np.diff(inferred.index(times))
     usual = int(np.sort(gaps)[len(gaps) // 2])
     if len(gaps) >= 3 and usual >= 4 and inferred.unit not in LONG_UNITS and (gaps % usual).any():
@@ -139,7 +140,7 @@ def check_calendar(releases: Sequence[Release], frequency: Frequency, *stored: n
 
 
 def remedy(found: Frequency | None, stored: Frequency) -> str:
-    """The flags that make a file of one frequency fit a signal of another, as advice."""
+    """Advice on the flags that make a file of one frequency fit a signal of another."""
     other = "give it a signal of its own with --signal"
     if found and found.days < stored.days and stored.unit != "minute":
         return f"pass --resample {stored.unit}:sum or {stored.unit}:mean, or {other}"
@@ -151,7 +152,7 @@ def remedy(found: Frequency | None, stored: Frequency) -> str:
 
 
 def check_span(releases: Sequence[Release], frequency: Frequency, stored: np.ndarray) -> None:
-    """Refuses a calendar too long to lay out, as a mistyped year makes beside `stored` times."""
+    """Refuses a calendar that is too long to hold in memory, as a mistyped year can cause."""
     times = distinct_times(releases)
     every = np.concatenate([times, stored])
     length = int(np.ptp(frequency.index(every))) + 1
@@ -166,7 +167,8 @@ def check_span(releases: Sequence[Release], frequency: Frequency, stored: np.nda
 
 
 def stray_time(releases: Sequence[Release], stored: np.ndarray) -> tuple[str, str] | None:
-    """Where a time lies decades from all the others, and that time."""
+    """Finds a time that lies decades from all others. Returns its place in the file, and the
+    time."""
     own, times = distinct_times(releases), distinct_times(releases, stored)
     for odd, rest in ((times[-1], times[:-1]), (times[0], times[1:])):
         far = len(rest) > 1 and np.abs(rest - odd).min() > max(np.ptp(rest), _DECADES)
@@ -210,7 +212,7 @@ def check_duplicates(release: Release) -> None:
 
 
 def a_version_a_day(rows: pd.DataFrame) -> pd.DataFrame:
-    """Versions as dates, where the last of a day wins."""
+    """Truncates versions to dates, keeping each day's last value."""
     stamps = rows["version"].to_numpy(TIME)
     if not (seconds(pd.unique(stamps[~np.isnat(stamps)])) % DAY).any():
         return rows

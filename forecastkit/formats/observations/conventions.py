@@ -1,4 +1,4 @@
-"""Ways of writing periods that only a whole column explains, each rewritten in a plain one."""
+"""Rewrites periods whose meaning shows only in a whole column, such as fiscal years."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ _MEASURED = re.compile(r"(.*\S) +((?:19|20)\d\d(?:[-_ ]?[a-z]{1,2} ?\d\d?)?)", r
 
 
 def with_plain_periods(table: Table, layout: Layout, notes: Notes) -> Table:
-    """The table with its column of times, or else the times among its headers, respelled."""
+    """Rewrites the periods in the time column or, if there is none, in the headers."""
     time = time_columns(table, layout.time)
     if table.spelling.date_format or len(time) > 1:
         return table
@@ -39,7 +39,8 @@ def with_plain_periods(table: Table, layout: Layout, notes: Notes) -> Table:
 
 
 def _with_plain_headers(table: Table, notes: Notes) -> Table:
-    """A nameless column after a period holds its flags, and a corner such as TIME names the row."""
+    """Rewrites the periods in the headers. It drops a nameless column of flags after a period, and
+    a corner cell such as TIME, which labels the header row."""
     headers = _without_measure([each.name for each in table.columns])
     dated = list(map(is_time, headers))
     if not any(dated):
@@ -80,7 +81,7 @@ def _plain(texts: list[str], key: str, table: Table, notes: Notes) -> list[str]:
 
 
 def _are_split_years(texts: Sequence[str], key: str, table: Table) -> bool:
-    """Fiscal years or seasons. 2004-05 is no month if 2005-06 is the next time."""
+    """Whether the texts are fiscal years or seasons. 2004-05 is not May if 2005-06 follows it."""
     spans = [re.fullmatch(YEAR_SPAN, text) for text in texts]
     follow = all(each and (int(each[2]) - int(each[1])) % 100 == 1 for each in spans)
     finer = table.spelling.weeks or re.search(f"{WEEKLY}|{MONTHLY}", key)
@@ -88,14 +89,14 @@ def _are_split_years(texts: Sequence[str], key: str, table: Table) -> bool:
 
 
 def _with_last_zeros(texts: list[str]) -> list[str]:
-    """Saved as a number, October's 2024.10 is 2024.1."""
+    """Restores the zero that October's 2024.10 loses when it is saved as a number."""
     padded = any(re.fullmatch(r"\d{4}\.0\d", text) for text in texts)
     late = any(max(pair) == min(pair) + "1" for pair in pairwise(texts))  # Beside November.
     return _replaced(r"(\d{4}\.\d)", r"\g<1>0", texts) if padded or late else texts
 
 
 def _with_quarters(texts: list[str]) -> list[str]:
-    """KW is a German week and a Dutch quarter. Only quarters stop at 4, year after year."""
+    """Rewrites Dutch quarters. KW is also a German week, but only quarters stop at 4 each year."""
     texts = _replaced(r"(\d{4})jj00", r"\1", texts)
     marked = [each for text in texts if (each := re.fullmatch(r"(\d{4})kw(\d\d)", text, re.I))]
     longer = len({each[1] for each in marked}) > 1 or len(marked) < len(texts)

@@ -1,4 +1,4 @@
-"""Counting cases into vintages: how many of each period's had been reported by each date."""
+"""Counts a line list into vintages: how many of each period's cases were reported by each date."""
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,11 @@ from forecastkit.formats import limits
 
 
 def vintages(cases: pd.DataFrame, frequency: Frequency, until: pd.Timestamp) -> pd.DataFrame:
-    """A signal's changes from cases' `location,time,version`, for the periods ended by `until`.
+    """Counts cases (`location,time,version`) into changes, for the periods that end by `until`.
 
-    A period stands at 0 from its end. But a series exists only from its first report, and a period
-    from the first report of a case that old, so that no vintage shows a trace of a later report.
+    A period's count is 0 from its end until its first report. To keep later reports from showing in
+    earlier vintages, a series exists only from its first report, and a period only once a case at
+    least that old has been reported.
     """
     ids = cases["location"].cat.remove_unused_categories().array
     periods = np.arange(frequency.index(cases["time"].min()), frequency.round_after(until))
@@ -40,10 +41,10 @@ def vintages(cases: pd.DataFrame, frequency: Frequency, until: pd.Timestamp) -> 
 
 
 def continued(counted: Signal, stored: Signal, version: pd.Timestamp) -> pd.DataFrame:
-    """The rows that a fresh extract adds to a stored signal.
+    """The rows that a new extract of a line list adds to the stored signal.
 
-    Later reports are added to the stored counts on their own dates. Whatever else differs has been
-    corrected or withdrawn, which is known only from the extract's own `version`.
+    New reports are added to the stored counts on their report dates. Any other difference is a
+    correction or a deletion, and is dated by the extract's own `version`.
     """
     names, since = sorted({*counted.locations, *stored.locations}), stored.versions[-1]
     spans = (*counted.span, *stored.span)

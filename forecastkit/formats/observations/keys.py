@@ -1,4 +1,4 @@
-"""Which columns tell a table's series apart, by their names and by what they hold."""
+"""Finds the columns that identify a table's series, from their names and their contents."""
 
 import re
 from collections.abc import Sequence
@@ -16,25 +16,25 @@ from forecastkit.formats.tables.spellings import is_time
 from forecastkit.formats.tables.table import Column, Table, categorical, constant
 
 Labels = dict[str, dict[str, str]]
-"""By column and then by series, the text that all of the series' rows have there."""
+"""Descriptive text that is constant within a series, by column and then by series."""
 
 _RESERVED = ("", "signal", "location", "time", "version", "value", "lag", "first", "last")
 _NOT_NAMES = {*names.VALUE, *names.TIME, *names.PART_OF, *names.SIGNAL, *names.VERSION}
 _NOT_NAMES |= {*names.VERSION_END, "output_type", "output_type_id"}
 _LEADING = 60
-"""A wide table's names are among its first columns."""
+"""Only this many leading columns are searched for keys."""
 _LEAST_SHARED = 0.25
-"""The share of a series' rows that must repeat for a column to split it. Fewer are duplicates."""
+"""A column is a key only if this share of the rows that it splits would otherwise be duplicates."""
 _LEAST_RECURRENT = 0.8
-"""The share of the periods in which a number must turn up, to be a code."""
+"""A number is taken for a code only if it occurs in this share of the periods."""
 
 
 def key_columns(
     table: Table, cell: Sequence[Column], taken: Sequence[Column]
 ) -> list[Column | None]:
-    """The location, if there is one, and any further columns that tell series apart.
+    """The location column, or None, followed by any further columns that identify series.
 
-    `cell` are the columns of the time, the version and the signal, and `taken` all with a role.
+    `cell` holds the time, version and signal columns. `taken` holds all that already have a role.
     """
     if names.is_export(table):
         return [*table.columns[1 : table.columns.index(table.named("time"))]]
@@ -59,7 +59,7 @@ def key_columns(
 
 
 def naming_columns(table: Table, taken: Sequence[Column]) -> list[Column]:
-    """Those that hold names or codes, rather than amounts, times, flags or remarks."""
+    """The columns that hold names or codes, rather than amounts, times, flags or remarks."""
     spare = [each for each in table.columns[:_LEADING] if each not in taken]
     spare = [each for each in spare if each.key not in _NOT_NAMES and not names.is_remark(each)]
     spare = [each for each in spare if not (each.key and names.counts_rows(each))]
@@ -67,7 +67,7 @@ def naming_columns(table: Table, taken: Sequence[Column]) -> list[Column]:
 
 
 def numbered_columns(table: Table, cell: Sequence[Column], taken: Sequence[Column]) -> list[Column]:
-    """Those of codes in digits. Unlike amounts, each code turns up period after period."""
+    """The columns of numeric codes. Unlike an amount, a code recurs in period after period."""
     spare = [each for each in table.columns[:_LEADING] if each not in taken and not has_role(each)]
     spare = [each for each in spare if each.key not in names.VALUE and not names.is_coded(each)]
     spare = [each for each in spare if _looks_coded(each)]
@@ -81,7 +81,8 @@ def numbered_columns(table: Table, cell: Sequence[Column], taken: Sequence[Colum
 
 
 def _leaves_values(table: Table, taken: Sequence[Column]) -> bool:
-    """A few small counts look like codes too, where the table has no other numbers."""
+    """Whether a numeric column remains. If none does, the supposed codes are really small
+    counts."""
     spare = (each for each in table.columns if each not in taken and not has_role(each))
     return any(map(is_numeric, spare))
 
@@ -121,7 +122,7 @@ def _usual_place(
 
 
 def _unusual_place(table: Table, cell: Sequence[Column], spare: Sequence[Column]) -> Column | None:
-    """The column whose name speaks of the smallest areas, and that names the most."""
+    """Among columns with a place-like name, the one with the most distinct locations."""
     ranks = {each: names.place_rank(each.key) for each in spare if _is_filled(each)}
     apt = [each for each, rank in ranks.items() if rank is not None]
     if not apt:
@@ -195,7 +196,7 @@ def series_ids(
 
 
 def labels_of(ids: pd.Categorical, columns: Sequence[Column], rows: np.ndarray | slice) -> Labels:
-    """What these columns say of each series among some rows, if they say one thing throughout."""
+    """Each series' text in those of the columns that are constant within every series."""
     series, labels = ids.codes[rows], Labels()
     for column in columns:
         codes, own = column.codes[rows], np.full(len(ids.categories), -1, column.codes.dtype)

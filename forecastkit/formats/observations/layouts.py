@@ -1,5 +1,4 @@
-"""The shapes that observations come in, each turned into records: one value, for one row of
-the file, at one time, in one version."""
+"""Reads each layout of observations into records, which hold a row, time, version and value."""
 
 import re
 from collections import defaultdict
@@ -37,7 +36,7 @@ DATED_BY_DATA = (
 
 
 def records(subject: Subject) -> list[Records]:
-    """The table's values, by whichever layout it has."""
+    """Detects the table's layout, and reads its values."""
     table, layout = subject.table, subject.layout
     if not subject.time:
         return [_released(subject, _column_a_date(subject))]
@@ -52,13 +51,14 @@ def records(subject: Subject) -> list[Records]:
 
 
 def _released(subject: Subject, stated: Records) -> Records:
-    """Applies --release-lag where the file's versions are no release dates, but its data's ends."""
+    """Adds --release-lag to versions that are really the last period of data, not a release
+    date."""
     if stated.version is None or not len(stated.row):
         return stated
     file, lag = subject.table.name, subject.layout.release_lag
     if names.is_export(subject.table) or not _dated_by_data(stated.time.values, stated.version):
         if lag:
-            subject.notes.warn(file, "it dates its own values, so --release-lag does not apply.")
+            subject.notes.warn(file, "it has its own versions, so --release-lag does not apply.")
         return stated
     if lag is None:
         subject.notes.warn(file, f"each version is {DATED_BY_DATA}")
@@ -73,7 +73,7 @@ def _dated_by_data(time: np.ndarray, version: np.ndarray) -> bool:
 
 
 def observed_rows(table: Table, notes: Notes) -> Table:
-    """The rows of a hub's oracle output that hold a dated quantity, or any other table whole."""
+    """Keeps the dated observations of a hub's oracle output. Other tables are unchanged."""
     types, dates = table.find("output_type"), table.find("target_end_date")
     if not (table.find("oracle_value") and types and dates):
         return table
@@ -98,7 +98,7 @@ def _with_target_a_category(table: Table) -> Table:
 
 
 def _long(subject: Subject) -> Iterator[Records]:
-    """A row a time, and a column a signal."""
+    """Reads a table that has a row for each time and a column for each signal."""
     table, time, version = subject.table, subject.times, subject.version
     versions = None if version is None else _versions(subject, version)
     rows, every = _last_issue(subject), np.arange(len(table), dtype=np.int32)
@@ -112,14 +112,14 @@ def _long(subject: Subject) -> Iterator[Records]:
 
 
 def _versions(subject: Subject, column: Column) -> np.ndarray:
-    """An issue that is given as a week is that week's last day, by time rule 6."""
+    """Each row's version. A version that is given as a week is dated by the week's last day."""
     versions = withdrawals.row_versions(subject, column)
     weekly = subject.times.unit == "week" and subject.table.spelling.weeks != "iso"
     return versions + 6 * ONE_DAY if weekly and are_epiweeks(versions, column) else versions
 
 
 def _last_issue(subject: Subject) -> np.ndarray | slice:
-    """Of two issues that came out on one day, the rows of the later."""
+    """The rows to keep. If two issues came out on one day, only the later is kept."""
     issue, version = subject.table.find("issue"), subject.version
     if issue is None or version is None or issue is version:
         return slice(None)
@@ -129,7 +129,7 @@ def _last_issue(subject: Subject) -> np.ndarray | slice:
 
 
 def _unreported(subject: Subject) -> np.ndarray:
-    """ILINet writes 0 throughout a week in which nobody reported."""
+    """The rows in which nobody reported, which ILINet fills with zeros."""
     patients = subject.table.find("total_patients", "num_patients")
     if patients is None:
         return np.zeros(1, dtype=bool)
@@ -142,7 +142,7 @@ def _unreported(subject: Subject) -> np.ndarray:
 def _vintage_columns(subject: Subject) -> dict[str, list[tuple[Column, str]]]:
     """Columns named like `GDPC1_19911204` or `ROUTPUT65Q4`, with their vintages, by signal.
 
-    It is none unless most columns are named so: `wind_10m2` among others is no vintage.
+    Most columns must be named in this way, so that a lone `wind_10m2` is not taken for a vintage.
     """
     spare = [each for each in subject.table.columns if each not in subject.taken]
     spare = [each for each in spare if not names.counts_rows(each)]

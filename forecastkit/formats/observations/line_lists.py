@@ -1,4 +1,4 @@
-"""A line list to its cases: for each row two dates and a series, and nothing else of the row."""
+"""Reads a line list. Only each case's two dates and its series are kept, for privacy."""
 
 import re
 from collections.abc import Sequence
@@ -30,9 +30,9 @@ _NOT_KNOWN = (UNKNOWN, "unk", "not known", "pending")
 _SAMPLE = "specimen|sample|collect"
 _EVENT = ("onset|symptom|erkrank", "event|episode", "admi", "diagnos", _SAMPLE, "death", "^date$")
 _REPORT = ("report|notif|melde", "receiv|enter|entry|^(version|as_of)$", "confirm", _SAMPLE)
-"""What the names of the two columns hold, the likeliest first. No date of birth is among them."""
+"""Patterns in the names of the event and report columns, the most likely first."""
 _FEWEST_TO_TELL, _PERSONAL = 20, 0.9
-"""A key with a text of its own for this share of so many rows names people, and not places."""
+"""With at least this many rows, a key that is unique in this share of them identifies people."""
 
 
 @dataclass(frozen=True)
@@ -94,14 +94,14 @@ def _dated(table: Table, patterns: Sequence[str], taken: Column | None) -> Colum
 
 
 def _holds_dates(column: Column) -> bool:
-    """A column that is named for dates may start blank, and one of delays holds small numbers."""
+    """Whether it holds dates rather than delays. A blank column is judged by its name."""
     texts = column.distinct.filter(~column.missing)[:20].to_pylist()
     dates = sum(len(text) > 4 and is_time(text) for text in texts)
     return 2 * dates > len(texts) if texts else names.names_time(column)
 
 
 def _dates(column: Column, notes: Notes) -> Times:
-    """Days or, where the column is of weeks, their last days."""
+    """Parses a column to days. A week is dated by its last day."""
     found = times(column, required=False)
     values = found.values.astype("datetime64[D]").astype(TIME)
     known = ~np.isnat(values)
@@ -114,7 +114,7 @@ def _dates(column: Column, notes: Notes) -> Times:
 
 
 def _key(column: Column, notes: Notes) -> Column:
-    """The column with a name in its blank cells."""
+    """Fills a key's blank cells with `unknown`, and refuses a key that would identify people."""
     table = column.table
     if len(table) >= _FEWEST_TO_TELL and len(column.distinct) > _PERSONAL * len(table):
         raise InputError(

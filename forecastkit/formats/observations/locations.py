@@ -45,7 +45,7 @@ def read_static(table: Table, layout: Layout, known: Collection[str], notes: Not
 
 
 def _key_column(table: Table, known: Collection[str]) -> Column:
-    """The column that names most of the project's locations or, failing that, by its name."""
+    """The column that holds the most of the project's locations. On a tie, its name decides."""
     usual = names.location_columns(table)
     texts = [each for each in table.columns if each not in usual and not is_numeric(each)]
     options = usual + texts or table.columns[:1]
@@ -68,7 +68,7 @@ def _known_ids(column: Column, known: Collection[str], notes: Notes) -> pd.Categ
 
 
 def _respellings(column: Column, ids: pd.Index, known: Collection[str]) -> dict[str, str]:
-    """The one known id that each unknown one is, but for case, zeros or a state's FIPS `000`."""
+    """Maps unknown ids to known ones that differ only in case, zeros or a state's FIPS `000`."""
     spare = defaultdict(list)
     for name in set(known) - set(ids):
         spare[bare(name)].append(name)
@@ -96,7 +96,8 @@ def _feature_columns(table: Table, layout: Layout, key: Column) -> list[Column]:
 
 
 def _features(column: Column, locations: int, asked: bool) -> dict[str, np.ndarray]:
-    """A column of numbers as it is, and a column of a few categories as one indicator each."""
+    """A numeric column as one feature, or a categorical column as an indicator for each
+    category."""
     if is_numeric(column):
         return {column.name: numbers(column)}
     text = column.text()
@@ -111,7 +112,7 @@ def _features(column: Column, locations: int, asked: bool) -> dict[str, np.ndarr
 
 
 def read_edges(table: Table, layout: Layout, known: Collection[str], notes: Notes) -> pd.DataFrame:
-    """`source,target,weight`, from a row an edge or from a square matrix."""
+    """Reads `source,target,weight` from a list of edges or from a square matrix."""
     if _is_matrix(table):
         return _matrix_edges(table)
     source, target = _end_columns(table, layout)
@@ -211,7 +212,7 @@ def _part_and_parent(table: Table, layout: Layout, known: Collection[str]) -> Se
 
 
 def read_aliases(table: Table, layout: Layout, notes: Notes) -> dict[str, str]:
-    """Each other name's location, from `alias,location` or from a column a kind of name."""
+    """Maps aliases to locations, from `alias,location` or from a column for each kind of name."""
     usual = (names.location_columns(table) or table.columns)[0]
     key = table.named(layout.location[0]) if layout.location else usual
     others = [each for each in table.columns if each is not key and _holds_aliases(each)]

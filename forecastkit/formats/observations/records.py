@@ -1,4 +1,4 @@
-"""What a layout is given, and what it gives back."""
+"""The input of each layout's reader (`Subject`) and its output (`Records`)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ from forecastkit.formats.tables.times import Times
 
 
 def subjects(table: Table, layout: Layout, notes: Notes) -> list["Subject"]:
-    """The table with its columns' roles: in one part or, finest first, in one a frequency."""
+    """Tidies a table and finds its columns' roles. There is one part a frequency, finest first."""
     table, layout = with_one_span(table, layout, notes)
     table, layout = with_whole_times(table, layout, notes)
     table = with_plain_periods(without_stray_rows(table, layout, notes), layout, notes)
@@ -36,7 +36,7 @@ def subjects(table: Table, layout: Layout, notes: Notes) -> list["Subject"]:
 
 @dataclass(frozen=True)
 class Subject:
-    """A table, with the columns that say where, when and what."""
+    """A table, with the columns that hold its time, keys, version and signal."""
 
     table: Table
     layout: Layout
@@ -74,7 +74,7 @@ class Subject:
         return cls(table, layout, notes, time, keys, version, signal)
 
     def over(self, part: Table) -> "Subject":
-        """The same roles, in some of the table's rows."""
+        """The same roles, applied to a subset of the table's rows."""
         same = dict(zip(self.table.columns, part.columns, strict=True))
         time, keys = [same[each] for each in self.time], [each and same[each] for each in self.keys]
         version, signal = (each and same[each] for each in (self.version, self.signal))
@@ -99,14 +99,14 @@ class Subject:
 
 
 def _is_the_time(version: Column, time: Sequence[Column]) -> bool:
-    """Some names of versions are the time, in a table that has no better one."""
+    """Whether a column that is named like a version is really the table's only time column."""
     if version.key in ("report_time", "valid_from"):
         return all(map(names.names_version, time))
     return version.key == "report_date" and not time
 
 
 def _is_no_date(column: Column) -> bool:
-    """A `version` that is 5 throughout is that of the file's layout, and 08:00 is only a clock."""
+    """Whether a version column holds only a time of day, or a format number such as 5."""
     if is_clock(column):
         return True
     return len(column.distinct) == 1 and bool(column.matches(r"^v?\d\d?(\.\d)?$")[0])
@@ -115,8 +115,8 @@ def _is_no_date(column: Column) -> bool:
 def _series_column(
     table: Table, layout: Layout, time: list[Column], taken: list[Column], notes: Notes
 ) -> Column | None:
-    """A column such as `series_id`, if its entries are signals rather than one signal's locations:
-    they are known as signals, or they differ in frequency."""
+    """Finds a column such as `series_id` whose entries are signals rather than locations. They are
+    signals if the project knows them as such, or if they differ in frequency."""
     for column in table.columns:
         if column in taken or not names.names_measure(column):
             continue

@@ -1,4 +1,4 @@
-"""A file of observations to releases: tidy rows for each signal in it."""
+"""Reads a file of observations into one `Release` for each signal in it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -34,15 +34,15 @@ _UNNAMED = ("", "count", *names.VALUE)
 
 @dataclass(frozen=True, eq=False)
 class Release:
-    """What one file states about one signal."""
+    """One file's values for one signal."""
 
     signal: str
     named: bool
-    """Whether that name was given as a signal's, rather than taken from a header or a file."""
+    """Whether the name came from --signal or a signal column, not from a header or a file name."""
     keys: tuple[str, ...]
     rows: pd.DataFrame
-    """`location,time,version,value,row`. `version` is NaT if the file has none, times are not yet
-    labels, and `row` is for `place`."""
+    """`location,time,version,value,row`. `version` is NaT if the file has none. Times are not yet
+    period labels. `place` turns `row` into a line number."""
     unit: Unit | None
     """The kind of period, where the file's spelling names one."""
     labelled: bool
@@ -52,11 +52,11 @@ class Release:
     located_by: str | None = None
     """The key of the location's column."""
     labels: Labels = field(default_factory=dict)
-    """What the file's other columns of names say of each series."""
+    """Each series' descriptive text from the file's other columns."""
     alone: bool = True
     """Whether it is its file's only signal."""
     open_end: int | None = None
-    """The `row` whose value ends the file with no line end, and so may have lost digits."""
+    """The `row` of a value that ends the file without a newline, and so may be cut short."""
     code: str | None = None
     """The transformation that the file suggests."""
     derive: str | None = None
@@ -203,7 +203,7 @@ def _column_signal(name: str, table: Table, alone: bool) -> str:
 
 
 def _without_unused_keys(release: Release) -> Release:
-    """An export of several signals leaves a key empty for those that lack it."""
+    """Drops keys that are empty throughout, as an export of several signals leaves them."""
     if len(release.keys) == 1:
         return release
     ids = release.rows["location"].cat.remove_unused_categories()

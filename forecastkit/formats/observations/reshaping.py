@@ -1,5 +1,7 @@
-"""Statistics offices' ways with periods: years beside months or across from them, and several
-frequencies in one file. Each is turned into a plain table with one column of one kind of period."""
+"""Reshapes statistics offices' tables so that each has one time column of one frequency.
+
+They may give the year and the month in separate columns, or as a grid, or mix frequencies.
+"""
 
 import re
 from collections.abc import Sequence
@@ -32,7 +34,7 @@ _WITHIN_YEAR = {
 
 
 def with_whole_times(table: Table, layout: Layout, notes: Notes) -> tuple[Table, Layout]:
-    """The table with one column for a year and a period within it, which `layout` then names."""
+    """Combines a year with a period within the year into one column, and names it in `layout`."""
     given = [table.named(name) for name in layout.time]
     whole = [each for each in table.find_all(names.TIME) if not is_part(each)]
     usual = [each for each in whole if not holds_years(each)]
@@ -55,7 +57,7 @@ def with_whole_times(table: Table, layout: Layout, notes: Notes) -> tuple[Table,
 
 
 def _suffix(text: str) -> str | None:
-    """What a period within a year adds to the year's spelling: `-M3` for `Mar` and for `M03`."""
+    """The suffix that a month or quarter adds to its year, such as `-M3` for `Mar` or `M03`."""
     text = re.sub(f"{REMARK}$", "", clean(text).lower(), count=1)
     if month := MONTHS.get(text.rstrip(".")):
         return f"-M{month}"
@@ -68,7 +70,8 @@ def _suffix(text: str) -> str | None:
 
 
 def _holds_periods(column: Column, year: Column | None) -> bool:
-    """It is named for time, or not at all, or follows the year: but ids are spelled `Q1` too."""
+    """Whether it holds months or quarters. An id can look like `Q1` too, so the column must also
+    have a time-like name, have no name, or follow the year."""
     follows = year is not None and column.position == year.position + 1
     timed = names.names_time(column)
     if len(column.distinct) > 60:
@@ -83,7 +86,8 @@ def _holds_periods(column: Column, year: Column | None) -> bool:
 
 
 def _divides(column: Column, year: Column) -> bool:
-    """Whatever its name, it holds periods if a year has several, such as `May` or `MONAT11`."""
+    """Whether each year has several entries such as `May` or `MONAT11`, whatever the column's
+    name."""
     if not 1 < len(column.distinct) <= 12 or not column.matches(r"\pL{4}").any():
         return False
     several = count_distinct(row_keys([year.codes, column.codes])) > len(year.distinct)
@@ -91,7 +95,8 @@ def _divides(column: Column, year: Column) -> bool:
 
 
 def _counted(period: Column, year: Column) -> np.ndarray | None:
-    """The suffixes of plain numbers, if a column of frequencies or the last shows their kind."""
+    """The suffixes for numbered periods. A frequency column, or else the highest number, shows
+    whether they are months or quarters."""
     if not period.matches(r"^(0?[1-9]|1[0-2])$").all():
         return None
     numbers = np.array([str(int(each)) for each in period.names()], dtype=object)[period.codes]
@@ -105,13 +110,13 @@ def _counted(period: Column, year: Column) -> np.ndarray | None:
 def _suffixes(column: Column) -> np.ndarray:
     found = [_suffix(text) for text in column.distinct.to_pylist()]
     column.refuse(
-        pd.isna(np.array(found)), "is no month or quarter. Correct it, or delete the row."
+        pd.isna(np.array(found)), "is not a month or a quarter. Correct it, or delete the row."
     )
     return np.array(found, dtype=object)[column.codes]
 
 
 def _years(column: Column) -> np.ndarray:
-    """A year may be written only on its first row."""
+    """Each row's year, filled down where it is written only on the year's first row."""
     texts = pd.Series(column.text(), dtype="str")
     return texts.mask(texts == "").ffill().fillna("").to_numpy(object)
 
@@ -123,7 +128,7 @@ def _beside(year: Column, period: Column, suffixes: np.ndarray) -> Table:
 
 
 def _across(down: Column | None) -> Table | None:
-    """A row for each cell of a grid that has years one way, and months or quarters the other."""
+    """Unpivots a grid that has years along one side, and months or quarters along the other."""
     if down is None:
         return None
     table, by_year = down.table, holds_years(down)
@@ -153,13 +158,14 @@ def _across(down: Column | None) -> Table | None:
 
 
 def _named_months(heads: dict[Column, str]) -> bool:
-    """`M1`, `M2` and `M3` are more likely measures of money, unless most months are there."""
+    """Whether the headers are months. `M1`, `M2` and `M3` alone are more likely money supplies."""
     named = [each for each in heads if each.name.lower().rstrip(".") in MONTHS]
     return len(named) >= 3 or sum(text.startswith("-M") for text in heads.values()) >= 6
 
 
 def kinds_of(texts: Sequence[str]) -> np.ndarray | None:
-    """Each text's place in `KINDS`, or one past them, if they name several kinds of period."""
+    """Each text's index in `KINDS`, or `len(KINDS)` for another kind. Returns None unless the texts
+    mix several kinds of period."""
     if not texts or period_kind(texts[0]) is None:
         return None
     found = [period_kind(text) for text in texts]
@@ -175,7 +181,7 @@ def chosen_kinds(kinds: np.ndarray, table: Table, layout: Layout, notes: Notes) 
     if layout.frequency is None:
         notes.info(
             table.name,
-            f"it holds {words}, and a signal keeps the finest; --frequency picks another.",
+            f"it holds {words}. Each signal keeps the finest; pass --frequency to choose another.",
         )
         return present
     if layout.frequency not in (KINDS[kind] for kind in present):

@@ -31,9 +31,9 @@ class Layout:
     blanks: str | None = None
     """Whether a blank in a column of a vintage means `unchanged` or `withdrawn`."""
     opaque_name: bool = False
-    """Whether the file's name is an id, in which a date could stand only by chance."""
+    """Whether the file's name is an arbitrary id, so that no date should be read from it."""
     known_signals: Collection[str] = ()
-    """Those that are stored, or that a table of transformations names."""
+    """The signals that are already stored, or that a table of transformations names."""
 
 
 def value_columns(
@@ -54,12 +54,12 @@ def value_columns(
         )
     left = [each.name for each in spare if each not in chosen and not _FUTURE.search(each.key)]
     if left:
-        notes.info(table.name, f"left out {listed(left)}; --value chooses columns.")
+        notes.info(table.name, f"left out {listed(left)}. Pass --value to choose columns.")
     return chosen
 
 
 def _measures(column: Column) -> bool:
-    """Ids are names, and so are codes with words among them, although most are numbers."""
+    """Whether it holds measurements. Ids do not, nor do codes that have some words among them."""
     if not names.is_coded(column):
         return is_numeric(column)
     worded = (column.matches(r"\pL") & ~column.missing).any()
@@ -73,7 +73,7 @@ def _without_future(columns: Sequence[Column], notes: Notes) -> list[Column]:
         notes.warn(
             future[0].table.name,
             f"left out {listed(each.name for each in future)}, whose names say that they hold "
-            "later periods' values. --value takes them all the same.",
+            "later periods' values. Pass --value to use them anyway.",
         )
     return [each for each in columns if each not in future]
 

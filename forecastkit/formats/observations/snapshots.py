@@ -1,4 +1,4 @@
-"""The version of a file whose rows have none."""
+"""Finds the version of a file that has no version column."""
 
 import re
 from collections.abc import Sequence
@@ -23,10 +23,11 @@ STAMP = re.compile(rf"(?:(?<![a-z])v)?(?<!\d)({_DATE}|{PERIOD})(?!\d)", re.I)
 def file_version(
     source: Source, subject: Subject, columns: Sequence[Records], as_of: pd.Timestamp | None
 ) -> np.datetime64:
-    """--as-of, its commit, or the date in its name. NaT if it has none, or its rows do."""
+    """The version from --as-of, else the file's commit, else the date in its name. It is NaT if
+    there is none, or if the rows have their own versions."""
     if any(stated.version is not None for stated in columns):
         if as_of is not None:
-            raise InputError(f"{source.name} dates its own values. Leave out --as-of.")
+            raise InputError(f"{source.name} has its own versions. Leave out --as-of.")
         return NO_TIME
     if given := as_of or source.committed:
         return np.datetime64(given, "s")
@@ -38,7 +39,7 @@ def file_version(
 
 
 def _date_in_name(table: Table, frequency: Frequency | None) -> np.datetime64:
-    """The one date in a file's name. Two are the span of its data."""
+    """The date in a file's name. Two dates are taken as the span of the data, and ignored."""
     stamps = [match[1] for match in STAMP.finditer(title(table.name))]
     if not stamps and table.metadata.keys() & names.TRANSFORMATION:
         # FRED-MD's are `2024-01.csv`, and hold what was released up to that month's end.

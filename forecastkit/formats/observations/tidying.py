@@ -22,7 +22,8 @@ from forecastkit.formats.tables.times import times
 
 
 def with_one_span(table: Table, layout: Layout, notes: Notes) -> tuple[Table, Layout]:
-    """Moving windows are dated by their ends, and longer totals among the periods are left out."""
+    """Handles rows that give their first and last day. Moving windows are dated by their ends, and
+    totals over longer spans are left out."""
     if (bounds := _bounds(table)) is None:
         return table, layout
     start, end = bounds
@@ -38,7 +39,7 @@ def with_one_span(table: Table, layout: Layout, notes: Notes) -> tuple[Table, La
     if (kept := _of_one_kind(first, days, layout)) is not None:
         notes.info(
             table.name,
-            f"kept the rows of about {np.median(days[kept]):.0f} days; --frequency picks others.",
+            f"kept the rows of about {np.median(days[kept]):.0f} days; see --frequency.",
         )
         return table.where(kept), replace(layout, time=layout.time or [end.name])
     steps = np.diff(np.unique(first)) // ONE_DAY
@@ -74,6 +75,7 @@ def _of_one_kind(first: np.ndarray, days: np.ndarray, layout: Layout) -> np.ndar
 
 
 def without_stray_rows(table: Table, layout: Layout, notes: Notes) -> Table:
+    """Drops rows that are not observations: subtotals, units and legends."""
     time = time_columns(table, layout.time)
     stray = _subtotals(time[0]) if time else _margins(table)
     if not stray.any() or stray.all():
@@ -94,7 +96,7 @@ def _subtotals(time: Column) -> np.ndarray:
 
 
 def _margins(table: Table) -> np.ndarray:
-    """Under a header of periods: a first row of units, and a closing legend."""
+    """In a table with a column for each period, finds a first row of units and a closing legend."""
     numbered, worded, stray = np.zeros((3, len(table)), dtype=bool)
     for column in period_columns(table):
         numbers = are_numbers(column)
@@ -112,7 +114,7 @@ def _margins(table: Table) -> np.ndarray:
 
 
 def with_headings(table: Table, notes: Notes) -> Table:
-    """In a table with a column a period, names that repeat get the headings that they are under."""
+    """Prefixes repeated names in an indented outline with their headings: `Exports: Goods`."""
     periods = period_columns(table)
     naming = [each for each in table.columns if periods and each not in periods]
     naming = [each for each in naming if not is_numeric(each)]

@@ -1,4 +1,4 @@
-"""Which columns of a table say when, and which end of a week its dates are."""
+"""Finds a table's time columns, and whether its dates are the start or the end of a week."""
 
 import calendar
 import re
@@ -60,18 +60,18 @@ def time_columns(table: Table, given: Sequence[str]) -> list[Column]:
 
 
 def period_columns(table: Table) -> list[Column]:
-    """Those that are named by a time."""
+    """The columns whose headers are times."""
     return [each for each in table.columns if is_time(each.name)]
 
 
 def _is_corner(column: Column) -> bool:
-    """Whether it names the periods beside it, and not the cells below."""
+    """Whether its header labels the periods in the header row, rather than the cells below it."""
     beside = column.position == 0 and any(is_time(each.name) for each in column.table.columns[1:4])
     return bool(beside and not are_times(column.distinct[:20]).any())
 
 
 def _unusual_time(table: Table, parts: Sequence[Column]) -> list[Column]:
-    """The first leading column of times, unless one that is named for times has far more."""
+    """The first column that holds times, unless one with a time-like name has far more of them."""
     spare = [each for each in table.columns if each.key not in names.VERSION]
     named = [each for each in spare if names.names_time(each) and not names.names_version(each)]
     found = [each for each in (*parts, *spare[:3], *named) if holds_times(each)]
@@ -143,7 +143,9 @@ def _with_system_noted(found: Times, columns: Sequence[Column], notes: Notes) ->
     told = table.spelling.weeks or any(re.search("mmwr|epi", each.key) for each in columns)
     assumed = found.unit == "week" and not told
     if assumed and pd.Timestamp(found.values[0]).weekday() == calendar.SATURDAY:
-        notes.info(table.name, "weeks are MMWR's, which end on Saturday; see --weeks iso.")
+        notes.info(
+            table.name, "read as MMWR weeks, which end on Saturday. If not, pass --weeks iso."
+        )
     return found
 
 
@@ -170,7 +172,7 @@ def by_week_ends(found: Times, column: Column, notes: Notes) -> Times:
                     "would see it too early: undo, and pass --week-label first.",
                 )
             return found
-    notes.info(file, "each date is its week's first day; --week-label last says otherwise.")
+    notes.info(file, "each date is read as its week's first day. If not, pass --week-label last.")
     return Times(found.values + 6 * ONE_DAY, "week")
 
 
@@ -192,7 +194,7 @@ def _weekday(values: np.ndarray) -> int | None:
 
 
 def _starts_weeks(values: np.ndarray, column: Column, weekday: int) -> bool:
-    """Whether its name, a column of last days, or the weeks' numbers say so."""
+    """Whether the dates start weeks, judging by the name, any end dates and any week numbers."""
     table, monday = column.table, weekday == calendar.MONDAY
     if "end" in column.key.replace("kalend", "") or table.find(*names.VERSION_END):
         return False

@@ -40,8 +40,9 @@ class Transformations:
             return cls(given)
         if not Path(given).exists():
             raise InputError(
-                f'--derive: "{given}" is no transformation, and no file. Choose from {_CHOICES}, '
-                f"or `{OWN_CODES}` for a file's own, or name a table of them."
+                f'--derive: "{given}" is neither a transformation nor a file. Choose from '
+                f"{_CHOICES}, pass `{OWN_CODES}` to use the data file's own codes, or name a table "
+                "of transformations."
             )
         table = read_table(Source.read(given))
         how = _formula_column(table)
@@ -50,9 +51,9 @@ class Transformations:
         by_signal: dict[str, str] = {}
         for row, (signal, formula) in enumerate(zip(signals, formulas, strict=True)):
             if formula not in TRANSFORMS:
-                raise how.fault(row, f"is no transformation. Choose from {_CHOICES}.")
+                raise how.fault(row, f"is not a transformation. Choose from {_CHOICES}.")
             if by_signal.setdefault(signal, formula) != formula:
-                raise how.fault(row, f'is a second one for "{signal}". Keep one.')
+                raise how.fault(row, f'is a second transformation for "{signal}". Keep one.')
         frequency = table.find("frequency", "freq")
         letters = zip(signals, frequency.text(str.lower) if frequency else (), strict=False)
         return cls(given, by_signal, {s: _UNITS[f[:1]] for s, f in letters if f[:1] in _UNITS})

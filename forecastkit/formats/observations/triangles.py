@@ -26,7 +26,7 @@ _NEVER_ZERO = 10
 
 
 def delay_columns(table: Table) -> list[tuple[int, bool, Column]]:
-    """Columns named like `value_2w`, as (days, whether it holds all later ones, column)."""
+    """Finds columns named like `value_2w`, as (delay in days, whether it is open-ended, column)."""
     found = []
     for column in table.columns:
         if match := _DELAY.fullmatch(column.name):
@@ -77,7 +77,8 @@ def long(subject: Subject) -> Iterator[Records]:
 
 
 def _with_zeros(subject: Subject, totals: Records, stated: Records) -> Records:
-    """A period with no row is 0, from the first release that could have had a report of it."""
+    """Adds a 0 for each period without a row, from the first release that could have reported
+    it."""
     unit, time = subject.layout.frequency, stated.time.values
     frequency = Frequency("day") if unit == "day" else Frequency.infer(time)
     if frequency is None or stated.version is None or totals.version is None:
@@ -113,22 +114,24 @@ def _versions(subject: Subject, time: Times) -> np.ndarray:
         return times(subject.version).as_versions()
     column, frequency = subject.table.find("delay"), Frequency.infer(time.values)
     if column is None or frequency is None:
-        raise InputError(f"{subject.table.name} does not date its counts. Pass --version COLUMN.")
-    column.refuse(column.missing, "is no delay. Correct it, or delete the row.")
-    subject.notes.info(subject.table.name, f'"{column.name}" counts periods ({frequency}).')
+        raise InputError(f"{subject.table.name} has no report dates. Pass --version COLUMN.")
+    column.refuse(column.missing, "is not a delay. Correct it, or delete the row.")
+    subject.notes.info(subject.table.name, f'"{column.name}" is in periods ({frequency}).')
     ends = frequency.label(frequency.index(time.values) + whole_numbers(column))
     return ends + (subject.layout.release_lag or 0) * ONE_DAY
 
 
 def _are_increments(subject: Subject, values: np.ndarray, cells: np.ndarray) -> bool:
-    """Increments die away with the delay; totals so far end about as high as they ever were."""
+    """Whether values are increments, which shrink with the delay, rather than running totals."""
     increments = subject.layout.increments
     if increments is None:
         by_cell = pd.Series(np.abs(values)).groupby(cells)
         several = by_cell.size() > 1
         increments = by_cell.last()[several].sum() < 0.9 * by_cell.max()[several].sum()
-        reading = "increments; --totals" if increments else "totals so far; --increments"
-        subject.notes.info(subject.table.name, f"a reporting triangle of {reading} says otherwise.")
+        kind, flag = ("increments", "--totals") if increments else ("totals so far", "--increments")
+        subject.notes.info(
+            subject.table.name, f"read as a reporting triangle of {kind}. If not, pass {flag}."
+        )
     return bool(increments)
 
 
@@ -148,8 +151,8 @@ def _accumulated(table: Table, stated: Records, cells: np.ndarray) -> Records:
 
 
 def _without_silent_days(subject: Subject, stated: Records, delay: np.ndarray) -> Records:
-    """Drops the zeros that stand for a release that did not happen, as on a holiday: every series
-    is still at 0, at a delay by which earlier periods had plenty."""
+    """Drops zeros that mean that there was no release, as on a holiday. They are recognized when
+    every series is still 0 at a delay by which earlier periods had many reports."""
     groups = pd.Series(np.abs(stated.value)).groupby([delay, stated.time.values])
     totals = groups.sum()
     earlier = totals.groupby(level=0).transform(

@@ -1,4 +1,4 @@
-"""Where a file of vintages says that a value was withdrawn, and where it only says nothing new."""
+"""Tells withdrawn values from unchanged ones, in a file that holds several vintages."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -67,10 +67,11 @@ def _ends(column: Column) -> np.ndarray:
 
 
 def stated_cells(subject: Subject, columns: Sequence[Column], values: np.ndarray) -> np.ndarray:
-    """Which of the (row, vintage) `values` say something. No blank does before a first release.
+    """Which of the `values`, by (row, vintage), are a release or a withdrawal.
 
-    After it, a blank among whole vintages withdraws the value. But ALFRED can also list only what
-    is new or revised, which shows in values that never repeat, and blanks in most vintages.
+    A blank before a value's first release is neither. A later blank usually withdraws the value.
+    But ALFRED can also list only new and revised values, and then a blank means unchanged. Such a
+    file is recognized because its values never repeat, and most vintages have blanks.
     """
     valued = ~np.isnan(values)
     released = np.maximum.accumulate(valued, axis=1)
@@ -92,7 +93,8 @@ def stated_cells(subject: Subject, columns: Sequence[Column], values: np.ndarray
                 "or that it was withdrawn. Pass --blanks unchanged or --blanks withdrawn.",
             )
         subject.notes.info(
-            file, "no value repeats, so a blank means unchanged; --blanks withdrawn says otherwise."
+            file,
+            "no value repeats, so a blank means unchanged. If not, pass --blanks withdrawn.",
         )
     # Beside empty cells, a mark such as `.` still withdraws.
     return released & ~(empty if empty.any() else gaps)

@@ -12,7 +12,7 @@ from forecastkit.formats.tables.spellings import MONTHLY, WEEKLY
 from forecastkit.formats.tables.table import Column, matches
 
 _EUROPEAN_CODES = r"(\b|_)(insee|nuts_?(\d|code|id))(\b|_)"
-"""Headers of codes for places where weeks are numbered as ISO does."""
+"""Headers that suggest European data, in which weeks are numbered by ISO."""
 
 
 class AmbiguousDateError(InputError):
@@ -20,7 +20,7 @@ class AmbiguousDateError(InputError):
 
 
 def settled(column: Column, fields: Fields) -> Fields:
-    """The fields, with those that can mean two things renamed for what they mean here."""
+    """Resolves the ambiguous fields, and renames them to `day`, `month` or `week`."""
     names = {"name": "month"}
     if "left" in fields:
         _refuse_year_first(column, fields)
@@ -32,7 +32,7 @@ def settled(column: Column, fields: Fields) -> Fields:
 
 
 def _refuse_year_first(column: Column, fields: Fields) -> None:
-    """24-01-06 and 24-01-13 are more likely a week apart than seven years."""
+    """Refuses dates that may start with the year, such as 24-01-06 followed by 24-01-13."""
     left, month, year = (fields[name][~column.missing] for name in ("left", "right", "year"))
     possible = year.min() >= 1 and year.max() <= 31 and month.max() <= 12
     if possible and np.ptp(year) > np.ptp(left) + 1 and not column.table.spelling.date_format:
@@ -119,7 +119,7 @@ def _run_as_iso(fields: Fields) -> bool:
 
 
 def _only_regular(one: np.ndarray, other: np.ndarray) -> bool | None:
-    """Whether it is the first of two readings that makes a regular series, if just one does."""
+    """True if only the first reading is a regular series, False if only the second, else None."""
     shares = [_regularity(each) for each in (one, other)]
     return shares[0] > shares[1] if max(shares) >= 0.7 and min(shares) < 0.5 else None
 

@@ -1,4 +1,4 @@
-"""From the numbers in a time to its timestamp, which is NaT if the calendar has no such time."""
+"""Builds timestamps from the parts of dates. An impossible date becomes NaT."""
 
 import numpy as np
 import pandas as pd

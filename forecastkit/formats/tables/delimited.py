@@ -85,7 +85,7 @@ def _row_end(chunk: bytes, quotes: int) -> int:
 
 
 def _fitted(header: Row, rows: Sequence[Row]) -> list[str]:
-    """The header at the rows' width, where they differ only by a cell that says nothing."""
+    """Pads or trims the header to the rows' width, if they differ only by empty cells."""
     if margins.lacks_row_names(header, rows):
         return ["", *header]
     rows = [row for row in rows[:_DELIMITER_LINES] if filled(row) > 1]
@@ -159,7 +159,7 @@ def _records(
 
 @dataclass(frozen=True)
 class _Body:
-    """Some lines under the header. Arrow reads them; Python goes over them only to find a fault."""
+    """A block of lines below the header. Arrow parses it, and Python rereads it only on a fault."""
 
     name: str
     delimiter: str

@@ -1,4 +1,4 @@
-"""Text in any encoding, as UTF-8."""
+"""Detects a file's text encoding, and converts it to UTF-8."""
 
 import codecs
 import logging
@@ -43,9 +43,9 @@ _SYLLABARIES = {
     "cp949": (b"\xb0\xa1", b"\xc8\xff"),
     "cp950": (b"\xa4\x40", b"\xc6\x7f"),
 }
-"""Where the characters of everyday use lie."""
+"""The range of codes in which each East Asian code page has its common characters."""
 _ENOUGH = 6
-"""Distinct letters that show a script."""
+"""The number of distinct letters that is needed to recognize a script."""
 
 
 def utf8_chunks(source: Source, encoding: str | None, *, quiet: bool = False) -> Iterator[bytes]:
@@ -98,7 +98,7 @@ def _detected(chunk: bytes, name: str, lines: int, quiet: bool) -> str:
 
 
 def _code_page(content: bytes) -> str | None:
-    """The Windows code page in which the text is words of some language, if that is clear."""
+    """The Windows code page that decodes the text to plausible words, or None if it is unclear."""
     if re.search(rb"[A-Za-z][\xc2\xc3][\x80-\xbf][\0-\x7f]", content):
         return None  # UTF-8, in part.
     runs = islice(re.finditer(rb"[A-Za-z]{0,30}+[\x80-\xff][@-~\x80-\xff]*", content), 20_000)

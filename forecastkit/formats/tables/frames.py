@@ -74,7 +74,7 @@ def _cells(values: pd.Index | pd.Series) -> pa.Array:
 
 
 def _on_its_own_clock(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Midnights are dates. Turned to UTC, those east of Greenwich would fall a day early."""
+    """Turns local midnights into dates. In UTC, those east of Greenwich would fall a day early."""
     if pa.types.is_timestamp(column.type):
         times = column.to_pandas().dt.tz_localize(None)
         if times.dt.normalize().equals(times):

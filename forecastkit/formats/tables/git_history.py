@@ -17,7 +17,7 @@ OLDEST_GIT = "2.15"
 class Commit:
     id: str
     time: pd.Timestamp
-    """By the committer's clock, but never before the commit that it follows."""
+    """The committer's local time, moved forward if it is earlier than the previous commit's."""
     path: str
     """The file's name then, from the clone's root."""
 
@@ -30,7 +30,7 @@ class History:
     file: str
 
     def commits(self) -> list[Commit]:
-        """Those that changed the file, oldest first by their place in the log."""
+        """The commits that changed the file, oldest first in the order of the log."""
         # First parents only: a change on a branch is released when it is merged.
         listing = self._git(
             *("log", "--follow", "--first-parent", "-m", "--diff-filter=d", "--no-show-signature"),

@@ -1,4 +1,4 @@
-"""What surrounds a table's rows: titles, the header, metadata, footers and totals."""
+"""Recognizes what surrounds a table's data: titles, the header, metadata rows and footers."""
 
 import re
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from forecastkit.formats.tables.table import PADDING, clean, is_missing, key_of
 Row = Sequence[str]
 
 SAMPLE_ROWS = 150
-"""In which the header is looked for."""
+"""The number of leading rows that are searched for the header."""
 PLAIN_ROWS = 6
 MOST_NOTES = 60
 _TITLED_ROWS = 60
@@ -76,8 +76,9 @@ class Head:
         return header
 
     def titles(self, rows: Sequence[Row]) -> dict[str, str]:
-        """The lines above the table, as `Area: Alabama` or together as `title`. Those with a date
-        or a count are left out: they change from one release to the next."""
+        """Parses the lines above the table. `Area: Alabama` is kept under `area`, and lines without
+        a label under `title`. Lines with a date or a count are dropped, since they change between
+        releases."""
         top = min(self.header, *self.metadata, self.header if self.groups is None else self.groups)
         found: dict[str, str] = {}
         for cells in ([clean(cell) for cell in row if clean(cell)] for row in rows[:top]):
@@ -91,7 +92,7 @@ class Head:
 
 
 def is_plain(rows: Sequence[Row]) -> bool:
-    """Whether a file's first few rows are a full header and data, so that no more need a look."""
+    """Whether a file clearly starts with a full header and data, so that no search is needed."""
     header, *body = rows or [()]
     full = len(header) > 2 and filled(header) == len(header) and not header[0].startswith("#")
     alike = all(len(row) == len(header) and holds_number(row[1:]) for row in body)
@@ -203,7 +204,7 @@ def _names_periods(row: Row) -> bool:
 
 
 def _groups(upper: Row, header: Row) -> bool:
-    """Whether it tells apart the names that a header repeats."""
+    """Whether the upper row distinguishes names that the header repeats."""
     names = [cell for cell in header if cell]
     return len(set(names)) < len(names) and filled(upper[1:]) > 1
 
@@ -219,7 +220,7 @@ def _first_dated_row(rows: Sequence[Row]) -> int | None:
 
 
 def _names_columns(row: Row, body: Sequence[Row]) -> bool:
-    """Whether it has a word of its own over each column of numbers."""
+    """Whether the row has a distinct name above each numeric column."""
     numeric = {at for each in body[:5] for at, cell in enumerate(each) if at and _is_number(cell)}
     names = [row[at] if at < len(row) else "" for at in numeric]
     worded = not any(is_missing(name) or _is_number(name) or is_time(name) for name in names)
@@ -227,7 +228,7 @@ def _names_columns(row: Row, body: Sequence[Row]) -> bool:
 
 
 def _are_metadata(rows: Sequence[Row], body: Sequence[Row]) -> bool:
-    """Whether none of these rows is data whose time is mistyped or missing."""
+    """Whether these rows describe the columns, and are not data with a mistyped or missing time."""
     names = {cell for row in body for cell in row[1:] if not (_is_number(cell) or is_missing(cell))}
     described = any(filled(row[1:]) and not holds_number(row[1:]) for row in rows)
     for label, *cells in rows:

@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 
 _GAPS = " '\u2019\xa0\u2009\u202f"
 _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
-"""1.234 and 1,234 are each a little over one, or over a thousand."""
+"""Ambiguous numbers: 1.234 and 1,234 can each be a little over one, or over a thousand."""
 _DECORATIONS = (
     ("(?i)^true$", "1"),
     ("(?i)^false$", "0"),
@@ -26,12 +26,12 @@ _FLAG = (
     r"(\d[.,]?)(\s*[*†‡]+|\s?[preEPR]|\s+[bcdefnprsuz]{1,3}|\s+[ACDEFPRSU]"
     r"|\s*[(\[][^\])]*[a-zA-Z][^\])]*[)\]])$"
 )
-"""What agencies put after a provisional, estimated or revised number. `k`, `m` and `bn` scale."""
+"""The flags that agencies put after a provisional, estimated or revised number."""
 _SUPPRESSED = (
     r"^(:\s*\w{1,3}|[(\[](?i:[a-z]{1,2}|n/a|low)[)\]]|\*+|…|/|\.{4,}"
     r"|(?i:n[./]?[acd]\.?|k\.a\.|suppressed|not (available|applicable|reported)))$"
 )
-"""Their marks for a value that is withheld or unknown. In a column of names, `ND` is a state."""
+"""Agencies' marks for a withheld value. They apply only to numbers, since `ND` is also a state."""
 _OTHER = {".": ",", ",": "."}
 
 
@@ -42,8 +42,8 @@ def _pattern(decimal: str) -> str:
 
 
 def numbers(column: Column, *, observed: bool = True) -> np.ndarray:
-    """A column as floats, with NaN for what is marked as missing. Only `observed` values can be
-    mended by the flags that choose columns and marks."""
+    """Parses a column to floats, with NaN for missing values. Errors suggest --value and --missing
+    only for `observed` values, since only `ingest` has those flags."""
     values = _plain(column)
     if values is None:
         values = _spelled(column, observed)[column.codes]
@@ -54,7 +54,7 @@ def numbers(column: Column, *, observed: bool = True) -> np.ndarray:
 
 
 def whole_numbers(column: Column) -> np.ndarray:
-    """A column of few distinct whole numbers, such as horizons, still as floats for NaN's sake."""
+    """Parses a column of whole numbers, such as horizons, to floats so that NaN is possible."""
     values = _spelled(column, observed=False)
     whole = (values == np.round(values)) & (np.abs(values) < 2**31)
     column.refuse(~whole & ~np.isnan(values), "is not a whole number. Correct it.")
@@ -62,7 +62,7 @@ def whole_numbers(column: Column) -> np.ndarray:
 
 
 def is_numeric(column: Column) -> bool:
-    """Whether most of a column is numbers, so that the rest are faults rather than names."""
+    """Whether most of a column is numbers, in which case any other text in it is an error."""
     if _plain(column) is not None:
         return True
     numeric = are_numbers(column)
@@ -74,7 +74,7 @@ def is_numeric(column: Column) -> bool:
 
 
 def are_numbers(column: Column) -> np.ndarray:
-    """Which of its distinct texts are, with either decimal mark."""
+    """Which of its distinct texts are numbers, with either decimal mark."""
     return matches(_undecorated(column.distinct), f"{_pattern('.')}|{_pattern(',')}")
 
 
@@ -83,11 +83,13 @@ def absent(column: Column) -> np.ndarray:
 
 
 def _flagged(texts: pa.Array) -> np.ndarray:
+    """Which texts are flagged numbers. The suffixes `k`, `m` and `bn` are scales, not flags."""
     return matches(texts, _FLAG) & ~matches(texts, r"\d\s*[(\[]?(bn|[kKmM])[)\]]?$")
 
 
 def decimal_mark(column: Column) -> str:
-    """The mark that the user gave, else that the column shows, else that its file shows."""
+    """The decimal mark from --decimal, else from the column's numbers, else from the whole
+    file's."""
     table = column.table
     if table.spelling.decimal:
         return table.spelling.decimal
@@ -118,8 +120,8 @@ def _marks_shown(texts: pa.Array) -> set[str]:
 
 
 def _plain(column: Column) -> np.ndarray | None:
-    """The quick way, for a column that is spelled as programs spell numbers. Of a coded column it
-    gives the distinct texts' values."""
+    """The fast path for plainly written numbers. Returns None if it does not apply. For a coded
+    column it returns the values of the distinct texts."""
     spelling = column.table.spelling
     if spelling.decimal == ",":
         return None
@@ -136,7 +138,7 @@ def _plain(column: Column) -> np.ndarray | None:
 
 
 def _spelled(column: Column, observed: bool) -> np.ndarray:
-    """The distinct texts as numbers."""
+    """Parses the distinct texts, allowing for separators, currency signs and flags."""
     mark, texts = decimal_mark(column), _undecorated(column.distinct)
     lacking = absent(column)
     bad = ~lacking & ~matches(texts, _pattern(mark))

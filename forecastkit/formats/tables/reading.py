@@ -1,4 +1,4 @@
-"""The one reader: delimited text, Parquet, Arrow or a workbook, to a table of text cells."""
+"""Reads delimited text, Parquet, Arrow or a workbook into a table of text cells."""
 
 import logging
 import re
@@ -45,10 +45,10 @@ def read_table(
     coded: bool = False,
     columns: Callable[[Table], list[Column]] | None = None,
 ) -> Table:
-    """The rows under a file's header, less blank rows, repeated headers, totals and notes.
+    """Reads the rows below the header, without blank rows, repeated headers, totals or notes.
 
-    If it is `coded`, a large file's texts are each held once, which takes far less memory. Of each
-    piece of the file, only the `columns` are kept.
+    With `coded`, a large file's columns are dictionary-encoded, which takes far less memory.
+    `columns` chooses the columns to keep from each piece of the file.
     """
     pieces = _trimmed(source, spelling or Spelling())
     if columns:
@@ -62,7 +62,7 @@ def read_table(
 
 
 def read_pieces(source: Source, spelling: Spelling | None = None) -> Iterator[Table]:
-    """What `read_table` gives, in order, in pieces of a few megabytes with the same columns."""
+    """Like `read_table`, but yields pieces of a few megabytes that have the same columns."""
     pieces = _trimmed(source, spelling or Spelling())
     piece = next(pieces)
     used = _used_columns(piece)
@@ -71,7 +71,7 @@ def read_pieces(source: Source, spelling: Spelling | None = None) -> Iterator[Ta
 
 
 def _trimmed(source: Source, spelling: Spelling) -> Iterator[Table]:
-    """At least one piece, and none empty. The last is held back, since it may end in notes."""
+    """Yields at least one piece, and no empty one. Notes and totals are cut from the last."""
     held, cells, is_first = None, 0, True
     for piece in map(_without_filler, _pieces(source, spelling)):
         cells += len(piece) * piece.cells.num_columns
@@ -149,7 +149,7 @@ def _check_headers(table: Table) -> None:
 
 
 def _used_columns(table: Table) -> list[int]:
-    """Those with a name or contents."""
+    """The positions of the columns that have a name or any contents."""
     columns = enumerate(table.columns)
     used = [at for at, each in columns if each.name or each.matches(".").any()]
     if not used:
@@ -219,7 +219,7 @@ def _without_units(table: Table) -> Table:
 
 
 def _without_total(table: Table) -> Table:
-    """Drops a spreadsheet's closing sum. A series called Total fills its row as others do."""
+    """Drops a spreadsheet's closing sum, but not an ordinary row of a series called Total."""
     last = len(table) - 1
     texts = _row(table, last)
     if not _TOTAL.fullmatch(next(filter(None, texts), "")):

@@ -41,7 +41,7 @@ _PART = re.compile(r"part-\d[-\w.]*|data_\d+|[0-9a-f]{32}(-\d+)?|\d{8}")
 
 
 class InMemory(str):
-    """Stands where a path does, for a table that a caller handed over. Its text is for messages."""
+    """A table in memory that is passed in place of a path. Its text names it in messages."""
 
     content: bytes
     model_id = ""
@@ -85,12 +85,12 @@ class Source:
 
     @property
     def size(self) -> int:
-        """Of the file as it is stored."""
+        """The size in bytes as stored, before any decompression."""
         return len(self.stored) if isinstance(self.stored, bytes) else self.stored.stat().st_size
 
     @property
     def content(self) -> bytes:
-        """All of it, decompressed."""
+        """The whole content, decompressed."""
         return b"".join(self.chunks())
 
     def start(self) -> bytes:
@@ -127,7 +127,8 @@ class Source:
 
 
 def visible(folder: Path, *, folders: bool = False) -> list[Path]:
-    """A folder's tables or, with `folders`, its subfolders, less what only describes them."""
+    """A folder's tables or, with `folders`, its subfolders. Skips hidden files and
+    documentation."""
     skipped = re.compile(r"[.~]|(readme|license|metadata)", re.I)
     paths = sorted(path for path in folder.iterdir() if not skipped.match(path.name))
     if folders:

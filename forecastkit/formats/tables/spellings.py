@@ -20,7 +20,7 @@ _LANGUAGES = (
 
 
 def _months() -> dict[str, int]:
-    """Names and their abbreviations, less `jui`, which is June or July."""
+    """Month names and their abbreviations, without ambiguous ones such as the French `jui`."""
     numbers = defaultdict(set, {"mrz": {3}, "mrt": {3}, "jän": {1}, "jänner": {1}})
     for names in _LANGUAGES:
         for number, name in enumerate(names.split(), 1):
@@ -37,7 +37,7 @@ CLOCK = (
 PERIOD = r"(?:ew)?(?:19|20)\d{4}|(?:19|20)\d\d[-_]?e?w\d\d?|(?:19|20)?\d\d[-_:]?(?:q\d|m\d\d?)"
 """How a week, a month or a quarter is written as a version."""
 WEEKLY, MONTHLY = "week|issue|woche|semaine|semana|^([ek]w|se)$", "month|monat|yyyymm"
-"""What the names of columns of weeks, and of months, hold."""
+"""Patterns in the names of columns that hold weeks, and of those that hold months."""
 MONTH_NAME = _NAME = r"(?P<name>[a-zäçéû]{3,10})\.?"
 REMARK = r"(?:\s?[\[(][^\])]+[\])]|\s?\*+| [pre])?"
 """What may follow a period: `2020 [YR2020]`, `2024 Q1 (p)`."""
@@ -88,9 +88,9 @@ _PERIODS = {
 _ENGLISH = "|".join(f"{name[:3]}[a-z]*" for name in _LANGUAGES[0].split())
 _COUNTS = (r"(?P<serial>[2-6]\d{4}(?:\.\d+)?)", r"(?P<unix>[12]\d{9})(?:000)?")
 SPELLINGS = (*_DAYS, *(each + REMARK for own in _PERIODS.values() for each in own), *_COUNTS)
-"""In the order in which they are tried."""
+"""All the patterns, in the order in which they are tried."""
 _OTHER_PERIODS = (r"\d{4}[-_ ]?(?:m13|q0?5|[sh]0?[123]|a0?1|annual)", r"[sh][12][- ]\d{4}")
-"""Half years and annual averages, which stand among periods but are not kept."""
+"""Half years and annual averages, which are recognized so that they can be left out."""
 YEAR_SPAN = r"((?:19|20)\d\d)[-/\u2013](\d\d|(?:19|20)\d\d)"
 MONTH_SPAN = rf"(?:{_ENGLISH})(?: \d{{4}})? ?(?:[-\u2013]|to) ?({_ENGLISH}) (\d{{4}})"
 _CONVENTIONS = (r"(?:19|20)\d\d[-/\u2013](?:19|20)\d\d", r"\d{4}jj00", MONTH_SPAN)
@@ -98,7 +98,7 @@ _CONVENTIONS = (r"(?:19|20)\d\d[-/\u2013](?:19|20)\d\d", r"\d{4}jj00", MONTH_SPA
 
 
 def are_times(texts: pa.Array) -> np.ndarray:
-    """Which texts are spelled as some time is."""
+    """Which texts look like a date or a period."""
     return np.array([is_time(text) for text in texts.to_pylist()], dtype=bool)
 
 

@@ -1,6 +1,6 @@
-"""A user's table as text cells, whatever it was saved as. Nothing here guesses what a cell means.
+"""A user's table as text cells, whatever format it was saved in. Nothing here interprets a cell.
 
-Columns stay in Arrow, and whoever interprets one works on its distinct texts.
+Columns stay in Arrow. For speed, parsers work on a column's distinct texts and not on its rows.
 """
 
 import re
@@ -40,7 +40,7 @@ class Spelling:
     missing: tuple[str, ...] = ()
     week_label: str | None = None
     cases: bool = False
-    """Whether a row is a case, and so is no note or metadata however little of it is filled in."""
+    """Whether this is a line list, in which even a nearly empty row is a case and not a note."""
 
     @cached_property
     def missing_marks(self) -> pa.Array:
@@ -53,16 +53,16 @@ class Spelling:
 class Table:
     name: str
     cells: pa.Table
-    """Strings without nulls, under the file's own headers. A large table's may be coded."""
+    """Strings without nulls, under the file's own headers. They may be dictionary-encoded."""
     spelling: Spelling
     place: Callable[[int], str]
     """Where a row stands in the file, such as `line 212`."""
     delimiter: str | None = None
-    """None where the file had types of its own, so that its numbers are spelled our way."""
+    """None for a typed file, such as Parquet, whose numbers always have a decimal point."""
     metadata: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """The rows beside the header that describe each column, by label and then by column."""
     titles: Mapping[str, str] = field(default_factory=dict)
-    """What the lines above the header say the whole table is about, by label."""
+    """The title lines above the header, by label."""
     unterminated: bool = False
     """Whether the last line has no line end, as in a download that was cut short."""
 
@@ -182,7 +182,7 @@ class Column:
         return matches(self.distinct, pattern)
 
     def text(self, respell: Callable[[str], str] = str) -> pd.Categorical:
-        """The cells as names. No name is missing: `NA` is Namibia."""
+        """The cells as names. None counts as missing, since `NA` may be Namibia."""
         return categorical(self.codes, [respell(name) for name in self.names()])
 
     def names(self) -> list[str]:
@@ -190,13 +190,13 @@ class Column:
         return [clean(text) for text in self.distinct.to_pylist()]
 
     def ids(self, respell: Callable[[str], str] = str) -> pd.Categorical:
-        """The cells as names that every row must have."""
+        """Like `text`, but refuses empty cells and control characters."""
         self.refuse(self.matches("^$"), "is empty. Fill it in, or delete the row.")
         self.refuse(self.matches(f"[\\x00{SEPARATOR}]"), "has a control character.")
         return self.text(respell)
 
     def refuse(self, bad: np.ndarray, problem: str) -> None:
-        """Stops at the first row that has one of the `bad` distinct texts."""
+        """Raises an error that names the first row with one of the `bad` distinct texts."""
         if bad.any():
             raise self.fault(int(np.argmax(bad[self.codes])), problem)
 
@@ -222,7 +222,7 @@ def _only_used(cells: pa.ChunkedArray) -> pa.ChunkedArray | pa.Array:
 
 
 def coded_cells(codes: np.ndarray, texts: pa.Array) -> pa.DictionaryArray:
-    """Cells that hold each text once, and take as few bytes a row as they can."""
+    """Dictionary-encoded cells, with the smallest integer type that fits."""
     return pa.DictionaryArray.from_arrays(codes.astype(code_type(len(texts))), texts, safe=False)
 
 
@@ -235,7 +235,7 @@ def is_missing(text: str) -> bool:
 
 
 def clean(text: str) -> str:
-    """A name with plain spaces, less padding and what kept a spreadsheet from rewriting it."""
+    """Normalizes a name's spaces, and removes the quoting that protects it in a spreadsheet."""
     text = unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", text.strip(PADDING)))
     if text.startswith("'") and re.match(FORMULA, text):
         return text[1:]
@@ -244,7 +244,7 @@ def clean(text: str) -> str:
 
 
 def key_of(name: str) -> str:
-    """A header without its case and spacing: `Target End-Date` and `targetEndDate` are one."""
+    """Normalizes a header's case and spacing, so that `Target End-Date` equals `targetEndDate`."""
     words = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", name.strip())
     return re.sub(r"[\s._-]+", "_", words).strip("_").casefold()
 

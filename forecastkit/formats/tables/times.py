@@ -36,7 +36,8 @@ class Times:
         return Times(self.values[at], self.unit)
 
     def as_versions(self) -> np.ndarray:
-        """Time rule 6: a month or quarter stands for the 15th of its middle month."""
+        """The times as release dates. A month or a quarter stands for the 15th of its middle
+        month."""
         if self.unit not in ("month", "quarter"):
             return self.values
         months = self.values.astype("datetime64[M]") - (self.unit == "quarter")
@@ -44,7 +45,7 @@ class Times:
 
 
 def times(column: Column, *, required: bool = True, flag: str | None = None) -> Times:
-    """`flag` is the one that would choose another column, if there is one."""
+    """Parses a column of times. An error suggests `flag` as the way to choose another column."""
     if required:
         column.refuse(column.missing, "is not a date. Correct it, or delete the row.")
     if column.missing.all():
@@ -58,7 +59,7 @@ def times(column: Column, *, required: bool = True, flag: str | None = None) -> 
 
 
 def _other_reading(unit: Unit | None) -> str:
-    """The flag under which a time that is not in the calendar might be."""
+    """Advice on the flag that might make an impossible time valid."""
     if unit == "week":
         return ", or check --weeks, which is mmwr or iso"
     if unit == "month":
@@ -90,7 +91,7 @@ def times_in_parts(parts: Mapping[str, Column]) -> Times:
 
 
 def version_of(when: When, option: str) -> pd.Timestamp:
-    """A version given as an option: a date or, by time rule 6, a week, a month or a quarter."""
+    """Parses a version that is given as an option: a date, a week, a month or a quarter."""
     if not isinstance(when, str) or not re.fullmatch(PERIOD, when, re.I):
         return timestamp(when, option)
     cells = pa.table({"version": [when]})
@@ -144,7 +145,7 @@ def _extracted(column: Column, spelling: str) -> Fields:
     found = pc.extract_regex(pc.utf8_lower(column.distinct), f"^{spelling}$")
     column.refuse(
         flags(found.is_null()) & ~column.missing,
-        "is not spelled as a time like the first in its column. Use one spelling throughout.",
+        "is not written like the first time in its column. Use one spelling throughout.",
     )
     groups = zip(found.type, found.flatten(), strict=True)
     return {group.name: _numbered(group.name, texts.fill_null("")) for group, texts in groups}

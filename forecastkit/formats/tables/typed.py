@@ -1,4 +1,4 @@
-"""Parquet and Arrow files, whose cells have types, as the same text cells as CSV."""
+"""Reads Parquet and Arrow files, converting their typed cells to text as if they were CSV."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

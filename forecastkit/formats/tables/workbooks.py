@@ -33,7 +33,7 @@ Extent = tuple[int, int]
 
 
 def read_workbook(source: Source, spelling: Spelling) -> Table:
-    """The chosen sheet or, without a choice, the first table that is no preface to the data."""
+    """Reads the chosen sheet or else the first table, skipping a cover or a contents page."""
     from python_calamine import CalamineWorkbook
 
     content = source.content
@@ -50,7 +50,12 @@ def read_workbook(source: Source, spelling: Spelling) -> Table:
             name, rows = next((each for each in tables if margins.is_dated(each[1])), first)
     if len(book.sheet_names) > 1 and not spelling.sheet:
         sheets = listed(book.sheet_names)
-        log.info('%s: read the sheet "%s" of %s. --sheet picks another.', source.name, name, sheets)
+        log.info(
+            '%s: read the sheet "%s" of %s. Pass --sheet to choose another.',
+            source.name,
+            name,
+            sheets,
+        )
     head = margins.Head.of(rows[: margins.SAMPLE_ROWS], spelling.cases)
     header, body = head.names(rows), rows[head.start :]
     columns = [pa.array(cells[1:], pa.string()) for cells in zip(header, *body, strict=True)]
@@ -79,7 +84,8 @@ def _text(cell: Any) -> str:
 
 
 def _check_extents(content: bytes, name: str) -> None:
-    """A sheet is laid out in full, so one stray cell in its far corner would take all memory."""
+    """Refuses a huge sheet. Sheets are loaded densely, so one far-off cell could take all
+    memory."""
     if not zipfile.is_zipfile(io.BytesIO(content)):
         return
     archive, extents = zipfile.ZipFile(io.BytesIO(content)), []

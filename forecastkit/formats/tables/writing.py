@@ -1,4 +1,4 @@
-"""Tables out: as CSV or JSON text, and to a file that is never left half written."""
+"""Writes tables as CSV or JSON, and writes files atomically."""
 
 import gzip
 import json
@@ -70,7 +70,7 @@ def check_folder(out: str | os.PathLike[str]) -> None:
 
 
 def _try_writing(partial: Path, out: str | os.PathLike[str]) -> None:
-    """Modes do not tell of a read-only disk or a name that is too long, so this makes a file."""
+    """Tests by creating a file, since permissions do not reveal a read-only disk or a long name."""
     try:
         partial.touch()
         partial.unlink(missing_ok=True)
@@ -133,7 +133,7 @@ def keep_permissions(old: Path, new: Path) -> None:
 
 
 def _sweep(folder: Path) -> None:
-    """Removes what killed jobs left, once it is too old to be a running job's."""
+    """Removes partial files that killed jobs left behind, once they are a day old."""
     for path in folder.glob(f".*{_PARTIAL}"):
         with suppress(OSError):
             if time.time() - path.stat().st_mtime > 86_400:
