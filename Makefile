@@ -2,13 +2,25 @@ PYTHON ?= python3
 BIN := .venv/bin
 FLOORS ?= build/floors
 
-.PHONY: demo test test-gpu lint test-floors
+.PHONY: demo docs quick test test-gpu lint test-floors
 
 demo: .venv/installed
 	$(BIN)/forecastkit demo demo
 
 test: .venv/installed
 	$(BIN)/pytest -q -n 2
+
+# A test of each layer, for use while you work.
+QUICK := tests/data tests/formats/test_time_rules.py tests/scoring/test_metrics.py \
+	tests/revisions/test_stats.py tests/hubs/test_validate.py tests/models/test_baselines.py \
+	tests/workflows/forecasting/test_one_off.py
+quick: .venv/installed
+	$(BIN)/pytest -q -n 2 $(QUICK)
+
+# Any warning, such as a broken link, is an error.
+docs: .venv/installed
+	$(BIN)/python docs/generate.py
+	$(BIN)/sphinx-build -q -E -W --keep-going docs build/site
 
 # Compares a GPU's results with the CPU's. It needs a build of torch for that GPU in .venv.
 DEVICE ?= cuda

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 import tomllib
@@ -67,7 +68,7 @@ def test_commands_that_need_outside_data_use_real_flags():
         assert set(re.findall(r"--[a-z-]+", rest)) <= flags | {"--help"}, name
 
 
-@pytest.mark.parametrize("page", [n for n in PAGES if "import forecastkit" in PAGES[n]])
+@pytest.mark.parametrize("page", [n for n in PAGES if "```python\nimport forecastkit" in PAGES[n]])
 def test_a_pages_python_runs(page, demo_cli):
     names = {"__name__": "__main__"}
     for block in blocks(PAGES[page], "python"):
@@ -128,3 +129,24 @@ def test_links_lead_somewhere_and_every_page_is_reached():
                 anchors = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
                 assert anchor in anchors, (name, link, anchor)
     assert [name for name in PAGES if (ROOT / name).resolve() not in reached] == []
+
+
+def test_the_generated_reference_is_that_of_the_code():
+    pages = runpy.run_path(str(ROOT / "docs/generate.py"))["pages"]()
+    assert [path.name for path, text in pages.items() if path.read_text() != text] == [], (
+        "make docs"
+    )
+
+
+def test_the_worked_example_of_wis_is_what_score_gives(cli):
+    rows = re.findall(
+        r"(\d+) \| (\d+) to (\d+) \| ([\d.]+)", PAGES["docs/concepts/reading-scores.md"]
+    )
+    cli("ingest - --signal y --frequency day", stdin="date,value\n2024-01-01,120\n")
+    assert len(rows) == 3
+    for median, low, high, wis in rows:
+        pairs = zip((0.1, 0.5, 0.9), (low, median, high), strict=True)
+        cells = [f"2024-01-01,y,0,2024-01-01,all,quantile,{p},{value}" for p, value in pairs]
+        header = "reference_date,target,horizon,target_end_date,location,output_type,output_type_id"
+        Path("f.csv").write_text("\n".join([f"{header},value", *cells, ""]))
+        assert cli.table("score f.csv")["wis"].item() == pytest.approx(float(wis), abs=0.05)
