@@ -243,5 +243,5 @@ def test_a_summary_that_holds_the_data_is_read(ingest, exported):
 
 
 def test_the_system_of_weeks_is_told_where_it_is_assumed(ingest):
-    assert "see --weeks iso" in ingest("year_week,n\n2024-48,1\n2024-49,2\n")
+    assert "pass --weeks iso" in ingest("year_week,n\n2024-48,1\n2024-49,2\n")
     assert "--weeks" not in ingest("epiweek,m\n202448,1\n202449,2\n")

@@ -262,7 +262,7 @@ def test_a_series_that_alfred_lacks_is_pulled_without_versions(cli, servers):
     [
         (b'{"count": 21, "observations": []}', "cut short"),
         (b'{"count": 22, "observations": [{}]}', "changed while"),
-        (b'{"observations": 1}', "not laid out"),
+        (b'{"observations": 1}', "documented format"),
     ],
 )
 def test_a_page_of_freds_that_does_not_add_up_is_refused(cli, servers, page, advice):

@@ -72,7 +72,7 @@ def test_undo_is_advised_where_it_mends_a_file_and_no_vintage_is_lost(loaded, fo
             "ingest all of the signal's releases again",
             "ingest admissions.csv",
         ),
-        ("data/coverage/*", "delete it: no value is lost", "status"),
+        ("data/coverage/*", "delete it. No value is lost", "status"),
         ("project.json", "delete it and repeat", "ingest admissions.csv"),
     ],
 )

@@ -145,7 +145,7 @@ def _extracted(column: Column, spelling: str) -> Fields:
     found = pc.extract_regex(pc.utf8_lower(column.distinct), f"^{spelling}$")
     column.refuse(
         flags(found.is_null()) & ~column.missing,
-        "is not written like the first time in its column. Use one spelling throughout.",
+        "is not spelled like the first time in its column. Use one spelling throughout.",
     )
     groups = zip(found.type, found.flatten(), strict=True)
     return {group.name: _numbered(group.name, texts.fill_null("")) for group, texts in groups}
