@@ -12,7 +12,7 @@ test: .venv/installed
 
 # A test of each layer, for use while you work.
 QUICK := tests/data tests/formats/test_time_rules.py tests/scoring/test_metrics.py \
-	tests/revisions/test_stats.py tests/hubs/test_validate.py tests/models/test_baselines.py \
+	tests/hubs/test_validate.py tests/models/test_baselines.py \
 	tests/workflows/forecasting/test_one_off.py
 quick: .venv/installed
 	$(BIN)/pytest -q -n 2 $(QUICK)
