@@ -65,6 +65,13 @@ class Prediction:
         return replace(self, **{name: getattr(self, name)[:, steps] for name in arrays})
 
 
+def view_details(weights: pd.DataFrame, worth: Mapping[str, float]) -> dict[str, pd.DataFrame]:
+    """The tables `view_weights` and `view_worth` for `Prediction.details`, unless empty."""
+    by_view = pd.Series(worth, name="worth", dtype=float).rename_axis("view").reset_index()
+    details = {"view_weights": weights, "view_worth": by_view}
+    return {kind: rows for kind, rows in details.items() if len(rows)}
+
+
 @dataclass(frozen=True)
 class State:
     """All that a fit learned: arrays, and a description that JSON can hold."""

@@ -37,21 +37,6 @@ KINDS = {
 }
 """Each kind's class. A kind that has been released is never removed or given another class."""
 
-MODELS: dict[str, tuple[str, ...]] = {
-    "blend": ("blend2", "blend"),
-    "camul": ("camul2", "camul"),
-    "mixture": ("mixture",),
-    "mtsnet": ("mtsnet",),
-    "dscm": ("dscm",),
-    "baseline": ("baseline",),
-    "seasonal-naive": ("seasonal-naive",),
-    "ar": ("ar",),
-    "var": ("var",),
-    "bridge": ("bridge",),
-    "factor": ("factor",),
-    "bvar": ("bvar",),
-}
-"""The kinds that each name can stand for, the preferred one first."""
 
 GOOD_FOR = {
     "blend": "The default for counts and rates: CAMul, with the mixture on data like the US hubs'",
@@ -67,6 +52,13 @@ GOOD_FOR = {
     "factor": "Nowcasting from many indicators that share a few common factors",
     "bvar": "Several economic variables together, years ahead, and scenarios",
 }
+"""Each model's name, and what it is for."""
+
+MODELS: dict[str, tuple[str, ...]] = {name: (name,) for name in GOOD_FOR} | {
+    "blend": ("blend2", "blend"),
+    "camul": ("camul2", "camul"),
+}
+"""The kinds that each name can stand for, the preferred one first."""
 
 EXTERNAL = "external"
 """The kind that is recorded for a model that is not ours. Nothing can be built from it."""

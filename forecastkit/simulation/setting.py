@@ -100,9 +100,8 @@ class Setting:
         """A random pattern that repeats, of size about 1, with each place a little out of phase.
         The higher `decay` is, the less the higher harmonics count."""
         order = np.arange(1, harmonics + 1)[:, None]
-        sizes = self.random.rayleigh(0.8, order.shape) / order ** (
-            decay or self.random.uniform(0.8, 2)
-        )
+        sizes = self.random.rayleigh(0.8, order.shape)
+        sizes /= order ** (decay or self.random.uniform(0.8, 2))
         angles = 2 * np.pi * (order * self.days / days + self.random.random(order.shape))
         lags = self.by_place(self.between(0.02, 0.4)) * np.sqrt(order.T)
         return np.cos(lags) @ (sizes * np.sin(angles)) + np.sin(lags) @ (sizes * np.cos(angles))

@@ -72,10 +72,8 @@ def simulate_worlds(
     if respiratory:
         settings = [replace(each, least_coherence=0.6) for each in settings]
     young = frequency.unit in ("day", "week") and periods * frequency.days < _YOUNG
-    shares = (
-        np.array(_SHARES["respiratory" if respiratory else "young" if young else frequency.unit])
-        / 100
-    )
+    kind = "respiratory" if respiratory else "young" if young else frequency.unit
+    shares = np.array(_SHARES[kind]) / 100
     chosen = [_CURVES[each] for each in random.choice(len(_CURVES), count, p=shares)]
     contagious = [each for each, curve in zip(settings, chosen, strict=True) if curve is None]
     epidemics = iter(transmission.epidemics(contagious) if contagious else ())
@@ -114,9 +112,8 @@ def _world(
         target[strangers] = _published(setting, other, setting.chance(0.3))[strangers]
     nearest = setting.distances.argsort(axis=1).argsort(axis=1) <= _NEIGHBOURS
     borders = (nearest | nearest.T) & ~np.eye(setting.places, dtype=bool)
-    blurred = setting.positions + setting.random.normal(
-        0, setting.between(0.02, 2), (len(nearest), 2)
-    )
+    blur = setting.between(0.02, 2)
+    blurred = setting.positions + setting.random.normal(0, blur, (len(nearest), 2))
     features = np.column_stack([blurred, setting.sizes])
     return World(setting.frequency, setting.start, target, tuple(signals), borders, features)
 
@@ -140,9 +137,8 @@ def _published(setting: Setting, course: np.ndarray, economic: bool) -> np.ndarr
     series such as a growth rate or an excess."""
     if setting.chance(0.35 if economic else 0.03):
         changes = np.diff(course, prepend=course[:, :1]) if economic else course
-        centred = (changes - changes.mean()) / (changes.std() + 1e-9) + setting.random.normal(
-            0, 0.6
-        )
+        centred = (changes - changes.mean()) / (changes.std() + 1e-9)
+        centred += setting.random.normal(0, 0.6)
         noise = setting.between(0.05, 3) * setting.noise(shared=0.2)
         return with_faults(setting, setting.between(0.1, 100) * (centred + noise))
     if economic or setting.chance(0.04):

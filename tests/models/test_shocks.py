@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import forecastkit
-from forecastkit.models.linear.shocks import stable
+from forecastkit.models.linear.regression import stable
 from tests.models.support import archive_of, model_for, predict
 
 

@@ -67,37 +67,48 @@ class Series:
         periods: Mapping[str, np.ndarray],
         number: int,
     ) -> Iterator[tuple[Variable, np.ndarray]]:
-        """Each target's paths by (path, period), unless the data is too old to start from."""
-        count, stop = self.model.settings.samples, self._stop(variables, periods)
-        released = [self._known(each, stop) for each in variables]
-        table = np.vstack(
-            list(map(Variable.forward, variables, released, [self.start] * len(variables)))
-        ).T
+        """Yields each target with its paths by (path, period), or nothing if the data is too old.
+
+        `number` is the location's, and seeds its draws.
+        """
+        stop = self._stop(variables, periods)
+        table = np.vstack([v.forward(self._known(v, stop), self.start) for v in variables]).T
         origin = system.origin(table[: self.reference + 1 - self.start])
         if not origin or len(table) - origin > _MOST_STEPS:
             return
-        own = [self._own(each, nowcasts.get(each.signal)) for each in variables]
+
+        own = [self._with_nowcast(each, nowcasts.get(each.signal)) for each in variables]
         known = [self._means(v, each, stop) for v, each in zip(variables, own, strict=True)]
-        ahead = [
-            v.forward(each, self.start)[:, origin:]
-            for v, each in zip(variables, known, strict=True)
-        ]
-        given = np.stack(np.broadcast_arrays(*ahead), axis=-1)
-        seen = np.isfinite(given[0, : self.reference + 1 - self.start - origin]).any(axis=1)
-        volatility = Volatility.of(self.frequency) if self.model.settings.volatility else None
-        random = self.model.random(self.reference, number)
-        steps = int(np.flatnonzero(seen).max(initial=-1)) + 1
-        drawn = system.paths(table[:origin], given, steps, volatility, count, random)
+        drawn = self._simulated(system, variables, known, table[:origin], number)
         for column, variable in enumerate(variables):
             if variable.signal in periods:
-                whole = np.hstack([np.tile(table[:origin, column], (count, 1)), drawn[..., column]])
+                past = np.tile(table[:origin, column], (len(drawn), 1))
+                whole = np.hstack([past, drawn[..., column]])
                 means = variable.inverse(whole, known[column], self.start)
-                values = self._as_signal(variable, means, own[column], number)
+                panel = self._as_signal(variable, means, own[column], number)
                 wanted = periods[variable.signal]
-                yield (
-                    variable,
-                    values.between(wanted[0], wanted[-1] + 1).values[:, wanted - wanted[0]],
-                )
+                values = panel.between(wanted[0], wanted[-1] + 1).values
+                yield variable, values[:, wanted - wanted[0]]
+
+    def _simulated(
+        self,
+        system: System,
+        variables: Sequence[Variable],
+        known: Sequence[np.ndarray],
+        past: np.ndarray,
+        number: int,
+    ) -> np.ndarray:
+        """Paths by (path, step, variable) that follow `past`, conditional on the later values in
+        `known`, which are releases, nowcasts and assumptions."""
+        settings, origin = self.model.settings, len(past)
+        pairs = zip(variables, known, strict=True)
+        ahead = [variable.forward(values, self.start)[:, origin:] for variable, values in pairs]
+        given = np.stack(np.broadcast_arrays(*ahead), axis=-1)
+        has_data = np.isfinite(given[0, : self.reference + 1 - self.start - origin]).any(axis=1)
+        seen = int(np.flatnonzero(has_data).max(initial=-1)) + 1
+        volatility = Volatility.of(self.frequency) if settings.volatility else None
+        random = self.model.random(self.reference, number)
+        return system.paths(past, given, seen, volatility, settings.samples, random)
 
     def _has_levels(self, signal: Signal) -> bool:
         levels = signal.levels if signal.frequency.days > 7 else None
@@ -128,7 +139,7 @@ class Series:
             self._panels[key] = newest_vintage(source, source.frequency, past)
         return self._panels[key].at([variable.location])
 
-    def _own(self, variable: Variable, nowcast: Panel | None) -> Panel:
+    def _with_nowcast(self, variable: Variable, nowcast: Panel | None) -> Panel:
         """What is released, by (path, own period), with the nowcast's draws of the rest."""
         released = self._released(variable)
         if nowcast is None or (variable.on_levels and nowcast.frequency != released.frequency):
@@ -144,6 +155,7 @@ class Series:
         return replace(wide, values=np.where(np.isnan(drawn), wide.values, drawn))
 
     def _means(self, variable: Variable, own: Panel, stop: int) -> np.ndarray:
+        """A variable's `own` periods averaged into the VAR's, by (path, period)."""
         partly = variable.signal in self.model.task.known_ahead
         first = parts_of(own.frequency, self.frequency, np.array([self.start]))[0][0]
         recent = own.between(max(first, own.start), own.stop)
@@ -156,25 +168,21 @@ class Series:
     def _as_signal(self, variable: Variable, means: np.ndarray, own: Panel, number: int) -> Panel:
         """Paths in the signal's own periods and units, from those in the VAR's."""
         signal = self.archive[variable.signal]
-        numbers = self.start + np.arange(means.shape[1])
-        starts, stops = parts_of(signal.frequency, self.frequency, numbers)
+        periods = self.start + np.arange(means.shape[1])
+        starts, stops = parts_of(signal.frequency, self.frequency, periods)
+        values = means
         if signal.frequency.days < self.frequency.days:
             own = own if own.frequency == signal.frequency else self._released(variable)
-            parts = np.broadcast_to(
-                own.between(starts[0], stops[-1]).values, (len(means), stops[-1] - starts[0])
-            )
-            owners = np.repeat(np.arange(len(numbers)), stops - starts)
+            known = own.between(starts[0], stops[-1]).values
+            parts = np.broadcast_to(known, (len(means), known.shape[1]))
+            owners = np.repeat(np.arange(len(periods)), stops - starts)
+            # Only the periods that run past the newest value before the round are filled in.
+            newest = own.between(own.start, starts[self.reference - self.start]).last_seen[0]
+            ahead = np.where(stops > newest + 1, means, np.nan)
             random = self.model.random(self.reference, number, *variable.signal.encode())
-            ahead = np.where(
-                stops
-                > own.between(own.start, starts[self.reference - self.start]).last_seen[0] + 1,
-                means,
-                np.nan,
-            )
-            means = variable.unbent(
-                filled_in(variable.bent(parts), owners, variable.bent(ahead), random)
-            )
-        paths = Panel(("",) * len(means), signal.frequency, int(starts[0]), means)
+            logs = filled_in(variable.logged(parts), owners, variable.logged(ahead), random)
+            values = variable.unlogged(logs)
+        paths = Panel(("",) * len(values), signal.frequency, int(starts[0]), values)
         if variable.on_levels:
             return TRANSFORMS[str(signal.transform)].applied(paths, signal.cadence)
         return paths

@@ -20,15 +20,16 @@ def filled_in(
         return parts
     first, count = gaps[0], len(seen) - gaps[0]
     size = spread(np.diff(parts[0, :first][-_RECENT:])) if first > 2 else 0
-    walks = (
-        parts[:, first - 1, None] + size * random.standard_normal((count, len(parts))).cumsum(0).T
-    )
+    noise = random.standard_normal((count, len(parts)))
+    walks = parts[:, first - 1, None] + size * noise.cumsum(0).T
     drawn = np.hstack([parts[:, :first], walks])
+    # Each condition is a weighted sum of the parts: a period's mean, or one known value.
     periods = np.setdiff1d(owners[first:], whole)
     sums = (owners == periods[:, None]) / np.bincount(owners)[periods, None]
     held = np.flatnonzero(seen)[np.flatnonzero(seen) >= first]
     conditions = np.vstack([sums, np.arange(len(seen)) == held[:, None]])
     misses = np.hstack([means[:, periods], parts[:, held]]) - np.nan_to_num(drawn) @ conditions.T
+    # Each walk is moved to meet them, by the conditional mean of a random walk.
     steps = np.arange(1, count + 1)
     shared = conditions[:, first:] @ np.minimum.outer(steps, steps)
     drawn[:, first:] += misses @ np.linalg.solve(shared @ conditions[:, first:].T, shared)

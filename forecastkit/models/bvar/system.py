@@ -93,15 +93,15 @@ class System:
             usual = self.posterior.covariance.diagonal().sqrt().numpy()
             known = np.vstack([past, np.median(given[:, :seen], axis=0)])
             first = len(past) - volatility.remembered
-            tamed, errors = volatility.tamed(known, self.posterior.slopes.numpy(), usual, first)
+            capped, errors = volatility.capped(known, self.posterior.slopes.numpy(), usual, first)
             sizes = volatility.ahead(errors, steps)
             sizes = np.vstack([sizes[:1].repeat(seen, axis=0), sizes])[:steps]
             # What was cut from a shock is added back, and fades as its volatility does.
-            left, *cuts = (known - tamed)[len(past) - 1 :]
+            left, *cuts = (known - capped)[len(past) - 1 :]
             for step in range(steps):
                 cut = cuts[step] if step < seen else np.nan
                 displaced[step] = left = np.where(np.isnan(cut), volatility.fading * left, cut)
-            past = tamed[: len(past)]
+            past = capped[: len(past)]
         recent = regressors(torch.from_numpy(past[-self.lags :]), self.lags)[0]
         held, volatile = torch.from_numpy(given - displaced), torch.from_numpy(sizes)
         drawn = simulate(self.posterior, recent, held, volatile, count, random)

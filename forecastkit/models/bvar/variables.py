@@ -51,7 +51,7 @@ class Variable:
 
     def forward(self, values: np.ndarray, start: int) -> np.ndarray:
         """Values by (..., period) as the model sees them."""
-        own = self.bent(values)
+        own = self.logged(values)
         if self.form == "growth":
             own = np.diff(own, prepend=np.nan)
         return own - self._seasons(start, own.shape[-1])
@@ -61,15 +61,16 @@ class Variable:
         own = own + self._seasons(start, own.shape[-1])
         if self.form == "growth":
             total = np.nancumsum(own, axis=-1)
-            own = np.where(np.isnan(own), np.nan, total + carry_forward(self.bent(known) - total))
-        return np.where(np.isfinite(known), known, self.unbent(own))
+            own = np.where(np.isnan(own), np.nan, total + carry_forward(self.logged(known) - total))
+        return np.where(np.isfinite(known), known, self.unlogged(own))
 
-    def bent(self, values: np.ndarray) -> np.ndarray:
-        return (
-            values if self.form == "level" else 100 * np.log(np.where(values > 0, values, np.nan))
-        )
+    def logged(self, values: np.ndarray) -> np.ndarray:
+        """100 times the logarithm, unless the variable is modelled in levels."""
+        if self.form == "level":
+            return values
+        return 100 * np.log(np.where(values > 0, values, np.nan))
 
-    def unbent(self, own: np.ndarray) -> np.ndarray:
+    def unlogged(self, own: np.ndarray) -> np.ndarray:
         return own if self.form == "level" else np.exp(np.minimum(own / 100, 300))
 
     def source(self, signal: Signal) -> Signal:
@@ -90,9 +91,8 @@ def averaged(panel: Panel, coarse: Frequency, partly: bool = False) -> Panel:
     values = np.add.reduceat(np.where(seen, panel.values, 0), starts, axis=1)
     values /= np.where(counts, counts, np.nan)
     if not partly:
-        values[parts_of(panel.frequency, coarse, periods)[1] - 1 > panel.last_seen[:, None]] = (
-            np.nan
-        )
+        last_parts = parts_of(panel.frequency, coarse, periods)[1] - 1
+        values[last_parts > panel.last_seen[:, None]] = np.nan
     return Panel(panel.locations, coarse, int(periods[0]), values)
 
 

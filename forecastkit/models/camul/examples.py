@@ -59,13 +59,11 @@ class Examples:
     """How far the series stands above its own mean, on the transformed scale."""
 
     @classmethod
-    def of(cls, scenes: Scenes, future: Tensor) -> "Examples":
-        """The series that have a history, a newest value and an outcome, in half precision."""
-        return cls.with_sides(scenes, future)[0]
+    def of(cls, scenes: Scenes, future: Tensor) -> tuple["Examples", Tensor]:
+        """An example for each series that has a recent value and an outcome, in half precision.
 
-    @classmethod
-    def with_sides(cls, scenes: Scenes, future: Tensor) -> tuple["Examples", Tensor]:
-        """Also the number in its scene of each side signal that is in the inputs."""
+        The second result gives each side signal in the inputs its number within its scene.
+        """
         inputs, scale, present = read(scenes)
         seen, outcomes = scale.target.seen, scale.forward(future).clamp(-2_000, 2_000)
         usable = (
@@ -149,7 +147,7 @@ def varied(
     )
     if pooled:
         scenes = replace(scenes, pool=_proxies(panels, chosen, origins, random))
-    return Examples.of(scenes, future)
+    return Examples.of(scenes, future)[0]
 
 
 def _proxies(

@@ -51,7 +51,7 @@ class Past:
         for some in np.array_split(origins, -(-count // at_once)):
             steps = draw_steps(len(some), min(reach, clock.reach), clock.block, self.random)
             cut, future = panels.cut(self.random.integers(len(scenes), size=len(some)), some, steps)
-            yield Examples.with_sides(replace(cut, hidden=self.hidden), future)
+            yield Examples.of(replace(cut, hidden=self.hidden), future)
 
     def examples(self, first: int, stop: int, rows: int) -> Examples:
         reach = Clock.of(self.target.frequency).reach
@@ -99,18 +99,15 @@ def worth_of_views(network: Network, past: Past, reach: int) -> dict[str, float]
     first = max(length - _WORTH_BLOCKS * Clock.of(past.target.frequency).block, 0)
     rows = _WORTH_ROWS // (1 + len(past.sides) // 6)
     parts, numbers = zip(*past.batches(first, length, rows, reach), strict=True)
-    examples, views = (
-        Examples.concat(parts).to(device),
-        np.array([each.view for each in past.sides]),
-    )
+    examples = Examples.concat(parts).to(device)
+    views = np.array([each.view for each in past.sides])
     if not (usual := _errors(network, examples).sum().item()):
         return {}
 
     def without(view: str) -> float:
         kept = torch.tensor(views != view)[torch.cat(numbers)].to(device)
-        return (
-            _errors(network, replace(examples, inputs=examples.inputs.with_only(kept))).sum().item()
-        )
+        reduced = replace(examples, inputs=examples.inputs.with_only(kept))
+        return _errors(network, reduced).sum().item()
 
     return {view: without(view) / usual - 1 for view in dict.fromkeys(views.tolist())}
 

@@ -13,7 +13,7 @@ from forecastkit.data.panel import Panel
 from forecastkit.data.settings import View
 from forecastkit.errors import listed
 from forecastkit.learning.runtime import choose_device, load_weights, repeatable, weights_of
-from forecastkit.models.base import Forecaster, Prediction, State
+from forecastkit.models.base import Forecaster, Prediction, State, view_details
 from forecastkit.models.camul import paths, sources
 from forecastkit.models.camul.fine_tuning import Past, fine_tuned, worth_of_views
 from forecastkit.models.camul.inputs import VIEWS, read
@@ -22,7 +22,7 @@ from forecastkit.models.camul.pretrained import foresight, pretrained
 from forecastkit.models.camul.scene import Clock
 from forecastkit.models.camul.settings import CamulSettings
 from forecastkit.models.camul.sources import Side
-from forecastkit.models.naive.released import released_paths
+from forecastkit.models.naive.baselines import fill_released
 from forecastkit.revisions.settled import Settled, settled
 
 _LONG_RECORD = 2_000
@@ -91,21 +91,15 @@ class Camul(Forecaster):
                     )
                     found[rows, :, n * share : (n + 1) * share] = drawn
                     weights[rows] += attention
-        released = periods <= target.last_seen[:, None]
-        if (past := released.any(axis=0)).any():
-            known = released_paths(expected, periods[past], found.shape[-1], self.random(reference))
-            found[:, past] = np.where(released[:, past, None], known, found[:, past])
-        worth = pd.Series(state.description["worth"], name="worth", dtype=float)
-        details = {
-            "view_weights": _by_view(weights, target, sides),
-            "view_worth": worth.rename_axis("view").reset_index(),
-        }
+        fill_released(found, expected, periods, self.random(reference))
+        fit, date = state.description, target.frequency.label(reference)
+        notes = (*foresight(fit["weights"][0], fit["newest"], date), *fit["notes"], *expected.notes)
         return Prediction.from_paths(
             target.locations,
             found,
             self.task.levels,
-            details={kind: rows for kind, rows in details.items() if len(rows)},
-            notes=(*_about(state, target, reference), *expected.notes, *_limits(target, periods)),
+            details=view_details(_by_view(weights, target, sides), fit["worth"]),
+            notes=(*notes, *_limits(target, periods)),
         )
 
     def _futures(
@@ -177,9 +171,8 @@ def _groups(target: Panel, sides: int) -> Iterator[_Group]:
         rows, wanted = sources.scenes_of(series, len(newest))
         at_once = max(_VALUES_AT_ONCE // (rows.shape[1] * context * (1 + sides)), 1)
         for first in range(0, len(rows), at_once):
-            yield _Group(
-                int(origin), rows[first : first + at_once], wanted[first : first + at_once]
-            )
+            some = slice(first, first + at_once)
+            yield _Group(int(origin), rows[some], wanted[some])
 
 
 def _by_view(weights: np.ndarray, target: Panel, sides: list[Side]) -> pd.DataFrame:
@@ -188,11 +181,6 @@ def _by_view(weights: np.ndarray, target: Panel, sides: list[Side]) -> pd.DataFr
     table = table.T.groupby(level=0, sort=False).sum()
     shares = (table / table.sum()).T.dropna()
     return shares.rename_axis(index="location", columns="view").stack().reset_index(name="weight")
-
-
-def _about(state: State, target: Panel, reference: int) -> list[str]:
-    fit, date = state.description, target.frequency.label(reference)
-    return [*foresight(fit["weights"][0], fit["newest"], date), *fit["notes"]]
 
 
 def _limits(target: Panel, periods: np.ndarray) -> Iterator[str]:

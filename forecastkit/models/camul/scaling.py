@@ -111,7 +111,7 @@ class Scaled:
         """With outliers cut back, so that one does not decide a correlation."""
         changes = self.coarse.diff(prepend=self.coarse[..., :1]) * self.coarse_paired
         limit = 5 * mean_of(changes.abs(), self.coarse_paired)[..., None]
-        return torch.maximum(torch.minimum(changes, limit), -limit)
+        return changes.clamp(-limit, limit)
 
     @cached_property
     def usual_change(self) -> Tensor:
@@ -156,7 +156,7 @@ def _patterns(values: Tensor, seen: Tensor, length: int) -> Tensor:
     middle = about_trend.where(seen, torch.nan).nanmedian(-2, keepdim=True).values.nan_to_num(0)
     apart = (about_trend - middle) * seen
     limit = 3 * mean_of(apart.abs().flatten(-2), seen.flatten(-2))[..., None, None]
-    apart = torch.maximum(torch.minimum(apart, limit), -limit)
+    apart = apart.clamp(-limit, limit)
     weights = seen * 0.85 ** torch.arange(shape[0] - 1, -1, -1)[:, None]
     own = mean_of(middle + apart, weights, -2)
     count = (seen.sum((-2, -1)) / length)[..., None]

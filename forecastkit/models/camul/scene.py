@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from forecastkit.data.periods import YEAR, Frequency
@@ -51,6 +52,11 @@ class Clock:
     def blocks_ahead(self, steps: Tensor) -> Tensor:
         """How many blocks each step lies after the middle of the newest block."""
         return (steps + (self.block - 1) / 2) / self.block
+
+    def profile_and_steps(self, profile: tuple[int, ...], steps: Tensor) -> Tensor:
+        """The times at which a view reads a series, in blocks: `profile`, and then the steps."""
+        fixed = torch.tensor(profile).float().expand(*steps.shape[:-1], -1)
+        return torch.cat([fixed, self.blocks_ahead(steps)], -1)
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.keys import place_of
 from forecastkit.data.panel import Panel
 from forecastkit.data.settings import View
-from forecastkit.errors import InputError
 from forecastkit.models.base import Task
 from forecastkit.models.camul.examples import Panels
 from forecastkit.models.camul.neighbours import neighbours_mean, similar
 from forecastkit.models.camul.scene import Clock, SideKind
-from forecastkit.models.inputs.covariates import aligned, lead_of, matching
+from forecastkit.models.inputs.covariates import aligned, check_pool, lead_of, matching
+from forecastkit.models.inputs.views import add_place_views
 from forecastkit.revisions.settled import nowcasted
 
 _SCENE = 56
@@ -45,11 +45,7 @@ def chosen_views(task: Task, archive: Archive) -> dict[str, View]:
         for name in others
         if (archive[name].codes([matching(each, archive[name]) for each in locations]) >= 0).any()
     }
-    places = pd.Index([place_of(each) for each in locations]).unique()
-    if places.isin(archive.static.index).sum() > 1:
-        views.setdefault("static", View(kind="static"))
-    if places.isin([*archive.edges["source"], *archive.edges["target"]]).sum() > 1:
-        views.setdefault("graph", View(kind="graph"))
+    add_place_views(views, archive, locations)
     return views
 
 
@@ -114,13 +110,8 @@ def pooled(task: Task, archive: Archive, clock: Clock, origin: int) -> np.ndarra
     """By (series, period): stretches of the pool's series that end at the origin's time of year."""
     stretches = [np.empty((0, clock.context))]
     for signal in (archive[name] for name in task.pool if name in archive.signals):
-        own, other = signal.frequency, clock.frequency
-        if (own.unit, own.step) != (other.unit, other.step):
-            raise InputError(
-                f'--pool "{signal.name}" is by {own} and the target by {other}. '
-                "Ingest it with --resample."
-            )
-        panel = signal.panel(other)
+        check_pool(signal, clock.frequency)
+        panel = signal.panel(clock.frequency)
         # The first may end after the pool does, so that its last season is an earlier one.
         first = max(int((origin - panel.stop) // clock.cycle), 0)
         seasons = np.arange(first, (origin - panel.start) / clock.cycle)

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from forecastkit.data.panel import Panel
-from forecastkit.data.periods import Frequency
+from forecastkit.data.periods import DAY, YEAR, Frequency, seconds
 
-YEAR = 365.2425
 _LEAST_KNOWN = 0.75
 """The share of a year's periods that a curve must have."""
 _OFFSET = 0.04
@@ -35,8 +34,7 @@ class Year:
     @property
     def days(self) -> np.ndarray:
         """Each period's last day, counted from 1970."""
-        labels = self.frequency.label(self.start + np.arange(self.length))
-        return labels.astype(np.int64) / 86_400
+        return seconds(self.frequency.label(self.start + np.arange(self.length))) / DAY
 
     def past(self, panel: Panel) -> np.ndarray:
         """The same dates in earlier years, by (year, location, period), with short gaps bridged.

@@ -16,11 +16,8 @@ _MOST_LOCATIONS = 12
 
 def is_economic(signal: Signal) -> bool:
     """Whether it is a few monthly or coarser series, and no count of cases."""
-    if (
-        signal.frequency.days <= 7
-        or len(signal.locations) > _MOST_LOCATIONS
-        or len(signal.keys) > 1
-    ):
+    few = len(signal.locations) <= _MOST_LOCATIONS and len(signal.keys) <= 1
+    if signal.frequency.days <= 7 or not few:
         return False
     return signal.signed or not signal.whole or all(map(grows, signal.panel().values))
 

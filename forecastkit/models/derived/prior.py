@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from forecastkit.data.periods import When
+from forecastkit.data.periods import YEAR, When
 from forecastkit.learning.shipped import shipped
-from forecastkit.models.derived.curves import YEAR, Seasons, Year
+from forecastkit.models.derived.curves import Seasons, Year
 
 _PLACES = 50
 

@@ -1,19 +1,11 @@
 """Fitting the factor model by expectation and conditional maximisation."""
 
-from dataclasses import replace
-
 import torch
 from torch import Tensor
 
 from forecastkit.models.factor import noise
-from forecastkit.models.factor.smoother import (
-    Data,
-    Group,
-    Parameters,
-    Smoother,
-    companion,
-    stretches,
-)
+from forecastkit.models.factor.smoother import Data, Group, Parameters, Smoother, stretches
+from forecastkit.models.linear.regression import companion
 
 _LEAST_VARIANCE = 0.05
 """Of a series' noise, as a share of its own. Two near copies would else take a factor over."""
@@ -61,14 +53,8 @@ def _improved(smoother: Smoother, loads: Tensor, blocks: Tensor) -> Parameters:
     old, path = smoother.parameters, smoother.mean
     moments = torch.addr(smoother.covariance, path.flatten(), path.flatten())
     transition, shocks = _dynamics(moments, blocks, old.order)
-    new = replace(
-        old,
-        transition=transition,
-        shocks=shocks,
-        loadings=old.loadings.clone(),
-        persistence=old.persistence.clone(),
-        variance=old.variance.clone(),
-    )
+    own = (each.clone() for each in (old.persistence, old.variance))
+    new = Parameters(old.loadings.clone(), transition, shocks, *own)
     by_time = moments.view(path.shape * 2).transpose(1, 2)  # (time, time, factor, factor)
     for group, precision in zip(smoother.data.groups, smoother.noises, strict=True):
         at, mean = group.series, group.aggregate(path)
@@ -90,7 +76,7 @@ def _dynamics(moments: Tensor, blocks: Tensor, order: int) -> tuple[Tensor, Tens
     now, cross, past = sums[:factors, :factors], sums[:factors, factors:], sums[factors:, factors:]
     transition = cross @ past.inverse()
     shocks = now - transition @ cross.T
-    largest = torch.linalg.eigvals(companion(transition)).abs().max()
+    largest = torch.linalg.eigvals(torch.tensor(companion(transition.numpy()))).abs().max()
     damping = (_MOST_PERSISTENCE / largest).clamp(max=1) ** torch.arange(1, order + 1)
     return transition * damping.repeat_interleave(factors), (shocks + shocks.T) / 2
 

@@ -77,10 +77,8 @@ class Factor(MixedFrequency):
     def estimate(self, history: History) -> dict[str, np.ndarray]:
         settings, table = self.settings, history.table.copy()
         wild = np.abs(table) > settings.outlier
-        table[wild.sum(axis=1) > np.maximum(_WILD_SHARE * np.isfinite(table).sum(axis=1), 1)] = (
-            np.nan
-        )
-        table[wild] = np.nan
+        most = np.maximum(_WILD_SHARE * np.isfinite(table).sum(axis=1), 1)
+        table[wild | (wild.sum(axis=1) > most)[:, None]] = np.nan
         shared = min(settings.factors, len(history.columns))
         blocks = self._blocks(history.columns) if settings.blocks else []
         loads = torch.tensor([[True] * len(history.columns)] * shared + blocks).T

@@ -18,6 +18,7 @@ import torch
 from torch import Tensor
 
 from forecastkit.models.factor import noise
+from forecastkit.models.linear.regression import companion
 
 
 @dataclass(frozen=True)
@@ -105,9 +106,8 @@ class Smoother:
             if group.span > 1:
                 added = group.spread(group.spread(added, times).transpose(0, 1), times)
             newest = slice(times - len(added), None)
-            precision.view(times, factors, times, factors)[newest, :, newest] += added.transpose(
-                1, 2
-            )
+            blocks = precision.view(times, factors, times, factors)
+            blocks[newest, :, newest] += added.transpose(1, 2)
             pull += group.spread(weighted @ loadings, times)
             misfit = misfit + own.log_determinant + (weighted * group.values).sum()
             misfit = misfit + int(group.seen.sum()) * math.log(2 * math.pi)
@@ -150,12 +150,6 @@ class Smoother:
         return self.parameters.persistence[group.series], self.parameters.variance[group.series]
 
 
-def companion(transition: Tensor) -> Tensor:
-    """The transition of the factors stacked with their lags."""
-    factors, size = transition.shape
-    return torch.cat([transition, torch.eye(size - factors, size, dtype=transition.dtype)])
-
-
 def stretches(times: int, factors: int, length: int) -> Tensor:
     """Positions in the flattened path of each run of `length` times, the newest time first."""
     newest = torch.arange(length - 1, times)[:, None, None]
@@ -167,10 +161,8 @@ def _prior(parameters: Parameters, times: int) -> tuple[Tensor, Tensor]:
     its covariance's determinant."""
     transition, shocks, order = parameters.transition, parameters.shocks, parameters.order
     factors, size = transition.shape
-    stacked, padded = (
-        companion(transition),
-        torch.block_diag(shocks, shocks.new_zeros(2 * [size - factors])),
-    )
+    stacked = transition.new_tensor(companion(transition.numpy()))
+    padded = torch.block_diag(shocks, shocks.new_zeros(2 * [size - factors]))
     lyapunov = torch.eye(size * size, dtype=shocks.dtype) - torch.kron(stacked, stacked)
     stationary = torch.linalg.solve(lyapunov, padded.flatten()).view(size, size)
     innovation = torch.cat([torch.eye(factors, dtype=shocks.dtype), -transition], dim=1)

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import torch
 
+from forecastkit.data.periods import YEAR
 from forecastkit.models.inputs.layout import Layout
-from forecastkit.models.inputs.seasons import YEAR
 from forecastkit.models.inputs.windows import Batch
 
 

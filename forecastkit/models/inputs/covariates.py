@@ -9,6 +9,7 @@ from forecastkit.data.archive import Signal
 from forecastkit.data.keys import place_of
 from forecastkit.data.panel import Panel
 from forecastkit.data.periods import Frequency
+from forecastkit.errors import InputError
 
 
 def lead_of(signal: Signal, target: Panel, reference: int) -> int:
@@ -64,6 +65,16 @@ def aggregated(panel: Panel, coarse: Frequency, growth: bool) -> Panel:
         values = values.rolling(parts, min_periods=1).mean().where(values.notna())
     means = values.groupby(coarse.index(panel.frequency.label(panel.periods))).mean()
     return Panel(panel.locations, coarse, int(means.index[0]), means.to_numpy().T)
+
+
+def check_pool(signal: Signal, target: Frequency) -> None:
+    """Refuses a pooled signal whose periods differ in length from the target's."""
+    own = signal.frequency
+    if (own.unit, own.step) != (target.unit, target.step):
+        raise InputError(
+            f'--pool "{signal.name}" is by {own} and the target by {target}. '
+            "Ingest it with --resample."
+        )
 
 
 def matching(series: str, signal: Signal) -> str:

@@ -126,20 +126,15 @@ class Examples:
         if own.any() and not own.all():
             # A few weeks of the target must not be shown so often that they are learned by heart.
             share = max(min(self.settings.target_share, 10 * own.mean()), own.mean())
-            weights = (
-                np.where(own, share / weights[own].sum(), (1 - share) / weights[~own].sum())
-                * weights
-            )
+            factors = np.where(own, share / weights[own].sum(), (1 - share) / weights[~own].sum())
+            weights = factors * weights
         return weights / weights.sum(dtype=np.float64)
 
 
 def _held_out(windows: Windows, fold: int) -> np.ndarray:
     """Every sixth block of periods, counted back from the target's newest."""
     periods = windows.period[windows.observed]
-    length = int(
-        np.clip(
-            np.ptp(periods) // (2 * FOLDS), 1, max(windows.layout.window, 2 * windows.layout.steps)
-        )
-    )
+    longest = max(windows.layout.window, 2 * windows.layout.steps)
+    length = int(np.clip(np.ptp(periods) // (2 * FOLDS), 1, longest))
     newest = windows.period[windows.observed & (windows.source == 0)].max()
     return (newest - windows.period) // length % FOLDS == (fold + 1) % FOLDS

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from forecastkit.data.panel import Panel
-from forecastkit.models.inputs.seasons import YEAR
+from forecastkit.data.periods import YEAR
 
 _SMOOTHING = 2.5
 """What a Gaussian of this many weeks smooths away is a bump. Anything slower is the wave's."""
@@ -19,7 +19,7 @@ _SAME_DAY = 2.5
 """Weeks that end within about this many days of one date count as the same week of the year."""
 _DOUBT = 2
 """With this many years, an effect counts half."""
-_YEARS_TO_BELIE = 3
+_YEARS_TO_CONTRADICT = 3
 
 
 def measure(panels: Sequence[Panel]) -> tuple[float, ...]:
@@ -31,11 +31,13 @@ def measure(panels: Sequence[Panel]) -> tuple[float, ...]:
     return () if effects is None else tuple(effects.round(4).tolist())
 
 
-def belied_by(effects: tuple[float, ...], panel: Panel) -> bool:
+def contradicted_by(effects: tuple[float, ...], panel: Panel) -> bool:
     """Whether some years of a panel show under half of effects that were measured elsewhere."""
     _, days, bumps = _bumps(panel)
     expected = np.array(effects)[days]
-    return len(days) > _YEARS_TO_BELIE * YEAR / 7 and expected @ bumps < expected @ expected / 2
+    return (
+        len(days) > _YEARS_TO_CONTRADICT * YEAR / 7 and expected @ bumps < expected @ expected / 2
+    )
 
 
 def factors(effects: tuple[float, ...], panel: Panel) -> np.ndarray:

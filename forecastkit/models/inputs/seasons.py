@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from forecastkit.data.periods import DAY, Frequency, seconds
+from forecastkit.data.periods import DAY, YEAR, Frequency, seconds
 
 Cycle = tuple[float, int]
 """A length in days, and the number of harmonics that describe it."""
 
-YEAR = 365.2425
 _CYCLES: tuple[Cycle, ...] = ((1, 2), (7, 3), (YEAR, 4))
 DAY_PARTS = 6
 

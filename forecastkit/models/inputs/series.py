@@ -7,7 +7,7 @@ import pandas as pd
 
 from forecastkit.data.archive import Signal
 from forecastkit.data.panel import Panel
-from forecastkit.errors import InputError
+from forecastkit.models.inputs.covariates import check_pool
 from forecastkit.models.inputs.transforms import trailing
 from forecastkit.revisions.settled import nowcasted
 from forecastkit.revisions.skips import skips
@@ -49,14 +49,7 @@ def pooled(signal: Signal, target: Panel, memory: int, signed: bool) -> Panel:
 
     A proxy such as influenza-like illness rides on a floor of other causes, which damps its growth.
     """
-    if (signal.frequency.unit, signal.frequency.step) != (
-        target.frequency.unit,
-        target.frequency.step,
-    ):
-        raise InputError(
-            f'--pool "{signal.name}" is by {signal.frequency} and the target by '
-            f"{target.frequency}. Ingest it with --resample."
-        )
+    check_pool(signal, target.frequency)
     panel = skips(signal).reported.panel(target.frequency)
     if signed or signal.signed:
         return panel

@@ -111,8 +111,10 @@ def _errors(
     last. `vintages[age]` holds each period's value at that age."""
     zero, scale = map(torch.tensor, transforms.measure(values, standard.transform, memory))
     stacked = torch.tensor(np.stack([values, *vintages]))
-    bent = transforms.forward(stacked, zero, scale, standard.transform).numpy()
-    by_age = [np.roll(each - bent[0], age, axis=1) for age, each in enumerate(bent[1:])]
+    transformed = transforms.forward(stacked, zero, scale, standard.transform).numpy()
+    by_age = [
+        np.roll(each - transformed[0], age, axis=1) for age, each in enumerate(transformed[1:])
+    ]
     errors = np.nan_to_num(np.stack(by_age[::-1], axis=-1))
     both = [errors / standard.spread, np.diff(errors, prepend=0) / standard.step]
     return np.stack(both, axis=-1).clip(-LIMIT, LIMIT)

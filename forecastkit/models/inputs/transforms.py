@@ -1,6 +1,6 @@
-"""Invertible transforms that put every series on one footing.
+"""Invertible transforms that bring every series to one scale.
 
-A value is first measured against its own series' past, then bent. The measure is *trailing*: a
+A value is first scaled by its own series' past, and then transformed. The scale is *trailing*: a
 training example is scaled by what came before its origin, just as a live forecast is. Scaling by
 the whole series would teach a network that nothing ever exceeds the record.
 """
@@ -57,9 +57,9 @@ def forward(values: Tensor, zero: Tensor, scale: Tensor, transform: Transform) -
     return relative
 
 
-def inverse(bent: Tensor, zero: Tensor, scale: Tensor, transform: Transform) -> Tensor:
+def inverse(transformed: Tensor, zero: Tensor, scale: Tensor, transform: Transform) -> Tensor:
     if transform == "root":
-        bent = (bent.clamp(min=0) ** 4 - OFFSET).clamp(min=0)
+        transformed = (transformed.clamp(min=0) ** 4 - OFFSET).clamp(min=0)
     elif transform == "log":
-        bent = (bent.clamp(max=10).exp() - OFFSET).clamp(min=0)
-    return bent * scale + zero
+        transformed = (transformed.clamp(max=10).exp() - OFFSET).clamp(min=0)
+    return transformed * scale + zero

@@ -1,5 +1,7 @@
 """Which views a model gets: the configured ones, or those that the project's contents suggest."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -29,6 +31,15 @@ def choose_views(task: Task, archive: Archive, reference: int) -> dict[str, View
         if signals or view.kind != "sequence":
             views[name] = view.model_copy(update={"signals": signals, "features": features})
     return views
+
+
+def add_place_views(views: dict[str, View], archive: Archive, locations: Sequence[str]) -> None:
+    """Adds a static view and a graph view, each if the archive has one for several locations."""
+    places = pd.Index([place_of(each) for each in locations]).unique()
+    if places.isin(archive.static.index).sum() > 1:
+        views.setdefault("static", View(kind="static"))
+    if places.isin([*archive.edges["source"], *archive.edges["target"]]).sum() > 1:
+        views.setdefault("graph", View(kind="graph"))
 
 
 def check_views(views: dict[str, View], archive: Archive) -> None:
@@ -62,11 +73,7 @@ def _suggested(task: Task, archive: Archive, reference: int) -> dict[str, View]:
     merit = {name: _merit(archive[name], target, reference) for name in sorted(others)}
     ranked = sorted((name for name in merit if merit[name] >= 0), key=lambda name: -merit[name])
     views = {name: View(signals=(name,)) for name in sorted(ranked[:MOST_SEQUENCES])}
-    places = pd.Index([place_of(each) for each in target.locations]).unique()
-    if places.isin(archive.static.index).sum() > 1:
-        views.setdefault("static", View(kind="static"))
-    if places.isin([*archive.edges["source"], *archive.edges["target"]]).sum() > 1:
-        views.setdefault("graph", View(kind="graph"))
+    add_place_views(views, archive, target.locations)
     if target.frequency.subdaily:
         views.setdefault("time_of_day", View(kind="time_of_day"))
     elif len(target.periods) * target.frequency.days >= 2 * 365 and target.frequency.days < 365:

@@ -19,18 +19,18 @@ from forecastkit.models.inputs import holiday_effects, similar_locations, transf
 from forecastkit.models.inputs.layout import Layout, Standard
 from forecastkit.models.inputs.seasons import month_and_day_part, waves
 from forecastkit.models.inputs.side_signals import LIMIT, SideSignals, standardised
+from forecastkit.models.inputs.views import OWN_VIEW
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Examples. The target is bent, and counted in usual steps from its value at the origin."""
+    """A batch of examples. The target is transformed, then given as its change since the origin, in
+    units of a typical one-period change."""
 
     past: Tensor  # (batch, window), with gaps filled by the value before
     seen: Tensor  # (batch, window): 1 where `past` was observed
     level: Tensor  # (batch, window): the same values, against the series' own scale
-    cross_location: (
-        Tensor  # (batch, window, 3): all locations' level and change; similar ones' change
-    )
+    cross_location: Tensor  # (batch, window, 3): mean level and change; similar locations' change
     ahead: Tensor  # (batch, window + steps, channel): the calendar and signals known ahead
     planned: Tensor  # (batch, steps * channel): just the future of the signals known ahead
     sequences: dict[str, Tensor]  # (batch, window, 3 * signal): level, change and seen, per view
@@ -41,7 +41,7 @@ class Batch:
     day_part: Tensor  # (batch,)
     future: Tensor  # (batch, steps)
     known: Tensor  # (batch, steps): 1 where `future` may be learned from
-    anchor: Tensor  # (batch, 1): the bent value at the origin
+    anchor: Tensor  # (batch, 1): the transformed value at the origin
     zero: Tensor  # (batch, steps): with `scale`, what turns a step back into the target's units
     scale: Tensor  # (batch, steps)
 
@@ -52,6 +52,9 @@ class Batch:
         own = torch.stack([self.past / 3, change, self.level, self.seen], dim=-1)
         parts = [own, self.cross_location, self.ahead[:, : self.past.shape[1]]]
         return torch.cat(parts, dim=-1).clamp(-LIMIT, LIMIT)
+
+    def sequence(self, view: str) -> Tensor:
+        return self.history if view == OWN_VIEW else self.sequences[view]
 
     def without(self, views: Collection[str]) -> "Batch":
         shown = {name: each * (name not in views) for name, each in self.shown.items()}
@@ -112,14 +115,9 @@ class Windows:
         def side(
             standards: dict[str, Standard], location: str | None, live: bool
         ) -> list[SideSignals]:
+            target, holidays = self.panels[0], self._holidays[0]
             both = SideSignals.of(
-                standards,
-                location,
-                layout,
-                archive,
-                self.panels[0],
-                self._holidays[0],
-                as_released=live,
+                standards, location, layout, archive, target, holidays, as_released=live
             )
             return [each.to(device) for each in both]
 
@@ -146,32 +144,26 @@ class Windows:
         """The examples at some positions. Labels are withheld where `hidden` is 1, and `values`,
         from `scenario`, stand in for the target's."""
         layout, standard, origin = self.layout, self.layout.target, self._index(origins)
-        span = origin[:, None] + torch.arange(
-            1 - layout.window, layout.steps + 1, device=self.device
-        )
+        offsets = torch.arange(1 - layout.window, layout.steps + 1, device=self.device)
+        span = origin[:, None] + offsets
         before, after = span[:, : layout.window], span[:, layout.window :]
         zero, scale = self._zero[origin, None], self._scale[origin, None]
         values = self._values if values is None else values
-        bent = transforms.forward(values[span], zero, scale, standard.transform)
-        anchor = bent[:, layout.window - 1, None]
-        moves = (bent - anchor) / standard.step
+        transformed = transforms.forward(values[span], zero, scale, standard.transform)
+        anchor = transformed[:, layout.window - 1, None]
+        moves = (transformed - anchor) / standard.step
         month, day_part = self._categories[self._moment[origin]].unbind(-1)
         moments = self._moment[span]
-        holiday, known_ahead = (
-            self._holiday[moments[:, layout.window :]],
-            self._known_ahead.read(span, moments),
-        )
-        sequences, means = (
-            {
-                name: both[n].read(before, moments[:, : layout.window])
-                for name, both in self._sequences.items()
-            }
-            for n in range(2)
-        )
+        holiday = self._holiday[moments[:, layout.window :]]
+        known_ahead = self._known_ahead.read(span, moments)
+        sequences, means = {}, {}
+        for name, (own, mean) in self._sequences.items():
+            sequences[name] = own.read(before, moments[:, : layout.window])
+            means[name] = mean.read(before, moments[:, : layout.window])
         return Batch(
             past=moves[:, : layout.window],
             seen=self._observed[before],
-            level=(bent[:, : layout.window] - standard.mean) / standard.spread,
+            level=(transformed[:, : layout.window] - standard.mean) / standard.spread,
             cross_location=self._cross_location[before],
             ahead=torch.cat([self._calendar[moments], known_ahead], -1),
             planned=known_ahead[:, layout.window :].flatten(1),
@@ -196,8 +188,8 @@ class Windows:
     def restore(self, moves: Tensor, batch: Batch) -> Tensor:
         """The inverse of `batch`: moves by (..., batch, step) in the target's own units."""
         standard = self.layout.target
-        bent = batch.anchor + moves * standard.step
-        return transforms.inverse(bent, batch.zero, batch.scale, standard.transform)
+        transformed = batch.anchor + moves * standard.step
+        return transforms.inverse(transformed, batch.zero, batch.scale, standard.transform)
 
     def scenario(self, target: Panel) -> Tensor:
         """Other values for the target's series."""

@@ -114,9 +114,8 @@ def _past_errors(
     means = means[:, -_ORIGINS - steps - 2 :]
     windows = np.lib.stride_tricks.sliding_window_view(means, steps + 3, axis=1)
     changes = np.diff(windows)  # (location, origin, step)
-    typical = np.nansum(np.abs(changes), axis=(1, 2)) / np.isfinite(changes).sum(axis=(1, 2)).clip(
-        1
-    )
+    counts = np.isfinite(changes).sum(axis=(1, 2)).clip(1)
+    typical = np.nansum(np.abs(changes), axis=(1, 2)) / counts
     changes = changes / typical.clip(1e-300)[:, None, None]
     recent, moves = np.nan_to_num(changes[..., :2]).clip(-5, 5), changes[..., 2:].cumsum(axis=-1)
     inputs = np.dstack([recent, np.broadcast_to(recent.mean(axis=0), recent.shape)])

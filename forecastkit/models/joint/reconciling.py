@@ -25,11 +25,10 @@ def reconciled(
         return replace(prediction, notes=notes)
     paths = np.full((len(signal.locations), *prediction.paths.shape[1:]), np.nan)
     paths[signal.codes(prediction.locations)] = prediction.paths
-    whole = signal.whole
     names = [each.name for each in totals.totals]
     parents = Prediction.from_paths(names, np.stack([x.of(paths) for x in totals.totals]), levels)
     # Counts are rounded before they are added, so that they still add up in a hub's file.
-    paths = paths.round() if whole and not totals.averaged else paths
+    paths = paths.round() if signal.whole and not totals.averaged else paths
     parents = replace(parents, paths=np.stack([each.of(paths) for each in totals.totals]))
     parts = replace(prediction, paths=paths[signal.codes(prediction.locations)])
     kept = ~np.isin(parts.locations, names)

@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import Field
 
 from forecastkit.data.archive import Archive, Signal
-from forecastkit.data.keys import readable
 from forecastkit.data.panel import Panel, carry_forward
 from forecastkit.data.periods import Frequency
 from forecastkit.data.settings import Settings
@@ -17,8 +16,9 @@ from forecastkit.models.base import Prediction, State
 from forecastkit.models.inputs.covariates import aligned, lead_of
 from forecastkit.models.inputs.views import choose_views
 from forecastkit.models.linear.news import Linear, Projection
-from forecastkit.models.linear.shocks import shocked, stable, volatility
-from forecastkit.models.naive.baselines import stand_in
+from forecastkit.models.linear.regression import stable
+from forecastkit.models.linear.volatility import after_shocks, shocked
+from forecastkit.models.naive.baselines import stand_in, stand_in_notes
 
 MAX_STEPS = 1_000
 
@@ -100,20 +100,16 @@ class Autoregression(Linear):
             steps = reference + np.array(self.task.horizons) - last
             history = series[row, : last - panel.start + 1]
             if steps.max() > MAX_STEPS or not (fit := self._fit(history)):
-                short.append(readable(panel.locations[row]))
+                short.append(panel.locations[row])
                 continue
             picks = np.arange(samples) % len(fit.residuals)
-            sizes = volatility(fit.shock_errors, fit.residuals.std(0), max(steps.max(), 1))
+            sizes = after_shocks(fit.shock_errors, fit.residuals.std(0), max(steps.max(), 1))
             errors = (size * fit.residuals[random.permutation(picks)] for size in sizes)
             simulated = np.stack([each[:, 0] for each in fit.ahead(history, errors)])
             paths[row, steps > 0] = simulated[steps[steps > 0] - 1]
-        note = f"Too little recent data, so the baseline stands in: {listed(short)}."
-        return Prediction.from_paths(
-            panel.locations,
-            paths if signal.signed else np.maximum(paths, 0),
-            self.task.levels,
-            notes=naive.notes + (note,) * bool(short),
-        )
+        paths = paths if signal.signed else np.maximum(paths, 0)
+        notes = naive.notes + stand_in_notes(short)
+        return Prediction.from_paths(panel.locations, paths, self.task.levels, notes=notes)
 
     def projections(
         self, state: State, earlier: Archive, archive: Archive, reference: int, period: int

@@ -74,9 +74,8 @@ class System:
                 row[near * span : far * span + 1 : span] = 1 / (far - near + 1)
             for number, step in enumerate(spans[finer]):
                 # The plain mean suits a level, and an indicator that trails the target.
-                for kind, weights in enumerate(
-                    [growth_weights(span // step), np.ones(span // step)]
-                ):
+                count = span // step
+                for kind, weights in enumerate([growth_weights(count), np.ones(count)]):
                     unit = weights / weights.sum()
                     parts[kind, number, : len(unit) * step : step] = unit
             systems.append(cls(span, np.flatnonzero(spans == span), finer, lags, parts))
@@ -156,9 +155,8 @@ class _Estimates:
         for each in self.equations:
             own, sizes = each.system.own, np.sqrt(np.diag(each.covariance))
             for row in each.system.rows(start, len(table))[LAGS[-1][0] :]:
-                found[row, own] = (
-                    table[row, own] - each.system.inputs(filled, row) @ each.slopes
-                ) / sizes
+                expected = each.system.inputs(filled, row) @ each.slopes
+                found[row, own] = (table[row, own] - expected) / sizes
         return found
 
     def errors(
@@ -212,12 +210,12 @@ class Bridge(MixedFrequency):
                 0.5 ** (age / self.settings.half_life),
                 prior[used] / np.sqrt(self.settings.shrinkage),
             )
-            tamed = fit.residuals.clip(-_CAP * fit.scale, _CAP * fit.scale)
+            capped = fit.residuals.clip(-_CAP * fit.scale, _CAP * fit.scale)
             # Trend growth drifts, so the intercept follows the errors of the last few years.
             recent = 0.5 ** (age / _LEVEL_MEMORY)
             slopes[used, series] = fit.slopes
-            slopes[0, series] += recent @ tamed / (recent.sum() + _LEVEL_DOUBT / system.span)
-            sizes[series] = np.average(tamed**2, weights=0.5 ** (age / _SPREAD_MEMORY)) ** 0.5
+            slopes[0, series] += recent @ capped / (recent.sum() + _LEVEL_DOUBT / system.span)
+            sizes[series] = np.average(capped**2, weights=0.5 ** (age / _SPREAD_MEMORY)) ** 0.5
             errors[seen, series] = fit.residuals / fit.scale
             if series == 0:
                 doubt = np.zeros((len(prior), used.sum()))

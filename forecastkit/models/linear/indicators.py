@@ -64,9 +64,11 @@ class Column:
     ) -> np.ndarray:
         """A column of the table as the models see it. `before` has each period's previous value,
         if that is not the one in `values`."""
-        own, standard = self._bend(values[self.rows(start)]), np.full(len(values), np.nan)
+        own, standard = self._transformed(values[self.rows(start)]), np.full(len(values), np.nan)
         if self.change != "none":
-            own = own - (np.append(np.nan, own[:-1]) if before is None else self._bend(before))
+            own = own - (
+                np.append(np.nan, own[:-1]) if before is None else self._transformed(before)
+            )
         standard[self.rows(start)] = (own - self._centres(start, len(own))) / self.scale
         return standard
 
@@ -77,7 +79,7 @@ class Column:
         own = standard[..., self.rows(start)] * self.scale + self._centres(start, len(known))
         if self.change != "none":
             total = np.nancumsum(own, axis=-1)
-            own = total + carry_forward(self._bend(known) - total)
+            own = total + carry_forward(self._transformed(known) - total)
         if self.change == "log difference":
             own = np.exp(np.minimum(own, 300))
         if self.annualised:
@@ -107,7 +109,7 @@ class Column:
         growth = column.change != "none" or least < 0
         return replace(column, growth=growth, centres=centres.tolist(), scale=scale)
 
-    def _bend(self, values: np.ndarray) -> np.ndarray:
+    def _transformed(self, values: np.ndarray) -> np.ndarray:
         if self.annualised:
             return _compounded(values, 1 / 12)
         logarithm = self.change == "log difference"

@@ -1,41 +1,30 @@
 """What `bridge` and `factor` share: a forecast is the target's missing cells in a table."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import lru_cache
-from typing import ClassVar, Protocol, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from forecastkit.data.archive import Archive, Signal
-from forecastkit.data.keys import readable
 from forecastkit.data.panel import Panel
-from forecastkit.data.periods import Frequency
 from forecastkit.data.scenarios import Scenario
 from forecastkit.data.settings import Settings
 from forecastkit.errors import listed
 from forecastkit.models.base import Prediction, State
 from forecastkit.models.linear.indicators import Column, calendar_of, candidates, panels_of, span_of
 from forecastkit.models.linear.news import Linear, Projection
-from forecastkit.models.linear.volatility import Volatility
-from forecastkit.models.naive.baselines import stand_in
+from forecastkit.models.linear.window import Estimates, Window
+from forecastkit.models.naive.baselines import stand_in, stand_in_notes
 from forecastkit.revisions.settled import incomplete
 
 _MOST_ROWS = 1_000
-_FREQUENCIES = {3: Frequency("quarter"), 12: Frequency("year")}
 _STOPPED = 24
 """A series that ended this many rows before the target did is left out."""
-_COMMON_SHOCK, _MOST_FEARED = 3, 10
-"""In standard deviations. Payrolls fell by a hundred in April 2020, and output by far fewer."""
-_RECENT = 9
-"""The half-life, in rows, of the errors that widen or narrow a round's intervals."""
-_CALMEST = 0.8
-"""The fit has seen those errors, and there are few, so small ones narrow the intervals little."""
-_TAILS = 8
-"""The degrees of freedom of the paths: all of one path's shocks are large, or small, together."""
 
 
 class MixedFrequencySettings(Settings):
@@ -45,22 +34,6 @@ class MixedFrequencySettings(Settings):
     """Paths to draw."""
     nowcast: bool = True
     """Start from the nowcast where the newest counts are incomplete."""
-
-
-class Estimates(Protocol):
-    """A model fitted to one location's standardised table, whose first row is numbered `start`."""
-
-    def expect(self, table: np.ndarray, start: int) -> np.ndarray:
-        """The table with its missing values filled in."""
-
-    def surprises(self, table: np.ndarray, start: int) -> np.ndarray:
-        """How far each value was from what was expected of it, in standard deviations."""
-
-    def errors(
-        self, table: np.ndarray, start: int, count: int, random: np.random.Generator
-    ) -> np.ndarray:
-        """Draws of how far the series may be from that, by (draw, row, series). The target is the
-        first, and may be the only one."""
 
 
 @dataclass(frozen=True)
@@ -114,11 +87,8 @@ class MixedFrequency(Linear):
                 table = window.read(panels)
                 drawn = window.draws(table, samples, random)[..., 0]
                 paths[row] = window.target(drawn, table, periods).T
-        short = [readable(each) for each in signal.locations if each not in windows]
-        note = f"Too little recent data, so the baseline stands in: {listed(short)}."
-        return Prediction.from_paths(
-            signal.locations, paths, self.task.levels, notes=naive.notes + (note,) * bool(short)
-        )
+        notes = naive.notes + stand_in_notes([x for x in signal.locations if x not in windows])
+        return Prediction.from_paths(signal.locations, paths, self.task.levels, notes=notes)
 
     def nowcasts(
         self, state: State, archive: Archive, reference: int, count: int
@@ -126,20 +96,16 @@ class MixedFrequency(Linear):
         """By location and signal, joint draws by (path, period) up to the round's period."""
         signal, random = archive[self.task.target], self.random(reference)
         panels = panels_of(self.task, self.completed(archive), signal.frequency, reference)
-        windows = self._windows(
-            state, signal, panels[signal.name], reference, np.array([reference])
-        )
+        periods = np.array([reference])
+        windows = self._windows(state, signal, panels[signal.name], reference, periods)
         return {
             location: window.all_series(window.read(panels), count, random)
             for location, window in windows.items()
         }
 
     def responds_to(self, state: State) -> set[str]:
-        return {
-            each["signal"]
-            for part in state.description["parts"].values()
-            for each in part["columns"]
-        }
+        parts = state.description["parts"].values()
+        return {each["signal"] for part in parts for each in part["columns"]}
 
     def assuming(self, scenario: Scenario, archive: Archive) -> tuple[Self, Archive]:
         """It reads a level as its changes, so a gap before an assumed level has to be filled."""
@@ -188,7 +154,7 @@ class MixedFrequency(Linear):
 
     def _windows(
         self, state: State, signal: Signal, target: Panel, reference: int, periods: np.ndarray
-    ) -> dict[str, "_Window"]:
+    ) -> dict[str, Window]:
         """A window starts where the fit decides, so that only new data can move a forecast."""
         lasts = dict(zip(target.locations, target.last_seen.tolist(), strict=True))
         floor = -np.inf if (signal.changes["value"] < 0).any() else 0
@@ -206,7 +172,7 @@ class MixedFrequency(Linear):
             first = min(part.description["last"] - self.memory, lasts[location], periods.min())
             start, stop = int(first) * span, (max(int(periods.max()), reference) + 1) * span
             if stop - start <= _MOST_ROWS:
-                windows[location] = _Window(
+                windows[location] = Window(
                     self.estimates(columns, part.tensors),
                     columns,
                     calendar_of(signal.frequency),
@@ -230,91 +196,3 @@ def _first_releases(signal: Signal, column: Column, start: int, stop: int) -> np
     values = np.full(stop - start, np.nan)
     values[column.rows(start)] = signal.lookup(code, periods, versions)
     return column.standardise(values, start, signal.lookup(code, periods - 1, versions))
-
-
-@dataclass(frozen=True)
-class _Window(Projection):
-    """One location's model, on the rows from `start` to `stop`, in the signals' own units."""
-
-    estimates: Estimates
-    columns: Sequence[Column]
-    calendar: Frequency
-    start: int
-    stop: int
-    period: int
-    floor: float
-    panels: Callable[[Archive], Mapping[str, Panel]]
-    adapts: bool
-    """Whether its spread follows the recent errors. That of a model saved by 0.2.0 does not."""
-
-    def read(self, panels: Mapping[str, Panel]) -> np.ndarray:
-        table = np.full((self.stop - self.start, len(self.columns)), np.nan)
-        for series, column in enumerate(self.columns):
-            if column.signal in panels:
-                table[:, series] = column.read(panels[column.signal], self.start, self.stop)
-        return table
-
-    def table(self, archive: Archive) -> np.ndarray:
-        return self.read(self.panels(archive))
-
-    def completed(self, table: np.ndarray) -> np.ndarray:
-        standard, filled = self.estimates.expect(self._standard(table), self.start), table.copy()
-        for series, column in enumerate(self.columns):
-            restored = column.restore(standard[:, series], table[:, series], self.start)
-            filled[column.rows(self.start), series] = restored
-        return filled
-
-    def forecast(self, table: np.ndarray) -> float:
-        expected = self.estimates.expect(self._standard(table), self.start)[:, 0]
-        return float(self.target(expected, table, self.period))
-
-    def cell(self, row: int, series: int) -> tuple[str, np.datetime64]:
-        return self.columns[series].signal, self.calendar.label(self.start + row)
-
-    def draws(self, table: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
-        """Standardised, by (path, row, series). They come in opposite pairs, around two paths with
-        no error at all, so that their median is exactly the model's expectation."""
-        standard, pairs = self._standard(table), (count - 1) // 2
-        errors = self.estimates.errors(standard, self.start, pairs, random)
-        series = errors.shape[-1]
-        errors *= np.sqrt(_TAILS / random.chisquare(_TAILS, (pairs, 1, 1)))
-        errors *= self._volatility(standard)[:, :series] if self.adapts else np.sqrt(1 - 2 / _TAILS)
-        calm = np.zeros((count - 2 * pairs, *errors.shape[1:]))
-        expected = self.estimates.expect(standard, self.start)[:, :series]
-        return expected + np.vstack([errors, -errors, calm])
-
-    def all_series(
-        self, table: np.ndarray, count: int, random: np.random.Generator
-    ) -> dict[str, Panel]:
-        drawn = self.draws(table, count, random)
-        found: dict[str, Panel] = {}
-        for series, column in enumerate(self.columns):
-            values = column.restore(drawn[..., series], table[:, series], self.start)
-            frequency = _FREQUENCIES[column.span] if column.span > 1 else self.calendar
-            panel = Panel(("",) * count, frequency, self.start // column.span, values)
-            found.setdefault(column.signal, panel)
-        return found
-
-    def _volatility(self, standard: np.ndarray) -> np.ndarray:
-        """By (row, series), how many times their usual size the errors are, after the recent ones.
-        A shock to most of the indicators is taken to be one to those not yet out, too."""
-        errors = np.abs(self.estimates.surprises(standard, self.start))
-        counts = np.isfinite(errors).sum(axis=1)
-        common = pd.DataFrame(errors).median(axis=1).where(counts > 2).to_numpy()[:, None]
-        feared = np.minimum(2 * common, _MOST_FEARED)
-        errors = np.where((common > _COMMON_SHOCK) & np.isnan(errors), feared, errors)
-        known = int(np.flatnonzero(counts).max(initial=0)) + 1
-        sizes = Volatility(1, _RECENT).ahead(errors[:known], len(errors) - known + 1)
-        sizes = sizes.clip(_CALMEST)
-        return np.vstack([sizes[:1].repeat(known - 1, axis=0), sizes])
-
-    def _standard(self, table: np.ndarray) -> np.ndarray:
-        pairs = zip(self.columns, table.T, strict=True)
-        return np.column_stack([column.standardise(values, self.start) for column, values in pairs])
-
-    def target(
-        self, standard: np.ndarray, table: np.ndarray, periods: np.ndarray | int
-    ) -> np.ndarray:
-        target = self.columns[0]
-        values = target.restore(standard, table[:, 0], self.start)
-        return np.maximum(values[..., periods - self.start // target.span], self.floor)

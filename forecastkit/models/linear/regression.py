@@ -9,6 +9,8 @@ _WILDEST = 200
 """Standard deviations. From beyond, so few iterations would not recover."""
 _ERROR_TAILS, _PRIOR_TAILS = 4, 4
 """Degrees of freedom."""
+_LARGEST_ROOT = 1.05
+"""An outbreak does grow for a while, but no fit may grow faster than this in each period."""
 
 
 @dataclass(frozen=True)
@@ -46,3 +48,19 @@ def shrunken(
         variance = max(variance, 1e-6)
         spread = (_PRIOR_TAILS * prior**2 + slopes**2 + np.diag(covariance)) / (_PRIOR_TAILS + 1)
     return Regression(slopes, covariance, residuals * np.sqrt(widening), np.sqrt(variance))
+
+
+def companion(transition: np.ndarray) -> np.ndarray:
+    """A VAR's companion matrix, from its slopes by (variable, lag * variable)."""
+    count, size = transition.shape
+    matrix = np.eye(size, k=-count)
+    matrix[:count] = transition
+    return matrix
+
+
+def stable(slopes: np.ndarray) -> np.ndarray:
+    """Shrinks slopes by (lag * signal, signal) until none of their roots is explosive."""
+    size, signals = slopes.shape
+    if (largest := np.abs(np.linalg.eigvals(companion(slopes.T))).max()) <= _LARGEST_ROOT:
+        return slopes
+    return slopes * (_LARGEST_ROOT / largest) ** (np.arange(size) // signals + 1)[:, None]

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecastkit.data.periods import Frequency
-from forecastkit.models.linear.shocks import FADING
 
+FADING = 0.8
+"""The share of a shock's volatility that is left a period later (Lenza and Primiceri, 2022)."""
+_JUMP = 6
+"""For `ar` and `var`, a shock is a change of this many times the 90th percentile of changes."""
 _SHOCK = 5.0
 """In standard deviations of an ordinary error."""
 _SMOOTHING = 9
@@ -14,8 +17,27 @@ _SMOOTHING = 9
 _REMEMBERED = 48
 
 
+def shocked(values: np.ndarray) -> np.ndarray:
+    """Whether each period of `values` by (period, signal) has a shock in any signal."""
+    changes = np.abs(np.diff(values, axis=0, prepend=values[:1]))
+    usual = np.quantile(changes, 0.9, axis=0)
+    return ((changes > _JUMP * usual) & (usual > 0)).any(axis=1)
+
+
+def after_shocks(errors: np.ndarray, usual: np.ndarray, steps: int) -> np.ndarray:
+    """The size of an autoregression's coming errors by (step, signal), as multiples of `usual`.
+
+    `errors` is by (period, signal), and is 0 in the periods that had no shock.
+    """
+    left = FADING ** np.arange(len(errors), 0, -1)[:, None] * np.abs(errors)
+    excess = left.max(axis=0, initial=0) / np.maximum(usual, 1e-12)
+    return np.hypot(1, excess * FADING ** np.arange(steps)[:, None])
+
+
 @dataclass(frozen=True)
 class Volatility:
+    """Time-varying error sizes for `bridge`, `factor` and `bvar`."""
+
     months: float
     """To a period. Periods that are shorter than a month count as months."""
     memory: float = 18
@@ -44,20 +66,20 @@ class Volatility:
         left = (apart >= 0) * self.fading ** np.abs(apart) * np.sqrt(squares * shock)
         return np.maximum(np.sqrt(calm), left.max(axis=1)).clip(1e-6)
 
-    def tamed(
+    def capped(
         self, values: np.ndarray, slopes: np.ndarray, usual: np.ndarray, first: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Values by (period, variable) with each error from row `first` on cut down to that of a
         shock's size, and the errors before the cut in units of the `usual`. A VAR would else take
         one quarter's collapse for the start of many."""
         lags = (len(slopes) - 1) // len(usual)
-        tamed, errors = values.copy(), np.full(values.shape, np.nan)
+        capped, errors = values.copy(), np.full(values.shape, np.nan)
         for row in range(lags, len(values)):
-            expected = slopes[0] + tamed[row - lags : row][::-1].ravel() @ slopes[1:]
+            expected = slopes[0] + capped[row - lags : row][::-1].ravel() @ slopes[1:]
             errors[row] = (values[row] - expected) / usual
             if row >= first and np.isfinite(expected).all():
-                tamed[row] = expected + usual * np.nan_to_num(errors[row]).clip(-_SHOCK, _SHOCK)
-        return tamed, errors
+                capped[row] = expected + usual * np.nan_to_num(errors[row]).clip(-_SHOCK, _SHOCK)
+        return capped, errors
 
     def ahead(self, errors: np.ndarray, steps: int) -> np.ndarray:
         """By (step, variable), the size of the errors after these standardised ones."""

@@ -2,6 +2,7 @@
 Series for Probabilistic Forecasting")."""
 
 import re
+from dataclasses import replace
 from typing import Literal
 
 import torch
@@ -42,13 +43,10 @@ class Representation(nn.Module):
     def __init__(self, name: str, example: Batch, hidden: int) -> None:
         super().__init__()
         self.name = name
-        self.lstm = nn.LSTM(self._read(example).shape[-1], hidden, batch_first=True)
+        self.lstm = nn.LSTM(example.sequence(name).shape[-1], hidden, batch_first=True)
 
     def forward(self, batch: Batch) -> Tensor:
-        return self.lstm(self._read(batch))[0][:, -1]
-
-    def _read(self, batch: Batch) -> Tensor:
-        return batch.history if self.name == OWN_VIEW else batch.sequences[self.name]
+        return self.lstm(batch.sequence(self.name))[0][:, -1]
 
 
 class Source(nn.Module):
@@ -122,9 +120,7 @@ class MixtureNetwork(Network):
         output = Output.of("normal", torch.stack(raw))
         if self.layout.target.transform == "log":
             most = MAX_LOG_SCALE / self.layout.target.step
-            output = Output(
-                "normal", output.loc, most * (output.scale / most).tanh(), output.freedom
-            )
+            output = replace(output, scale=most * (output.scale / most).tanh())
         return output, (torch.stack(logits) + _shown(batch).clamp(min=1e-30).log()).log_softmax(0)
 
     def loss(self, batch: Batch, epoch: int) -> Tensor:

@@ -1,13 +1,16 @@
 """The naive forecasts that stand beside every result."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.keys import readable
 from forecastkit.data.panel import carry_forward
 from forecastkit.data.settings import Settings
+from forecastkit.errors import listed
 from forecastkit.models.base import Forecaster, Prediction, State
 from forecastkit.revisions.settled import SCENARIOS, Settled, incomplete
 
@@ -49,9 +52,26 @@ def random_bridge(
         return np.full(draws, np.nan)
     since, until = position - seen[seen < position][-1], seen[seen > position][0] - position
     step = random_walk(history, np.ones(1, int), draws, random)[0]
-    return np.interp(position, seen, history[seen]) + step * np.sqrt(
-        since * until / (since + until)
-    )
+    spread = np.sqrt(since * until / (since + until))
+    return np.interp(position, seen, history[seen]) + step * spread
+
+
+def fill_released(
+    paths: np.ndarray, settled: Settled, periods: np.ndarray, random: np.random.Generator
+) -> None:
+    """Overwrites `paths`, by (location, period, sample), up to each series' newest value.
+
+    A released period gets draws from its nowcast, and a skipped one is interpolated with noise.
+    """
+    target, samples = settled.median, paths.shape[-1]
+    released = periods <= target.last_seen[:, None]
+    if not (past := released.any(axis=0)).any():
+        return
+    known, columns = settled.draws(periods[past], samples), periods[past] - target.start
+    for row, n in zip(*np.nonzero(np.isnan(known[..., 0])), strict=True):
+        known[row, n] = random_bridge(target.values[row], columns[n], samples, random)
+    known[:, columns < 0] = np.nan
+    paths[:, past] = np.where(released[:, past, None], known, paths[:, past])
 
 
 class BaselineSettings(Settings):
@@ -125,6 +145,12 @@ def stand_in(model: Forecaster, archive: Archive, reference: int, samples: int) 
     nowcast = getattr(model.settings, "nowcast", True)
     settings = SeasonalNaiveSettings(samples=samples, season=1, nowcast=nowcast)
     return SeasonalNaive(model.task, settings, model.seed).predict(State(), archive, reference)
+
+
+def stand_in_notes(locations: Sequence[str]) -> tuple[str, ...]:
+    """The note that tells the user which locations got `stand_in`, if any did."""
+    names = listed(map(readable, locations))
+    return (f"Too little recent data, so the baseline stands in: {names}.",) if locations else ()
 
 
 def _nowcast_errors(

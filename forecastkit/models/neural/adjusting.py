@@ -78,10 +78,8 @@ def _damped(
         # Compared a step ahead, so that the choice does not depend on the horizons asked for.
         season = min(1, layout.season, key=lambda n: _error(naive_moves(fitted, n)[:, :1], fitted))
     if season > 1 and held_out is not None:  # A network may take long to learn to copy a cycle.
-        own, naive = (
-            member.sample(held_out, _FEW_PATHS).paths.mean(0),
-            naive_moves(held_out, season),
-        )
+        own = member.sample(held_out, _FEW_PATHS).paths.mean(0)
+        naive = naive_moves(held_out, season)
         share = min((0, 0.25, 0.5, 0.75, 1), key=lambda w: _error(naive.lerp(own, w), held_out))
     trust = share * trust_in(periods, member.trust.cumsum(0))
     typical = share * trust_in(periods, torch.tensor(_TYPICAL_STEP)).item()

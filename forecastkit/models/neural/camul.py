@@ -211,9 +211,8 @@ class CamulNetwork(Network):
         return self._misfit(latents, self._compared(latents), batch)
 
     def sample(self, batch: Batch, count: int) -> Draws:
-        draws = min(
-            count, _LATENT_DRAWS if self.graphs else 2
-        )  # Without a graph, they vary little.
+        # Without a graph, the latents vary little.
+        draws = min(count, _LATENT_DRAWS if self.graphs else 2)
         latents = self._encode(batch, draws)
         raw, weights = self._decode(latents, self._compared(latents), batch)
         output = Output.of(

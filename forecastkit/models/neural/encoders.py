@@ -15,7 +15,6 @@ from forecastkit.learning.distributions import feed_forward
 from forecastkit.models.inputs import geography
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.seasons import DAY_PARTS
-from forecastkit.models.inputs.views import OWN_VIEW
 from forecastkit.models.inputs.windows import Batch
 
 
@@ -37,26 +36,21 @@ class SequenceEncoder(Encoder):
         super().__init__(torch.float32)
         self.name = name
         width = 2 * (hidden // 2)
-        self.gru = nn.GRU(
-            self._read(example).shape[-1], width // 2, batch_first=True, bidirectional=True
-        )
+        channels = example.sequence(name).shape[-1]
+        self.gru = nn.GRU(channels, width // 2, batch_first=True, bidirectional=True)
         self.query = nn.Linear(width, width)
         self.latent = nn.Linear(2 * width, 2 * hidden)
 
     def prepare(self, archive: Archive, layout: Layout, references: Batch) -> None:
-        self.references = self._read(references)
+        self.references = references.sequence(self.name)
 
     def forward(self, batch: Batch) -> Tensor:
-        states, _ = self.gru(
-            torch.cat([self._read(batch), self.references])
-        )  # (point, time, width)
+        points = torch.cat([batch.sequence(self.name), self.references])
+        states, _ = self.gru(points)  # (point, time, width)
         newest = states[:, -1]
         scores = (states * self.query(newest)[:, None]).sum(-1) / math.sqrt(states.shape[-1])
         pooled = (scores.softmax(-1)[..., None] * states).sum(1)
         return self.latent(torch.cat([pooled, newest], dim=-1))
-
-    def _read(self, batch: Batch) -> Tensor:
-        return batch.history if self.name == OWN_VIEW else batch.sequences[self.name]
 
 
 class CategoryEncoder(Encoder):

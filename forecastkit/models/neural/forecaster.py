@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,14 @@ from torch import Tensor
 from forecastkit.data.archive import Archive
 from forecastkit.data.keys import readable
 from forecastkit.errors import listed
-from forecastkit.learning.runtime import choose_device, repeatable
+from forecastkit.learning.runtime import as_array, choose_device, repeatable
 from forecastkit.learning.trainer import train_network
-from forecastkit.models.base import Forecaster, Prediction, State
+from forecastkit.models.base import Forecaster, Prediction, State, view_details
 from forecastkit.models.inputs import holiday_effects, series
 from forecastkit.models.inputs.examples import Examples
 from forecastkit.models.inputs.layout import Layout
 from forecastkit.models.inputs.windows import Batch, Windows
-from forecastkit.models.naive.baselines import random_walk, stand_in
-from forecastkit.models.naive.released import released_paths
+from forecastkit.models.naive.baselines import fill_released, random_walk, stand_in
 from forecastkit.models.neural.adjusting import adjusted
 from forecastkit.models.neural.member import Member
 from forecastkit.models.neural.network import Network
@@ -46,8 +45,6 @@ class NeuralForecaster(Forecaster):
     network_type: ClassVar[type[Network]]
     shipped_as: ClassVar[str] = ""
     """The name of its pre-trained weights, if it has any."""
-    format_1: ClassVar[dict[str, Any]] = {"shortcut": False}
-    """The settings that describe a network saved before they existed."""
 
     def fit(self, archive: Archive, reference: int) -> State:
         return self._fit(archive, *self.training_windows(archive, reference))
@@ -89,8 +86,8 @@ class NeuralForecaster(Forecaster):
     ) -> tuple[Windows, Pretrained | None]:
         """All that there is to learn from, and the shipped weights to start from."""
         pool = tuple(name for name in self.task.pool if name in archive.signals)
-        present = replace(self, task=self.task.model_copy(update={"pool": pool}))
-        layout, signal = present.layout(archive, reference), archive[self.task.target]
+        layout = self.with_task(pool=pool).layout(archive, reference)
+        signal = archive[self.task.target]
         target = self._settled(archive, layout).median
         others = [series.pooled(archive[n], target, layout.memory, signal.signed) for n in pool]
         start = Pretrained.suiting(
@@ -116,8 +113,8 @@ class NeuralForecaster(Forecaster):
     def members(self, state: State, windows: Windows) -> list[Member]:
         """The fitted networks, ready to forecast."""
         settings, example = self.settings, windows.batch(np.array([windows.layout.window]))
-        if "worth" not in state.description:
-            settings = settings.model_copy(update=self.format_1)
+        if "worth" not in state.description:  # Networks of format 1 have no shortcut.
+            settings = settings.model_copy(update={"shortcut": False})
         return [
             Member.load(
                 part,
@@ -141,8 +138,6 @@ class NeuralForecaster(Forecaster):
             windows, runs = self._runs(state, layout, archive, settled)
             futures, weights = self._futures(windows, runs)
         paths = self._at_horizons(futures, settled, reference)
-        worth = pd.Series(state.description.get("worth", {}), name="worth", dtype=float)
-        details = {"view_weights": weights, "view_worth": worth.rename_axis("view").reset_index()}
         short = np.isfinite(settled.median.values).sum(axis=1) < MIN_HISTORY
         notes = list(settled.notes)
         if short.any():
@@ -154,7 +149,7 @@ class NeuralForecaster(Forecaster):
             signal.locations,
             np.maximum(paths, low),
             self.task.levels,
-            details={kind: rows for kind, rows in details.items() if len(rows)},
+            details=view_details(weights, state.description.get("worth", {})),
             notes=tuple(notes),
         )
         steps = reference + np.array(self.task.horizons) - settled.median.last_seen[:, None]
@@ -241,17 +236,13 @@ class NeuralForecaster(Forecaster):
             draws = member.sample(batch, count)
             paths.append(windows.restore(draws.paths, batch))
             weights.append(draws.weights)
-        rows = [
-            (location, name, weight)
-            for name in weights[0]
-            for location, weight in zip(
-                windows.panels[0].locations,
-                torch.stack([each[name] for each in weights]).mean(0).tolist(),
-                strict=True,
-            )
-        ]
+        rows = []
+        for name in weights[0]:
+            means = torch.stack([each[name] for each in weights]).mean(0).tolist()
+            pairs = zip(windows.panels[0].locations, means, strict=True)
+            rows += [(location, name, weight) for location, weight in pairs]
         table = pd.DataFrame(rows, columns=["location", "view", "weight"])
-        return torch.cat(paths).permute(1, 2, 0).cpu().numpy().astype(np.float64), table
+        return as_array(torch.cat(paths).permute(1, 2, 0)), table
 
     def _at_horizons(self, futures: np.ndarray, settled: Settled, reference: int) -> np.ndarray:
         """Paths by (location, horizon, sample). A released period is its nowcast, a skipped one
@@ -261,9 +252,7 @@ class NeuralForecaster(Forecaster):
         steps = wanted - target.last_seen[:, None]  # (location, horizon)
         paths = np.take_along_axis(futures, np.clip(steps, 1, reach)[..., None] - 1, axis=1)
         random = self.random(reference)
-        if (past := (steps <= 0).any(axis=0)).any():
-            released = released_paths(settled, wanted[past], samples, random)
-            paths[:, past] = np.where(steps[:, past, None] > 0, paths[:, past], released)
+        fill_released(paths, settled, wanted, random)
         for row in np.flatnonzero(steps.max(axis=1) > reach):
             paths[row] += random_walk(target.values[row], steps[row] - reach, samples, random)
         return paths

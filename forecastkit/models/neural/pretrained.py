@@ -74,7 +74,7 @@ class Pretrained:
         views = {k: v for k, v in own.views.items() if chosen_views or v.kind != "month"}
         kept = own.model_dump(include={"locations", "nowcast"})
         kept |= {"covariates": own.covariates, "known_ahead": own.known_ahead, "views": views}
-        borrowed = not holiday_effects.belied_by(self.layout.holiday_effects, target)
+        borrowed = not holiday_effects.contradicted_by(self.layout.holiday_effects, target)
         return self.layout.model_copy(update=kept | {"borrowed_holidays": borrowed})
 
     def tuning(self, settings: NeuralSettings, windows: Windows) -> NeuralSettings:

@@ -54,10 +54,8 @@ class Drift(nn.Module):
         inputs = torch.cat([self.changes(each.past)[:, -1] for each in batches])
         outcomes = torch.cat([each.future[:, 0] for each in batches]).clamp(-LIMIT, LIMIT)
         known = torch.cat([each.known[:, 0] for each in batches])
-        ridge, weights = (
-            10 * torch.eye(self.lags, device=inputs.device),
-            torch.zeros_like(inputs[0]),
-        )
+        ridge = 10 * torch.eye(self.lags, device=inputs.device)
+        weights = torch.zeros_like(inputs[0])
         for _ in range(10):
             trust = known / (outcomes - inputs @ weights).abs().clamp(min=0.05)
             weighted = inputs.T * trust

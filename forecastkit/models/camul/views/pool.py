@@ -24,8 +24,7 @@ def pool_view(target: Scaled, sisters: Sisters, pool: Scaled | None, steps: Tens
     if pool is None:
         outlooks = torch.zeros(*rows, steps.shape[-1], _OUTLOOKS)
         return View(torch.zeros(*rows, _FEATURES), outlooks, outlooks[..., :0])
-    profile = torch.tensor(_PROFILE).float().expand(len(steps), 1, -1)
-    blocks = torch.cat([profile, target.clock.blocks_ahead(steps)], -1)
+    blocks = target.clock.profile_and_steps(_PROFILE, steps)
     past = EarlierSeasons.of(pool, blocks, hidden=False)
     moves, bumps = past.moves.flatten(1, 2), past.bumps.flatten(1, 2)  # (scene, season, time)
     mean = moves.nanmean(1, keepdim=True)

@@ -44,8 +44,7 @@ def references(target: Scaled, pool: Scaled | None, steps: Tensor, hidden: bool)
     distances = (distances + now.square().sum(-1)[..., None, None]).clamp(min=0)
     chosen = torch.stack([each.indices for each in nearest], 2)
 
-    shown = torch.tensor(_SHOWN).float().expand(len(steps), 1, -1)
-    ahead = torch.cat([shown, clock.blocks_ahead(steps)], -1)[:, :, None, None]
+    ahead = clock.profile_and_steps(_SHOWN, steps)[:, :, None, None]
     futures = _later(level.where(seen, torch.nan), chosen, ahead)  # (..., set, point, time)
     futures = futures - smooth.flatten(1).gather(1, chosen.flatten(1)).view_as(chosen)[..., None]
     kernel = (-distances / (distances[..., 3:4] + 0.05)).exp() * (distances < _FAR / 2)
@@ -55,9 +54,8 @@ def references(target: Scaled, pool: Scaled | None, steps: Tensor, hidden: bool)
     support = weights.sum(-2)
 
     size, usual = size[:, :count, None], target.usual_change[..., None]
-    start = (smooth - level)[:, :count, -1:, None] * size + (
-        target.coarse[..., -1:] - target.newest
-    )[..., None]
+    newest_block = (target.coarse[..., -1:] - target.newest)[..., None]
+    start = (smooth - level)[:, :count, -1:, None] * size + newest_block
     moves, spread = (mean * size + start) * (support > TINY), spread * size
     first, later = slice(len(_SHOWN)), slice(len(_SHOWN), None)
     summary = joined(

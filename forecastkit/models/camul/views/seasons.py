@@ -83,8 +83,7 @@ def mean_change(earlier: Tensor) -> Tensor:
 def seasons(target: Scaled, sisters: Sisters, earlier: Tensor, scenes: Scenes) -> View:
     """`earlier` is from `usual_changes`."""
     steps, usual, count = scenes.steps[:, None], target.usual_change, len(_PROFILE)
-    profile = torch.tensor(_PROFILE).float().expand(len(steps), 1, -1)
-    blocks = torch.cat([profile, target.clock.blocks_ahead(steps)], -1)
+    blocks = target.clock.profile_and_steps(_PROFILE, steps)
     past = EarlierSeasons.of(target, blocks, "seasons" in scenes.hidden)
     moves, levels, bumps = past.moves, past.levels - target.newest[..., None], past.usual_bumps
     known = moves.isfinite().sum(-2)

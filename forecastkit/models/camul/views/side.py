@@ -32,11 +32,8 @@ def side_signals(
     target: Scaled, sisters: Sisters, own: Record, scenes: Scenes
 ) -> tuple[View, Tensor]:
     """The view, and whether each signal has anything to show, by (scene, signal, series)."""
-    side, clock, steps = (
-        Scaled.of(scenes.side, scenes.clock),
-        scenes.clock,
-        scenes.steps[:, None, None],
-    )
+    clock, steps = scenes.clock, scenes.steps[:, None, None]
+    side = Scaled.of(scenes.side, clock)
     usual, noise = target.usual_change[:, None], side.usual_change
     changes, paired = side.coarse_changes[..., -LENGTH:], side.coarse_paired[..., -LENGTH:]
     around = sisters.mean(changes, paired, noise)
@@ -125,8 +122,7 @@ def _seasons(side: Scaled, sisters: Sisters, scenes: Scenes) -> tuple[Tensor, li
     """A signal's own earlier seasons, which may go back further than the target's: their summary,
     and the moves that they suggest."""
     steps, count = scenes.steps[:, None, None], len(_PROFILE)
-    profile = torch.tensor(_PROFILE).float().expand(*steps.shape[:-1], -1)
-    blocks = torch.cat([profile, side.clock.blocks_ahead(steps)], -1)
+    blocks = side.clock.profile_and_steps(_PROFILE, steps)
     past = EarlierSeasons.of(side, blocks, "seasons" in scenes.hidden)
     moves, bumps = (
         sisters.pooled(each) for each in (past.moves.nanmean(-2).nan_to_num(0), past.usual_bumps)
@@ -159,6 +155,5 @@ def _known_ahead(
     typical = mean_of(side.fine[..., -26:], side.seen[..., -26:])[..., None]
     tie = sisters.pooled(correlation(own, other, 3)[..., None])
     known = scenes.side_ahead[..., :1].isfinite()
-    return [effect * (coming - side.newest), effect * (side.newest - typical)], joined(
-        2 * tie.abs(), known
-    )
+    moves = [effect * (coming - side.newest), effect * (side.newest - typical)]
+    return moves, joined(2 * tie.abs(), known)

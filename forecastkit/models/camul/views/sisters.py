@@ -57,7 +57,7 @@ def sisters_view(target: Scaled, sisters: Sisters, behaviour: Tensor, steps: Ten
     """`behaviour` describes how each series tends to move, which its sisters measure too."""
     clock, usual, paired = target.clock, target.usual_change, target.paired[..., -36:]
     own = target.changes[..., -36:]
-    changes = sisters.mean(torch.maximum(torch.minimum(own, 8 * usual), -8 * usual), paired, usual)
+    changes = sisters.mean(own.clamp(-8 * usual, 8 * usual), paired, usual)
     coarse = sisters.mean(target.coarse_changes[..., -26:], target.coarse_paired[..., -26:], usual)
     course, everywhere = changes.cumsum(-1), torch.ones_like(paired)
     slopes = torch.cat([slope(course, everywhere, n) for n in (3, 6, 14)], -1)
