@@ -1,4 +1,4 @@
-"""Output distributions, and the small feed-forward network that most boxes are made of."""
+"""Output distributions, and the small feed-forward network from which most layers are built."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,8 @@ from torch.nn.functional import softplus
 Family = Literal["normal", "laplace", "student-t"]
 
 MIN_SCALE = 0.01
-"""The least spread, in usual steps: a constant series would drive the likelihood to infinity."""
+"""The smallest scale, in units of a typical one-period change. Without it, a constant series would
+drive the likelihood to infinity."""
 
 
 def feed_forward(*sizes: int) -> nn.Sequential:
@@ -58,7 +59,7 @@ class Output:
         return standard - self.scale.log()
 
     def sample(self, noise: Tensor | None = None) -> Tensor:
-        """A draw. Passing correlated standard normal `noise` correlates the draws."""
+        """Draws one value for each element. Correlated standard normal `noise` correlates them."""
         noise = torch.randn_like(self.loc) if noise is None else noise
         if self.family == "laplace":
             noise = -noise.sign() * torch.erfc(noise.abs() / math.sqrt(2)).clamp(min=1e-9).log()

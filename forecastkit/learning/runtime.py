@@ -1,4 +1,4 @@
-"""Where torch computes, and making it repeat exactly."""
+"""Choosing torch's device, seeding it for exact repeats, and saving and loading weights."""
 
 import os
 import re
@@ -15,7 +15,7 @@ from forecastkit.errors import ForecastkitError, InputError, unknown
 _GENERATOR = threading.RLock()
 """A process has one torch generator, so the threads of a Dask worker must take turns with it."""
 _NUMBERED_GPUS: set[int] = set()
-"""Those that have been chosen by number, and so have a generator to put back."""
+"""The GPUs that were chosen by number. `repeatable` restores their generators too."""
 
 
 def choose_device(name: str) -> torch.device:
@@ -41,7 +41,7 @@ def choose_device(name: str) -> torch.device:
 
 
 def solved(solve: Callable[..., torch.Tensor], *matrices: torch.Tensor) -> torch.Tensor:
-    """What a function of `torch.linalg` gives. Apple's backend lacks most, and needs the CPU."""
+    """Calls a function of `torch.linalg`, on the CPU if the device is Apple's, which lacks most."""
     if (device := matrices[0].device).type != "mps":
         return solve(*matrices)
     return solve(*(each.cpu() for each in matrices)).to(device)
@@ -72,7 +72,7 @@ def repeatable(*seeds: int) -> Iterator[None]:
 
 @contextmanager
 def _in_order() -> Iterator[None]:
-    """Left to itself, CUDA adds up a scattered sum in whichever order its threads finish."""
+    """Makes CUDA deterministic. By default it adds up a scattered sum in any order."""
     mode = torch.get_deterministic_debug_mode()
     if torch.cuda.is_available() and not mode:
         os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
@@ -84,7 +84,7 @@ def _in_order() -> Iterator[None]:
 
 
 def as_array(tensor: torch.Tensor) -> np.ndarray:
-    """In double precision, which not every device has."""
+    """The tensor as a NumPy array in double precision, which not every device has."""
     return tensor.cpu().numpy().astype(np.float64)
 
 

@@ -37,14 +37,15 @@ class Shipped:
 
 
 def sets(name: str) -> dict[str, Path]:
-    """The files of that name by their DATE, from the least informed to the most."""
+    """The files of that name by their DATE: `simulations` first, then from oldest to newest."""
     matches = {path: _NAMED.fullmatch(path.stem) for path in FOLDER.glob(f"{name}-*.safetensors")}
     found = {match[2]: path for path, match in matches.items() if match and match[1] == name}
     return {date: found[date] for date in sorted(found, key=lambda d: (d != SIMULATIONS, d))}
 
 
 def serves(newest: str, reference_date: When) -> bool:
-    """Whether weights of that DATE saw nothing of a round's future (time rule 9)."""
+    """Whether a round may use weights of that DATE, because all their data was released before
+    it."""
     return newest == SIMULATIONS or timestamp(newest) < timestamp(reference_date)
 
 

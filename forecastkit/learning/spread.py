@@ -1,4 +1,4 @@
-"""A forecast's spread, set on errors that training did not see."""
+"""Calibrating a forecast's spread on held-out errors."""
 
 import torch
 from torch import Tensor
@@ -20,12 +20,12 @@ def best_widening(
 
 
 def least_loss(paths: Tensor, outcomes: Tensor, known: Tensor) -> Tensor:
-    """The total quantile loss, with each step's spread at about its best."""
+    """The total quantile loss after each step's spread has been scaled to about its best."""
     return _losses(paths, outcomes, known, _FACTORS[::4]).amin(dim=0).sum()
 
 
 def _losses(paths: Tensor, outcomes: Tensor, known: Tensor, factors: Tensor) -> Tensor:
-    """By (factor, step)."""
+    """The quantile loss by (factor, step), with the spread scaled by each factor."""
     levels, factors = _LEVELS.to(paths.device), factors.to(paths.device)
     quantiles = paths.quantile(torch.cat([levels, levels.new_tensor([0.5])]), dim=0)
     offsets, median = quantiles[:-1] - quantiles[-1], quantiles[-1]

@@ -15,25 +15,27 @@ from forecastkit.progress import track
 
 
 class TrainingSettings(Settings):
-    """What every network's training takes. Subclasses change the defaults."""
+    """The settings for training any network. Subclasses change the defaults."""
 
     epochs: int = Field(30, ge=1)
-    """The most epochs to train for."""
+    """The maximum number of training epochs."""
     patience: int = Field(6, ge=1)
-    """Stop after this many epochs without a better validation loss."""
+    """Stop training after this many epochs in which the validation loss has not improved."""
     min_epochs: int = Field(0, ge=0)
-    """Never stop earlier: a few held-out seasons can favour an untrained network by chance."""
+    """The minimum number of epochs. A small validation set can favour an untrained network by
+    chance."""
     learning_rate: float = Field(0.005, gt=0)
-    """Adam's step size."""
+    """The learning rate of the Adam optimiser."""
     weight_decay: float = Field(0.0, ge=0)
-    """How strongly weights are pulled towards zero."""
+    """The weight decay: how strongly training pulls the weights towards zero."""
     averaging: float = Field(0.0, ge=0, lt=1)
-    """Keep a moving average of the weights, with this memory per step; 0 keeps the last."""
+    """Forecast with an exponential moving average of the weights, which decays by this factor at
+    each training step. With 0, the weights are not averaged."""
 
 
 @dataclass(frozen=True)
 class Progress:
-    """How a fit ended."""
+    """The number of epochs behind the weights that were kept, and their validation loss."""
 
     epochs: int
     validation_loss: float
@@ -48,7 +50,8 @@ def train_network(
     warm_up: int = 0,
     description: str = "Training",
 ) -> Progress:
-    """Steps on each loss that `losses(epoch)` yields, and leaves the best weights in the network.
+    """Takes an optimiser step for each loss that `losses(epoch)` yields, and leaves the best
+    weights in the network.
 
     Early stopping starts after `warm_up` epochs, which do not count towards `settings.epochs`.
     Without a `validation_loss`, every epoch runs. A non-finite gradient counts as zero.
@@ -94,7 +97,7 @@ class _Stepper:
             each.grad = None
         loss.backward()
         nn.utils.clip_grad_norm_(self._parameters, 1.0)
-        # One bad element spoils the norm, and so all the rest. Asking would make a GPU wait.
+        # One NaN makes all clipped gradients NaN. Testing for it first would stall a GPU.
         for each in self._parameters:
             if each.grad is not None:
                 each.grad.nan_to_num_(0, 0, 0)

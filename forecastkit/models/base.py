@@ -22,7 +22,7 @@ class Task(Settings):
     levels: tuple[float, ...] = LEVELS
     pool: tuple[str, ...] = ()
     views: dict[str, View] | None = None
-    """None leaves the choice to the model."""
+    """The groups of inputs. With None, the model chooses them."""
     known_ahead: tuple[str, ...] = ()
     jointly: tuple[str, ...] = ()
     """All the targets, if there are several. The first has the longest periods."""
@@ -42,11 +42,11 @@ class Prediction:
     median: np.ndarray  # (location, horizon)
     mean: np.ndarray  # (location, horizon)
     details: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """Tables to store with it. One that is by series has a `location` column."""
+    """Extra tables to store with the forecast. A table by series has a `location` column."""
     notes: tuple[str, ...] = ()
     """What the user should know, such as which locations got a fallback."""
     joint: bool = False
-    """Whether the locations' paths of the same number already belong together."""
+    """Whether the paths are joint, so that sample n of every location is one possible future."""
 
     @classmethod
     def from_paths(
@@ -113,7 +113,8 @@ class Forecaster(ABC):
     """Whether fitting takes long enough to be worth a process of its own."""
 
     def inputs(self, archive: Archive) -> Archive:
-        """The part of an archive that the model may read, and that its fingerprint covers."""
+        """The part of an archive that the model may read. The data fingerprint covers the same
+        part."""
         task = self.task
         if task.views is None:
             return archive
@@ -124,7 +125,7 @@ class Forecaster(ABC):
         return replace(self, task=self.task.model_copy(update=changes))
 
     def dated(self, date: pd.Timestamp) -> Self:
-        """The model for the round of this date, for one that needs more than its period."""
+        """The model for the round of this date. Only a model that needs the exact day changes."""
         return self
 
     def fit(self, archive: Archive, reference: int) -> State:
@@ -154,18 +155,19 @@ class Forecaster(ABC):
         return tuple(state.description.get("weights", ()))
 
     def random(self, *context: int) -> np.random.Generator:
-        """A generator of its own for each context, such as a round's number."""
+        """A random generator seeded by the model's seed and a context, such as a round's number."""
         return np.random.default_rng([int(each) % 2**64 for each in (self.seed, *context)])
 
 
 class JointForecaster(Forecaster):
-    """A model of several targets at once, whose paths of the same number belong together."""
+    """A model that forecasts several targets with joint sample paths."""
 
     @abstractmethod
     def predict_jointly(
         self, state: State, archive: Archive, reference: int, periods: Mapping[str, np.ndarray]
     ) -> dict[str, Prediction]:
-        """Each target in its own numbered `periods`. `reference` is in those of `task.target`."""
+        """Forecasts each target for its own numbered `periods`. `reference` is numbered in the
+        periods of `task.target`."""
 
     def predict(self, state: State, archive: Archive, reference: int) -> Prediction:
         periods = {self.task.target: reference + np.array(self.task.horizons)}

@@ -22,16 +22,18 @@ from forecastkit.parallel import side_by_side
 Part = Literal["camul", "mixture", "mtsnet", "dscm"]
 _WEIGHTS = ("view_weights", "source_weights")
 _PART_SETTINGS: dict[str, dict[str, Any]] = {"camul": {"correlation_graph": False}}
-"""CAMul's graph takes a third of its time, and has not bettered a forecast."""
+"""CAMul's correlation graph is off: it takes a third of the time, for no gain in accuracy."""
 _TRUST_IF_SIGNED = 0.5
-"""A growth rate has no waves to learn, and an autoregression forecasts it as well as a network."""
+"""The factor on the networks' share for a signed target, such as a growth rate, which an
+autoregression forecasts as well as a network does."""
 
 
 class BlendSettings(NeuralSettings):
-    """A setting of all networks that is changed here is passed on to every part."""
+    """The settings of the earlier blend. It passes any changed network setting on to all parts."""
 
     parts: tuple[Part, ...] = Field(("camul", "mixture"), min_length=1)
-    """The models to pool. One that is named again looks back half as far again."""
+    """The models whose paths are pooled. Each time that a model is listed again, its window grows
+    by half of the first one."""
 
     @field_validator("parts", mode="before")
     @classmethod
@@ -40,7 +42,7 @@ class BlendSettings(NeuralSettings):
 
 
 class Blend(Forecaster):
-    """The parts share the paths that networks are trusted with, and a simple model has the rest."""
+    """Pools the networks' paths with a naive model's, which gets more on a short history."""
 
     settings_type = BlendSettings
     trains = True
@@ -96,7 +98,7 @@ class Blend(Forecaster):
         return parts
 
     def _simple(self, states: list[State], signed: bool, samples: int) -> Forecaster:
-        """The naive forecast that the networks were drawn towards."""
+        """The naive model towards which the networks' forecasts were shrunk."""
         members = [each.description for state in states for each in state.parts.values()]
         seasonal = 2 * sum(each.get("season", 1) > 1 for each in members) > len(members)
         naive = {"season": None if seasonal else 1, "nowcast": self.settings.nowcast}
@@ -105,7 +107,7 @@ class Blend(Forecaster):
 
 
 def _some(paths: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
-    """A part may have drawn more paths than its share."""
+    """A random `count` of the paths, since a part may have drawn more than its share."""
     return paths[..., random.permutation(paths.shape[-1])[:count]]
 
 

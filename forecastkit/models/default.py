@@ -19,12 +19,16 @@ _SHARED = {"samples", "nowcast", "side_views", "cross_location", "calendar"}
 
 class DefaultSettings(CamulSettings):
     mixture_share: float = Field(0.5, ge=0, le=1)
-    """The mixture's share of each quantile, on a weekly epidemic with a useful side signal."""
+    """The weight of the mixture model when its quantiles are averaged with CAMul's. It is used only
+    for weekly data in 40 to 200 locations with a useful side signal, and up to horizon 5. With 0,
+    the forecast is CAMul's alone."""
 
 
 class Default(Forecaster):
-    """The mixture corrects its forecast by a regression on the side signals, which errs otherwise
-    than CAMul does. Where that regression finds nothing, averaging has done harm."""
+    """CAMul, averaged with the mixture if the mixture's regression finds a useful side signal.
+
+    That regression makes different errors from CAMul's. Without it, the average is less accurate.
+    """
 
     settings_type = DefaultSettings
     trains = True
@@ -52,8 +56,8 @@ class Default(Forecaster):
         )
 
     def _suits_mixture(self, archive: Archive) -> bool:
-        """It has helped on the US hubs, and done harm where a few locations feed its regression.
-        On thousands it is untested, and would double the time and the memory."""
+        """Whether the data is like the US hubs'. With few locations the mixture's regression is
+        unreliable, and with thousands it is untested and would double the time and the memory."""
         signal = archive[self.task.target]
         first, stop = signal.span
         return (
@@ -77,9 +81,11 @@ class Default(Forecaster):
 
 
 def averaged(own: np.ndarray, other: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Paths by (location, horizon, sample) whose quantiles are a weighted mean of two forecasts',
-    in the order of `own`. `other` gets each horizon's share, but none where `own` all but rules out
-    its median, as after a spike that has misled it."""
+    """Paths by (location, horizon, sample) whose quantiles are a weighted mean of two forecasts'.
+
+    They keep the rank order of `own`. `other` gets each horizon's weight in `shares`, or none where
+    its median is far out in the tails of `own`, as happens when a spike has misled it.
+    """
     count, ranks = own.shape[-1], own.argsort(-1).argsort(-1)
     at = ((ranks + 0.5) * other.shape[-1] / count).astype(np.int64)
     matched = np.take_along_axis(np.sort(other), at, -1)

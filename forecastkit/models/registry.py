@@ -1,7 +1,7 @@
 """The one place where a model is built. Each is imported only when asked for.
 
-A user chooses a model by its *name*. What is stored is its *kind*, which stands for one class for
-ever. So a name can move on to a better model, while saved models and records keep their meaning.
+A user chooses a model by its *name*. What is stored is its *kind*, which always means the same
+class. So a name can be given to a better model, while saved models and records keep their meaning.
 """
 
 import logging
@@ -86,7 +86,7 @@ def kind_for(name: str, settings: Collection[str] = ()) -> str:
 
 
 def say_if_earlier(name: str, model: "Forecaster", settings: Collection[str]) -> None:
-    """Warns if some of the settings named have selected an earlier kind than the name's own."""
+    """Warns if the settings named have selected an earlier version of the model."""
     preferred = MODELS[name][0]
     if kind_of(model) != preferred:
         foreign = listed(dict.fromkeys(key for key in settings if not takes(preferred, [key])))
@@ -164,11 +164,12 @@ def not_stored(what: str) -> InputError:
 
 
 def default_for(archive: "Archive", *targets: str) -> tuple[str, ...]:
-    """The models that suit the targets, among the signals of an archive, the best first.
+    """The models that suit the targets, the best first.
 
-    A monthly or coarser target has too few periods for a network. It is nowcast from indicators if
-    it has any: finer signals or, for an economic series, those of its own frequency. The VAR takes
-    that nowcast further, which pays for quarters and for several targets at once.
+    A monthly or coarser target has too few periods for a network, so it is nowcast from indicators
+    if it has any: finer signals or, for an economic series, those of its own frequency. The
+    Bayesian VAR extends that nowcast, and is the better choice for quarters and for several targets
+    at once.
     """
     from forecastkit.models.derived.outlook import is_economic
 

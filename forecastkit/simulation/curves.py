@@ -120,10 +120,10 @@ def daily_rhythm(setting: Setting) -> np.ndarray:
 
 
 def roughened(setting: Setting, course: np.ndarray) -> np.ndarray:
-    """A smooth epidemic made as ragged as a real one, and most of all where it moves fast.
+    """Adds realistic irregularity to a smooth epidemic, most of all where it changes fast.
 
-    Growth is shaken by shocks that all places share and by their own, so that it can stall and
-    resume. At the end of the year, families meet and schools close.
+    Growth gets shocks that all places share and shocks of their own, so that it can stall and
+    resume. At the end of the year, family gatherings raise it and school closures lower it.
     """
     random, between, step = setting.random, setting.between, setting.frequency.days
     week, changes = max(step, 7), np.diff(course, prepend=course[:, :1])

@@ -8,7 +8,7 @@ from forecastkit.data.periods import days_from_new_year
 from forecastkit.simulation.setting import Setting
 
 _UNTIL_SETTLED = 4
-"""All is reported after this many typical delays."""
+"""Reporting is complete after this many typical delays."""
 
 
 def late_reports(setting: Setting, values: np.ndarray) -> np.ndarray:

@@ -57,7 +57,7 @@ class Setting:
         return bool(self.random.random() < probability)
 
     def between(self, low: float, high: float) -> float:
-        """A number whose logarithm is uniform."""
+        """Draws a number from a log-uniform distribution."""
         return float(low * (high / low) ** self.random.random())
 
     def by_place(self, spread: float) -> np.ndarray:
@@ -71,14 +71,14 @@ class Setting:
         return np.sqrt(shared) * draws[0] + np.sqrt(1 - shared) * self._nearness @ draws[1:]
 
     def drift(self, days: float, shared: float | None = None) -> np.ndarray:
-        """A stationary process of variance 1 that forgets its past in about so many days."""
+        """An AR(1) process of variance 1, with a correlation time of so many days."""
         memory = np.exp(-self.frequency.days / days)
         shocks = self.noise(shared)
         shocks[:, 1:] *= np.sqrt(1 - memory**2)
         return lfilter([1], [1, -memory], shocks)
 
     def swell(self, days: float, shared: float | None = None) -> np.ndarray:
-        """A drift whose slope persists too."""
+        """A smoothed `drift`, whose slope persists too."""
         return 1.3 * self.delayed(self.drift(days, shared), days / 1.5)
 
     def delayed(self, values: np.ndarray, days: float) -> np.ndarray:

@@ -13,7 +13,7 @@ class SideSignal:
     values: np.ndarray  # (place, period)
     known_ahead: bool = False
     revision: float = 0
-    """By about what share the newest value differs from what it will settle at."""
+    """The typical relative revision of the newest value."""
 
 
 def driver(setting: Setting) -> tuple[SideSignal, np.ndarray]:
@@ -35,7 +35,8 @@ def driver(setting: Setting) -> tuple[SideSignal, np.ndarray]:
 
 
 def indicator(setting: Setting, course: np.ndarray, other: np.ndarray) -> SideSignal:
-    """Another system's view of the same course. It may come to follow `other` in its place."""
+    """Another surveillance system's measure of the same course. At some point it may switch to
+    following `other`."""
     random, step = setting.random, setting.frequency.days
     lead = (
         random.normal(3, 7) * max(step / 10, 1) if setting.chance(0.8) else step * random.normal(1)

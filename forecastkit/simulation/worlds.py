@@ -1,4 +1,5 @@
-"""Whole made-up data sets: a target in linked places, with side signals, a graph and features."""
+"""Simulated data sets, or *worlds*: a target in linked places, side signals, a graph and
+features."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -62,7 +63,7 @@ def simulate_worlds(
     seed: int,
     respiratory: bool = False,
 ) -> list[World]:
-    """So many worlds of one shape, each with `side` side signals. One seed gives one result.
+    """Simulates `count` worlds of one shape, each with `side` side signals, repeatably for a seed.
 
     `respiratory` worlds are like those of the forecast hubs: waves that reach all places at much
     the same time, with syndromic surveillance as the first side signal.

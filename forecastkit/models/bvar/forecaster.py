@@ -23,7 +23,7 @@ _LAGS = {"day": 7, "month": 12, "year": 2}
 
 
 class Bvar(JointForecaster, Linear):
-    """It runs in the periods of the target that has the longest. It is fitted on the CPU."""
+    """The VAR has the frequency of the least frequent target. It is always fitted on the CPU."""
 
     settings_type = BvarSettings
 
@@ -66,7 +66,7 @@ class Bvar(JointForecaster, Linear):
     def projections(
         self, state: State, earlier: Archive, archive: Archive, reference: int, period: int
     ) -> dict[str, Projection]:
-        """The nowcast is the bridge model's, which can say what it expected of each release."""
+        """The bridge model's projections, since that model makes the VAR's nowcast."""
         nowcast = state.parts.get("nowcast")
         if nowcast is None or self.task.target != self.task.targets[0] or period > reference:
             return {}

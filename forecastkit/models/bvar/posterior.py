@@ -35,7 +35,7 @@ class Posterior:
 
     @property
     def covariance(self) -> Tensor:
-        """Its mean."""
+        """The posterior mean of the errors' covariance."""
         return self.scatter / (self.freedom - len(self.scatter) - 1)
 
     @property
@@ -48,7 +48,7 @@ class Posterior:
         )
 
     def updated(self, inputs: Tensor, outcomes: Tensor) -> "Posterior":
-        """After more rows of data."""
+        """The posterior after these further rows of data."""
         # Not by the normal equations, which lose a tight prior on a large level to rounding.
         basis, upper = torch.linalg.qr(torch.cat([inputs, self.root.T]))
         root, surprises = upper.T * upper.diagonal().sign(), outcomes - inputs @ self.slopes
@@ -61,14 +61,15 @@ class Posterior:
 
 @dataclass(frozen=True)
 class Prior:
-    """For variables that are scaled so that their own autoregressions have errors of size 1."""
+    """The prior for variables that are scaled so that their AR(1) errors have variance 1."""
 
     lags: int
     own_lag: Tensor  # (variable,), 1 for a random walk
     start: Tensor  # (variable,), the mean of the first values
 
     def at(self, hyperparameters: Tensor) -> Posterior:
-        """Given how loose the Minnesota, sum-of-coefficients and single-unit-root priors are."""
+        """The prior for given tightnesses of its Minnesota, sum-of-coefficients and
+        single-unit-root parts. A larger hyperparameter makes its part looser."""
         minnesota, sums, unit_root = hyperparameters
         count, eye = len(self.start), torch.eye(len(self.start), dtype=self.start.dtype)
         lag = torch.arange(1, self.lags + 1).repeat_interleave(count)
@@ -76,7 +77,7 @@ class Prior:
         slopes = eye.new_zeros(len(precisions), count)
         slopes[1 : count + 1] = self.own_lag.diag()
         plain = Posterior(slopes, precisions.diag(), eye, eye.new_tensor(count + 2))
-        # Dummy observations: a variable that has stood still stays so, alone or with all the rest.
+        # Dummy observations: a constant variable stays constant, alone or with all the others.
         alone = self.start.diag()[self.own_lag == 1] / sums
         outcomes = torch.cat([alone, self.start[None] / unit_root])
         constant = torch.cat([eye.new_zeros(len(alone)), 1 / unit_root[None]])

@@ -1,6 +1,7 @@
-"""A scenario for a network: its own forecast, moved by the response that a small VAR gives.
+"""Scenarios for the networks, which cannot condition on assumed future values.
 
-The networks forecast from what has happened, and have not learned what follows from an assumption.
+A small VAR forecasts with and without the assumptions, and the network's paths are shifted by the
+difference.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ def with_response(
 ) -> Prediction:
     names = scenario.signals
     own = model.predict(state, archive, reference)
-    # What the network was told of a signal that is known ahead is the VAR's plain case too.
+    # Future values that the network already had also enter the VAR's forecast without the scenario.
     planned = tuple(each for each in names if each in model.task.known_ahead)
     task = model.task.model_copy(
         update={"views": {"given": View(signals=names)}, "pool": (), "known_ahead": planned}

@@ -23,7 +23,7 @@ _MOST_STEPS = 400
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """What a round knows, in the VAR's periods."""
+    """A round's data, converted to the VAR's frequency."""
 
     model: Forecaster
     archive: Archive
@@ -115,8 +115,8 @@ class Series:
         return levels is not None and levels.span[0] <= signal.span[0]
 
     def _stop(self, variables: Sequence[Variable], periods: Mapping[str, np.ndarray]) -> int:
-        """One past the last period that is wanted or assumed. Shorter periods need one more, for
-        the direction in which they leave the last."""
+        """One past the last period that is forecast or assumed. A more frequent target needs one
+        more period, to interpolate the end of the last."""
         ends = [self.reference]
         for name in {each.signal for each in variables} & set(self.archive.signals):
             own = self.archive[name].frequency
@@ -129,7 +129,7 @@ class Series:
         return int(max(ends)) + 1
 
     def _released(self, variable: Variable) -> Panel:
-        """Its one series, in its own periods."""
+        """The variable's released values, at its signal's own frequency."""
         if variable.signal not in self.archive.signals:
             return Panel(("",), self.frequency, self.start, np.full((1, 1), np.nan))
         if (key := (variable.signal, variable.on_levels)) not in self._panels:
@@ -140,7 +140,7 @@ class Series:
         return self._panels[key].at([variable.location])
 
     def _with_nowcast(self, variable: Variable, nowcast: Panel | None) -> Panel:
-        """What is released, by (path, own period), with the nowcast's draws of the rest."""
+        """The released values by (path, own period), extended by the nowcast's draws."""
         released = self._released(variable)
         if nowcast is None or (variable.on_levels and nowcast.frequency != released.frequency):
             return released
@@ -162,11 +162,11 @@ class Series:
         return averaged(recent, self.frequency, partly).between(self.start, stop).values
 
     def _known(self, variable: Variable, stop: int) -> np.ndarray:
-        """By (1, period), without nowcasts."""
+        """The released values by (1, VAR's period), without nowcasts."""
         return self._means(variable, self._released(variable), stop)
 
     def _as_signal(self, variable: Variable, means: np.ndarray, own: Panel, number: int) -> Panel:
-        """Paths in the signal's own periods and units, from those in the VAR's."""
+        """Converts paths from the VAR's periods and units to the signal's own."""
         signal = self.archive[variable.signal]
         periods = self.start + np.arange(means.shape[1])
         starts, stops = parts_of(signal.frequency, self.frequency, periods)

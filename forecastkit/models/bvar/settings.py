@@ -7,18 +7,25 @@ from forecastkit.data.settings import Settings
 
 class BvarSettings(Settings):
     lags: int | None = Field(None, ge=1, le=36)
-    """By default a year's for months and quarters, 2 for years, 7 for days, and else 4."""
+    """The number of lags of each variable. The default is 12 for monthly data, 7 for daily data, 2
+    for yearly data, and otherwise 4."""
     variables: int = Field(7, ge=1, le=100)
-    """Without views, the targets are joined by other signals up to this many variables."""
+    """If the project has no views, the most closely related signals are added to the targets until
+    the VAR has this many variables."""
     history: int = Field(480, ge=24)
-    """Fit to this many of the newest months, or periods if those are shorter."""
+    """How much recent history the model is fitted to: in months, or in periods for weekly and finer
+    data."""
     half_life: float = Field(240, ge=0)
-    """The age in months, or shorter periods, at which a value counts half; 0 counts all alike."""
+    """The age at which an observation gets half weight in the fit: in months, or in periods for
+    weekly and finer data. With 0, all observations have equal weight."""
     volatility: bool = True
-    """Let the size of the errors change over time, and discount shocks."""
+    """Let the variance of the errors change over time, so that extreme periods such as spring 2020
+    get less weight in the fit."""
     logs: bool = True
-    """Model a level that grows by its logarithm, or by its growth if that wanders too."""
+    """Model a growing series in logarithms, or as a growth rate if its growth is persistent, as
+    inflation is."""
     samples: int = Field(2000, ge=2)
-    """Paths to draw."""
+    """The number of sample paths to draw."""
     nowcast: bool = True
-    """Start from the bridge model's nowcast if there are finer signals; complete late counts."""
+    """Start from the bridge model's nowcast if some signals are more frequent than the target, and
+    correct recent counts for late reports."""

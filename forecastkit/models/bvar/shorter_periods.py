@@ -1,4 +1,4 @@
-"""Paths of the months, or other parts, that agree with a VAR's paths of the quarters."""
+"""Interpolating months, or other short periods, so that they average to a VAR's quarters."""
 
 import numpy as np
 
@@ -10,8 +10,11 @@ _RECENT = 120
 def filled_in(
     parts: np.ndarray, owners: np.ndarray, means: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    """`parts` by (path, part), with its missing end drawn as a random walk that passes through any
-    later values, and has the `means` by (path, period). `owners` are the parts' periods."""
+    """Fills the missing end of `parts`, by (path, short period), with a conditional random walk.
+
+    The walk passes through any later known values, and its mean in each long period is that of
+    `means`, by (path, long period). `owners` gives the long period of each short one.
+    """
     seen = np.isfinite(parts[0])
     whole = np.flatnonzero(np.bincount(owners, ~seen) == 0)
     gaps = np.flatnonzero(~seen & (np.arange(len(seen)) > seen.argmax()))

@@ -1,4 +1,4 @@
-"""Paths from the posterior, which may be held to given values (Waggoner and Zha, 1999)."""
+"""Drawing paths from the posterior, conditional on any given values (Waggoner and Zha, 1999)."""
 
 import numpy as np
 import torch
@@ -7,7 +7,7 @@ from torch import Tensor
 from forecastkit.models.bvar.posterior import Posterior
 
 _PATHS_A_DRAW = 8
-"""Paths that share one draw of the parameters. They come in pairs with opposite shocks."""
+"""The number of paths that share one draw of the parameters. They come in antithetic pairs."""
 
 
 def simulate(
@@ -60,7 +60,7 @@ def _parameters(
 
 
 def _carried(slopes: Tensor, recent: Tensor, errors: Tensor) -> Tensor:
-    """The recursion, for errors by (draw, path, step, variable)."""
+    """Runs the VAR forwards, with errors by (draw, path, step, variable)."""
     lagged, found = recent[1:].expand(*errors.shape[:2], -1), []
     for error in errors.unbind(2):
         found.append(recent[0] * slopes[:, :1] + lagged @ slopes[:, 1:] + error)
@@ -69,7 +69,7 @@ def _carried(slopes: Tensor, recent: Tensor, errors: Tensor) -> Tensor:
 
 
 def _effects(slopes: Tensor, impacts: Tensor, held: Tensor) -> Tensor:
-    """What each shock does to each held value, by (draw, held value, step * shock)."""
+    """Each shock's effect on each conditioning value, by (draw, value, step * shock)."""
     draws, steps, size, _ = impacts.shape
     at, variables = held.nonzero(as_tuple=True)
     pulses = slopes.new_zeros(draws, size, int(at.max()) + 1, size)

@@ -20,14 +20,14 @@ _PERSISTENT = 0.7
 class System:
     posterior: Posterior
     units: np.ndarray
-    """Of each variable: the size of the errors of its own autoregression."""
+    """Each variable's unit: the standard deviation of its AR(1) errors."""
     hyperparameters: np.ndarray
 
     @classmethod
     def fit(
         cls, table: np.ndarray, lags: int, volatility: Volatility, settings: BvarSettings
     ) -> "System | None":
-        """None if there are too few complete periods."""
+        """Fits the VAR, or returns None if there are too few complete periods."""
         complete = np.isfinite(table).all(axis=1)
         rows = np.flatnonzero(np.convolve(complete, np.ones(lags + 1))[: len(table)] > lags)
         if len(rows) < FEWEST_ROWS:
@@ -85,8 +85,11 @@ class System:
         count: int,
         random: np.random.Generator,
     ) -> np.ndarray:
-        """By (path, step, variable), after `past`, held to `given` by (path or 1, step, variable).
-        Its first `seen` steps are data or nowcasts, and any later ones are assumptions."""
+        """Paths by (path, step, variable) that follow `past`, conditional on `given`.
+
+        `given` is by (path or 1, step, variable). Its first `seen` steps are data or nowcasts, and
+        any later ones are assumptions.
+        """
         past, given, steps = past / self.units, given / self.units, given.shape[1]
         sizes, displaced = np.ones(given.shape[1:]), np.zeros(given.shape[1:])
         if volatility:

@@ -17,11 +17,12 @@ from forecastkit.models.linear.indicators import seasonal_centres, spread
 Form = Literal["level", "log", "growth"]
 
 _PERSISTENT = 0.5
-"""If one year's growth has this correlation with the next, as inflation's has, it wanders too."""
+"""A series is modelled as a growth rate if its annual growth has a higher autocorrelation than
+this, as inflation has."""
 _LONG_ENOUGH = 0.75
 """The share of the targets' periods that any other variable must have."""
 _REDUNDANT = 0.8
-"""The share of a series' changes that those already chosen may account for."""
+"""A series is redundant if those already chosen explain this share of its changes' variance."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Variable:
     """Whether it is read from the levels that the signal was derived from."""
     form: Form = "level"
     seasons: Sequence[float] = (0,)
-    """What is taken out of each season's value."""
+    """The seasonal effect that is subtracted in each season."""
 
     def measured(
         self, values: np.ndarray, start: int, frequency: Frequency, logs: bool
@@ -57,7 +58,8 @@ class Variable:
         return own - self._seasons(start, own.shape[-1])
 
     def inverse(self, own: np.ndarray, known: np.ndarray, start: int) -> np.ndarray:
-        """The values that are `known` stay as they are, and growth goes on from them."""
+        """Undoes `forward`. The `known` values are kept, and growth rates compound from the
+        last."""
         own = own + self._seasons(start, own.shape[-1])
         if self.form == "growth":
             total = np.nancumsum(own, axis=-1)
@@ -81,7 +83,7 @@ class Variable:
 
 
 def averaged(panel: Panel, coarse: Frequency, partly: bool = False) -> Panel:
-    """The means of longer periods. Unless `partly`, one that is still filling in has none."""
+    """Averages a panel into longer periods. An unfinished period is NaN, unless `partly`."""
     if panel.frequency.days == coarse.days or not len(panel.periods):
         first = coarse.index(panel.frequency.label(panel.start))
         return replace(panel, frequency=coarse, start=int(first))
@@ -97,8 +99,8 @@ def averaged(panel: Panel, coarse: Frequency, partly: bool = False) -> Panel:
 
 
 def companions(table: np.ndarray, required: int, most: int) -> list[int]:
-    """The first `required` columns of a table by (period, series), and then those whose changes
-    go most closely with theirs, up to `most` in all. Many noisy series make a VAR worse."""
+    """Chooses up to `most` columns of a table by (period, series), as many noisy series make a VAR
+    worse: the first `required` ones, and then those whose changes correlate best with theirs."""
     seen = np.isfinite(table)
     rows = seen[:, :required].all(axis=1)
     newest = np.flatnonzero(rows)[-4:]

@@ -13,12 +13,12 @@ def mean_of(values: Tensor, weights: Tensor, dim: int = -1) -> Tensor:
 
 
 def correlation(one: Tensor, other: Tensor, doubt: float = 0.02) -> Tensor:
-    """About zero, over time. `doubt` draws it to 0 where there is little to go by."""
+    """The uncentred correlation over time. `doubt` shrinks it to 0 where there is little data."""
     return (one * other).sum(-1) / ((one.square().sum(-1) * other.square().sum(-1)).sqrt() + doubt)
 
 
 def squashed(values: Tensor) -> Tensor:
-    """Much the same near 0, and logarithmic far from it, so that no input is huge."""
+    """A signed logarithm, which leaves small values almost unchanged and keeps large ones small."""
     return values.sign() * values.abs().log1p()
 
 
@@ -48,8 +48,8 @@ def interpolated(values: Tensor, positions: Tensor) -> Tensor:
 
 
 def joined(*parts: Tensor) -> Tensor:
-    """Features side by side. Each part has the first one's leading axes, or broadcasts to them,
-    and one that lacks a last axis is a single feature."""
+    """Concatenates features on the last axis. Each part has the first one's leading axes, or
+    broadcasts to them. A part without a last axis is a single feature."""
     lead = parts[0].shape[:-1]
     columns = [each.float() if each.ndim > len(lead) else each[..., None].float() for each in parts]
     return torch.cat([each.expand(*lead, -1) for each in columns], -1).nan_to_num(0, 0, 0)

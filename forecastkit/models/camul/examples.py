@@ -1,4 +1,4 @@
-"""Training examples: scenes cut from whole data sets, with what then happened."""
+"""Training examples: scenes cut from whole data sets, each with its outcomes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -12,7 +12,7 @@ from forecastkit.models.camul.inputs import VIEWS, Inputs, read
 from forecastkit.models.camul.scene import Clock, Scenes, SideKind
 
 STEPS = 7
-"""The steps ahead that one example is trained on."""
+"""The number of steps ahead on which one example is trained."""
 LEAST_HISTORY = 1
 
 
@@ -103,7 +103,8 @@ class Examples:
 
 
 def draw_steps(count: int, reach: int, block: int, random: np.random.Generator) -> np.ndarray:
-    """By (scene, step). Most lie within the first few blocks, and some anywhere up to `reach`."""
+    """Draws the steps ahead to train on, by (scene, step). Most lie within the first few blocks,
+    and some anywhere up to `reach`."""
     near = min(2 * block + 3, reach)
     shares = (np.arange(STEPS) + random.random((count, STEPS))) / (STEPS - 2)
     further = near * ((reach + 1) / near) ** ((shares - 1) * (STEPS - 2) / 2)
@@ -118,9 +119,12 @@ def varied(
     random: np.random.Generator,
     shortest: int = 0,
 ) -> Examples:
-    """Examples for pre-training. Some get a short record, a pool or a view less, as a user's data
-    may. `revisions` is the relative error of the newest side values, by (scene, signal).
-    No record is cut to under `shortest` periods."""
+    """Examples for pre-training, varied as users' data varies: some get a short history, a pool, or
+    one view fewer.
+
+    `revisions` is the relative error of the newest side values, by (scene, signal). No history is
+    cut to fewer than `shortest` periods.
+    """
     clock, count = panels.clock, len(chosen)
     scenes, future = panels.cut(
         chosen, origins, draw_steps(count, clock.reach, clock.block, random)
@@ -153,8 +157,8 @@ def varied(
 def _proxies(
     panels: Panels, chosen: np.ndarray, origins: np.ndarray, random: np.random.Generator
 ) -> Tensor:
-    """A pool for each scene: its whole record with flatter or steeper waves that come a little
-    early or late, or else another panel's. It ends up to a year before the origin."""
+    """Makes up a pool for each scene: its own history or another panel's, with flatter or steeper
+    waves that come a little early or late. The pool ends up to a year before the origin."""
     clock, count = panels.clock, len(chosen)
     ages = np.arange(clock.context - 1, -1, -1)
     shifts = random.normal(0, clock.cycle / 30, (count, 1)).round().astype(np.int64)

@@ -1,4 +1,4 @@
-"""What CAMul makes of a project's own past: further training, and what each side view is worth."""
+"""Fine-tuning CAMul on a project's history, and measuring how much each side view helps."""
 
 from collections.abc import Iterator
 from copy import deepcopy
@@ -19,7 +19,7 @@ from forecastkit.models.camul.sources import Side
 
 _BATCH, _ROWS_AT_ONCE = 256, 768
 _CHECKED_SHARE, _CHECKED_ROWS, _STRETCHES = 0.25, 3_000, 8
-"""The newest quarter of the record judges fine-tuning, in eight stretches."""
+"""Fine-tuning is validated on the newest quarter of the history, split into eight stretches."""
 _LEAST_GAIN = 0.01
 _LEAST_PERIODS = 60
 _WORTH_ROWS, _WORTH_BLOCKS = 1_000, 52
@@ -39,8 +39,8 @@ class Past:
     def batches(
         self, first: int, stop: int, rows: int, reach: int
     ) -> Iterator[tuple[Examples, Tensor]]:
-        """About `rows` examples in order of time, whose origins and outcomes lie in the columns
-        from `first` to `stop` and up to `reach` apart, and the number of each side signal."""
+        """Yields about `rows` examples in order of time, with the number of each side signal. Their
+        origins and outcomes lie in the columns from `first` to `stop`, at most `reach` apart."""
         total = len(self.target.locations)
         scenes = self.random.permutation(sources.scenes_of(np.arange(total), total)[0])[:16]
         known = self.target.between(self.target.start, self.target.start + stop)
@@ -59,8 +59,8 @@ class Past:
 
 
 def fine_tuned(network: Network, past: Past, steps: int) -> tuple[Network, str]:
-    """The network after more training on the older part of the record, if it then does clearly
-    better on the newer part, and otherwise as it was. With it comes a sentence that says which."""
+    """Trains the network further on the older part of the history, and keeps the result only if it
+    is clearly better on the newer part. Also returns a sentence for the user on the outcome."""
     length, device = len(past.target.periods), next(network.parameters()).device
     split = round(length * (1 - _CHECKED_SHARE))
     too_short = "The record is too short to fine-tune on, so the weights are used as they are."
@@ -91,8 +91,8 @@ def fine_tuned(network: Network, past: Past, steps: int) -> tuple[Network, str]:
 
 
 def worth_of_views(network: Network, past: Past, reach: int) -> dict[str, float]:
-    """For each side view, the share by which recent errors up to `reach` periods ahead rise when it
-    is hidden."""
+    """For each side view, the relative rise in recent errors when that view is hidden. The errors
+    are those up to `reach` periods ahead."""
     if not past.sides:
         return {}
     length, device = len(past.target.periods), next(network.parameters()).device

@@ -26,7 +26,7 @@ from forecastkit.models.naive.baselines import fill_released
 from forecastkit.revisions.settled import Settled, settled
 
 _LONG_RECORD = 2_000
-"""Periods from which a record that is finer than a day is fine-tuned on by default."""
+"""Sub-daily data is fine-tuned on by default if it has at least this many periods."""
 _FEW_VALUES = 4
 _VALUES_AT_ONCE = 250_000
 """How much history is read in one go, which bounds the memory."""
@@ -164,7 +164,7 @@ class Camul(Forecaster):
 
 
 def _groups(target: Panel, sides: int) -> Iterator[_Group]:
-    """Each series is forecast from its own newest value."""
+    """Groups the series by the period of their newest value, from which each is forecast."""
     newest, context = target.last_seen, Clock.of(target.frequency).context
     for origin in np.unique(newest[newest >= target.start]):
         series = np.flatnonzero(newest == origin)
@@ -184,7 +184,7 @@ def _by_view(weights: np.ndarray, target: Panel, sides: list[Side]) -> pd.DataFr
 
 
 def _limits(target: Panel, periods: np.ndarray) -> Iterator[str]:
-    """Says where the network is asked for more than it has learned."""
+    """Warns of locations with very few values, and of horizons beyond those of pre-training."""
     counts, clock = np.isfinite(target.values).sum(axis=1), Clock.of(target.frequency)
     if len(short := np.array(target.locations)[(counts > 0) & (counts < _FEW_VALUES)]):
         names = listed(map(readable, short))

@@ -22,7 +22,7 @@ VIEWS = tuple(FEATURES)
 OUTLOOKS, CUES = 37, 24
 SIDE_FEATURES, SIDE_OUTLOOKS = 77, 10
 _LIMIT = 40
-"""No outlook is further away than so many usual changes."""
+"""Inputs are clipped to this size. For an outlook, it is in units of `Scale.spread`."""
 
 
 @dataclass(frozen=True)
@@ -72,19 +72,19 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Scale:
-    """Takes values at the steps to the network's units, and back."""
+    """Converts future values to the network's units, and back."""
 
     target: Scaled
     centre: Tensor  # (scene, series, step)
-    """The newest value, with the short pattern put back."""
+    """The newest transformed value, plus the short pattern's effect at each step."""
     spread: Tensor  # (scene, series, step)
-    """A usual change, grown as in a random walk."""
+    """A typical one-period change, times the square root of the step, as in a random walk."""
 
     def forward(self, values: Tensor) -> Tensor:
         return (self.target.transform.forward(values) - self.centre) / self.spread
 
     def inverse(self, moves: Tensor) -> Tensor:
-        """Takes moves by (..., scene, series, step), and gives double precision."""
+        """Undoes `forward` for moves by (..., scene, series, step), in double precision."""
         return self.target.transform.inverse(self.centre + self.spread * moves.double())
 
 

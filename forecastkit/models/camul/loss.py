@@ -17,7 +17,8 @@ def pinball(forecast: Forecast, examples: Examples) -> Tensor:
     median = forecast.quantiles[..., len(LEVELS) // 2, None].detach()
 
     def rooted(values: Tensor) -> Tensor:
-        """It rises throughout, so each quantile's best value is the same as on any scale."""
+        """Maps values to about a square-root scale. The map is monotone, so each quantile's best
+        value is unchanged."""
         logs = rate * (values - median)
         inside = logs.clamp(-2, 2)
         return (inside.expm1() + inside.exp() * (logs - inside)) / rate
@@ -27,8 +28,12 @@ def pinball(forecast: Forecast, examples: Examples) -> Tensor:
 
 
 def loss(forecast: Forecast, examples: Examples) -> Tensor:
-    """Each error counts against the forecast's own width, so that calm and wild series teach alike,
-    and for more where a series is high. No weight depends on the outcome, so it stays proper."""
+    """The weighted pinball loss, plus the copula's negative log-likelihood.
+
+    Each error is divided by the forecast's own width, so that calm and volatile series count alike,
+    and gets more weight where a series is high. No weight depends on the outcome, so the score
+    stays proper.
+    """
     quantiles = forecast.quantiles.detach()
     width = quantiles[..., -4] - quantiles[..., 3] + 0.01 / examples.spread.clamp(min=0.02)
     weights = (0.3 * examples.height.clamp(-2.5, 1.5)).exp()[:, None] / width
@@ -45,6 +50,6 @@ def _copula(loadings: Tensor, quantiles: Tensor, outcomes: Tensor) -> Tensor:
     related = 0.999 * shared @ shared.mT
     rest = 1 - related.square()
     misfit = rest.log() + (one - related * other).square() / rest
-    # A step that was drawn twice is the same outcome, and tells nothing of the tie between two.
+    # A step that was drawn twice has one outcome, which says nothing about correlation.
     different = (outcomes[:, :, None] - outcomes[:, None]).abs() > 0
     return (misfit * different).mean() / 2

@@ -1,5 +1,8 @@
-"""The graph and the static features, each turned into a series that the network reads as it reads
-a side signal: the target in the places that border a place, or in those that most resemble it."""
+"""Turns the graph and the static features into side signals.
+
+Each becomes the mean of the target over other locations: the neighbours in the graph, or those with
+the most similar features.
+"""
 
 import numpy as np
 import pandas as pd
@@ -10,9 +13,9 @@ _SIMILAR = 4
 
 
 def neighbours_mean(values: np.ndarray, links: np.ndarray | sparse.sparray) -> np.ndarray:
-    """By (series, period), the mean of the series that `links` ties each one to, or NaN.
+    """The mean of each series' linked series by (series, period), or NaN if it has none.
 
-    Their sum is divided by its usual size, which keeps it level when one of them has a gap.
+    The sum is divided by the usual size of the series that were seen, so a gap causes no jump.
     """
     seen, plain = np.isfinite(values), np.nan_to_num(values)
     sizes = (np.abs(plain).sum(1) / np.maximum(seen.sum(1), 1))[:, None]

@@ -21,12 +21,12 @@ from forecastkit.models.camul.inputs import (
 SCORES = tuple(NormalDist().inv_cdf(level) for level in LEVELS)
 """The normal scores of the levels at which the network gives its quantiles."""
 FACTORS = 8
-"""The shocks that the steps of one path share."""
+"""The number of random factors that all steps of one path share."""
 _LATENTS = {"seasons": 96, "sisters": 64, "references": 32}
 _SIDE_LATENT, _HEADS = 64, 4
 _HEAD_OF_OUTLOOK = (0, 1, 1, 1, 1, 2, 2, 2, 3, 3)
-"""A signal's regression, its newest moves, its seasons and its coming values each have a head, so
-that one signal's strength does not crowd out another's."""
+"""The attention head of each side outlook. A signal's regression, newest changes, seasons and
+future values each have their own, so that one strong signal does not crowd out the others."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def feed_forward(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
 
 
 class Block(nn.Module):
-    """A residual layer whose units multiply, so that one input can scale another's effect."""
+    """A gated residual layer, in which one input can scale the effect of another."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -97,9 +97,9 @@ class SideSignals(nn.Module):
 
 
 class Decoder(nn.Module):
-    """Gives each step's quantiles without a look at any other step (in place of CAMul's eq. 7).
+    """Decodes each step's quantiles independently of the other steps (replaces CAMul's eq. 7).
 
-    The median is a weighted sum of the views' outlooks, plus a move of the decoder's own.
+    The median is a weighted sum of the views' outlooks, plus a correction of the decoder's own.
     """
 
     scores: Tensor
@@ -127,7 +127,7 @@ class Decoder(nn.Module):
 
 
 class Network(nn.Module):
-    """It knows nothing of dates, training or files."""
+    """Encodes each view, weighs the views by their relevance, and decodes them to quantiles."""
 
     def __init__(self, width: int = 256, depth: int = 2, decoder: int = 96) -> None:
         super().__init__()

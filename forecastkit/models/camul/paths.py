@@ -9,14 +9,14 @@ from forecastkit.models.camul.scene import Clock
 
 
 def within_reach(steps: np.ndarray, clock: Clock) -> np.ndarray:
-    """A step that pre-training did not cover takes the last one at the same phase of the season,
-    or of the week if the season is too long."""
+    """Replaces each step beyond those of pre-training by the last covered step at the same phase of
+    the season, or of the week if the season is too long."""
     repeat = round(clock.cycle) if round(clock.cycle) <= clock.reach else clock.pattern
     return steps + np.minimum((clock.reach - steps) // repeat, 0) * repeat
 
 
 def widened(quantiles: Tensor, further: Tensor) -> Tensor:
-    """Quantiles by (..., level), for a step that lies `further` times as far as their own."""
+    """Widens quantiles by (..., level) for a step that is `further` times as far ahead."""
     median = quantiles[..., len(SCORES) // 2, None]
     return median + (quantiles - median) * further[..., None] ** 0.25
 
@@ -24,10 +24,10 @@ def widened(quantiles: Tensor, further: Tensor) -> Tensor:
 def drawn(
     quantiles: Tensor, loadings: Tensor, shared: Tensor, own: Tensor, offset: float
 ) -> Tensor:
-    """Paths by (sample, row, step).
+    """Draws paths by (sample, row, step) through a Gaussian copula.
 
-    Each step gets values at evenly spaced levels, so that its distribution is the network's with
-    no sampling error. They are dealt to the paths in the order of correlated normal shocks:
+    Each step gets values at evenly spaced levels, so that its distribution is the network's with no
+    sampling error. They are assigned to the paths in the rank order of correlated normal shocks:
     `shared` by (row, factor, sample), and `own` by (row, step, sample). `offset`, from 0 to 1,
     places each level within its share of the probability.
     """

@@ -21,7 +21,9 @@ def pretrained(choice: str, reference_date: When) -> shipped.Shipped:
         found = shipped.load(Path(choice))
     else:
         names = listed(["auto", "latest", *sets])
-        raise InputError(f'weights: "{choice}" is no file and no shipped set. Choose from {names}.')
+        raise InputError(
+            f'weights: "{choice}" is neither a file nor a shipped set. Choose from {names}.'
+        )
     assert found is not None, "the simulation-only weights serve any round"
     if found.description.get("network") != NAME:
         raise InputError(f"weights: {choice} is not CAMul's. Make it with the pre-training recipe.")
@@ -29,7 +31,7 @@ def pretrained(choice: str, reference_date: When) -> shipped.Shipped:
 
 
 def foresight(label: str, newest: str, reference_date: When) -> list[str]:
-    """A warning if the weights have seen a round's future (time rule 9)."""
+    """A warning if the weights were trained on data that was released after the round."""
     if shipped.serves(newest, reference_date):
         return []
     return [

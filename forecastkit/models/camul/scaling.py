@@ -1,4 +1,4 @@
-"""Puts series of any size on one scale, and takes forecasts back to their own units."""
+"""Scaling series of any size for the network, and converting forecasts back to their units."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,8 +13,8 @@ from forecastkit.models.camul.scene import Clock
 _PATTERN_REPEATS = 9
 _RECENT = 40
 _SPIKE_CHANGES, _LEAST_SPIKE = 12, 1.2
-"""A spike stands this many usual changes beyond both its neighbours, and is over three times
-either of them."""
+"""A spike is this many typical changes beyond both its neighbours, and differs from them by a
+factor of over three."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Transform:
 
     signed: Tensor
     counts: Tensor
-    """Whether all values are whole numbers, whose size then says how noisy they are."""
+    """Whether all values are whole numbers. The size of a count says how noisy it is."""
     unit: Tensor
     centre: Tensor
 
@@ -69,8 +69,8 @@ class Scaled:
     coarse: Tensor  # (..., series, block)
     coarse_seen: Tensor
     patterns: Tensor  # (3, ..., series, phase)
-    """The pattern that was taken out, that of all series together, and the last repeat of it.
-    The first phase is that of the period after the origin."""
+    """Three estimates of the short pattern: the one that was removed, that of all series together,
+    and its latest repeat. The first phase is that of the period after the origin."""
 
     @classmethod
     def of(cls, values: Tensor, clock: Clock, signed: bool = False) -> "Scaled":
@@ -108,7 +108,8 @@ class Scaled:
 
     @cached_property
     def coarse_changes(self) -> Tensor:
-        """With outliers cut back, so that one does not decide a correlation."""
+        """The changes from block to block, clipped so that one outlier cannot decide a
+        correlation."""
         changes = self.coarse.diff(prepend=self.coarse[..., :1]) * self.coarse_paired
         limit = 5 * mean_of(changes.abs(), self.coarse_paired)[..., None]
         return changes.clamp(-limit, limit)
@@ -132,7 +133,8 @@ class Scaled:
 
 
 def _without_spikes(values: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
-    """The newest value is always kept, since nothing shows yet that it was a one-off."""
+    """Removes one-off spikes, and says where they were. The newest value is always kept, since it
+    is too early to tell whether it is one."""
     before, middle, after = values[..., :-2], values[..., 1:-1], values[..., 2:]
     beyond = middle - middle.clamp(torch.minimum(before, after), torch.maximum(before, after))
     beyond = pad(beyond, (1, 1))
@@ -142,8 +144,8 @@ def _without_spikes(values: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _patterns(values: Tensor, seen: Tensor, length: int) -> Tensor:
-    """A series' pattern is drawn towards that of all series, and both towards none, as far as
-    they could be noise."""
+    """Estimates `Scaled.patterns`. Each series' pattern is shrunk towards that of all series, and
+    both are shrunk towards zero, by the share that could be noise."""
     if length == 1:
         return values.new_zeros(3, *values.shape[:-1], 1)
     shape = (min(_PATTERN_REPEATS, values.shape[-1] // length), length)

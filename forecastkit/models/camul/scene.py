@@ -1,4 +1,4 @@
-"""What CAMul sees when it makes a forecast: a few related series, cut at one origin."""
+"""CAMul's input for one forecast is a *scene*: a few related series, up to one origin."""
 
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -23,7 +23,7 @@ class Clock:
     pace: str
     """The one of `PACES` that it is treated as."""
     context: int
-    """The history that is read."""
+    """The length of the history that is read."""
     reach: int
     """The furthest step that pre-training covers."""
     pattern: int
@@ -32,7 +32,7 @@ class Clock:
     cycle: float
     """The length of the season. Earlier seasons are shown to the network."""
     block: int = 1
-    """Periods that are averaged for the views that look far back."""
+    """The periods in a *block*. The views that look far back read the means of blocks."""
 
     @classmethod
     def of(cls, frequency: Frequency) -> "Clock":

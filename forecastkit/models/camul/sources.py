@@ -20,7 +20,7 @@ from forecastkit.models.inputs.views import add_place_views
 from forecastkit.revisions.settled import nowcasted
 
 _SCENE = 56
-"""The most series that are read side by side, as each other's sisters."""
+"""The maximum number of series in a scene. Each has the others as its sisters."""
 _POOLED = 48
 
 
@@ -35,7 +35,8 @@ class Side:
 
 
 def chosen_views(task: Task, archive: Archive) -> dict[str, View]:
-    """The configured views, or else one for each thing that the project holds of these places."""
+    """The configured views. Without any, each other signal, the static features and the graph get a
+    view if they cover the target's locations."""
     if task.views is not None:
         return task.views
     locations = archive[task.target].locations
@@ -57,7 +58,8 @@ def side_series(
     reference: int,
     nowcast: bool,
 ) -> Iterator[Side]:
-    """Each starts with `target`. One that is known ahead runs on to the furthest horizon."""
+    """The side series of all views, aligned with `target`. A signal that is known ahead continues
+    to the furthest horizon."""
     places = [place_of(each) for each in target.locations]
     for name, view in views.items():
         if view.kind == "graph":
@@ -78,8 +80,8 @@ def side_series(
 
 
 def scenes_of(series: np.ndarray, total: int) -> tuple[np.ndarray, np.ndarray]:
-    """Row numbers by (scene, series) that cover `series`, and which of them are those rows. The
-    rest are the rows next to them in order, which fill each scene up with sisters."""
+    """Splits `series` into scenes. Returns row numbers by (scene, series), and a mask of those that
+    are in `series`. The rest are adjacent rows, which fill each scene up with sisters."""
     width, found = min(total, _SCENE), []
     groups = np.array_split(series, -(-len(series) // width))
     for group in groups:
@@ -125,7 +127,7 @@ def pooled(task: Task, archive: Archive, clock: Clock, origin: int) -> np.ndarra
 def _on_calendar(
     signal: Signal, target: Panel, lead: int, location: str | None = None
 ) -> np.ndarray:
-    """A coarser signal holds its value until its next one is due."""
+    """The signal in the target's periods. A coarser one keeps its value until its next is due."""
     values = aligned(signal, target, lead, location)
     if (periods := _span(signal, target)) > 1:
         return pd.DataFrame(values).ffill(axis=1, limit=periods).to_numpy()

@@ -1,1 +1,1 @@
-"""Derived targets from any model's paths, which it carries on to a season's end. Private."""
+"""Derived targets, such as a season's peak, computed from any model's paths. Private."""

@@ -1,4 +1,4 @@
-"""Questions put to a model's paths, which are first joined to the vintage's own history."""
+"""Derived quantities, such as annual growth, from a model's paths and the released history."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""How a season goes on from any point: as a similar past one did, corrected by regression."""
+"""Continuing a path to the season's end from a similar past season, corrected by regression."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,15 +9,15 @@ from forecastkit.models.derived.curves import USUAL_SWING, Seasons, Year
 
 _ANALOGUES = 4_000
 _RIVALS = 5
-"""Each path takes the nearest of so many analogues, drawn at random."""
+"""Each path follows the nearest of this many analogues, which are drawn at random."""
 _SHIFT_WEEKS = 7.0
 """How far the timing of a season varies. A source with more seasons shows more of that itself."""
 _PEAK_SPREAD = 0.15
 """How far the height of a season varies, on the curves' scale."""
 _RIDGE = 0.01
 _CEILING = 0.6
-"""No continuation rises further than this above both the usual peak and its own past; with no
-usual peak, it may first rise from a trough."""
+"""The most that a continuation may rise above both the usual peak and its own past, on the curves'
+scale. If no usual peak is known, the rise from a trough is allowed too."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,8 @@ class Continuation:
         years: int,
         random: np.random.Generator,
     ) -> "Continuation":
-        """For paths that cover the year's first `seen` periods, whose scale rests on `years`."""
+        """Fits the continuation of paths that cover the year's first `seen` periods. `years` is the
+        number of past years from which their usual peak was estimated."""
         week = max(round(7 / year.frequency.days), 1)
         curves = _analogues(sources, year, years, random)
         past = curves[:, np.arange(min(seen - year.length // 2, 0), seen) % year.length]
@@ -70,8 +71,8 @@ class Continuation:
 def _analogues(
     sources: Sequence[Seasons], year: Year, years: int, random: np.random.Generator
 ) -> np.ndarray:
-    """Past curves, shifted in time and height. Locations move together, so seasons are what
-    count as evidence."""
+    """Draws past curves, with random shifts in time and height. Locations move together, so the
+    size of the shifts depends on the number of seasons, and not on the number of curves."""
     seasons = [(source, curves) for source in sources for curves in source.curves]
     weights = np.array([source.weight for source, _ in seasons])
     counts = np.ceil(_ANALOGUES * weights / weights.sum()).astype(int)

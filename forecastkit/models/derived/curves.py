@@ -58,7 +58,7 @@ class Scale:
     peak: np.ndarray  # (location)
     swing: float
     years: np.ndarray  # (location)
-    """How many past years each usual peak rests on."""
+    """The number of past years from which each usual peak was estimated."""
 
     @classmethod
     def of(cls, past: np.ndarray, highest: np.ndarray | float = 1.0) -> Self:
@@ -89,7 +89,7 @@ class Seasons:
 
     curves: list[np.ndarray]  # each (curve, period)
     weight: float = 1.0
-    """What one of its seasons counts for."""
+    """The weight of each of its seasons."""
 
     @classmethod
     def of(cls, past: np.ndarray, weight: float = 1.0) -> Self:
@@ -99,7 +99,7 @@ class Seasons:
 
 
 def bridged(values: np.ndarray) -> np.ndarray:
-    """Straight lines across the gaps on the last axis, and level ones beyond the ends."""
+    """Interpolates gaps on the last axis linearly, and repeats the end values beyond the ends."""
     if not values.size or np.isfinite(values).all():
         return values
     rows = pd.DataFrame(values.reshape(-1, values.shape[-1]))

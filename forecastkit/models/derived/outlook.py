@@ -15,7 +15,7 @@ _MOST_LOCATIONS = 12
 
 
 def is_economic(signal: Signal) -> bool:
-    """Whether it is a few monthly or coarser series, and no count of cases."""
+    """Whether a signal looks economic: a few monthly or coarser series that are not case counts."""
     few = len(signal.locations) <= _MOST_LOCATIONS and len(signal.keys) <= 1
     if signal.frequency.days <= 7 or not few:
         return False

@@ -66,7 +66,7 @@ def chances(happens: np.ndarray) -> np.ndarray:
 
 
 def _probabilities(hits: np.ndarray) -> np.ndarray:
-    """From hits by (sample, category); a tie is shared. One more path is spread over all the
-    categories, since so many paths cannot show that any is impossible."""
+    """Probabilities from hits by (sample, category), with ties shared. One extra path is spread
+    over all categories, so that none gets a probability of zero."""
     counts = (hits / hits.sum(axis=1, keepdims=True)).sum(axis=0)
     return (counts + 1 / len(counts)) / (len(hits) + 1)

@@ -21,7 +21,7 @@ _SCENARIOS = 50
 _LATE_REVISION = 0.02
 """The share by which a value of a revised signal may move beyond what the nowcast expects."""
 _OWN_WEIGHT = 3.0
-"""One of the target's own seasons counts for so many of a pool's or the prior's."""
+"""The weight of each of the target's own seasons, against 1 for a pool's or the prior's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,8 @@ class Paths:
 def past_seasons(
     target: Panel, pool: Sequence[Signal], prior: Prior | None, year: Year
 ) -> list[Seasons]:
-    """All that there is to learn a season's shape from."""
+    """The past seasons of the target, the pool and the prior, from which a season's shape is
+    learned."""
     sources = [Seasons.of(year.past(target), _OWN_WEIGHT)]
     sources += [Seasons.of(year.past(s.panel(target.frequency))) for s in pool if not s.signed]
     sources += [prior.seasons(year)] if prior else []
@@ -133,7 +134,7 @@ def through_season(
 
 
 def _across_gaps(paths: np.ndarray) -> np.ndarray:
-    """Paths by (sample, period), which all lack the same periods."""
+    """Interpolates linearly across the gaps in paths by (sample, period), which all share them."""
     known = np.flatnonzero(np.isfinite(paths[0]))
     position = np.interp(np.arange(paths.shape[1]), known, np.arange(len(known)))
     before, after = known[np.floor(position).astype(int)], known[np.ceil(position).astype(int)]

@@ -16,19 +16,23 @@ from forecastkit.models.neural.stepwise import Memory, StepwiseNetwork, Stepwise
 
 class DscmSettings(StepwiseSettings):
     hidden: int = Field(32, ge=1)
-    """The width of the two LSTM layers."""
+    """The number of units in each of the two LSTM layers."""
     ssa: bool = True
-    """Smooth the covariates by singular spectrum analysis; false is the thesis's DSCM-Intra."""
+    """Smooth the side signals by singular spectrum analysis (SSA). With false, the model is the
+    variant that the thesis calls DSCM-Intra."""
     ssa_lags: int = Field(7, ge=2)
-    """The length of SSA's lagged vectors. It is cut to half the window."""
+    """The number of lags that SSA uses. It is limited to half of `window`."""
     ssa_components: int = Field(2, ge=1)
-    """The leading components that SSA keeps."""
+    """The number of leading components that SSA keeps. Fewer components smooth more."""
     attention: bool = True
-    """Attend over the first layer's past states; false is the thesis's DSCM-SSA."""
+    """Apply attention over the first layer's past states. With false, the model is the variant that
+    the thesis calls DSCM-SSA."""
     rank: int = Field(2, ge=0)
-    """Factors that locations share, in each step and over whole paths. With 0 they share none."""
+    """The number of common factors that make the locations' forecast errors correlated. With 0, the
+    locations are independent."""
     locations_together: int = Field(8, ge=2)
-    """Locations whose joint likelihood is taken in one training example."""
+    """The number of locations in each training example, over which the joint likelihood is
+    computed."""
 
 
 class IntraCoupling(nn.Module):
@@ -70,7 +74,8 @@ class DscmNetwork(StepwiseNetwork):
         self.marginal.fit(surprises, torch.cat([each.known for each in batches]))
 
     def factors(self, batch: Batch) -> dict[str, Tensor]:
-        """The SSA module. It sees one example's window, so it is made anew at each origin."""
+        """Smooths each side view by SSA. It reads only one example's window, so it cannot look
+        ahead."""
         if not self.settings.ssa:
             return batch.sequences
         return {name: self._smoothed(name, each) for name, each in batch.sequences.items()}
@@ -98,7 +103,7 @@ class DscmNetwork(StepwiseNetwork):
         return self.marginal.inverse(self._joint(states).sample())
 
     def _joint(self, states: Tensor) -> LowRankNormal:
-        """Eq. 4.18."""
+        """Projects the states to a low-rank normal distribution over locations (eq. 4.18)."""
         raw = self.projection(states)
         return LowRankNormal(raw[..., 0], softplus(raw[..., 1]) + MIN_SCALE, raw[..., 2:])
 

@@ -1,4 +1,4 @@
-"""The one adapter that gives an outside model all that ours get."""
+"""The adapter that runs an outside model as if it were a built-in one."""
 
 import json
 import random
@@ -31,20 +31,21 @@ from forecastkit.scoring.curves import at_levels, value_at
 
 class ExternalSettings(Settings):
     nowcast: bool = False
-    """Hand the model the nowcast of values that are still being revised."""
+    """Correct the newest values for the revisions that are still expected, such as late reports,
+    before the model sees them."""
     samples: int = Field(1000, ge=2)
-    """Paths to make from its quantiles."""
+    """The number of sample paths to build from the model's output."""
 
 
 @dataclass(frozen=True)
 class External(Forecaster):
-    """It keeps no state: the model is called afresh in each round."""
+    """An outside model. It keeps no state, and is called afresh in each round."""
 
     model: Any = None
     described: dict[str, Any] = field(default_factory=dict)
     """Its `name` and its own `options`, for the record."""
     date: pd.Timestamp | None = None
-    """The round's, which may be any day of its period."""
+    """The round's date, which may be any day of its period."""
 
     settings_type = ExternalSettings
 
@@ -87,7 +88,8 @@ class External(Forecaster):
         return replace(self, date=date)
 
     def _rows(self, signal: Signal, target: Signal, reference: int) -> pd.DataFrame:
-        """Each series from its first value to its last. Only what is known ahead may run on."""
+        """A signal as a long table, with each series from its first value to its last. Only the
+        target and signals that are known ahead may have values for future periods."""
         signal = completed(signal) if self.settings.nowcast else signal
         whole = signal.name in (target.name, *self.task.known_ahead)
         past = None if whole else target.frequency.label(reference - 1)
@@ -138,11 +140,11 @@ class External(Forecaster):
         try:
             return read_reply(reply, tasks)
         except BadReplyError as fault:
-            raise InputError(f"{where} {fault}. Mend the model, and run this again.") from None
+            raise InputError(f"{where} {fault}. Fix the model, and run this again.") from None
 
     def _scores(self, asked: np.ndarray, horizons: np.ndarray, reference: int) -> np.ndarray:
-        """Normal scores by (location, horizon, path). Each horizon has evenly spaced ones, dealt to
-        the paths as a random walk would, since quantiles say nothing of how errors persist."""
+        """Normal scores by (location, horizon, path), evenly spaced at each horizon. Quantiles do
+        not say how errors persist, so the paths take their rank order from a random walk."""
         samples, gaps = self.settings.samples, np.diff(horizons, prepend=horizons[0] - 1)
         shocks = self.random(reference, 2).standard_normal((*asked.shape, samples))
         walks = np.cumsum(shocks * (asked * np.sqrt(gaps))[..., None], axis=1)
@@ -159,7 +161,7 @@ def _literal(value: Any) -> Any:
 
 @contextmanager
 def _seeded(seed: int) -> Iterator[None]:
-    """Seeds the generators that a model may use without saying, and then gives them back."""
+    """Seeds the global generators of Python, NumPy and torch, and restores them afterwards."""
     generators = [(random.getstate, random.setstate, random.seed)]
     generators.append((np.random.get_state, np.random.set_state, np.random.seed))  # type: ignore[arg-type]
     if torch := sys.modules.get("torch"):

@@ -18,9 +18,9 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Chronos:
     weights: str = "amazon/chronos-2"
-    """A model's name at Hugging Face, or a folder that holds one."""
+    """The name of a Chronos model on Hugging Face, or the path of a folder that holds one."""
     context: int = 512
-    """The newest periods that it is shown."""
+    """The number of recent periods that the model is given."""
 
     nowcast = True
 

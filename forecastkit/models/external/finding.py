@@ -55,13 +55,13 @@ def loaded(model: Model, options: dict[str, Any]) -> Any:
         ) from error
     if options and made is found:
         raise InputError(
-            f'the model "{name}" is no class, so it has no setting "{next(iter(options))}". '
-            "Leave it out."
+            f'the model "{name}" is not a class, so it has no setting '
+            f'"{next(iter(options))}". Leave it out.'
         )
     if not (isinstance(made, Forecaster) or callable(made)):
         raise InputError(
-            f'the model "{name}" is no forecaster: it needs a method `forecast(data, tasks, '
-            "levels)`, or to be a function with those arguments."
+            f'the model "{name}" is not a forecaster. It must have a method `forecast(data, '
+            "tasks, levels)`, or be a function with those arguments."
         )
     return made
 

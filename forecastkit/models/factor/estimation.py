@@ -8,7 +8,8 @@ from forecastkit.models.factor.smoother import Data, Group, Parameters, Smoother
 from forecastkit.models.linear.regression import companion
 
 _LEAST_VARIANCE = 0.05
-"""Of a series' noise, as a share of its own. Two near copies would else take a factor over."""
+"""The smallest share of a series' variance that is noise. Without it, two nearly identical series
+would take over a factor."""
 _MOST_PERSISTENCE = 0.98
 _RIDGE = 1e-3
 
@@ -31,7 +32,8 @@ def estimate(
 
 
 def _principal_components(data: Data, loads: Tensor, order: int) -> Parameters:
-    """A start: each factor is the first component of what the earlier ones leave of its series."""
+    """Starting values: each factor is the first principal component of its series' residuals from
+    the earlier factors."""
     count, factors = loads.shape
     table = data.groups[0].values.new_zeros(data.times, count)
     gains = table.new_ones(count)

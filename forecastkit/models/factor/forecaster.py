@@ -24,19 +24,22 @@ _WILD_SHARE = 0.25
 
 class FactorSettings(MixedFrequencySettings):
     history: int = Field(300, ge=24, le=2000)
-    """Fit to this many of the newest months, or periods if the target's are shorter."""
+    """How much recent history the model is fitted to: in months, or in periods for weekly and finer
+    data."""
     factors: int = Field(2, ge=1, le=8)
-    """Factors that all series share."""
+    """The number of common factors that drive all series."""
     order: int = Field(1, ge=1, le=6)
-    """Lags of the factors."""
+    """The number of lags in the factors' vector autoregression."""
     blocks: bool = False
-    """Give the signals of each configured view one more factor, of their own."""
+    """Add one factor for each view in forecastkit.toml that has several signals. Only that view's
+    signals load on it."""
     outlier: float = Field(6.0, gt=2)
-    """Values beyond this many standard deviations are left out of the fit, but not of forecasts."""
+    """Values more than this many standard deviations from their centre are left out when the
+    parameters are estimated. Forecasts still use them."""
     iterations: int = Field(50, ge=1)
-    """The most steps of EM."""
+    """The maximum number of iterations of the expectation-maximisation (EM) algorithm."""
     tolerance: float = Field(5e-4, ge=0)
-    """Stop when a step changes the log likelihood by less than this share."""
+    """Stop when an iteration changes the log likelihood by less than this fraction."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +109,8 @@ class Factor(MixedFrequency):
 
 
 def data_of(table: np.ndarray, start: int, columns: Sequence[Column]) -> Data:
-    """A growth rate adds up its months 1-2-3-2-1, and a level evenly."""
+    """The table as the smoother's data. A quarter's growth rate weights five months 1-2-3-2-1
+    (Mariano and Murasawa, 2003), and its level weights three months equally."""
     weights = [growth_weights(each.span) if each.growth else np.ones(each.span) for each in columns]
     kinds = [(each.span, tuple(own.tolist())) for each, own in zip(columns, weights, strict=True)]
     return Data.of(torch.tensor(table), start, kinds)

@@ -1,4 +1,4 @@
-"""What the factors leave unexplained: each series' own AR(1), seen with gaps or in aggregate."""
+"""The idiosyncratic noise: an AR(1) for each series, observed with gaps or in aggregate."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ class Precision:
     column: Tensor
     value: Tensor
     log_determinant: Tensor
-    """Of all the covariances together."""
+    """The log determinant of all the covariances together."""
 
     def times(self, values: Tensor) -> Tensor:
         """Each series' matrix times its own values, by (period, series)."""
@@ -45,7 +45,8 @@ class Precision:
 
 
 def autocovariance(persistence: Tensor, weights: Tensor, span: int, periods: int) -> Tensor:
-    """By (series, lag in periods), of a weighted sum of an AR(1) with shocks of variance 1."""
+    """The autocovariance by (series, lag in periods) of a weighted sum of an AR(1) with unit
+    shocks."""
     months = torch.arange(len(weights))
     lags = (span * torch.arange(periods)[:, None, None] + months[:, None] - months).abs()
     monthly = persistence[:, None] ** torch.arange(int(lags.max()) + 1)
@@ -76,7 +77,7 @@ def precision(
 
 
 def _markov(seen: Tensor, persistence: Tensor, variance: Tensor) -> Precision:
-    """Each value depends on the last one that was seen, however long ago that was."""
+    """The precision of an AR(1) with gaps, in which each value depends on the last one seen."""
     series, now = seen.T.nonzero(as_tuple=True)
     first = series.diff(prepend=series.new_full((1,), -1)) != 0
     before = torch.where(first, now, now.roll(1))

@@ -118,7 +118,7 @@ class Smoother:
 
     @cached_property
     def covariance(self) -> Tensor:
-        """By (time * factor, time * factor)."""
+        """The covariance of the factors' path, by (time * factor, time * factor)."""
         return torch.cholesky_inverse(self._root)
 
     def expected(self) -> Tensor:
@@ -132,7 +132,8 @@ class Smoother:
         return table
 
     def first_covariance(self) -> Tensor:
-        """Of the first series' values, by (period, period). It is 0 for those that were seen."""
+        """The first series' covariance by (period, period). It is 0 for the values that were
+        seen."""
         group, loadings = self.data.groups[0], self.parameters.loadings[0]
         shaped = self.covariance.view(self.mean.shape * 2)
         common = torch.einsum("satb,a,b->st", shaped, loadings, loadings)

@@ -17,19 +17,25 @@ class ExampleSettings(Settings):
     """How training examples are drawn."""
 
     batch_size: int = Field(256, ge=1)
-    """Examples a step."""
+    """The number of examples in each training step."""
     batches: int = Field(40, ge=1)
-    """The most steps in an epoch, so that time does not grow with the data."""
+    """The maximum number of training steps in an epoch, so that training time does not grow with
+    the data."""
     target_share: float = Field(0.3, gt=0, le=1)
-    """With a pool, the share of examples that come from the target, if it has enough."""
+    """With `--pool`, the share of training examples that come from the target. It is lowered if the
+    target has very few."""
     emphasis: float = Field(0.5, ge=0)
-    """Draw examples in proportion to this power of their level, as errors on counts grow."""
+    """Sample training examples in proportion to their level raised to this power, because errors on
+    counts are largest near peaks. With 0, all are equally likely."""
     season_jitter: float = Field(14, ge=0)
-    """Move half of all examples by more than this many days through the year."""
+    """Shift each training example's time of year at random, so that the network does not memorise
+    the dates of past peaks. This is the median shift, in days."""
     scale_jitter: float = Field(0.5, ge=0)
-    """The deviation of the log of a random factor on each example's values."""
+    """Multiply each training example by a random factor, so that the network does not memorise the
+    heights of past peaks. This is the standard deviation of the factor's logarithm."""
     view_dropout: float = Field(0.15, ge=0, lt=1)
-    """The share of examples from which each side view is hidden."""
+    """The probability that a side view is hidden from a training example, which teaches the network
+    to forecast without it."""
 
 
 class Examples:
@@ -54,7 +60,7 @@ class Examples:
 
     @property
     def batches(self) -> int:
-        """Steps in an epoch."""
+        """The number of training steps in an epoch."""
         return int(np.clip(len(self) // self.settings.batch_size, 4, self.settings.batches))
 
     def draw(self, batches: int, together: int = 1) -> list[Batch]:
@@ -113,7 +119,8 @@ class Examples:
         return np.concatenate([self._with_company(each, together) for each in chosen])
 
     def _with_company(self, origin: int, together: int) -> np.ndarray:
-        """Distinct series at one example's period. A source with too few repeats them."""
+        """The positions of `together` series at one example's period. A source with too few repeats
+        them."""
         rows, width = self.windows.panels[self.windows.source[origin]].values.shape
         others = np.resize(self._random.permutation(rows), together)
         return origin + (others - self.windows.row[origin]) * width

@@ -14,11 +14,12 @@ from forecastkit.data.panel import Panel
 from forecastkit.data.periods import YEAR
 
 _SMOOTHING = 2.5
-"""What a Gaussian of this many weeks smooths away is a bump. Anything slower is the wave's."""
+"""A bump is what a Gaussian filter of this many weeks removes. Slower changes belong to the
+wave."""
 _SAME_DAY = 2.5
 """Weeks that end within about this many days of one date count as the same week of the year."""
 _DOUBT = 2
-"""With this many years, an effect counts half."""
+"""An effect that was measured over this many years gets 50% weight."""
 _YEARS_TO_CONTRADICT = 3
 
 
@@ -32,7 +33,8 @@ def measure(panels: Sequence[Panel]) -> tuple[float, ...]:
 
 
 def contradicted_by(effects: tuple[float, ...], panel: Panel) -> bool:
-    """Whether some years of a panel show under half of effects that were measured elsewhere."""
+    """Whether a panel of over three years shows less than half of the effects measured
+    elsewhere."""
     _, days, bumps = _bumps(panel)
     expected = np.array(effects)[days]
     return (

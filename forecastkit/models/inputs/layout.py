@@ -33,28 +33,35 @@ class InputSettings(_Renamed):
     """How series become a network's inputs."""
 
     window: int | None = Field(None, ge=2, le=2_000)
-    """Periods that the network looks back over. By default from 6 years to 30 minutes."""
+    """The number of past periods that the network reads. The default is 30 minutes, 24 hours, 28
+    days, 12 weeks, 14 months, 8 quarters or 6 years, by the data's frequency."""
     transform: Literal["auto"] | Transform = "auto"
-    """`root`, `log`, `linear` or `minmax`; `auto` is `root`, or `linear` for a signed target."""
+    """How the target is transformed: `root` (the fourth root), `log`, `linear` or `minmax`. `auto`
+    means `root`, or `linear` if the target can be negative."""
     side_views: bool = True
-    """Use views besides the target's own past."""
+    """Use inputs besides the target's own past: other signals, the graph of neighbouring locations
+    and static features."""
     cross_location: bool = True
-    """Show each series how all locations moved on average, and how those most like it did."""
+    """Give the network the target's mean change over all locations, and over the most similar
+    ones."""
     calendar: bool = True
-    """Show the time of day, week and year, where the data covers two such cycles."""
+    """Give the network the time of day, of the week and of the year, each if the data covers at
+    least two such cycles."""
     holiday_effects: bool = True
-    """Set aside the short bumps that come in the same weeks each year, such as holidays."""
+    """For weekly data, remove the short bumps that recur in the same weeks each year, such as at
+    holidays, and add them back to the forecast."""
     mark_pool: bool = True
-    """Tell the network which examples come from the pool."""
+    """Tell the network which training examples come from `--pool` and which from the target."""
     nowcast: bool = True
-    """Replace every signal's newest values by what they are expected to settle at."""
+    """Correct each signal's newest values for the revisions that are still expected, such as late
+    reports, before forecasting."""
 
     def window_for(self, frequency: Frequency) -> int:
         return self.window or _WINDOWS[frequency.unit]
 
 
 class Standard(Settings):
-    """How one signal is bent, and the usual size of the result and of its changes."""
+    """A signal's transform, and the mean, spread and typical change of its transformed values."""
 
     transform: Transform
     mean: float
@@ -62,7 +69,7 @@ class Standard(Settings):
     step: float
     lead: int = 0
     tracks: bool = False
-    """Whether a side signal is another measure of the target's own waves."""
+    """Whether a side signal follows the same epidemic waves as the target."""
 
 
 class Layout(_Renamed):
@@ -135,7 +142,7 @@ class Layout(_Renamed):
 def level_and_change(
     values: np.ndarray, transform: Transform, memory: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each value once bent, and its change from the period before on the same scale."""
+    """Each transformed value, and its change from the period before on the same scale."""
     zero, scale = map(torch.tensor, transforms.measure(values, transform, memory))
     before = np.pad(values, ((0, 0), (1, 0)), constant_values=np.nan)[:, :-1]
     both = transforms.forward(torch.tensor(np.stack([values, before])), zero, scale, transform)
@@ -143,7 +150,8 @@ def level_and_change(
 
 
 def _steps(needed: int, task: Task, frequency: Frequency) -> int:
-    """Enough for this round and, where it costs little, for a release that comes a period late."""
+    """The steps to forecast: enough for this round and, for weekly or coarser data, for a release
+    that comes one period late."""
     on_time = max(max(task.horizons) + 1, 1)
     return int(np.clip(needed, on_time, on_time + 12)) + (frequency.days >= 7)
 

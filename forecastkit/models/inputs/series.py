@@ -1,4 +1,4 @@
-"""The series that a network learns from: side signals as they then stood, and the pool."""
+"""Training series for a network: side signals as they stood at the time, and the pool."""
 
 from dataclasses import replace
 

@@ -14,7 +14,7 @@ from forecastkit.models.inputs.layout import Layout, Standard, level_and_change
 from forecastkit.revisions.settled import nowcasted
 
 LIMIT = 12.0
-"""Inputs are cut at this many usual steps, so that one typing error cannot swamp a network."""
+"""Inputs are clipped at this many typical changes, so that one typo cannot swamp a network."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""For each location, the few others whose curves have parted from the mean as its own did.
+"""Finds each location's most similar ones: those that departed from the overall mean as it did.
 
 They are mostly its neighbours, found without a map. Their mean change shows a regional turn that
 one noisy series would hide.

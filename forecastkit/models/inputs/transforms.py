@@ -25,7 +25,7 @@ def trailing(values: np.ndarray, level: float, memory: int) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def _trailing(content: bytes, shape: tuple[int, ...], level: float, memory: int) -> np.ndarray:
-    """This is most of the cost of a round's windows, and all of its networks ask the same."""
+    """Cached, as it is most of the cost of a round's windows, and each network needs the same."""
     columns = pd.DataFrame(np.frombuffer(content).reshape(shape).T)
     return columns.rolling(memory, min_periods=1).quantile(level).ffill().to_numpy().T
 

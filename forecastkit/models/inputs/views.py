@@ -14,7 +14,8 @@ from forecastkit.models.base import Task
 from forecastkit.models.inputs.covariates import aligned, lead_of, matching
 
 MOST_SEQUENCES = 4
-"""Each sequence view costs as much time as the target's own, and brings more to overfit."""
+"""The most sequence views that are chosen automatically. Each costs as much time as the target's
+own, and adds to the risk of overfitting."""
 
 RECENT = 8
 OWN_VIEW = "history"
@@ -22,7 +23,7 @@ OWN_VIEW = "history"
 
 
 def choose_views(task: Task, archive: Archive, reference: int) -> dict[str, View]:
-    """The side views by name, less signals of which nothing had been released."""
+    """The side views by name, without the signals that have no release yet."""
     views = {}
     named = _suggested(task, archive, reference) if task.views is None else task.views
     for name, view in named.items():
@@ -82,7 +83,8 @@ def _suggested(task: Task, archive: Archive, reference: int) -> dict[str, View]:
 
 
 def _merit(signal: Signal, target: Panel, reference: int) -> float:
-    """How well a signal foretells the target's next move; negative if it is of no use now."""
+    """How well a signal predicts the target's next change. It is negative if the signal is
+    unusable."""
     if (signal.codes([matching(each, signal) for each in target.locations]) < 0).all():
         return -1
     lead = lead_of(signal, target, reference)

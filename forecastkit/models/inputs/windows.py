@@ -35,7 +35,7 @@ class Batch:
     planned: Tensor  # (batch, steps * channel): just the future of the signals known ahead
     sequences: dict[str, Tensor]  # (batch, window, 3 * signal): level, change and seen, per view
     sequence_means: dict[str, Tensor]  # the same, as means over locations
-    shown: dict[str, Tensor]  # (batch, 1), per view: 1 where it has something to say
+    shown: dict[str, Tensor]  # (batch, 1), per view: 1 where the view has data
     location: Tensor  # (batch,): a position in `Layout.locations`, or one past them
     month: Tensor  # (batch,)
     day_part: Tensor  # (batch,)

@@ -1,8 +1,8 @@
-"""DSCM's Gaussian copula across locations (eq. 4.18), over whole paths and for any model.
+"""Makes any model's paths joint across locations, by DSCM's Gaussian copula (eq. 4.18).
 
-A model draws each location's paths. This step only decides which of them go together, so it leaves
-every location's own forecast exactly as it was. Paths are matched first by how high they run and
-then by how they tilt, as strongly as the past errors of a simple forecast were.
+A model draws each location's paths. This step only decides which of them go together, so every
+location's own forecast is unchanged. Paths are matched first by their mean height and then by their
+slope, with the correlations that the past errors of a simple forecast had.
 """
 
 import math
@@ -21,7 +21,7 @@ RANK = 4
 _ORIGINS = 104
 """How many past forecasts are looked at. For daily data they are a week apart."""
 _USUAL_CORRELATION, _PRIOR_ORIGINS = 0.3, 8
-"""What a short record is drawn towards, and how many origins that is worth."""
+"""The prior correlation between locations, and the number of origins that the prior is worth."""
 _FURTHEST = 8  # In strides.
 _MOST_SHARED = 0.98
 
@@ -96,7 +96,7 @@ def _shapes(paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _matched(height: np.ndarray, tilt: np.ndarray) -> np.ndarray:
-    """The samples in bands of like height, and within each band by their tilt."""
+    """Orders the samples into bands of similar height, and within each band by their slope."""
     band = height.argsort(kind="stable").argsort() // max(math.isqrt(len(height)) // 2, 1)
     return np.lexsort((tilt, band))
 

@@ -25,20 +25,23 @@ MAX_STEPS = 1_000
 
 class ArSettings(Settings):
     order: int = Field(2, ge=1)
-    """Lags of each signal."""
+    """The number of lags of each signal."""
     history: int = Field(120, ge=4)
-    """Fit to this many of the newest periods."""
+    """The number of recent periods that the model is fitted to."""
     shrinkage: float = Field(0.0, ge=0)
-    """The ridge penalty, in periods' worth of data, on standardised signals."""
+    """The ridge penalty, which shrinks the coefficients towards zero. A penalty of n weighs about
+    as much as n periods of data, and 0 gives ordinary least squares."""
     samples: int = Field(2000, ge=2)
-    """Paths to draw."""
+    """The number of sample paths to draw."""
     nowcast: bool = True
-    """Start from the nowcast where the newest counts are incomplete."""
+    """Correct the newest counts for late reports before forecasting, if they are usually
+    incomplete."""
 
 
 class VarSettings(ArSettings):
     shrinkage: float = Field(10.0, ge=0)
-    """The ridge penalty, in periods' worth of data, on standardised signals."""
+    """The ridge penalty, which shrinks the coefficients towards zero. A penalty of n weighs about
+    as much as n periods of data, and 0 gives ordinary least squares."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,8 @@ class _Fit:
     intercept: np.ndarray
     slopes: np.ndarray  # (lag * signal, signal)
     residuals: np.ndarray  # (period, signal)
-    """Of the calm periods, which are all that it was fitted to."""
+    """The residuals of the periods without a shock, which are the only ones that it was fitted
+    to."""
     shock_errors: np.ndarray  # (period, signal), 0 where calm
 
     def standard(self, history: np.ndarray) -> np.ndarray:
@@ -148,7 +152,7 @@ class Autoregression(Linear):
         # A period is left out if it, or one of its lags, had a shock.
         calm = np.convolve(shocks, np.ones(order + 1), "valid") == 0
         if not calm.all() and calm.sum() >= 3 * (order + 1):
-            # Or the shock would set the scale on which the slopes are shrunk.
+            # Rescaled, or the shock would set the scale on which the slopes are shrunk.
             usual = values[order:][calm].std(0)
             usual = np.where(usual > 0, usual, 1)
             spread, values, lags = spread * usual, values / usual, lags / np.tile(usual, order)
@@ -184,7 +188,7 @@ class VectorAutoregression(Autoregression):
 
 @dataclass(frozen=True)
 class _Recursion(Projection):
-    """A finer signal counts here by its aggregate, which is what a release changes."""
+    """An autoregression's forecast, for `news`. A finer signal enters through its aggregate."""
 
     fit: _Fit
     tables: Callable[[Archive], np.ndarray]

@@ -28,29 +28,33 @@ _OWN_PAST = (0.2, 0.1, 0.1, 0.15)
 _OWN_PAST_IF_BRIDGED = (0.15, 0.04, 0.03, 0.03)
 _OTHERS_PAST = (0.02, 0.02, 0, 0)
 _FINER = {3: (0.07, 0.1), 20: (0.16, 0.06)}
-"""On the 1-2-3-2-1 aggregate and on the plain mean, by the number of finer series. Many series
-can add up to the target, with large slopes that offset each other. A few are only its symptoms."""
+"""The prior sizes of the slopes on the 1-2-3-2-1 aggregate and on the plain mean, by the number of
+finer series. Many series may be the target's components, and need large slopes. A few are more
+likely to be only correlated with it."""
 _INTERCEPT = 100.0
 
 _TYPICAL = 80
 """Periods over which an aggregate's spread is measured."""
 _CAP = 4.0
-"""As a lag, a value counts for at most this many standard deviations: 2020 does not echo."""
+"""A lagged value is capped at this many standard deviations, so that a shock does not echo."""
 _LEVEL_MEMORY, _SPREAD_MEMORY = 24, 48
 """Half-lives, in rows, of the errors that move an intercept and that set the spread."""
 _LEVEL_DOUBT = 9
-"""In rows' worth of errors of zero."""
+"""The intercept's correction is shrunk as if this many more rows had had no error."""
 _CORRELATION_DOUBT = 0.05
 _PARAMETERS = ("slopes", "covariance", "doubt")
 
 
 class BridgeSettings(MixedFrequencySettings):
     shrinkage: float = Field(1.0, gt=0)
-    """Multiplies every penalty."""
+    """A factor on the penalties that shrink the regression coefficients towards zero. Larger values
+    shrink more."""
     half_life: float = Field(150, gt=0)
-    """The age in months, or shorter periods, at which a value counts half in the fit."""
+    """The age at which an observation gets half weight in the fit: in months, or in periods for
+    weekly and finer data."""
     first_releases: bool = True
-    """Fit a growth rate to its first releases, and not to its revised values."""
+    """If the target is a growth rate, fit the model to its first releases instead of its revised
+    values."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ class System:
 
     @classmethod
     def all_of(cls, columns: Sequence[Column]) -> list["System"]:
-        """The finest first."""
+        """A system for each frequency, the finest first."""
         spans, systems = np.array([each.span for each in columns]), []
         for span in np.unique(spans).tolist():
             finer, depth = np.flatnonzero(spans < span), LAGS[-1][1] * span + 1
@@ -112,7 +116,7 @@ class System:
 
 @dataclass(frozen=True)
 class Equations:
-    """A system, fitted."""
+    """A system's fitted equations."""
 
     system: System
     slopes: np.ndarray  # (input, series)
@@ -226,7 +230,8 @@ class Bridge(MixedFrequency):
 
 
 def _correlation(errors: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Of standardised errors by (period, series). A period that is wild in many counts less."""
+    """The correlation of standardised errors by (period, series). A period with many large errors
+    gets less weight."""
     values = np.nan_to_num(errors)
     wildness = np.sum(values**2, axis=1) / np.maximum(np.isfinite(errors).sum(axis=1), 1)
     products = (values.T * weights / (4 + wildness)) @ values

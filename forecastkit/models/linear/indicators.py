@@ -40,7 +40,7 @@ class Column:
     """Whether it is a change, as given or after differencing."""
     change: Literal["none", "difference", "log difference"] = "none"
     least: float = 0
-    """No logarithm is taken of less than this."""
+    """Values are raised to at least this before their logarithm is taken."""
     centres: Sequence[float] = (0,)
     """One for each season."""
     scale: float = 1
@@ -87,7 +87,8 @@ class Column:
         return np.where(np.isfinite(known), known, own)
 
     def measured(self, values: np.ndarray, start: int, season: int) -> "Column | None":
-        """The column as it suits a series' history. None if that is short, or never moves."""
+        """Chooses the transform and scale from a series' history. None if it is short or
+        constant."""
         own = values[self.rows(start)]
         if np.isfinite(np.diff(own)).sum() < FEWEST_VALUES:
             return None
@@ -133,7 +134,8 @@ def _compounded(percent: np.ndarray, periods: float) -> np.ndarray:
 
 
 def growth_weights(span: int) -> np.ndarray:
-    """What a period's growth owes to that of shorter ones: 1-2-3-2-1 for a quarter's months."""
+    """The weights of short periods' growth in a long period's: 1-2-3-2-1 for months in a
+    quarter."""
     return np.convolve(np.ones(span), np.ones(span))
 
 
@@ -150,8 +152,8 @@ def span_of(frequency: Frequency, calendar: Frequency) -> int:
 
 
 def indicators_of(task: Task, archive: Archive, location: str) -> list[tuple[str, str]]:
-    """As signal and location: the target, and then the signals of the views or, without views, all
-    but those pooled."""
+    """Pairs of signal and location: the target, and then the signals of the views. Without views,
+    all signals that are not pooled."""
     wanted: list[tuple[str, str | None]] = [(task.targets[0], location)]
     if task.views is None:
         wanted += [(name, None) for name in sorted(archive.signals) if name not in task.pool]
@@ -190,10 +192,11 @@ def panels_of(task: Task, archive: Archive, target: Frequency, reference: int) -
 
 
 def newest_vintage(signal: Signal, frequency: Frequency, past: np.datetime64 | None) -> Panel:
-    """As `Signal.panel`, less the values after `past` that came out before their period began.
+    """Like `Signal.panel`, but without the values after `past` that were released before their
+    period began.
 
-    Only a signal that is declared known ahead may show those. A survey taken during its month is
-    not one. Every round reads dozens of signals, so this keeps clear of pandas.
+    Only a signal that is declared known ahead may use those. A survey released during its own month
+    is kept. This avoids pandas, because every round reads dozens of signals.
     """
     times, versions, values = (
         signal.changes[name].to_numpy() for name in ("time", "version", "value")
@@ -228,7 +231,7 @@ def _to_the_end(panel: Panel, calendar: Frequency) -> Panel:
 
 
 def spread(values: np.ndarray) -> float:
-    """A standard deviation that a few wild values do not move."""
+    """A robust standard deviation, from the 10th and 90th percentiles."""
     if not len(values := values[np.isfinite(values)]):
         return 0
     low, high = _range(values, 0.1)

@@ -1,4 +1,4 @@
-"""What `bridge` and `factor` share: a forecast is the target's missing cells in a table."""
+"""The frame that `bridge` and `factor` share: both forecast by filling in a table's gaps."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -29,11 +29,13 @@ _STOPPED = 24
 
 class MixedFrequencySettings(Settings):
     history: int = Field(480, ge=24)
-    """Fit to this many of the newest months, or periods if the target's are shorter."""
+    """How much recent history the model is fitted to: in months, or in periods for weekly and finer
+    data."""
     samples: int = Field(2000, ge=2)
-    """Paths to draw."""
+    """The number of sample paths to draw."""
     nowcast: bool = True
-    """Start from the nowcast where the newest counts are incomplete."""
+    """Correct the newest counts for late reports before forecasting, if they are usually
+    incomplete."""
 
 
 @dataclass(frozen=True)
@@ -57,11 +59,11 @@ class MixedFrequency(Linear):
 
     @abstractmethod
     def estimate(self, history: History) -> dict[str, np.ndarray]:
-        """The parameters."""
+        """Estimates the parameters from one location's history."""
 
     @abstractmethod
     def estimates(self, columns: Sequence[Column], tensors: dict[str, np.ndarray]) -> Estimates:
-        """The model that they make."""
+        """Builds the fitted model from the parameters that `estimate` gave."""
 
     def fit(self, archive: Archive, reference: int) -> State:
         signal = archive[self.task.target]
@@ -108,7 +110,8 @@ class MixedFrequency(Linear):
         return {each["signal"] for part in parts for each in part["columns"]}
 
     def assuming(self, scenario: Scenario, archive: Archive) -> tuple[Self, Archive]:
-        """It reads a level as its changes, so a gap before an assumed level has to be filled."""
+        """The model reads a level as its changes, so any gap before an assumed level is
+        interpolated."""
         return super().assuming(scenario, archive)[0], scenario.laid_over(archive, bridged=True)
 
     def account(self, state: State) -> str:
@@ -155,7 +158,8 @@ class MixedFrequency(Linear):
     def _windows(
         self, state: State, signal: Signal, target: Panel, reference: int, periods: np.ndarray
     ) -> dict[str, Window]:
-        """A window starts where the fit decides, so that only new data can move a forecast."""
+        """Each location's window. The fit fixes its start, so that only new data can move a
+        forecast."""
         lasts = dict(zip(target.locations, target.last_seen.tolist(), strict=True))
         floor = -np.inf if (signal.changes["value"] < 0).any() else 0
 

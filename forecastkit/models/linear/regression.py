@@ -1,4 +1,4 @@
-"""A regression for many inputs, few periods and the occasional wild one."""
+"""Robust ridge regression, and keeping an autoregression stable."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 _ITERATIONS = 5
 _WILDEST = 200
-"""Standard deviations. From beyond, so few iterations would not recover."""
+"""Outcomes are clipped at this many standard deviations, so that few iterations are enough."""
 _ERROR_TAILS, _PRIOR_TAILS = 4, 4
 """Degrees of freedom."""
 _LARGEST_ROOT = 1.05
@@ -17,9 +17,9 @@ _LARGEST_ROOT = 1.05
 class Regression:
     slopes: np.ndarray
     covariance: np.ndarray
-    """Of the slopes."""
+    """The covariance of the slopes."""
     residuals: np.ndarray
-    """Widened for the parameters fitted."""
+    """The residuals, inflated to allow for the number of parameters fitted."""
     scale: float
     """The size of an ordinary error."""
 
@@ -29,9 +29,10 @@ def shrunken(
 ) -> Regression:
     """Ridge regression with Student's t for the errors and for the prior, fitted by EM.
 
-    The outcomes are standardised, and `prior` is each slope's likely size. Heavy tails there let an
-    input that matters greatly escape the shrinkage. In the errors, they mute a wild outcome, unless
-    the inputs account for it: 2020 teaches the slopes much, and the spread little.
+    The outcomes are standardised, and `prior` is each slope's likely size. The prior's heavy tails
+    let an important input escape the shrinkage. The errors' heavy tails give an outlier little
+    weight unless the inputs explain it, so a year like 2020 informs the slopes and hardly the
+    spread.
     """
     outcomes = outcomes.clip(-_WILDEST, _WILDEST)
     variance, residuals, spread = 0.5, np.zeros(len(outcomes)), prior**2

@@ -11,7 +11,7 @@ FADING = 0.8
 _JUMP = 6
 """For `ar` and `var`, a shock is a change of this many times the 90th percentile of changes."""
 _SHOCK = 5.0
-"""In standard deviations of an ordinary error."""
+"""For `Volatility`, a shock is an error of this many ordinary standard deviations."""
 _SMOOTHING = 9
 """The half-life, in months, of the errors that set a past period's scale."""
 _REMEMBERED = 48
@@ -39,7 +39,7 @@ class Volatility:
     """Time-varying error sizes for `bridge`, `factor` and `bvar`."""
 
     months: float
-    """To a period. Periods that are shorter than a month count as months."""
+    """The months in a period. A period that is shorter than a month counts as one."""
     memory: float = 18
     """The half-life, in months, of the errors that set the size of the coming ones."""
 
@@ -53,7 +53,7 @@ class Volatility:
 
     @property
     def remembered(self) -> int:
-        """The newest periods in which a shock still matters."""
+        """The number of recent periods in which a shock still matters."""
         return int(_REMEMBERED / self.months)
 
     def scales(self, squares: np.ndarray) -> np.ndarray:
@@ -69,9 +69,11 @@ class Volatility:
     def capped(
         self, values: np.ndarray, slopes: np.ndarray, usual: np.ndarray, first: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Values by (period, variable) with each error from row `first` on cut down to that of a
-        shock's size, and the errors before the cut in units of the `usual`. A VAR would else take
-        one quarter's collapse for the start of many."""
+        """Caps the shocks in values by (period, variable), from row `first` on, so that a VAR does
+        not take one quarter's collapse for the start of many.
+
+        Also returns the errors before capping, in units of `usual`.
+        """
         lags = (len(slopes) - 1) // len(usual)
         capped, errors = values.copy(), np.full(values.shape, np.nan)
         for row in range(lags, len(values)):

@@ -16,13 +16,16 @@ from forecastkit.models.linear.volatility import Volatility
 
 _FREQUENCIES = {3: Frequency("quarter"), 12: Frequency("year")}
 _COMMON_SHOCK, _MOST_FEARED = 3, 10
-"""In standard deviations. Payrolls fell by a hundred in April 2020, and output by far fewer."""
+"""A median error above the first, in standard deviations, is a common shock. Series not yet
+released are assumed to share it up to the second: in April 2020 payrolls fell by a hundred standard
+deviations, and output by far fewer."""
 _RECENT = 9
 """The half-life, in rows, of the errors that widen or narrow a round's intervals."""
 _CALMEST = 0.8
-"""The fit has seen those errors, and there are few, so small ones narrow the intervals little."""
+"""The smallest factor on the errors' size. Recent errors are few and in sample, so small ones
+should narrow the intervals only a little."""
 _TAILS = 8
-"""The degrees of freedom of the paths: all of one path's shocks are large, or small, together."""
+"""The degrees of freedom of the paths' Student-t. All shocks of one path share one scale."""
 
 
 class Estimates(Protocol):
@@ -81,8 +84,8 @@ class Window(Projection):
         return self.columns[series].signal, self.calendar.label(self.start + row)
 
     def draws(self, table: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
-        """Standardised, by (path, row, series). They come in opposite pairs, around two paths with
-        no error at all, so that their median is exactly the model's expectation."""
+        """Standardised draws by (path, row, series). They are antithetic pairs, plus one or two
+        paths with no error, so that their median is exactly the model's expectation."""
         standard, pairs = self._standard(table), (count - 1) // 2
         errors = self.estimates.errors(standard, self.start, pairs, random)
         series = errors.shape[-1]
@@ -105,8 +108,8 @@ class Window(Projection):
         return found
 
     def _volatility(self, standard: np.ndarray) -> np.ndarray:
-        """By (row, series), how many times their usual size the errors are, after the recent ones.
-        A shock to most of the indicators is taken to be one to those not yet out, too."""
+        """The errors' size as a multiple of the usual, by (row, series), given the recent errors. A
+        shock to most of the indicators is assumed to hit those that are not yet released, too."""
         errors = np.abs(self.estimates.surprises(standard, self.start))
         counts = np.isfinite(errors).sum(axis=1)
         common = pd.DataFrame(errors).median(axis=1).where(counts > 2).to_numpy()[:, None]

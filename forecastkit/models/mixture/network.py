@@ -27,18 +27,22 @@ _LOCATION_WIDTH = 8
 
 class MixtureSettings(NeuralSettings):
     transform: Literal["auto", "log", "linear", "minmax"] = "auto"
-    """`log` gives log-normal components, `linear` and `minmax` normal ones; `auto` is `log`, or
-    `linear` for a signed target."""
+    """How the target is transformed. `log` gives a mixture of log-normal distributions, and
+    `linear` and `minmax` give normal ones. `auto` means `log`, or `linear` if the target can be
+    negative."""
     hidden: int = Field(32, ge=1)
-    """The width of every layer."""
+    """The number of units in each hidden layer."""
     impartial_epochs: int = Field(4, ge=0)
-    """Epochs in which all sources learn alike, before the gate does; 0 is direct training."""
+    """The number of initial epochs in which every source (view) is trained with equal weight,
+    before the gate that weighs them is trained. With 0, both are trained together from the
+    start."""
     location_sources: bool = False
-    """Add a source for each location, which reads that location's target and side signals."""
+    """Add one source for each location, which reads that location's target and side signals. It
+    takes at most 64 locations."""
 
 
 class Representation(nn.Module):
-    """An LSTM's last state (eq. 2)."""
+    """Encodes a source's sequence as the last state of an LSTM (eq. 2)."""
 
     def __init__(self, name: str, example: Batch, hidden: int) -> None:
         super().__init__()
@@ -142,5 +146,5 @@ class MixtureNetwork(Network):
 
 
 def _shown(batch: Batch) -> Tensor:
-    """1 where a source has something to say, by (source, batch, 1)."""
+    """1 where a source has data, by (source, batch, 1)."""
     return torch.stack([torch.ones_like(batch.anchor), *batch.shown.values()])

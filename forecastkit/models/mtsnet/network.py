@@ -14,17 +14,19 @@ from forecastkit.models.neural.stepwise import Memory, StepwiseNetwork, Stepwise
 
 class MtsnetSettings(StepwiseSettings):
     hidden: int = Field(32, ge=1)
-    """The width of the three LSTM layers."""
+    """The number of units in each of the three LSTM layers."""
     distribution: Family = "student-t"
-    """The projection's output: `normal`, `laplace` or `student-t`."""
+    """The distribution of each one-step forecast: `normal`, `laplace` or `student-t`."""
     dropout: float = Field(0.1, ge=0, lt=1)
-    """The share of the third layer's input and state that is masked; 0 is the thesis's vMTSNet."""
+    """The dropout rate on the third layer's input and state. With 0, the model is the variant that
+    the thesis calls vMTSNet."""
     residual: bool = True
-    """Add the second layer's input to its output."""
+    """Add a residual connection around the second layer."""
     widen: bool = False
-    """Scale the spread to the errors on the held-out periods. For MTSNet that has done harm."""
+    """Rescale the forecast's spread to fit the errors on held-out periods. It is off by default,
+    because it makes MTSNet less accurate."""
     batch_size: int = Field(128, ge=1)
-    """Examples a step."""
+    """The number of examples in each training step."""
 
 
 class VariationalLayer(nn.Module):
@@ -61,7 +63,7 @@ class MtsnetNetwork(StepwiseNetwork):
     def read(self, inputs: Tensor, memory: Memory | None) -> tuple[Tensor, Memory]:
         first, after_first = resumed(self.first, inputs, memory and memory[:2])
         second, after_second = resumed(self.second, first, memory and memory[2:4])
-        if self.settings.residual:  # Eq. 3.4.
+        if self.settings.residual:  # The residual connection (eq. 3.4).
             second = second + first
         third, after_third = self.third(second, memory and memory[4:])
         return third, (*after_first, *after_second, *after_third)
@@ -75,7 +77,7 @@ class MtsnetNetwork(StepwiseNetwork):
         return self._output(states).sample()
 
     def _output(self, states: Tensor) -> Output:
-        """Eq. 3.11-3.13."""
+        """Projects the states to the distribution of the next step (eq. 3.11-3.13)."""
         return Output.of(self.settings.distribution, self.projection(states))
 
 

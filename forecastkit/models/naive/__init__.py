@@ -1,1 +1,1 @@
-"""The naive forecasts that stand beside every result. Private."""
+"""The naive forecasts against which every model is compared. Private."""

@@ -1,4 +1,4 @@
-"""The naive forecasts that stand beside every result."""
+"""The naive forecasts against which every model is compared."""
 
 from collections.abc import Sequence
 from typing import ClassVar
@@ -76,7 +76,7 @@ def fill_released(
 
 class BaselineSettings(Settings):
     samples: int = Field(2001, ge=2)
-    """Paths to draw."""
+    """The number of sample paths to draw."""
 
 
 class Baseline(Forecaster):
@@ -91,7 +91,7 @@ class Baseline(Forecaster):
         return 1
 
     def start(self, signal: Signal) -> Settled:
-        """The values to go on from."""
+        """The values from which the forecast starts."""
         return Settled(signal, nowcast=False)
 
     def notes(self, start: Settled) -> tuple[str, ...]:
@@ -120,9 +120,11 @@ class Baseline(Forecaster):
 
 class SeasonalNaiveSettings(BaselineSettings):
     season: int | None = Field(None, ge=1)
-    """Periods in a cycle. By default a day's for finer data, a week's for days, else a year's."""
+    """The number of periods in a seasonal cycle. The default cycle is a day for sub-daily data, a
+    week for daily data, and otherwise a year."""
     nowcast: bool = True
-    """Start from the nowcast where the newest counts are incomplete."""
+    """Correct the newest counts for late reports before forecasting, if they are usually
+    incomplete."""
 
 
 class SeasonalNaive(Baseline):

@@ -1,4 +1,4 @@
-"""From a trained network to a member: its median first, then its views, then its spread."""
+"""Adjusting a trained network on held-out data: its median, its choice of views, and its spread."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ _FITTED_EXAMPLES, _HELD_OUT_EXAMPLES = 3_072, 768
 _FEW_PATHS, _MANY_PATHS = 8, 48
 _LEAST_WORTH = 0.01
 _LONG_RECORD = 5_000
-"""Periods too many to learn by heart, so that a view of little worth does no harm."""
+"""With this many periods a network cannot memorise the data, so unhelpful views are kept."""
 _TYPICAL_STEP = 4
 
 
@@ -30,7 +30,7 @@ class Adjusted:
     worth: dict[str, float]
     """The share by which the held-out quantile loss rises without each view."""
     trust: float
-    """How far to believe the network at a typical step."""
+    """The network's weight against the naive forecast, at a typical step."""
 
 
 @torch.no_grad()
@@ -60,10 +60,10 @@ def adjusted(network: Network, examples: Examples, settings: NeuralSettings) -> 
 
 
 def trust_in(periods: int, step: Tensor) -> Tensor:
-    """How much of its forecast is left to a network that learned from so many periods.
+    """The weight of a network's forecast against the naive one, given its periods of training data.
 
-    Locations move together, so a short history is a handful of cases however many there are, and
-    no held-out part of it shows that the next wave will differ.
+    Locations move together, so a short history holds only a few independent cases, and no held-out
+    part of it can show that the next wave will differ.
     """
     return 1 / (1 + ((30 + 5 * step) / max(periods, 1)) ** 2)
 
@@ -71,7 +71,7 @@ def trust_in(periods: int, step: Tensor) -> Tensor:
 def _damped(
     member: Member, examples: Examples, fitted: Batch | None, held_out: Batch | None
 ) -> tuple[Member, float]:
-    """The member drawn towards the last value or, if that does better, the last cycle."""
+    """Shrinks the member towards the last value or, if that is more accurate, the last cycle."""
     layout, periods = examples.windows.layout, _periods(examples)
     season, share = 1, 1.0
     if fitted is not None and layout.season <= layout.window:
@@ -110,7 +110,8 @@ def _rise_in_loss(member: Member, batch: Batch) -> Callable[..., float]:
 
 
 def _idle(doubted: Sequence[str], rise: Callable[..., float]) -> tuple[str, ...]:
-    """Those that can all go. Of views that say the same, none is missed until the last."""
+    """The views that can all be dropped together. Of views that carry the same information, one is
+    kept."""
     if rise(*doubted) < _LEAST_WORTH:
         return tuple(doubted)
     idle: tuple[str, ...] = ()
@@ -127,6 +128,6 @@ def _widening(member: Member, examples: Examples, own: tuple[Batch, np.ndarray] 
     paths = member.sample(batch, _MANY_PATHS).paths
     if not (pretrained and own):
         return best_widening(paths, batch.future, batch.known)
-    # Shipped weights have seen many seasons. A few periods overrule them only by what is not luck.
+    # Shipped weights have seen many seasons, so the factor is shrunk by what could be chance.
     logs = best_widening(paths, batch.future, batch.known, otherwise=1).log()
     return (logs.sign() * (logs.abs() - len(np.unique(own[1])) ** -0.5).clamp(min=0)).exp()

@@ -1,4 +1,4 @@
-"""CAMul: calibrated and accurate multi-view forecasting (Kamarthi et al., WWW 2022)."""
+"""The earlier CAMul, which is trained on a project's own data (Kamarthi et al., WWW 2022)."""
 
 import math
 from dataclasses import dataclass
@@ -34,21 +34,26 @@ _LATENT_DRAWS = 16
 
 class CamulSettings(NeuralSettings):
     variant: Variant = "full"
-    """The paper's model, or its ablations CAMul-C, CAMul-S and CAMul-D."""
+    """`full` is the paper's model. The others are its ablations: `concatenated` (CAMul-C) joins the
+    views without weighing them, `static` (CAMul-S) gives each view a fixed weight, and
+    `deterministic` (CAMul-D) has no random latents."""
     hidden: int = Field(32, ge=2)
-    """The width of every layer and latent."""
+    """The number of units in each hidden layer and latent vector."""
     correlation_graph: bool = True
-    """Compare each view with its reference set. Without it, a view is its own encoding."""
+    """Compare each view with a set of reference points, as the paper does. With false, each view's
+    encoding is used directly."""
     references: int = Field(32, ge=1)
-    """The most points in a view's reference set."""
+    """The maximum number of reference points for each view."""
     temperature: float = Field(0.3, gt=0)
-    """How soft the correlation graph's edges are in training."""
+    """The temperature with which the correlation graph's edges are sampled in training. Lower
+    values give edges closer to 0 or 1."""
     distribution: Family = "student-t"
-    """The decoder's output: `normal`, `laplace` or `student-t`."""
+    """The distribution that the decoder gives for each step: `normal`, `laplace` or `student-t`."""
     kl_weight: float = Field(0.02, ge=0)
-    """The weight of the ELBO's divergence term."""
+    """The weight of the Kullback-Leibler divergence in the training loss (the negative ELBO)."""
     prior_share: float = Field(0.5, ge=0, lt=1)
-    """The share of training examples decoded from the prior, as all forecasts are."""
+    """The share of training examples whose latents are drawn from the prior, as they are in a
+    forecast, instead of from the posterior."""
 
 
 @dataclass(frozen=True)
@@ -138,9 +143,9 @@ class ViewSelection(nn.Module):
 
 
 class Shortcut(nn.Module):
-    """Lets a view speak for itself, beside what its references say. It starts silent.
+    """A linear path from a view to the decoder that bypasses the graph. Its weights start at zero.
 
-    Through the graph alone, a side signal's last change does not survive the sampling.
+    Through the graph alone, a side signal's last change is lost in the sampling noise.
     """
 
     def __init__(self, example: Tensor, hidden: int) -> None:
@@ -206,7 +211,8 @@ class CamulNetwork(Network):
         return misfit + self.settings.kl_weight * divergence / self.layout.steps
 
     def validation_loss(self, batch: Batch) -> Tensor:
-        """The forecast's own log score, from the prior: a drift from the posterior shows here."""
+        """The forecast's log score with latents from the prior, which shows any drift from the
+        posterior."""
         latents = self._encode(batch, draws=2)
         return self._misfit(latents, self._compared(latents), batch)
 
@@ -224,7 +230,7 @@ class CamulNetwork(Network):
         return Draws(paths, dict(zip(self.views, weights.mean(0).unbind(-1), strict=True)))
 
     def _encode(self, batch: Batch, draws: int) -> Latents:
-        """Eq. 1."""
+        """Encodes each view as a Gaussian latent, and draws from it (eq. 1)."""
         latents, size = [], len(batch.past)
         for encoder in self.encoders:
             latent = Gaussian.of(encoder(batch).expand(draws, -1, -1), shift=-3)
@@ -233,7 +239,8 @@ class CamulNetwork(Network):
         return latents
 
     def _compared(self, latents: Latents) -> list[Tensor]:
-        """What each view's references say of the examples, from the prior."""
+        """Each view's latent as inferred from its reference points, drawn from the prior (eq.
+        2-4)."""
         found = [graph(*pair) for graph, pair in zip(self.graphs, latents, strict=False)]
         return [each.sample() if self.stochastic else each for each in found]
 

@@ -32,10 +32,10 @@ from forecastkit.revisions.settled import Settled, settled
 MIN_EXAMPLES, _MIN_EXAMPLES_IF_PRETRAINED = 40, 6
 MIN_HISTORY = 3
 _FEWEST_PATHS = 8
-"""A run's median is moved, so it must have enough paths to have one."""
+"""The fewest paths of a run. Its median is adjusted, and cannot be estimated from fewer."""
 
 Runs = list[tuple[Member, Batch]]
-"""Members with the inputs of one round, scenario by scenario."""
+"""Pairs of a member and its inputs for one round, in the order of the nowcast's scenarios."""
 
 
 class NeuralForecaster(Forecaster):
@@ -84,7 +84,8 @@ class NeuralForecaster(Forecaster):
     def training_windows(
         self, archive: Archive, reference: int
     ) -> tuple[Windows, Pretrained | None]:
-        """All that there is to learn from, and the shipped weights to start from."""
+        """The training windows of the target and the pool, and any shipped weights to start
+        from."""
         pool = tuple(name for name in self.task.pool if name in archive.signals)
         layout = self.with_task(pool=pool).layout(archive, reference)
         signal = archive[self.task.target]

@@ -1,4 +1,4 @@
-"""One fitted network, with what turns its draws into a forecast."""
+"""One fitted network, with the adjustments that turn its draws into a forecast."""
 
 from dataclasses import dataclass, replace
 
@@ -26,7 +26,7 @@ class Member:
     """The naive forecast repeats the value of so many periods before."""
     regression: Regression | None = None
     hidden: tuple[str, ...] = ()
-    """The views that did not earn a say."""
+    """Views that are left out because they did not improve the validation loss."""
 
     def shift(self, batch: Batch) -> Tensor:
         """The naive forecast's share of the median, and the regression's, by (batch, step)."""
@@ -38,7 +38,7 @@ class Member:
         return replace(draws, paths=self.adjusted(draws.paths, batch))
 
     def adjusted(self, paths: Tensor, batch: Batch) -> Tensor:
-        """The network's own paths, by (sample, batch, step), moved and stretched."""
+        """Shifts and rescales the network's paths, by (sample, batch, step)."""
         median = paths.quantile(0.5, dim=0)
         return self.trust * median + self.shift(batch) + (paths - median) * self.widening
 
@@ -51,7 +51,7 @@ class Member:
 
     @staticmethod
     def regresses_on_a_view(state: State) -> bool:
-        """Whether a saved member's regression found a side signal worth letting in."""
+        """Whether a saved member's regression uses any side signal."""
         return any(name.startswith(_REGRESSION) and name != _REGRESSION for name in state.tensors)
 
     @classmethod

@@ -17,29 +17,35 @@ class NeuralSettings(InputSettings, ExampleSettings, TrainingSettings):
     """The settings of every neural forecaster."""
 
     epochs: int = Field(14, ge=1)
-    """The most epochs to train for."""
+    """The maximum number of training epochs."""
     patience: int = Field(4, ge=1)
-    """Stop after this many epochs without a better validation loss."""
+    """Stop training after this many epochs in which the validation loss has not improved."""
     min_epochs: int = Field(6, ge=0)
-    """Never stop earlier: a few held-out seasons can favour an untrained network by chance."""
+    """The minimum number of epochs. A small validation set can favour an untrained network by
+    chance."""
     averaging: float = Field(0.98, ge=0, lt=1)
-    """Keep a moving average of the weights, with this memory per step; 0 keeps the last."""
+    """Forecast with an exponential moving average of the weights, which decays by this factor at
+    each training step. With 0, the weights are not averaged."""
     members: int = Field(2, ge=1)
-    """Networks to train, each with its own seed and held-out periods. Their paths are pooled."""
+    """The number of networks to train, each with its own seed and held-out periods. Their sample
+    paths are pooled."""
     samples: int = Field(1000, ge=2)
-    """The least number of paths to draw."""
+    """The minimum number of sample paths to draw."""
     pretrained: bool = True
-    """Start from the shipped weights, where they suit the target and the round."""
+    """Start from pre-trained weights, if the model has any that suit the data and that the round
+    may use. They are for weekly epidemics."""
     tuning_epochs: int = Field(4, ge=0)
-    """Epochs in which shipped weights are fine-tuned."""
+    """The number of epochs for which pre-trained weights are trained further on your data."""
     shortcut: bool = True
-    """Let each side signal's newest values bypass the network's encoders and smoothing."""
+    """Pass each side signal's newest values straight to the network's output layers, without
+    encoding or smoothing them."""
     regression: bool = True
-    """Correct each network's median by a regression on the side signals."""
+    """Correct each network's median forecast by a linear regression on the side signals."""
     widen: bool = True
-    """Scale each network's spread to its errors on the held-out periods."""
+    """Rescale each network's spread to fit its errors on held-out periods."""
     damp: bool = True
-    """Draw forecasts towards the best naive one while the history is short."""
+    """Shrink the forecast towards the last value or the last seasonal cycle. The shorter the
+    history, the more it is shrunk."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,7 @@ class Network(nn.Module):
     """A paper's architecture. It knows nothing of training or files.
 
     A subclass takes `(layout, settings, example)`, where `example` is a batch to read widths from.
-    It gives a view no say where `Batch.shown` is 0.
+    It must ignore a view wherever `Batch.shown` is 0.
     """
 
     together = 1
@@ -67,7 +73,7 @@ class Network(nn.Module):
         """Fills buffers that come from the data. They are saved with the weights."""
 
     def pretrained_name(self, name: str) -> str:
-        """What a parameter starts from, in a network that was pre-trained without side views."""
+        """The name of the pre-trained parameter from which this one starts."""
         return name
 
     @abstractmethod

@@ -25,13 +25,14 @@ _DEFINING = (
 )
 """The settings that the shipped weights assume are at their defaults."""
 _STEP_RATIO = 3
-"""A series whose usual change is so many times larger or smaller is no epidemic curve."""
+"""The weights are not used if the target's typical change differs from theirs by this factor."""
 _TUNING = {"target_share": 0.6, "scale_jitter": 0.25}
 _BATCHES_A_YEAR, _BATCHES = 7, (10, 24)
-"""Side views start from nothing, and a longer record of them bears more steps an epoch."""
+"""The steps in an epoch grow with the side signals' history, as their layers are not
+pre-trained."""
 _SLOWER = 0.6
 _HALF_TUNED_YEARS = 4
-"""Fine-tuning counts half once it has seen this many years that are new to the weights."""
+"""The fine-tuned weights get 50% weight after this many years of data that is new to them."""
 _SHORTEST_PRELUDE = 26
 
 
@@ -70,7 +71,8 @@ class Pretrained:
         return cls(theirs, [part.tensors for part in state.parts.values()], found.label)
 
     def fitted_to(self, own: Layout, target: Panel, chosen_views: bool) -> Layout:
-        """Their layout, with the user's locations and views. They already know the calendar."""
+        """The pre-trained layout, with the user's locations and views. An automatic month view is
+        dropped, since the weights already model the calendar."""
         views = {k: v for k, v in own.views.items() if chosen_views or v.kind != "month"}
         kept = own.model_dump(include={"locations", "nowcast"})
         kept |= {"covariates": own.covariates, "known_ahead": own.known_ahead, "views": views}
@@ -91,7 +93,7 @@ class Pretrained:
     def tune(
         self, network: Network, number: int, examples: Examples, settings: NeuralSettings
     ) -> None:
-        """Trains briefly from one member's weights, and then goes part of the way back to them.
+        """Fine-tunes one member's weights, and then shrinks the result towards them.
 
         One early winter would otherwise outweigh the twenty that they have seen.
         """
@@ -116,7 +118,8 @@ class Pretrained:
         network.eval()
 
     def _load(self, network: Network, weights: dict[str, np.ndarray]) -> dict[str, Tensor]:
-        """Copies the weights in, and returns them. A layer's further inputs start with no say."""
+        """Copies the weights in, and returns them. The weights of a layer's extra inputs start at
+        zero."""
         start = {}
         with torch.no_grad():
             for name, parameter in network.named_parameters():
@@ -134,7 +137,7 @@ class Pretrained:
 
 
 def preludes(layout: Layout, archive: Archive, target: Panel) -> list[Panel]:
-    """What the signals that track the target did before its record began: more of its own waves."""
+    """Extra training data: the signals that track the target, from before its own history began."""
     tracking = [name for name, standard in layout.covariates.items() if standard.tracks]
     panels = [nowcasted(archive[name]).panel() for name in tracking]
     early = [each for each in panels if each.start <= target.start - _SHORTEST_PRELUDE]

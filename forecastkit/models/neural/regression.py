@@ -18,7 +18,7 @@ from forecastkit.models.inputs.windows import Batch
 _LAGS = 4
 _LIMIT = 6.0
 _PENALTY = 0.005
-"""The ridge penalty for each example, in usual steps squared."""
+"""The ridge penalty for each example, in squared units of a typical one-period change."""
 _LEAST_PENALTY = 10.0
 _FOLDS = 5
 _LEAST_GAIN = 0.005
@@ -59,10 +59,10 @@ class Regression:
 
     @classmethod
     def fit(cls, layout: Layout, batch: Batch, periods: np.ndarray, errors: Tensor) -> "Regression":
-        """For a network's `errors` on a batch, whose examples have their origins in `periods`.
+        """Fits the regression to a network's `errors` on a batch, whose origins are in `periods`.
 
-        A view counts only for what the target's own past does not say, so it can be left out. That
-        past gets weights of its own only if the network learned mostly from other data.
+        Each view is first made orthogonal to the target's own past, so that it can be left out.
+        That past gets weights of its own only if the network was pre-trained.
         """
         # In a series' first periods, its changes are those of the padding.
         begun = batch.seen.sum(dim=1, keepdim=True) >= min(_LEAST_SEEN, layout.window)
@@ -110,7 +110,8 @@ def _select(
     known: np.ndarray,
     periods: np.ndarray,
 ) -> list[str]:
-    """The views that foretell the next moves in periods left out, the best first."""
+    """Selects the views that improve cross-validated forecasts of the next changes, the best
+    first."""
     folds = periods // max(periods.max() // (3 * _FOLDS), 1) % _FOLDS
     moves = moves.clip(-_LIMIT, _LIMIT)
 
@@ -131,7 +132,8 @@ def _select(
 
 
 def _kept(fitted: np.ndarray, outcomes: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """By step. The more of the error an effect explains, the less it is doubted."""
+    """The share of the fitted effect that is kept at each step. It grows with the error
+    explained."""
     left, whole = ((np.abs(each) * known).sum(0) for each in (outcomes - fitted, outcomes))
     explained = np.clip(1 - (left / np.maximum(whole, 1e-12)) ** 2, 0, 1)
     return _LEAST_KEPT + (1 - _LEAST_KEPT) * explained
@@ -144,7 +146,8 @@ class _Ridge:
 
     @classmethod
     def of(cls, inputs: np.ndarray, periods: np.ndarray) -> "_Ridge":
-        """What all locations share is seen once a period, and is shrunk as so few cases deserve."""
+        """Gives a feature that all locations share a larger penalty, as it has one case a
+        period."""
         counts = np.bincount(periods)
         between = np.array([np.bincount(periods, each) ** 2 @ (1 / counts) for each in inputs.T])
         shared = between / np.maximum((inputs**2).sum(0), 1e-12)
@@ -157,7 +160,7 @@ class _Ridge:
         )
 
     def robust(self, outcome: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """Under Huber's loss, by reweighting."""
+        """The slopes under Huber's loss, by iteratively reweighted least squares."""
         slopes = np.zeros(len(self.penalties))
         for _ in range(3 * known.any()):
             errors = np.abs(outcome - self.inputs @ slopes) + 1e-9

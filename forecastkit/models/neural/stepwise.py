@@ -29,7 +29,8 @@ _PREPARING_BATCHES = 16
 
 class StepwiseSettings(NeuralSettings):
     path_weight: float = Field(3, ge=0)
-    """The weight of whole paths' CRPS in the loss, beside the likelihood. The thesis has 0."""
+    """The weight in the training loss of the CRPS of whole sample paths, which is added to the
+    one-step likelihood. The thesis uses 0."""
 
 
 class Drift(nn.Module):
@@ -50,7 +51,8 @@ class Drift(nn.Module):
         return padded.diff(dim=1).clamp(-LIMIT, LIMIT).unfold(1, self.lags, 1)
 
     def fit(self, batches: list[Batch]) -> None:
-        """Where training starts: least absolute deviations, by reweighted ridge regressions."""
+        """Sets the starting weights by least absolute deviations, through reweighted ridge
+        regressions."""
         inputs = torch.cat([self.changes(each.past)[:, -1] for each in batches])
         outcomes = torch.cat([each.future[:, 0] for each in batches]).clamp(-LIMIT, LIMIT)
         known = torch.cat([each.known[:, 0] for each in batches])
@@ -75,7 +77,7 @@ class StepwiseNetwork(Network):
         self.layout, self.drift = layout, Drift(layout)
         width = self.drift.lags + 3 + self._context(example, example.sequences).shape[-1]
         self.first = nn.LSTM(width, hidden, batch_first=True)
-        # A factor starts with no say. One that training hardly saw then does no harm when it moves.
+        # Factors start with zero weight, so one that hardly varied in training does no harm later.
         factors = sum(each.shape[-1] for each in example.sequences.values())
         nn.init.zeros_(self.first.get_parameter("weight_ih_l0")[:, width - factors :])
 
@@ -116,13 +118,13 @@ class StepwiseNetwork(Network):
         return masked_mean(errors - (first - second).abs() / 2, batch.known)
 
     def surprises(self, batch: Batch) -> Tensor:
-        """What really came, by (batch, step)."""
+        """The observed changes less the drift's forecasts of them, by (batch, step)."""
         values, steps = torch.cat([batch.past, batch.future], dim=1), self.layout.steps
         expected = self.drift(self.drift.changes(values[:, :-1])[:, -steps:])
         return values.diff(dim=1)[:, -steps:] - expected
 
     def taught(self, batch: Batch) -> Tensor:
-        """The states that forecast each step, having read the true values up to the one before."""
+        """The state for each step under teacher forcing, which feeds in the true earlier values."""
         values = torch.cat([batch.past, batch.future[:, :-1]], dim=1)
         context = self._context(batch, self.factors(batch))
         inputs = self._inputs(values, self.drift.changes(values), batch.level[:, -1:], context)
@@ -163,9 +165,9 @@ class StepwiseNetwork(Network):
         """All but the target's values, for the window and every step but the last."""
         window, steps = self.layout.window, self.layout.steps
         time = torch.arange(window + steps - 1, device=batch.past.device)
-        # A policy index moves in jumps.
-        tamed = [each.asinh() / 2 * batch.shown[name][..., None] for name, each in factors.items()]
-        past = torch.cat([batch.seen[..., None], batch.cross_location, *tamed], dim=-1)
+        # The inverse hyperbolic sine damps large jumps, such as those of a policy index.
+        damped = [each.asinh() / 2 * batch.shown[name][..., None] for name, each in factors.items()]
+        past = torch.cat([batch.seen[..., None], batch.cross_location, *damped], dim=-1)
         held = past[:, time.clamp(max=window - 1)]
         # How long the factors have been held, so that the network can learn to trust them less.
         age = ((time - window + 1).clamp(min=0) / steps).sqrt()[:, None].expand(len(past), -1, -1)

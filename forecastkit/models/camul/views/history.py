@@ -49,8 +49,8 @@ def history(target: Scaled, record: Record, habits: Tensor, steps: Tensor) -> Vi
 
 
 def behaviour(target: Scaled) -> Tensor:
-    """Whether changes are noise that is undone, or growth that goes on, how large they are,
-    and how high the series stands."""
+    """Features of a series' dynamics: the size and autocorrelation of its changes, and its level
+    compared with its past."""
     usual, sizes = target.usual_change, target.changes[..., -100:].abs()
     spreads = [mean_of(sizes[..., -n:], target.paired[..., -n:]) for n in (4, 13, 100)]
     fine = squashed(target.changes[..., -60:] / usual)

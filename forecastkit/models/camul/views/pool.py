@@ -1,7 +1,7 @@
-"""The pool's part of the calendar: what other series have done at this time of year.
+"""The view of the pool: what other signals did at this time of year in earlier seasons.
 
-It tells a short record when its season turns. The network is shown how well the pool's seasons have
-fitted the target so far, and learns how far to trust them.
+This tells a series with a short history when its season is likely to turn. The network also sees
+how well the pool's seasons have fitted the target so far, and learns how far to trust them.
 """
 
 import torch

@@ -1,7 +1,7 @@
-"""What has foretold a series' moves so far: a ridge regression on its own recent past.
+"""A ridge regression that predicts a series' changes from its own recent past.
 
-The network is shown what the regression expects and how much it has explained, and learns how far
-to trust it. A side signal is judged by what it adds to this regression.
+The network sees the regression's forecast and the variance that it has explained, and learns how
+far to trust it. A side signal is judged by what it adds to this regression.
 """
 
 from dataclasses import dataclass
@@ -17,11 +17,11 @@ from forecastkit.models.camul.views.sisters import Sisters
 LENGTH = 110
 """The newest blocks that the regression is fitted to."""
 LEADS = (1, 3)
-"""It foretells the move over so many blocks."""
+"""The regression predicts the change over each of these numbers of blocks."""
 _PENALTY = 6
-"""In observations."""
+"""The ridge penalty, as a number of observations."""
 _MOST_SISTERS = 5
-"""Sisters share their surprises, so many of them tell little more than a few."""
+"""Sisters count as at most this many extra series, since their errors are correlated."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Record:
 
     @property
     def expected(self) -> Tensor:
-        """The move that it foretells at the origin, by (..., lead)."""
+        """The change that it predicts from the origin, by (..., lead)."""
         return (self.predictors[..., -1:] * self.coefficients).sum(-2)
 
     @property
@@ -100,7 +100,8 @@ class Record:
 
     @staticmethod
     def at(moves: Tensor, blocks: Tensor) -> Tensor:
-        """Moves by (..., lead) as a line through the leads, level after the last."""
+        """Interpolates changes by (..., lead) at `blocks` ahead. They are constant after the last
+        lead."""
         near, far = LEADS
         between = ((blocks - near) / (far - near)).clamp(0, 1)
         return moves[..., :1] * (blocks.clamp(max=near) - between) + moves[..., 1:] * between

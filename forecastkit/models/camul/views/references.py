@@ -1,7 +1,7 @@
-"""The reference points: the moments in the past that most resemble the present, and what followed.
+"""The view of reference points: the past periods most like the present, and what followed them.
 
-They come from the series itself, from its sisters and from the pool. Each is weighed by a kernel of
-its distance, and passes on its own future (CAMul, eq. 2 and 4).
+They come from the series itself, from its sisters and from the pool. Their futures are averaged,
+weighted by a kernel of each point's distance from the present (CAMul, eq. 2 and 4).
 """
 
 import torch
@@ -16,7 +16,7 @@ _NEAREST = 16
 _SHOWN = (1, 2, 4, 8)
 """The blocks ahead at which the encoder sees the references' futures."""
 _FOLLOWED = 4
-"""A reference's future is known for at least so many blocks."""
+"""A period can be a reference point only if this many blocks after it are known."""
 _FAR = 1e4
 
 

@@ -39,7 +39,7 @@ class EarlierSeasons:
     Fields are by (..., season, time), and the first time is the origin's."""
 
     levels: Tensor
-    """Lightly smoothed."""
+    """The values after light smoothing."""
     bumps: Tensor
     """What smoothing took away, such as a holiday's dip."""
 
@@ -64,7 +64,7 @@ class EarlierSeasons:
 
     @property
     def usual_bumps(self) -> Tensor:
-        """By (..., time), drawn towards 0 where few seasons show them."""
+        """The mean bump by (..., time), shrunk towards 0 where few seasons show it."""
         return self.bumps.nansum(-2) / (self.bumps.isfinite().sum(-2) + 0.5)
 
 
@@ -143,7 +143,7 @@ def _lags(clock: Clock) -> Tensor:
 
 
 def _repeats(target: Scaled, earlier: Tensor) -> Tensor:
-    """How well the last season, the one before, and all of them have foretold the changes."""
+    """How well the last season, the one before, and their mean have predicted recent changes."""
     guides = torch.stack([earlier[0], earlier[1 % len(earlier)], mean_change(earlier)])
     guides = guides[..., : -LEADS[-1]]
     changes = target.coarse_changes[..., -guides.shape[-1] :]

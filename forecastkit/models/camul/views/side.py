@@ -1,4 +1,4 @@
-"""The view of a side signal: its newest values, and its record beside the target's.
+"""The view of a side signal: its newest values, and how well it has predicted the target.
 
 One encoder reads every side signal, so there may be any number of them, in any order.
 """
@@ -31,7 +31,7 @@ _FRESH = 10
 def side_signals(
     target: Scaled, sisters: Sisters, own: Record, scenes: Scenes
 ) -> tuple[View, Tensor]:
-    """The view, and whether each signal has anything to show, by (scene, signal, series)."""
+    """The view, and whether each signal has recent values, by (scene, signal, series)."""
     clock, steps = scenes.clock, scenes.steps[:, None, None]
     side = Scaled.of(scenes.side, clock)
     usual, noise = target.usual_change[:, None], side.usual_change
@@ -39,7 +39,7 @@ def side_signals(
     around = sisters.mean(changes, paired, noise)
     record = own.extended(torch.stack([*recent_moves(changes), around], -2), paired, sisters)
     count = own.predictors.shape[-2]
-    added, gained, foretold = _beyond(record, count)
+    added, gained, partial = _beyond(record, count)
     alike, factor = _together(record, count)
     evidence = (record.observations + 1).sqrt()
     sign = factor.sign()
@@ -60,7 +60,7 @@ def side_signals(
         squashed(torch.cat([added, gaps], -1) / usual),
         squashed(10 * gained),
         squashed(gained * record.observations / 5),
-        squashed(foretold * evidence * sign / 2),
+        squashed(partial * evidence * sign / 2),
         alike * sign,
         squashed(alike * evidence * sign / 3),
         sign,
@@ -106,8 +106,8 @@ def _beyond(record: Record, count: int) -> tuple[Tensor, Tensor, Tensor]:
 
 
 def _together(record: Record, count: int) -> tuple[Tensor, Tensor]:
-    """How closely a signal has moved with the target over several spans, and the target's move
-    for each of its own. With little record, that is taken to be about one."""
+    """A signal's correlation with the target over several spans, and the target's change for a unit
+    change in the signal. With little history, the latter is shrunk towards about one."""
     moments, own = record.moments, torch.tensor([0, 2, 3, 4])
     both, target, side = (
         moments[..., a, b] for a, b in ((own, own + count), (own, own), (own + count,) * 2)
@@ -143,8 +143,8 @@ def _seasons(side: Scaled, sisters: Sisters, scenes: Scenes) -> tuple[Tensor, li
 def _known_ahead(
     target: Scaled, side: Scaled, sisters: Sisters, scenes: Scenes
 ) -> tuple[list[Tensor], Tensor]:
-    """The moves that a signal's coming values imply, by how the target has changed with it in the
-    same period, and how close that tie has been."""
+    """The target's changes that a signal's future values imply, by a regression of same-period
+    changes, and the strength of that correlation."""
     both = (target.paired[:, None] & side.paired)[..., -200:]
     own, other = (target.changes / target.usual_change)[:, None, :, -200:], side.changes[..., -200:]
     own, size = own.clamp(-12, 12) * both, mean_of(other.abs(), both)[..., None] + 1e-6

@@ -1,4 +1,7 @@
-"""The view of the other locations, each counted by how much its past resembles a series' own."""
+"""The view of a series' *sisters*: the target in the other locations of its scene.
+
+Each sister is weighted by how closely its past changes match those of the series.
+"""
 
 from dataclasses import dataclass
 
@@ -10,14 +13,14 @@ from forecastkit.models.camul.scaling import Scaled
 from forecastkit.models.camul.views.view import View, by_step, fading, slope
 
 _PRIOR_LIKENESS, _PRIOR_BLOCKS = 0.3, 4
-"""Locations count as this much alike until more than a few blocks show otherwise."""
+"""The prior similarity of two locations, and the number of blocks that the prior is worth."""
 _CHANCE_LIKENESS = 0.05
-"""A series with no sister more alike than this has none. Else many strangers would add up."""
+"""If no sister is more similar than this, all are ignored, so that chance does not add up."""
 
 
 @dataclass(frozen=True)
 class Sisters:
-    """How much each series may learn from each other one in its scene."""
+    """The similarity of each series to each other one in its scene."""
 
     likeness: Tensor  # (scene, series, series), from 0 to 1, and 0 on the diagonal
 
@@ -49,7 +52,7 @@ class Sisters:
 
     @property
     def strength(self) -> Tensor:
-        """The number of sisters that they are worth, by (scene, series, 1)."""
+        """The effective number of sisters, by (scene, series, 1)."""
         return self.likeness.sum(-1, keepdim=True)
 
 

@@ -17,10 +17,10 @@ class View:
     summary: Tensor  # (..., feature)
     """The input of the view's encoder."""
     outlooks: Tensor  # (..., step, outlook)
-    """Moves from the newest value that the view suggests, on the transformed scale. The decoder
-    chooses how much of each to take."""
+    """Simple forecasts that the view suggests, as changes from the newest transformed value. The
+    decoder chooses the weight of each."""
     cues: Tensor  # (..., step, cue)
-    """What else the decoder should know about a step."""
+    """Other features of each step for the decoder, such as holidays."""
 
 
 def by_step(steps: Tensor, *columns: Tensor) -> Tensor:
@@ -30,13 +30,14 @@ def by_step(steps: Tensor, *columns: Tensor) -> Tensor:
 
 
 def fading(steps: Tensor, clock: Clock) -> Tensor:
-    """How far a slope of 1 a period carries a series if it fades within a few blocks."""
+    """The total change after each step, for a slope of 1 a period that fades within a few
+    blocks."""
     lasts = 3 * clock.block + 1
     return lasts * -torch.expm1(-steps / lasts)
 
 
 def slope(values: Tensor, seen: Tensor, length: int) -> Tensor:
-    """The least-squares change a period over the newest `length` periods, by (..., 1)."""
+    """The least-squares slope per period over the newest `length` periods, by (..., 1)."""
     values, seen, times = values[..., -length:], seen[..., -length:], torch.arange(length).float()
     middle = (times * seen).sum(-1, keepdim=True) / seen.sum(-1, keepdim=True).clamp(min=1)
     offsets = (times - middle) * seen
