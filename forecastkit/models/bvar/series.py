@@ -14,8 +14,8 @@ from forecastkit.models.base import Forecaster
 from forecastkit.models.bvar.shorter_periods import filled_in
 from forecastkit.models.bvar.system import System
 from forecastkit.models.bvar.variables import Variable, averaged, companions
-from forecastkit.models.inputs.covariates import matching
-from forecastkit.models.linear.indicators import indicators_of, newest_vintage
+from forecastkit.models.inputs.covariates import matching, newest_vintage
+from forecastkit.models.linear.indicators import indicators_of
 from forecastkit.models.linear.volatility import Volatility
 
 _MOST_STEPS = 400

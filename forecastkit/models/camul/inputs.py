@@ -9,10 +9,9 @@ from torch import Tensor
 from forecastkit.models.camul.scaling import Scaled
 from forecastkit.models.camul.scene import Scenes
 from forecastkit.models.camul.views.history import behaviour, history
-from forecastkit.models.camul.views.pool import pool_view
 from forecastkit.models.camul.views.record import Record
 from forecastkit.models.camul.views.references import references
-from forecastkit.models.camul.views.seasons import mean_change, seasons, usual_changes
+from forecastkit.models.camul.views.seasons import mean_change, pool_view, seasons, usual_changes
 from forecastkit.models.camul.views.side import side_signals
 from forecastkit.models.camul.views.sisters import Sisters, sisters_view
 

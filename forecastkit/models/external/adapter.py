@@ -23,7 +23,7 @@ from forecastkit.errors import InputError
 from forecastkit.models.base import Forecaster, Prediction, State, Task
 from forecastkit.models.external.finding import Model, loaded, name_of
 from forecastkit.models.external.replies import BadReplyError, read_reply
-from forecastkit.models.linear.indicators import newest_vintage
+from forecastkit.models.inputs.covariates import newest_vintage
 from forecastkit.models.naive.baselines import stand_in
 from forecastkit.revisions.settled import completed
 from forecastkit.scoring.curves import at_levels, value_at

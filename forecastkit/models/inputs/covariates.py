@@ -67,6 +67,28 @@ def aggregated(panel: Panel, coarse: Frequency, growth: bool) -> Panel:
     return Panel(panel.locations, coarse, int(means.index[0]), means.to_numpy().T)
 
 
+def newest_vintage(signal: Signal, frequency: Frequency, past: np.datetime64 | None) -> Panel:
+    """Like `Signal.panel`, but without the values after `past` that were released before their
+    period began.
+
+    Only a signal that is declared known ahead may use those. A survey released during its own month
+    is kept. This avoids pandas, because every round reads dozens of signals.
+    """
+    times, versions, values = (
+        signal.changes[name].to_numpy() for name in ("time", "version", "value")
+    )
+    codes, periods = signal.changes["location"].array.codes, frequency.index(times)
+    keep = np.append((np.diff(codes) != 0) | (np.diff(periods) != 0), True) & np.isfinite(values)
+    if past is not None:
+        keep &= (times <= past) | (
+            signal.frequency.index(versions) >= signal.frequency.index(times)
+        )
+    start, last = (int(periods[keep].min()), periods[keep].max()) if keep.any() else (0, -1)
+    table = np.full((len(signal.locations), last + 1 - start), np.nan)
+    table[codes[keep], periods[keep] - start] = values[keep]
+    return Panel(signal.locations, frequency, start, table)
+
+
 def check_pool(signal: Signal, target: Frequency) -> None:
     """Refuses a pooled signal whose periods differ in length from the target's."""
     own = signal.frequency

@@ -15,7 +15,7 @@ from forecastkit.data.panel import Panel, carry_forward
 from forecastkit.data.periods import Frequency
 from forecastkit.data.transforms import ANNUALISED, TRANSFORMS
 from forecastkit.models.base import Task
-from forecastkit.models.inputs.covariates import aggregated, matching
+from forecastkit.models.inputs.covariates import aggregated, matching, newest_vintage
 
 FEWEST_VALUES = 12
 
@@ -189,28 +189,6 @@ def panels_of(task: Task, archive: Archive, target: Frequency, reference: int) -
             panel = aggregated(_to_the_end(panel, calendar), calendar, signal.signed)
         panels[name] = panel
     return panels
-
-
-def newest_vintage(signal: Signal, frequency: Frequency, past: np.datetime64 | None) -> Panel:
-    """Like `Signal.panel`, but without the values after `past` that were released before their
-    period began.
-
-    Only a signal that is declared known ahead may use those. A survey released during its own month
-    is kept. This avoids pandas, because every round reads dozens of signals.
-    """
-    times, versions, values = (
-        signal.changes[name].to_numpy() for name in ("time", "version", "value")
-    )
-    codes, periods = signal.changes["location"].array.codes, frequency.index(times)
-    keep = np.append((np.diff(codes) != 0) | (np.diff(periods) != 0), True) & np.isfinite(values)
-    if past is not None:
-        keep &= (times <= past) | (
-            signal.frequency.index(versions) >= signal.frequency.index(times)
-        )
-    start, last = (int(periods[keep].min()), periods[keep].max()) if keep.any() else (0, -1)
-    table = np.full((len(signal.locations), last + 1 - start), np.nan)
-    table[codes[keep], periods[keep] - start] = values[keep]
-    return Panel(signal.locations, frequency, start, table)
 
 
 def _to_the_end(panel: Panel, calendar: Frequency) -> Panel:

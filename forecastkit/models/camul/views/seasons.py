@@ -17,6 +17,7 @@ from forecastkit.models.camul.arrays import (
     interpolated,
     joined,
     lagged,
+    mean_of,
     squashed,
     trailing_sum,
 )
@@ -29,6 +30,8 @@ from forecastkit.models.camul.views.view import View, by_step
 _MOST_SEASONS = 5
 _PROFILE = (-8, -4, -2, -1, 1, 2, 4, 6, 9, 13)
 """The blocks around the origin at which the encoder sees earlier seasons."""
+_POOL_PROFILE = (-4, 2, 4, 8)
+_POOL_FEATURES, _POOL_OUTLOOKS = len(_POOL_PROFILE) + 6, 2
 _HOLIDAYS = ((-8, -8), (-7, -6), (-1, 0))
 """Christmas Eve, Christmas and New Year, in days from 1 January."""
 
@@ -134,6 +137,51 @@ def seasons(target: Scaled, sisters: Sisters, earlier: Tensor, scenes: Scenes) -
     )
     calendar = _calendar(scenes, scenes.steps.cpu().numpy())[:, None].expand(*cues.shape[:-1], -1)
     return View(summary, outlooks, torch.cat([cues, calendar], -1))
+
+
+def pool_view(target: Scaled, sisters: Sisters, pool: Scaled | None, steps: Tensor) -> View:
+    """What the pool's signals did at this time of year in earlier seasons, or zeros with no pool.
+
+    This tells a series with a short history when its season is likely to turn. The network also
+    sees how well the pool's seasons have fitted the target so far. `steps` is by (scene, 1, step).
+    """
+    rows, count = target.coarse.shape[:-1], len(_POOL_PROFILE)
+    if pool is None:
+        outlooks = torch.zeros(*rows, steps.shape[-1], _POOL_OUTLOOKS)
+        return View(torch.zeros(*rows, _POOL_FEATURES), outlooks, outlooks[..., :0])
+    blocks = target.clock.profile_and_steps(_POOL_PROFILE, steps)
+    past = EarlierSeasons.of(pool, blocks, hidden=False)
+    moves, bumps = past.moves.flatten(1, 2), past.bumps.flatten(1, 2)  # (scene, season, time)
+    mean = moves.nanmean(1, keepdim=True)
+    scatter = (moves - mean).abs().nanmean(1, keepdim=True)
+    bumps = bumps.nanmean(1, keepdim=True).nan_to_num(0)
+    seasons = past.moves[..., 1].isfinite().any(1, keepdim=True).sum(-1)
+    # A proxy's waves are often flatter than the target's.
+    ratio = (sisters.pooled(_pace(target)) / _pace(pool).mean(1, keepdim=True)).sqrt().clamp(0.5, 2)
+    usual = mean_change(usual_changes(pool, hidden=False)).mean(1, keepdim=True)[..., : -LEADS[-1]]
+    own, paired = (
+        x[..., -usual.shape[-1] :] for x in (target.coarse_changes, target.coarse_paired)
+    )
+    fit = correlation(trailing_sum(usual * paired, 3), trailing_sum(own, 3), 0.05)[..., None]
+    summary = joined(
+        squashed(2 * ratio * mean[..., :count]),
+        squashed(2 * scatter[..., [1, 3]]),
+        seasons.log1p(),
+        ratio.log(),
+        2 * fit,
+        2 * sisters.pooled(fit),
+    )
+    later = slice(count, None)
+    outlooks = by_step(
+        steps, ratio * mean[..., later], ratio * (bumps[..., 1:][..., later] - bumps[..., :1])
+    )
+    return View(summary, outlooks, outlooks[..., :0])
+
+
+def _pace(series: Scaled) -> Tensor:
+    """The usual size of a move over four blocks, by (scene, series, 1)."""
+    moves = trailing_sum(series.coarse_changes, 4).abs()
+    return mean_of(moves, series.coarse_paired)[..., None] + 1e-3
 
 
 def _lags(clock: Clock) -> Tensor:
