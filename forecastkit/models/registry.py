@@ -1,7 +1,7 @@
 """The one place where a model is built. Each is imported only when asked for.
 
-A user chooses a model by its *name*. What is stored is its *kind*, which stands for one class for
-ever. So a name can move on to a better model, while saved models and records keep their meaning.
+A user chooses a model by its *name*. What is stored is its *kind*, which always means the same
+class. So a name can be given to a better model, while saved models and records keep their meaning.
 """
 
 import logging
@@ -37,21 +37,6 @@ KINDS = {
 }
 """Each kind's class. A kind that has been released is never removed or given another class."""
 
-MODELS: dict[str, tuple[str, ...]] = {
-    "blend": ("blend2", "blend"),
-    "camul": ("camul2", "camul"),
-    "mixture": ("mixture",),
-    "mtsnet": ("mtsnet",),
-    "dscm": ("dscm",),
-    "baseline": ("baseline",),
-    "seasonal-naive": ("seasonal-naive",),
-    "ar": ("ar",),
-    "var": ("var",),
-    "bridge": ("bridge",),
-    "factor": ("factor",),
-    "bvar": ("bvar",),
-}
-"""The kinds that each name can stand for, the preferred one first."""
 
 GOOD_FOR = {
     "blend": "The default for counts and rates: CAMul, with the mixture on data like the US hubs'",
@@ -67,6 +52,13 @@ GOOD_FOR = {
     "factor": "Nowcasting from many indicators that share a few common factors",
     "bvar": "Several economic variables together, years ahead, and scenarios",
 }
+"""Each model's name, and what it is for."""
+
+MODELS: dict[str, tuple[str, ...]] = {name: (name,) for name in GOOD_FOR} | {
+    "blend": ("blend2", "blend"),
+    "camul": ("camul2", "camul"),
+}
+"""The kinds that each name can stand for, the preferred one first."""
 
 EXTERNAL = "external"
 """The kind that is recorded for a model that is not ours. Nothing can be built from it."""
@@ -94,7 +86,7 @@ def kind_for(name: str, settings: Collection[str] = ()) -> str:
 
 
 def say_if_earlier(name: str, model: "Forecaster", settings: Collection[str]) -> None:
-    """Warns if some of the settings named have selected an earlier kind than the name's own."""
+    """Warns if the settings named have selected an earlier version of the model."""
     preferred = MODELS[name][0]
     if kind_of(model) != preferred:
         foreign = listed(dict.fromkeys(key for key in settings if not takes(preferred, [key])))
@@ -172,11 +164,12 @@ def not_stored(what: str) -> InputError:
 
 
 def default_for(archive: "Archive", *targets: str) -> tuple[str, ...]:
-    """The models that suit the targets, among the signals of an archive, the best first.
+    """The models that suit the targets, the best first.
 
-    A monthly or coarser target has too few periods for a network. It is nowcast from indicators if
-    it has any: finer signals or, for an economic series, those of its own frequency. The VAR takes
-    that nowcast further, which pays for quarters and for several targets at once.
+    A monthly or coarser target has too few periods for a network, so it is nowcast from indicators
+    if it has any: finer signals or, for an economic series, those of its own frequency. The
+    Bayesian VAR extends that nowcast, and is the better choice for quarters and for several targets
+    at once.
     """
     from forecastkit.models.derived.outlook import is_economic
 

@@ -20,14 +20,14 @@ _PERSISTENT = 0.7
 class System:
     posterior: Posterior
     units: np.ndarray
-    """Of each variable: the size of the errors of its own autoregression."""
+    """Each variable's unit: the standard deviation of its AR(1) errors."""
     hyperparameters: np.ndarray
 
     @classmethod
     def fit(
         cls, table: np.ndarray, lags: int, volatility: Volatility, settings: BvarSettings
     ) -> "System | None":
-        """None if there are too few complete periods."""
+        """Fits the VAR, or returns None if there are too few complete periods."""
         complete = np.isfinite(table).all(axis=1)
         rows = np.flatnonzero(np.convolve(complete, np.ones(lags + 1))[: len(table)] > lags)
         if len(rows) < FEWEST_ROWS:
@@ -85,23 +85,26 @@ class System:
         count: int,
         random: np.random.Generator,
     ) -> np.ndarray:
-        """By (path, step, variable), after `past`, held to `given` by (path or 1, step, variable).
-        Its first `seen` steps are data or nowcasts, and any later ones are assumptions."""
+        """Paths by (path, step, variable) that follow `past`, conditional on `given`.
+
+        `given` is by (path or 1, step, variable). Its first `seen` steps are data or nowcasts, and
+        any later ones are assumptions.
+        """
         past, given, steps = past / self.units, given / self.units, given.shape[1]
         sizes, displaced = np.ones(given.shape[1:]), np.zeros(given.shape[1:])
         if volatility:
             usual = self.posterior.covariance.diagonal().sqrt().numpy()
             known = np.vstack([past, np.median(given[:, :seen], axis=0)])
             first = len(past) - volatility.remembered
-            tamed, errors = volatility.tamed(known, self.posterior.slopes.numpy(), usual, first)
+            capped, errors = volatility.capped(known, self.posterior.slopes.numpy(), usual, first)
             sizes = volatility.ahead(errors, steps)
             sizes = np.vstack([sizes[:1].repeat(seen, axis=0), sizes])[:steps]
             # What was cut from a shock is added back, and fades as its volatility does.
-            left, *cuts = (known - tamed)[len(past) - 1 :]
+            left, *cuts = (known - capped)[len(past) - 1 :]
             for step in range(steps):
                 cut = cuts[step] if step < seen else np.nan
                 displaced[step] = left = np.where(np.isnan(cut), volatility.fading * left, cut)
-            past = tamed[: len(past)]
+            past = capped[: len(past)]
         recent = regressors(torch.from_numpy(past[-self.lags :]), self.lags)[0]
         held, volatile = torch.from_numpy(given - displaced), torch.from_numpy(sizes)
         drawn = simulate(self.posterior, recent, held, volatile, count, random)

@@ -17,11 +17,12 @@ from forecastkit.models.linear.indicators import seasonal_centres, spread
 Form = Literal["level", "log", "growth"]
 
 _PERSISTENT = 0.5
-"""If one year's growth has this correlation with the next, as inflation's has, it wanders too."""
+"""A series is modelled as a growth rate if its annual growth has a higher autocorrelation than
+this, as inflation has."""
 _LONG_ENOUGH = 0.75
 """The share of the targets' periods that any other variable must have."""
 _REDUNDANT = 0.8
-"""The share of a series' changes that those already chosen may account for."""
+"""A series is redundant if those already chosen explain this share of its changes' variance."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Variable:
     """Whether it is read from the levels that the signal was derived from."""
     form: Form = "level"
     seasons: Sequence[float] = (0,)
-    """What is taken out of each season's value."""
+    """The seasonal effect that is subtracted in each season."""
 
     def measured(
         self, values: np.ndarray, start: int, frequency: Frequency, logs: bool
@@ -51,25 +52,27 @@ class Variable:
 
     def forward(self, values: np.ndarray, start: int) -> np.ndarray:
         """Values by (..., period) as the model sees them."""
-        own = self.bent(values)
+        own = self.logged(values)
         if self.form == "growth":
             own = np.diff(own, prepend=np.nan)
         return own - self._seasons(start, own.shape[-1])
 
     def inverse(self, own: np.ndarray, known: np.ndarray, start: int) -> np.ndarray:
-        """The values that are `known` stay as they are, and growth goes on from them."""
+        """Undoes `forward`. The `known` values are kept, and growth rates compound from the
+        last."""
         own = own + self._seasons(start, own.shape[-1])
         if self.form == "growth":
             total = np.nancumsum(own, axis=-1)
-            own = np.where(np.isnan(own), np.nan, total + carry_forward(self.bent(known) - total))
-        return np.where(np.isfinite(known), known, self.unbent(own))
+            own = np.where(np.isnan(own), np.nan, total + carry_forward(self.logged(known) - total))
+        return np.where(np.isfinite(known), known, self.unlogged(own))
 
-    def bent(self, values: np.ndarray) -> np.ndarray:
-        return (
-            values if self.form == "level" else 100 * np.log(np.where(values > 0, values, np.nan))
-        )
+    def logged(self, values: np.ndarray) -> np.ndarray:
+        """100 times the logarithm, unless the variable is modelled in levels."""
+        if self.form == "level":
+            return values
+        return 100 * np.log(np.where(values > 0, values, np.nan))
 
-    def unbent(self, own: np.ndarray) -> np.ndarray:
+    def unlogged(self, own: np.ndarray) -> np.ndarray:
         return own if self.form == "level" else np.exp(np.minimum(own / 100, 300))
 
     def source(self, signal: Signal) -> Signal:
@@ -80,7 +83,7 @@ class Variable:
 
 
 def averaged(panel: Panel, coarse: Frequency, partly: bool = False) -> Panel:
-    """The means of longer periods. Unless `partly`, one that is still filling in has none."""
+    """Averages a panel into longer periods. An unfinished period is NaN, unless `partly`."""
     if panel.frequency.days == coarse.days or not len(panel.periods):
         first = coarse.index(panel.frequency.label(panel.start))
         return replace(panel, frequency=coarse, start=int(first))
@@ -90,15 +93,14 @@ def averaged(panel: Panel, coarse: Frequency, partly: bool = False) -> Panel:
     values = np.add.reduceat(np.where(seen, panel.values, 0), starts, axis=1)
     values /= np.where(counts, counts, np.nan)
     if not partly:
-        values[parts_of(panel.frequency, coarse, periods)[1] - 1 > panel.last_seen[:, None]] = (
-            np.nan
-        )
+        last_parts = parts_of(panel.frequency, coarse, periods)[1] - 1
+        values[last_parts > panel.last_seen[:, None]] = np.nan
     return Panel(panel.locations, coarse, int(periods[0]), values)
 
 
 def companions(table: np.ndarray, required: int, most: int) -> list[int]:
-    """The first `required` columns of a table by (period, series), and then those whose changes
-    go most closely with theirs, up to `most` in all. Many noisy series make a VAR worse."""
+    """Chooses up to `most` columns of a table by (period, series), as many noisy series make a VAR
+    worse: the first `required` ones, and then those whose changes correlate best with theirs."""
     seen = np.isfinite(table)
     rows = seen[:, :required].all(axis=1)
     newest = np.flatnonzero(rows)[-4:]

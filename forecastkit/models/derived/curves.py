@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from forecastkit.data.panel import Panel
-from forecastkit.data.periods import Frequency
+from forecastkit.data.periods import DAY, YEAR, Frequency, seconds
 
-YEAR = 365.2425
 _LEAST_KNOWN = 0.75
 """The share of a year's periods that a curve must have."""
 _OFFSET = 0.04
@@ -35,8 +34,7 @@ class Year:
     @property
     def days(self) -> np.ndarray:
         """Each period's last day, counted from 1970."""
-        labels = self.frequency.label(self.start + np.arange(self.length))
-        return labels.astype(np.int64) / 86_400
+        return seconds(self.frequency.label(self.start + np.arange(self.length))) / DAY
 
     def past(self, panel: Panel) -> np.ndarray:
         """The same dates in earlier years, by (year, location, period), with short gaps bridged.
@@ -60,7 +58,7 @@ class Scale:
     peak: np.ndarray  # (location)
     swing: float
     years: np.ndarray  # (location)
-    """How many past years each usual peak rests on."""
+    """The number of past years from which each usual peak was estimated."""
 
     @classmethod
     def of(cls, past: np.ndarray, highest: np.ndarray | float = 1.0) -> Self:
@@ -91,7 +89,7 @@ class Seasons:
 
     curves: list[np.ndarray]  # each (curve, period)
     weight: float = 1.0
-    """What one of its seasons counts for."""
+    """The weight of each of its seasons."""
 
     @classmethod
     def of(cls, past: np.ndarray, weight: float = 1.0) -> Self:
@@ -101,7 +99,7 @@ class Seasons:
 
 
 def bridged(values: np.ndarray) -> np.ndarray:
-    """Straight lines across the gaps on the last axis, and level ones beyond the ends."""
+    """Interpolates gaps on the last axis linearly, and repeats the end values beyond the ends."""
     if not values.size or np.isfinite(values).all():
         return values
     rows = pd.DataFrame(values.reshape(-1, values.shape[-1]))

@@ -15,7 +15,7 @@ from forecastkit.data.panel import Panel, carry_forward
 from forecastkit.data.periods import Frequency
 from forecastkit.data.transforms import ANNUALISED, TRANSFORMS
 from forecastkit.models.base import Task
-from forecastkit.models.inputs.covariates import aggregated, matching
+from forecastkit.models.inputs.covariates import aggregated, matching, newest_vintage
 
 FEWEST_VALUES = 12
 
@@ -40,7 +40,7 @@ class Column:
     """Whether it is a change, as given or after differencing."""
     change: Literal["none", "difference", "log difference"] = "none"
     least: float = 0
-    """No logarithm is taken of less than this."""
+    """Values are raised to at least this before their logarithm is taken."""
     centres: Sequence[float] = (0,)
     """One for each season."""
     scale: float = 1
@@ -64,9 +64,11 @@ class Column:
     ) -> np.ndarray:
         """A column of the table as the models see it. `before` has each period's previous value,
         if that is not the one in `values`."""
-        own, standard = self._bend(values[self.rows(start)]), np.full(len(values), np.nan)
+        own, standard = self._transformed(values[self.rows(start)]), np.full(len(values), np.nan)
         if self.change != "none":
-            own = own - (np.append(np.nan, own[:-1]) if before is None else self._bend(before))
+            own = own - (
+                np.append(np.nan, own[:-1]) if before is None else self._transformed(before)
+            )
         standard[self.rows(start)] = (own - self._centres(start, len(own))) / self.scale
         return standard
 
@@ -77,7 +79,7 @@ class Column:
         own = standard[..., self.rows(start)] * self.scale + self._centres(start, len(known))
         if self.change != "none":
             total = np.nancumsum(own, axis=-1)
-            own = total + carry_forward(self._bend(known) - total)
+            own = total + carry_forward(self._transformed(known) - total)
         if self.change == "log difference":
             own = np.exp(np.minimum(own, 300))
         if self.annualised:
@@ -85,7 +87,8 @@ class Column:
         return np.where(np.isfinite(known), known, own)
 
     def measured(self, values: np.ndarray, start: int, season: int) -> "Column | None":
-        """The column as it suits a series' history. None if that is short, or never moves."""
+        """Chooses the transform and scale from a series' history. None if it is short or
+        constant."""
         own = values[self.rows(start)]
         if np.isfinite(np.diff(own)).sum() < FEWEST_VALUES:
             return None
@@ -107,7 +110,7 @@ class Column:
         growth = column.change != "none" or least < 0
         return replace(column, growth=growth, centres=centres.tolist(), scale=scale)
 
-    def _bend(self, values: np.ndarray) -> np.ndarray:
+    def _transformed(self, values: np.ndarray) -> np.ndarray:
         if self.annualised:
             return _compounded(values, 1 / 12)
         logarithm = self.change == "log difference"
@@ -131,7 +134,8 @@ def _compounded(percent: np.ndarray, periods: float) -> np.ndarray:
 
 
 def growth_weights(span: int) -> np.ndarray:
-    """What a period's growth owes to that of shorter ones: 1-2-3-2-1 for a quarter's months."""
+    """The weights of short periods' growth in a long period's: 1-2-3-2-1 for months in a
+    quarter."""
     return np.convolve(np.ones(span), np.ones(span))
 
 
@@ -148,8 +152,8 @@ def span_of(frequency: Frequency, calendar: Frequency) -> int:
 
 
 def indicators_of(task: Task, archive: Archive, location: str) -> list[tuple[str, str]]:
-    """As signal and location: the target, and then the signals of the views or, without views, all
-    but those pooled."""
+    """Pairs of signal and location: the target, and then the signals of the views. Without views,
+    all signals that are not pooled."""
     wanted: list[tuple[str, str | None]] = [(task.targets[0], location)]
     if task.views is None:
         wanted += [(name, None) for name in sorted(archive.signals) if name not in task.pool]
@@ -187,27 +191,6 @@ def panels_of(task: Task, archive: Archive, target: Frequency, reference: int) -
     return panels
 
 
-def newest_vintage(signal: Signal, frequency: Frequency, past: np.datetime64 | None) -> Panel:
-    """As `Signal.panel`, less the values after `past` that came out before their period began.
-
-    Only a signal that is declared known ahead may show those. A survey taken during its month is
-    not one. Every round reads dozens of signals, so this keeps clear of pandas.
-    """
-    times, versions, values = (
-        signal.changes[name].to_numpy() for name in ("time", "version", "value")
-    )
-    codes, periods = signal.changes["location"].array.codes, frequency.index(times)
-    keep = np.append((np.diff(codes) != 0) | (np.diff(periods) != 0), True) & np.isfinite(values)
-    if past is not None:
-        keep &= (times <= past) | (
-            signal.frequency.index(versions) >= signal.frequency.index(times)
-        )
-    start, last = (int(periods[keep].min()), periods[keep].max()) if keep.any() else (0, -1)
-    table = np.full((len(signal.locations), last + 1 - start), np.nan)
-    table[codes[keep], periods[keep] - start] = values[keep]
-    return Panel(signal.locations, frequency, start, table)
-
-
 def _to_the_end(panel: Panel, calendar: Frequency) -> Panel:
     """Weeks or days, with the rest of each series' newest month forecast by an AR(1)."""
     if not len(panel.periods):
@@ -226,7 +209,7 @@ def _to_the_end(panel: Panel, calendar: Frequency) -> Panel:
 
 
 def spread(values: np.ndarray) -> float:
-    """A standard deviation that a few wild values do not move."""
+    """A robust standard deviation, from the 10th and 90th percentiles."""
     if not len(values := values[np.isfinite(values)]):
         return 0
     low, high = _range(values, 0.1)
