@@ -170,9 +170,8 @@ def _stretches(past: Past, now: Tasks, pits: np.ndarray) -> tuple[np.ndarray, np
     horizons, of_past = np.unique(past.horizons, return_inverse=True)
     groups = (of_past == each for each in range(len(horizons)))
     ranges = [np.ptp(weighted_quantile(pits[at], past.weights[at], _DECILES)) for at in groups]
-    stretch = (ranges / np.ptp(curves.normal_scores(_DECILES))).clip(
-        1 / _MOST_STRETCH, _MOST_STRETCH
-    )
+    stretch = ranges / np.ptp(curves.normal_scores(_DECILES))
+    stretch = stretch.clip(1 / _MOST_STRETCH, _MOST_STRETCH)
     return stretch[of_past], stretch[np.searchsorted(horizons, now.horizons)]
 
 

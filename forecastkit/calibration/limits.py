@@ -21,15 +21,14 @@ class Limits:
     def of(cls, known: Signal, values: np.ndarray, settings: CalibrationSettings) -> "Limits":
         """The limits for a round's `values`, from the signal as that round knew it."""
         seen = known.changes["value"].dropna().to_numpy()
-        counts = not (seen % 1).any()
-        proportion = not known.signed and not counts and max(seen.max(), values.max()) <= 1
+        proportion = not known.signed and not known.whole and max(seen.max(), values.max()) <= 1
         # A quantity that is seldom negative, such as a temperature, is so in its forecasts too.
         unbounded = known.signed or max(seen.min(), values.min()) < 0
         lower, upper = -np.inf if unbounded else 0, 1 if proportion else np.inf
         return cls(
             lower if settings.lower is None else settings.lower,
             upper if settings.upper is None else settings.upper,
-            whole=counts and not (values % 1).any(),
+            whole=known.whole and not (values % 1).any(),
             power=1 if known.signed else 0.5,
         )
 

@@ -73,23 +73,21 @@ def _quantiles(
     # A level's errors are in proportion to it, and are taken before it is rebased.
     level = all(map(grows, known.panel().values)) and not incomplete(known)
     observed = first(cells) if level else rectified(cells)
-    sizes = (
-        np.abs(centres)
-        if level
-        else np.sqrt(1 + np.abs(centres))
-        if known.whole and not known.signed
-        else np.ones(len(centres))
-    )
+    if level:
+        sizes = np.abs(centres)
+    elif known.whole and not known.signed:
+        sizes = np.sqrt(1 + np.abs(centres))
+    else:
+        sizes = np.ones(len(centres))
     errors = np.abs(observed - centres[past]) / sizes[past].clip(1e-12)
     weights = recency(history.rounds[past], history.horizons[past], date, settings.half_life)
+    usable = np.isfinite(errors) & (weights > 0)
+    horizons, series = history.horizons, history.series
     for position, task in enumerate(now):
-        alike = (history.horizons[past] == history.horizons[task]) & (
-            history.series[past] == history.series[task]
-        )
-        if (alike := alike & np.isfinite(errors) & (weights > 0)).sum() >= FEWEST_ERRORS:
-            found[position] = centres[task] + sizes[task] * _widths(
-                errors[alike], weights[alike], levels
-            )
+        alike = usable & (horizons[past] == horizons[task]) & (series[past] == series[task])
+        if alike.sum() >= FEWEST_ERRORS:
+            widths = _widths(errors[alike], weights[alike], levels)
+            found[position] = centres[task] + sizes[task] * widths
     limits = Limits.of(known, centres[now], settings)
     return found.clip(limits.lower, limits.upper)
 

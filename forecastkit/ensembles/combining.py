@@ -13,7 +13,7 @@ from forecastkit.errors import InputError, listed
 from forecastkit.scoring import curves
 from forecastkit.scoring.cases import spell_levels
 from forecastkit.scoring.history import quantiles_of
-from forecastkit.scoring.scorecard import number_rows
+from forecastkit.scoring.scorecard import distinct_rows, number_rows
 
 ROUND = ["reference_date", "target"]
 _SPREAD_TYPES = ("sample", "quantile")
@@ -96,9 +96,8 @@ def _shared_columns(members: Sequence[Forecasts]) -> list[str]:
 def _lined_up(owned: Owned, columns: list[str]) -> tuple[pd.DataFrame, list[np.ndarray]]:
     """The distinct tasks, and where each block's stand among them."""
     stacked = pd.concat([block.tasks[columns] for _, block in owned], ignore_index=True)
-    task = number_rows(stacked)
-    places = np.split(task, np.cumsum([len(block.tasks) for _, block in owned])[:-1])
-    return stacked.iloc[np.unique(task, return_index=True)[1]], places
+    tasks, task = distinct_rows(stacked)
+    return tasks, np.split(task, np.cumsum([len(block.tasks) for _, block in owned])[:-1])
 
 
 def _quantile_rows(
@@ -114,8 +113,12 @@ def _quantile_rows(
         values = np.full((len(tasks), len(members), len(levels)), np.nan)
         for (member, block), rows in zip(owned, places, strict=True):
             values[rows, member] = quantiles_of(block, np.array(levels))
-            if block.output_type == "quantile" and not set(levels) <= set(block.levels):
-                notes.extend(_filled(members[member], block, chosen[rows].sum()))
+            lacking = block.output_type == "quantile" and not set(levels) <= set(block.levels)
+            if lacking and (count := chosen[rows].sum()):
+                notes.append(
+                    f"{members[member].model_id}: interpolated {count:,} tasks from their own "
+                    f"levels, {spell_levels(block.levels)}"
+                )
         kept, pooled = _pooled(
             tasks[chosen], values[chosen], np.array(levels), recipe.method, recipe, notes
         )
@@ -157,8 +160,8 @@ def _sample_rows(
         )
     if dropped:
         notes.append(
-            f"Dropped the sample rows of {dropped:,} tasks, which under {fewest} members have or "
-            "the hub does not take; they still count towards the quantiles"
+            f"Dropped the sample rows of {dropped:,} tasks, because fewer than {fewest} members "
+            "have samples or the hub takes none; the samples still count towards the quantiles"
         )
 
 
@@ -168,8 +171,7 @@ def _other_rows(
     """Points and probabilities, each with the members' rows of the same type and id."""
     tables = [each.table[~each.table["output_type"].isin(_SPREAD_TYPES)] for each in members]
     stacked = pd.concat([table[[*columns, *OUTPUT]] for table in tables], ignore_index=True)
-    row = number_rows(stacked.drop(columns="value"))
-    rows = stacked.iloc[np.unique(row, return_index=True)[1]]
+    rows, row = distinct_rows(stacked.drop(columns="value"))
     values = np.full((len(rows), len(members), 1), np.nan)
     values[row, np.repeat(np.arange(len(members)), list(map(len, tables))), 0] = stacked["value"]
     points = rows["output_type"].isin(["mean", "median"]).to_numpy()
@@ -219,8 +221,9 @@ def _blocks(members: Sequence[Forecasts], notes: list[str]) -> Iterator[tuple[in
                 yield index, block
             else:
                 notes.append(
-                    f"{member.model_id}: left out {len(block.tasks):,} tasks whose levels, "
-                    f"{spell_levels(block.levels)}, are not two or more between 0 and 1"
+                    f"{member.model_id}: left out {len(block.tasks):,} tasks with the levels "
+                    f"{spell_levels(block.levels)}; at least two levels are needed, all between "
+                    "0 and 1"
                 )
 
 
@@ -233,11 +236,3 @@ def _levels_by_round(blocks: Sequence[Block], recipe: Recipe) -> list[Levels]:
             levels[row] = tuple(block.levels)
     targets = recipe.rounds["target"]
     return [recipe.hub_levels(name) or own for name, own in zip(targets, levels, strict=True)]
-
-
-def _filled(member: Forecasts, block: Block, count: int) -> Iterator[str]:
-    if count:
-        yield (
-            f"{member.model_id}: interpolated {count:,} tasks from their own levels, "
-            f"{spell_levels(block.levels)}"
-        )

@@ -4,15 +4,11 @@
 where a member has no forecast.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from forecastkit.scoring import curves
 
 _TAIL_SCORES = np.array([3.0, 4.0, 6.0, curves.FAR])
-
-Pooling = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
 def mean(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -53,4 +49,4 @@ def _mixture_quantiles(
     return np.interp(wanted, ndtri(cdf.clip(1e-15, 1 - 1e-15)), points)
 
 
-POOLINGS: dict[str, Pooling] = {"median": median, "mean": mean, "pool": linear_pool}
+POOLINGS = {"median": median, "mean": mean, "pool": linear_pool}

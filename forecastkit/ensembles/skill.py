@@ -1,6 +1,6 @@
 """Weights for an ensemble's members, from their skill as each round knew it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,9 @@ from forecastkit.data.settings import Settings
 from forecastkit.scoring import curves
 from forecastkit.scoring.comparison import relative_skill
 from forecastkit.scoring.history import History, confidence, recency
+from forecastkit.scoring.outcomes import NUMERIC_TYPES
 from forecastkit.scoring.rules import quantiles
-from forecastkit.scoring.scorecard import OUTPUT_TYPES, number_rows
+from forecastkit.scoring.scorecard import number_rows
 from forecastkit.scoring.truth import rectified
 
 _LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
@@ -63,15 +64,15 @@ def skill_weights(
     return weights
 
 
-def _judged(member: Forecasts) -> Iterator[Block]:
+def _judged(member: Forecasts) -> list[Block]:
     """A member's blocks of dated tasks, with its most telling type last so that it counts."""
     blocks = [
         block
         for block in member.where(member.table["target_end_date"].notna()).blocks()
-        if block.output_type in OUTPUT_TYPES
+        if block.output_type in NUMERIC_TYPES
         and (block.output_type != "quantile" or curves.traceable(block.levels))
     ]
-    yield from sorted(blocks, key=lambda block: -OUTPUT_TYPES.index(block.output_type))
+    return sorted(blocks, key=lambda block: -NUMERIC_TYPES.index(block.output_type))
 
 
 def _from_losses(

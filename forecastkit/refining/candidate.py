@@ -9,6 +9,7 @@ import pandas as pd
 from forecastkit.data.archive import Signal
 from forecastkit.data.forecasts import Block, Forecasts
 from forecastkit.scoring.curves import normal_scores
+from forecastkit.scoring.outcomes import NUMERIC_TYPES
 from forecastkit.scoring.truth import Cells
 
 LEVELS = (np.arange(9) + 0.5) / 9
@@ -16,8 +17,6 @@ LEVELS = (np.arange(9) + 0.5) / 9
 point forecast is its absolute error."""
 SCORES = normal_scores(LEVELS)
 MIDDLE = len(LEVELS) // 2
-
-_PREFERENCE = ("quantile", "sample", "median", "mean")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +71,8 @@ class Round:
 
 def rounds_of(forecasts: Forecasts, target: str, signal: Signal) -> list[Round]:
     """The rounds in order, each with the series of which something had been released by then."""
-    blocks = [each for each in forecasts.blocks() if each.output_type in _PREFERENCE]
-    blocks.sort(key=lambda block: _PREFERENCE.index(block.output_type))
+    blocks = [each for each in forecasts.blocks() if each.output_type in NUMERIC_TYPES]
+    blocks.sort(key=lambda block: NUMERIC_TYPES.index(block.output_type))
     parts = [_tasks(block, target, signal).assign(block=n) for n, block in enumerate(blocks)]
     if not (parts := [part for part in parts if len(part)]):
         return []

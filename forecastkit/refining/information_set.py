@@ -8,7 +8,7 @@ from forecastkit.data.archive import Signal
 from forecastkit.refining.candidate import Round
 from forecastkit.revisions import robust
 from forecastkit.revisions.nowcast import triangle_of
-from forecastkit.revisions.vintages import Scale, settling_delay
+from forecastkit.revisions.vintages import Scale, by_row, settling_delay
 
 _PERSISTENCE_PERIODS = 104
 
@@ -81,9 +81,8 @@ class InformationSet:
 
     def corrected(self, values: np.ndarray, codes: np.ndarray, gamma: np.ndarray) -> np.ndarray:
         """(1 + gamma) times the values, by (task, ...), or gamma units more if they are signed."""
-        shape = (-1, *[1] * (values.ndim - 1))
-        by = self.scale.unit[codes].reshape(shape) if self.scale.additive else values
-        return values + gamma.reshape(shape) * by
+        by = by_row(self.scale.unit[codes], values) if self.scale.additive else values
+        return values + by_row(gamma, values) * by
 
 
 def _persistence(known: Signal, scale: Scale) -> float:

@@ -1,7 +1,7 @@
 """Keeping work that other candidates, or later weeks, would otherwise repeat."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,6 +12,11 @@ Memory = Callable[[str, Callable[[], Arrays]], Arrays]
 
 def no_memory(key: str, compute: Callable[[], Arrays]) -> Arrays:
     return compute()
+
+
+def stacked(parts: Sequence[Arrays]) -> Arrays:
+    """Joins the arrays of the same name end to end."""
+    return {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
 
 
 def digest(*parts: object) -> str:

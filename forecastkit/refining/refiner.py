@@ -103,17 +103,20 @@ class Refiner:
         prior = corrector.prior if corrector else guard.UNTRIED
         record, view = Record.of(outcomes, raw, proposed, prior), self._target.on(now.as_of)
 
-        # A good forecast that only ignores revisions needs the first step, and not the second.
+        # Step 1 corrects for revisions alone, which is all that a good forecast may need.
         first, revised = 0.0, {n: self._revised(n) for n in outcomes}
         if corrector and self._proposal(position).revisions and view.first_error:
             first, _ = self._weigh(Record.of(outcomes, raw, revised, prior))
         start = {n: between(raw[n], revised[n], first) for n in outcomes}
-        weight, reason = self._weigh(Record.of(outcomes, start, proposed, prior))
         correction = towards(unchanged, self._revise(position), first) if first else unchanged
+
+        # Step 2 moves from there towards the whole learned correction.
+        weight, reason = self._weigh(Record.of(outcomes, start, proposed, prior))
         if weight:
             correction = towards(correction, self._proposal(position).whole, weight)
         corrected = {n: between(start[n], proposed[n], weight) for n in outcomes}
 
+        # Step 3 averages the result with the second opinion.
         share, advice = np.nan, np.nan
         if opinion := self._opinion(position):
             heard = {n: x for n, x in outcomes.items() if self._was_consulted(n)}
@@ -145,10 +148,9 @@ class Refiner:
             return 1.0, ""
         if record.prior == guard.UNTRIED and len(record) < fewest:
             return 0.0, f"too little history: {len(record)} of {fewest} scored rounds"
-        return (
-            record.weight,
-            "" if record.weight else "the correction has not helped on unseen rounds",
-        )
+        if not record.weight:
+            return 0.0, "the correction has not helped on unseen rounds"
+        return record.weight, ""
 
     def _share(self, heard: ByRound, corrected: ByRound, learned: Record) -> float:
         """The second opinion's weight, from its record on top of the learned correction."""

@@ -1,10 +1,13 @@
 """The scale on which the pre-trained networks read and correct a forecast."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from forecastkit.data.panel import carry_forward
+from forecastkit.revisions.robust import known_mean
+from forecastkit.revisions.vintages import by_row
 
 
 @dataclass(frozen=True)
@@ -30,22 +33,34 @@ class Root:
         return Root(self.unit[rows], self.level[rows], self.signed)
 
     def forward(self, values: np.ndarray) -> np.ndarray:
-        unit, level = self._beside(values)
+        unit, level = by_row(self.unit, values), by_row(self.level, values)
         if self.signed:
             return values / unit
         return 4 * ((np.maximum(values, 0) + unit) / level) ** 0.25
 
     def inverse(self, roots: np.ndarray) -> np.ndarray:
-        unit, level = self._beside(roots)
+        unit, level = by_row(self.unit, roots), by_row(self.level, roots)
         if self.signed:
             return roots * unit
         return np.maximum((np.maximum(roots, 0) / 4) ** 4 * level - unit, 0)
 
-    def _beside(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        shape = (-1, *[1] * (values.ndim - 1))
-        return self.unit.reshape(shape), self.level.reshape(shape)
+
+def pooling_weights(sizes: np.ndarray) -> np.ndarray:
+    """Each series' weight in a pooled mean: its size, capped so that no total drowns the rest."""
+    return np.minimum(sizes, np.quantile(sizes[sizes > 0], 0.9) if sizes.any() else 0)
 
 
-def known_mean(values: np.ndarray) -> np.ndarray:
-    """Along the last axis, of the values that are known, or else 0."""
-    return np.nansum(values, axis=-1) / np.maximum(np.isfinite(values).sum(axis=-1), 1)
+def side_unit(values: np.ndarray) -> np.ndarray:
+    """The `unit` for each series of a side signal: 2% of its mean."""
+    return np.maximum(0.02 * known_mean(values), 1e-300)
+
+
+def concordance(logs: np.ndarray, lag: int, pooled: Callable[[np.ndarray], np.ndarray]) -> float:
+    """Lin's concordance of two signals' pooled growth, from `logs` by (signal, series, period).
+
+    Unlike a correlation, it tells one disease from another that peaks at the same time.
+    """
+    changes = logs[..., lag:] - logs[..., :-lag]
+    changes[:, np.isnan(changes).any(axis=0)] = np.nan
+    ours, theirs = map(pooled, changes)
+    return float(2 * ours @ theirs / max(ours @ ours + theirs @ theirs, 1e-300))

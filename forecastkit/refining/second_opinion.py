@@ -53,9 +53,8 @@ class ModelOpinion:
         except NotEnoughDataError:
             return None
         inside = (now.horizons >= first) & (now.horizons <= last)
-        return np.where(
-            inside[:, None], forecast[now.codes, (now.horizons - first) * inside], np.nan
-        )
+        quantiles = forecast[now.codes, (now.horizons - first) * inside]
+        return np.where(inside[:, None], quantiles, np.nan)
 
     def _predict(
         self, as_of: np.datetime64, reference: int, fitted: np.datetime64, horizons: range
@@ -123,9 +122,8 @@ class StoredOpinion:
         kept = np.append(~index.duplicated(), True)
         self._index = index[kept[:-1]]
         nothing = np.full((1, len(OPINION_LEVELS)), np.nan)
-        self._values = np.vstack([*(quantiles_of(x, OPINION_LEVELS) for x in blocks), nothing])[
-            kept
-        ]
+        values = [quantiles_of(block, OPINION_LEVELS) for block in blocks]
+        self._values = np.vstack([*values, nothing])[kept]
         dates = [block.tasks["as_of"].to_numpy() for block in blocks]
         self._as_of = np.concatenate([*dates, np.zeros(1, "datetime64[s]")])[kept]
 

@@ -123,7 +123,7 @@ def _outdated(forecasts: Forecasts, signal: Signal) -> Iterator[Notice]:
         yield Notice(
             "An old forecast",
             f"The newest round of {forecasts.model_id} is {spell(forecasts.rounds[-1])}, and the "
-            f"data has reached the round {spell(due)}.",
+            f"data is recent enough for the round {spell(due)}.",
         )
 
 

@@ -42,15 +42,10 @@ def briefing(
         "record": wording.record(now, card),
     }
     if markdown:
-        return (
-            environment(autoescape=False, finalize=_as_text).get_template("brief.md").render(words)
-        )
-    galleries = curves.galleries(now)
-    return (
-        environment()
-        .get_template("brief.html")
-        .render(words, galleries=galleries, pictures=inline_svgs(galleries))
-    )
+        template = environment(autoescape=False, finalize=_as_text).get_template("brief.md")
+        return template.render(words)
+    galleries, template = curves.galleries(now), environment().get_template("brief.html")
+    return template.render(words, galleries=galleries, pictures=inline_svgs(galleries))
 
 
 def _as_text(value: object) -> str:

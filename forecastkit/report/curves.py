@@ -56,11 +56,8 @@ def galleries(now: Situation) -> list[Gallery]:
 
 def _curve(now: Situation, series: str) -> pd.DataFrame:
     signal = now.holding(series)
-    frequency, panel, code = (
-        signal.frequency,
-        signal.panel().at([series]),
-        signal.codes([series])[0],
-    )
+    frequency, panel = signal.frequency, signal.panel().at([series])
+    code = signal.codes([series])[0]
     start = max(panel.stop - _SHOWN.get(frequency.unit, _USUALLY_SHOWN), panel.start)
     ahead = frequency.index(now.fans["time"].max()) + 1 if len(now.fans) else 0
     stop = max(panel.stop, min(ahead, panel.stop + _USUALLY_SHOWN * frequency.season))

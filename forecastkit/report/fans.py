@@ -28,8 +28,9 @@ from forecastkit.report.chart import (
     figure,
 )
 from forecastkit.revisions.nowcast import estimate
+from forecastkit.revisions.vintages import is_revised
 from forecastkit.scoring import curves
-from forecastkit.scoring.scorecard import OUTPUT_TYPES
+from forecastkit.scoring.outcomes import NUMERIC_TYPES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,23 +57,19 @@ def bands(
     It has the signal's own locations, and the `regions`.
     """
     table = forecasts.table
-    keep = (table["reference_date"] == reference) & table["output_type"].isin(OUTPUT_TYPES)
+    keep = (table["reference_date"] == reference) & table["output_type"].isin(NUMERIC_TYPES)
     blocks = list(forecasts.where(keep & table["target_end_date"].notna()).blocks())
-    parts = [
-        pd.DataFrame(
-            quantiles_at(block, np.array([*_BANDS.values()])), columns=list(_BANDS)
-        ).assign(
-            location=join_keys(block.tasks, signal.keys).astype("str"),
-            time=block.tasks["target_end_date"],
-        )
-        for block in sorted(blocks, key=lambda each: OUTPUT_TYPES.index(each.output_type))
-    ]
+    parts = []
+    for block in sorted(blocks, key=lambda each: NUMERIC_TYPES.index(each.output_type)):
+        values = quantiles_at(block, np.array([*_BANDS.values()]))
+        part = pd.DataFrame(values, columns=list(_BANDS))
+        location = join_keys(block.tasks, signal.keys).astype("str")
+        parts.append(part.assign(location=location, time=block.tasks["target_end_date"]))
     if not parts:
         return pd.DataFrame(columns=[*_BANDS, "location", "time"])
     rows = pd.concat(parts).drop_duplicates(["location", "time"])
-    return rows[rows["location"].isin([*signal.locations, *regions])].sort_values(
-        "time", ignore_index=True
-    )
+    rows = rows[rows["location"].isin([*signal.locations, *regions])]
+    return rows.sort_values("time", ignore_index=True)
 
 
 def last_two(forecasts: Forecasts, signal: Signal) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -89,8 +86,7 @@ def anchor(location: str) -> str:
 def forecast_gallery(forecasts: Forecasts, signal: Signal, flagged: Sequence[str] = ()) -> Gallery:
     """The newest round. Of too many locations, it shows some `flagged` and the largest."""
     newest, previous = last_two(forecasts, signal)
-    sizes = newest["median"].abs().groupby(newest["location"]).mean()
-    shown, choice = _most_important(sizes, flagged)
+    shown, choice = _most_important(newest["median"], newest["location"], flagged)
     dashed = [Key("The previous round's median", AMBER, "dashes")] if len(previous) else []
     settled, previous = _nowcast(signal, shown), previous.assign(low=np.nan, high=np.nan)
     return Gallery(
@@ -104,11 +100,10 @@ def forecast_gallery(forecasts: Forecasts, signal: Signal, flagged: Sequence[str
 def forecast_table(forecasts: Forecasts, signal: Signal, flagged: Sequence[str] = ()) -> Table:
     """The figures behind `forecast_gallery`: a row a period for one location, else a row each."""
     newest = bands(forecasts, signal, forecasts.rounds[-1])
-    shown, _ = _most_important(newest["median"].abs().groupby(newest["location"]).mean(), flagged)
+    shown, _ = _most_important(newest["median"], newest["location"], flagged)
     times = newest["time"].drop_duplicates()
-    listed = _listed_times(
-        times, forecasts.rounds[-1], MOST_ROWS if len(shown) == 1 else MOST_PERIODS
-    )
+    limit = MOST_ROWS if len(shown) == 1 else MOST_PERIODS
+    listed = _listed_times(times, forecasts.rounds[-1], limit)
     cut = f" These are {len(listed)} of the {len(times):,} periods." * (len(times) > len(listed))
     newest = newest[newest["time"].isin(listed) & newest["location"].isin(shown)]
     text = newest[list(_BANDS)].map(figure, form=",.0f" * signal.whole)
@@ -141,8 +136,7 @@ def _listed_times(times: pd.Series, reference: np.datetime64, most: int) -> pd.S
 def data_gallery(signal: Signal, flagged: Sequence[str] = ()) -> Gallery:
     """The same charts for a signal that nothing has forecast yet."""
     recent = signal.latest().groupby("location").tail(_HISTORY)
-    sizes = recent["value"].abs().groupby(recent["location"].astype("str")).mean()
-    shown, choice = _most_important(sizes, flagged)
+    shown, choice = _most_important(recent["value"], recent["location"].astype("str"), flagged)
     none = pd.DataFrame(columns=[*_BANDS, "location", "time"])
     return Gallery(signal.name, choice, _charts(signal, shown, none, none, flagged), _DATA_KEYS)
 
@@ -155,12 +149,14 @@ def comparison_gallery(before: Forecasts, after: Forecasts, signal: Signal) -> G
     gaps = pairs[list(_BANDS)] - pairs[[f"{name}_old" for name in _BANDS]].to_numpy()
     moved = gaps.abs().sum(axis=1).groupby(pairs["location"]).sum()
     shown = list(moved.nlargest(MOST_COMPARED).index)
-    choice = f"The {len(shown)} of {len(moved):,} locations that moved most." * (
-        len(moved) > len(shown)
-    )
+    choice = ""
+    if not moved.any():
+        choice = "This round was left as it was."
+    elif len(moved) > len(shown):
+        choice = f"The {len(shown)} of {len(moved):,} locations that moved most."
     return Gallery(
         f"From {before.model_id} to {after.model_id}, round {spell(reference)}",
-        choice if moved.any() else "This round was left as it was.",
+        choice,
         _charts(signal, shown, new, old, None),
         [*_DATA_KEYS, Key("Before: median and 95%", AMBER, "dashes"), *_FAN_KEYS],
     )
@@ -168,7 +164,7 @@ def comparison_gallery(before: Forecasts, after: Forecasts, signal: Signal) -> G
 
 def _nowcast(signal: Signal, locations: Sequence[str]) -> pd.DataFrame:
     """`location,time,lower,median,upper` where a released value is expected to be revised."""
-    if len(signal.changes) == len(signal.latest()):
+    if not is_revised(signal):
         return pd.DataFrame(columns=["location", "time", "lower", "median", "upper"])
     found = estimate(signal, [0.25, 0.5, 0.75])
     cells = pd.MultiIndex.from_product(
@@ -191,8 +187,11 @@ def quantiles_at(block: Block, wanted: np.ndarray) -> np.ndarray:
     return np.where(given, curves.at_levels(block.values, block.levels, wanted), np.nan)
 
 
-def _most_important(sizes: pd.Series, flagged: Sequence[str]) -> tuple[list[str], str]:
+def _most_important(
+    values: pd.Series, locations: pd.Series, flagged: Sequence[str]
+) -> tuple[list[str], str]:
     """The locations to show, largest first, and a sentence that says how they were chosen."""
+    sizes = values.abs().groupby(locations).mean()
     order = list(sizes.sort_values(ascending=False, kind="stable").index)
     if len(order) <= MOST_FANS:
         return order, "Largest first, each on its own scale." if len(order) > 1 else ""
@@ -250,11 +249,8 @@ def _draw(data: pd.DataFrame, fan: pd.DataFrame, other: pd.DataFrame, axes: "Axe
     if len(fan):
         draw_fan(fan, axes)
     if len(other):
-        dashes: dict[str, Any] = {
-            "color": AMBER,
-            "ls": (0, (3, 2)),
-            "marker": "_" * (len(other) == 1),
-        }
+        marker = "_" if len(other) == 1 else ""
+        dashes: dict[str, Any] = {"color": AMBER, "ls": (0, (3, 2)), "marker": marker}
         axes.plot(other["time"], other["median"], lw=1.3, **dashes)
         axes.plot(other["time"], other[["low", "high"]], lw=0.7, **dashes)
     if "median" in data:

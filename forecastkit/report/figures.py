@@ -32,7 +32,8 @@ def forecast(
 def newest_fans(forecasts: Forecasts, signals: Mapping[str, Signal]) -> Iterator[Gallery]:
     """The newest round of each target that is a signal, over the data that it knew."""
     for target, signal in signals.items():
-        if len((own := forecasts.where(scorable_rows(forecasts.table, {target: signal}))).table):
+        own = _rows_of(forecasts, target, signal)
+        if len(own.table):
             yield fans.forecast_gallery(own, signal.as_of(own.table["as_of"].max()))
 
 
@@ -41,9 +42,7 @@ def refinement(
 ) -> Iterator[Gallery]:
     """The newest round before and after, for each target."""
     for target, signal in signals.items():
-        old, new = (
-            each.where(scorable_rows(each.table, {target: signal})) for each in (before, after)
-        )
+        old, new = _rows_of(before, target, signal), _rows_of(after, target, signal)
         if len(new.table):
             yield fans.comparison_gallery(old, new, signal)
 
@@ -62,3 +61,7 @@ def leaderboard(board: Leaderboard, baseline: str | None, show: str) -> Iterator
     if show not in scores.DIAGNOSTICS:
         yield scores.leaderboard_gallery(board, baseline)
     yield scores.DIAGNOSTICS.get(show, scores.coverage_gallery)(Leaderboard(board.cards))
+
+
+def _rows_of(forecasts: Forecasts, target: str, signal: Signal) -> Forecasts:
+    return forecasts.where(scorable_rows(forecasts.table, {target: signal}))

@@ -47,20 +47,23 @@ def move_galleries(title: str, parts: pd.DataFrame) -> Iterator[Gallery]:
         note = f"{amount(rows['before'].iloc[0])} → {amount(rows['after'].iloc[0])}"
         charts.append(Chart(readable(location), partial(draw_signed_bars, impacts), note))
         most = max(most, len(impacts))
-    yield Gallery(title, "The parts add up to the move.", charts, size=(3.9, 0.5 + 0.36 * most))
+    yield Gallery(
+        title,
+        "The bars add up to the change in the forecast.",
+        charts,
+        size=(3.9, 0.5 + 0.36 * most),
+    )
 
 
 def path_gallery(model_id: str, bands: pd.DataFrame, parts: pd.DataFrame) -> Gallery:
     """The forecast of one period round by round, with each round's impacts stacked around zero."""
     released = parts[parts["part"] == "release"]
-    named = list(
-        released["impact"].abs().groupby(released["signal"]).sum().nlargest(_MOST_NAMED).index
-    )
+    sizes = released["impact"].abs().groupby(released["signal"]).sum()
+    named = list(sizes.nlargest(_MOST_NAMED).index)
     others, revisions, rest = _REST
     source = parts["signal"].where(parts["signal"].isin(named), others)
-    source = source.where(parts["part"] == "release", rest).mask(
-        parts["part"] == "revision", revisions
-    )
+    source = source.where(parts["part"] == "release", rest)
+    source = source.mask(parts["part"] == "revision", revisions)
     colours = dict(zip(named, SERIES, strict=False)) | _REST
     keys = [Key(name, colour) for name, colour in colours.items() if name in set(source)]
     stacks = parts.assign(source=source).pivot_table(
@@ -77,7 +80,7 @@ def path_gallery(model_id: str, bands: pd.DataFrame, parts: pd.DataFrame) -> Gal
     moved = f"From {amount(first)} to {amount(last)}. " * (len(charts) == 1)
     return Gallery(
         f"{model_id}: the forecast of {spell(bands['time'].iloc[0])}, round by round",
-        f"{moved}Each bar is a round's move, divided among its causes.",
+        f"{moved}Each bar shows how much the forecast changed in a round, split by cause.",
         charts,
         [Key("Median", INK, "line"), Key("50%", PALE_BLUE), *keys],
         size=(6.4, 3.2),
@@ -94,7 +97,7 @@ def news_table(parts: pd.DataFrame) -> Table:
     numbers = rows[["actual", "expected", "weight", "impact"]].map(figure).to_numpy()
     return Table(
         f"What moved it in the round {spell(newest['reference_date'].iloc[0])}",
-        "An impact is the weight times the surprise, which is the actual less the expected value."
+        "Each impact is the weight times the surprise (the actual value minus the expected one)."
         + f" These are the largest {len(rows)} of {len(newest)} parts." * (len(newest) > len(rows)),
         ("Cause", "Actual", "Expected", "Weight", "Impact"),
         [(name, *cells) for name, cells in zip(names, numbers, strict=True)],

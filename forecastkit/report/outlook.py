@@ -49,10 +49,8 @@ _YEARS_BACK = 5
 def newest(outlook: pd.DataFrame, by: str, plain: pd.DataFrame | None = None) -> pd.DataFrame:
     """The newest round's rows by `period` or `year`, with each median's `change`: since the last
     round or, for a scenario, from the `plain` forecast."""
-    rounds, keys = (
-        np.unique(outlook["reference_date"]),
-        ["target", "location", "units", "target_end_date"],
-    )
+    rounds = np.unique(outlook["reference_date"])
+    keys = ["target", "location", "units", "target_end_date"]
     rows = outlook[outlook["by"] == by]
     now, before = (rows[rows["reference_date"].isin(each)] for each in (rounds[-1:], rounds[-2:-1]))
     before = before if plain is None else plain[plain["by"] == by]
@@ -76,16 +74,10 @@ def sheets(outlook: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def years_table(outlook: pd.DataFrame, title: str, plain: pd.DataFrame | None = None) -> Table:
-    rows, since = (
-        newest(outlook, "year", plain),
-        "since the last round" if plain is None else "from the plain forecast",
-    )
-    moved = rows["change"].map(
-        lambda each: "" if np.isnan(each) else f"\n{round(each, 1) + 0:+,.1f}"
-    )
-    rows = rows.assign(
-        cell=rows["median"].map("{:,.1f}".format).astype("str") + moved.astype("str")
-    )
+    rows = newest(outlook, "year", plain)
+    since = "since the last round" if plain is None else "from the plain forecast"
+    moved = rows["change"].map(lambda x: "" if np.isnan(x) else f"\n{round(x, 1) + 0:+,.1f}")
+    rows["cell"] = rows["median"].map("{:,.1f}".format).astype("str") + moved.astype("str")
     grid = rows.pivot(index=["variable", "units"], columns="target_end_date", values="cell")
     return Table(
         title,
@@ -116,11 +108,8 @@ def fans_gallery(
             Chart(str(variable), partial(_draw, past, own, lines.get(target)), UNITS[units])
         )
     other = Key("The last round" if plain is None else "Without the scenario", AMBER, "dashes")
-    keys = [
-        Key("Released", INK, "line"),
-        Key("Median", BLUE, "line"),
-        *(each[2] for each in _FAN[::-1]),
-    ]
+    keys = [Key("Released", INK, "line"), Key("Median", BLUE, "line")]
+    keys += [key for _, _, key in reversed(_FAN)]
     keys += [other] * bool(rows["other"].notna().any()) + [_LINE] * bool(lines)
     return Gallery(
         f"{model_id}, round {spell(rows['reference_date'].iloc[0])}", "", charts, keys, (3.6, 2.3)

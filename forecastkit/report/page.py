@@ -35,21 +35,18 @@ def page(
 ) -> str:
     """A location that goes by a code is shown by its name, with the code after it."""
     pictures = inline_svgs(gallery for section in sections for gallery in section.galleries)
-    return (
-        environment()
-        .get_template("page.html")
-        .render(
-            title=title,
-            facts=facts,
-            names=names,
-            notices=notices,
-            sections=[each for each in sections if any(part.charts for part in each.galleries)],
-            pictures=pictures,
-            anchors={chart.anchor for chart in pictures},
-            most_places=MOST_PLACES,
-            most_listed=MOST_LISTED,
-            version=__version__,
-        )
+    template = environment().get_template("page.html")
+    return template.render(
+        title=title,
+        facts=facts,
+        names=names,
+        notices=notices,
+        sections=[each for each in sections if any(part.charts for part in each.galleries)],
+        pictures=pictures,
+        anchors={chart.anchor for chart in pictures},
+        most_places=MOST_PLACES,
+        most_listed=MOST_LISTED,
+        version=__version__,
     )
 
 

@@ -47,9 +47,9 @@ def _lag_gallery(sequences: Sequences, epsilon: float) -> Gallery:
     error = [("error", BLUE), ("bias", AMBER)]
     return Gallery(
         f"{sequences.signal.name}: revisions by lag",
-        "Errors are shares of the final values. A bias below zero is under-reporting.",
+        "Errors are percentages of the final values. A negative bias means under-reporting.",
         [
-            Chart("Error that is left", partial(_draw_lags, table, error, label)),
+            Chart("Remaining error", partial(_draw_lags, table, error, label)),
             Chart(
                 f"Values within {100 * epsilon:g}% of final",
                 partial(_draw_lags, table, [("share_within", SERIES[2])], label),
@@ -73,7 +73,8 @@ def _pattern_gallery(sequences: Sequences, count: int, seed: int) -> Gallery:
     draw = partial(_draw_patterns, moving.filter(like="lag_").to_numpy(), _lag_label(sequences))
     return Gallery(
         f"{sequences.signal.name}: the usual patterns",
-        "The paths that revised values take." + f" {steady:.0%} stay steady." * (steady >= 0.005),
+        "Typical paths of a value after its first release."
+        + f" {steady:.0%} do not change." * (steady >= 0.005),
         [Chart("", draw)] if keys else [],
         keys,
         size=(3.9, 2.1),

@@ -50,9 +50,8 @@ def leaderboard_gallery(board: Leaderboard, baseline: str | None) -> Gallery:
     most = max((len(rows) for _, rows in panels), default=1)
     name = _LOSSES.get(loss, "Absolute error")
     best = f" The best {MOST_MODELS} are shown." * (len(board.cards) > MOST_MODELS)
-    best += f" These are the first {MOST_PANELS} of {len(groups):,} groups." * (
-        len(groups) > MOST_PANELS
-    )
+    if len(groups) > MOST_PANELS:
+        best += f" These are the first {MOST_PANELS} of {len(groups):,} groups."
     return Gallery(
         f"{name}, relative to {baseline or 'a typical model here'}",
         f"Lower is better. Each pair of models is compared on the tasks that both forecast.{best}",
@@ -74,10 +73,11 @@ def scores_table(board: Leaderboard, baseline: str | None) -> Table:
     scores = board.scores([*list(columns)[1:], "relative_ae_median"]).replace(np.inf, np.nan)
     return Table(
         "Scores",
-        "Against the data as now known. An outcome that is far from settled is replaced by its "
-        "nowcast, or left out if little of it is reported. Only the WIS relative to "
-        f"{baseline or 'a typical model'} compares models on the same tasks. The rest are means "
-        "over each model's own.",
+        "Forecasts are scored against the data as now known. An outcome that is far from settled "
+        "is replaced by its nowcast, or left out if little of it is reported. Lower is better for "
+        f"WIS and absolute error. Only the WIS relative to {baseline or 'a typical model'} "
+        "compares models on the same tasks. The other columns are means over the tasks that each "
+        "model forecast.",
         ["Model", *(title for title, _ in columns.values())],
         [
             [row["model_id"], *(figure(row[name], form) for name, (_, form) in columns.items())]
@@ -115,8 +115,8 @@ def pit_gallery(board: Leaderboard) -> Gallery:
     models = list(table.groupby("model_id"))[:MOST_MODELS]
     return Gallery(
         "Where in the forecast the outcome fell",
-        "The PIT histogram is flat for a calibrated model, a U for one that is too sure, and "
-        "rises to the right for one that is too low.",
+        "The PIT histogram is flat for a calibrated model, U-shaped if its intervals are too "
+        "narrow, and rises to the right if its forecasts are too low.",
         [Chart(str(name), partial(_draw_pit, rows, table["share"].max())) for name, rows in models],
     )
 
@@ -126,7 +126,7 @@ def uncertainty_gallery(board: Leaderboard) -> Gallery:
     keys, choice = _model_keys(board, table, SERIES)
     return Gallery(
         "Error by uncertainty",
-        f"A model that knows when it is unsure rises from left to right.{choice}",
+        f"The line rises if a model's wider forecasts have larger errors, as they should.{choice}",
         [Chart("Absolute error", partial(_draw_uncertainty, table, keys))] if keys else [],
         keys,
         size=(3.9, 2.8),
@@ -206,4 +206,4 @@ def _draw_uncertainty(table: pd.DataFrame, keys: Sequence[Key], axes: "Axes") ->
         own = table[table["model_id"] == key.label]
         axes.plot(own["uncertainty"], own["ae_median"], "o-", color=key.colour, lw=1.5, ms=3)
     axes.set_xticks(range(1, diagnostics.UNCERTAINTY_BINS + 1))
-    axes.set(ylim=(0, None), xlabel="Fifths of the forecasts, surest first")
+    axes.set(ylim=(0, None), xlabel="Fifths of the forecasts, narrowest first")

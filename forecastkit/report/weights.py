@@ -24,9 +24,8 @@ def weights_gallery(model_id: str, kind: str, weights: pd.DataFrame) -> Gallery:
     means = weights.pivot_table("weight", "reference_date", "view").fillna(0)
     means = means[means.mean().sort_values(ascending=False, kind="stable").index]
     if (extra := means.shape[1] - len(SERIES) + 1) > 1:
-        means = means.iloc[:, :-extra].assign(
-            **{f"{extra} others": means.iloc[:, -extra:].sum(axis=1)}
-        )
+        others = {f"{extra} others": means.iloc[:, -extra:].sum(axis=1)}
+        means = means.iloc[:, :-extra].assign(**others)
     keys = [
         Key(f"{name} {share:.0%}", colour)
         for (name, share), colour in zip(means.iloc[-1].items(), SERIES, strict=False)
@@ -46,8 +45,8 @@ def _worth_gallery(model_id: str, rows: pd.DataFrame) -> Gallery:
     worth = worth.nlargest(MOST_BARS)
     return Gallery(
         f"{model_id}: what each view is worth",
-        "How much worse the score on held-out periods is without it, in the fit behind the round "
-        f"{spell(newest)}. A weight says only where a model looked.",
+        "How much worse the score on held-out periods is without each view, in the fit used for "
+        f"the round {spell(newest)}. A view can have a high weight and still not help.",
         [Chart("", partial(draw_signed_bars, worth, form="+.1%"))] if worth.round(3).any() else [],
         size=(3.9, 0.5 + 0.36 * len(worth)),
     )

@@ -87,9 +87,9 @@ def outlook(now: Situation) -> str:
         own = chances[chances.index.isin(now.places) & (chances.index != now.whole)]
         highest = own[own >= 0.01].nlargest(_MOST_NAMED).items()
         named = [f"{_place(now, name)} ({percent(chance)})" for name, chance in highest]
-        parts = [f"highest in {_and(named)}" if named else f"under 1% in each {kind(now)}"] * bool(
-            len(own)
-        )
+        parts = []
+        if len(own):
+            parts.append(f"highest in {_and(named)}" if named else f"under 1% in each {kind(now)}")
         if now.whole in chances.index:
             parts.insert(0, percent(chances[now.whole]) + " overall" * len(parts))
         if parts:
@@ -109,11 +109,10 @@ def places(now: Situation) -> Table:
     rows = now.by_concern
     weekly = np.expm1(7 * rows["growth_rate"]).map("{:+.0%}".format)
     some = rows["level"] > 0
+    trend = rows["category"].where(some, "none reported").mask(rows["level"].isna(), "no data")
     columns = {
         kind(now).title(): [now.name(each) for each in rows.index],
-        "Trend": rows["category"]
-        .where(some, "none reported")
-        .mask(rows["level"].isna(), "no data"),
+        "Trend": trend,
         "Latest": rows["level"].map(lambda x: _number(now, x), "ignore"),
         "Per 100,000": rows["rate"].map("{:,.1f}".format, "ignore"),
         "Weekly change": weekly.mask(rows["category"] == "not changing", "unclear").where(some),
@@ -132,15 +131,11 @@ def places(now: Situation) -> Table:
 def changes(now: Situation, before: Situation) -> Iterator[str]:
     new, old = now.table.loc[now.whole], before.table.reindex([now.whole]).iloc[0]
     if pd.notna(old["category"]) and pd.notna(new["category"]):
-        same = old["category"] == new["category"]
+        was, is_now = old["category"], new["category"]
+        trend = f"is still {is_now}" if was == is_now else f"from {was} to {is_now}"
         yield (
             f"The estimate of the latest level went from {_number(now, old['level'])} to "
-            f"{_number(now, new['level'])}, and the trend "
-            + (
-                f"is still {new['category']}."
-                if same
-                else f"from {old['category']} to {new['category']}."
-            )
+            f"{_number(now, new['level'])}, and the trend {trend}."
         )
     if len(now.places) > 1:
         are, were = _growing(now), _growing(before)
@@ -202,10 +197,8 @@ def _event(now: Situation) -> str:
     assert now.question
     *steps, last = now.question.text.split()
     kind, limit = last.split(":")
-    time, frequency = (
-        now.next_week(now.outlook)["time"].iloc[0],
-        now.question.put_to(now.signal).frequency,
-    )
+    time = now.next_week(now.outlook)["time"].iloc[0]
+    frequency = now.question.put_to(now.signal).frequency
     size = f"{'more' if kind == 'above' else 'less'} than {float(limit):,.10g}"
     if steps == ["cumulative"]:
         return f"{size} further {noun(now)} by {day(time)}"

@@ -133,9 +133,8 @@ class Filling(Triangle):
             due = np.nansum(self._shares[..., before] * usual[..., before], axis=-1)
             doubt = _GROWTH_DOUBT * self._floor[..., 0]
             growth = (got.sum(axis=0) + doubt.mean()) / (due.sum(axis=0) + doubt.mean())
-            priors[..., age] = np.maximum(usual[..., age] * (got + doubt * growth), 0) / (
-                due + doubt
-            )
+            grown = np.maximum(usual[..., age] * (got + doubt * growth), 0)
+            priors[..., age] = grown / (due + doubt)
             self._centres[..., age] = self._blend(priors, 30, 1, ages=slice(age, age + 1))[..., 0]
 
         some, newest = slice(None, None, len(priors) // 100 + 1), slice(min(self._young, 3))
@@ -152,8 +151,7 @@ class Filling(Triangle):
     def _usual(self, age: int) -> np.ndarray:
         """The mean of the same weekday in the weeks before, by (location, release)."""
         earlier = self._centres[..., age + self._cycle :: self._cycle][..., :_EARLIER_CYCLES]
-        known = np.isfinite(earlier)
-        return np.where(known.any(axis=-1), robust.mean(np.nan_to_num(earlier), known), np.nan)
+        return robust.known_mean(earlier, np.nan)
 
     def _blend(
         self, priors: np.ndarray, cases: float, most: float, ages: slice, rows: slice = slice(None)

@@ -42,8 +42,8 @@ class Indicators:
 
     def __init__(self, triangle: Triangle, side: Sequence[Signal]) -> None:
         self._triangle, self._side = triangle, informing(triangle.signal, side)
-        self._ages = min(triangle.seen.shape[2], _AGES)
         count = triangle.seen.shape[2]
+        self._ages = min(count, _AGES)
         ages = np.arange(max(count + 1, _AGES + _USUAL_GAP_PERIODS))
         self._periods = triangle.periods[:, :1] - ages
         older = known_on(triangle.signal, triangle.dates, self._periods[:, count:])
@@ -69,9 +69,8 @@ class Indicators:
             shares = self._triangle.shares(self._triangle.centres, known)
             changes = changes - robust.winsorised_mean(changes.T, shares.T).T
         # Small counts jump about by chance.
-        sizes = np.nan_to_num(
-            np.abs(changes * known) * self._triangle.size(self._triangle.seen) ** 0.25
-        )
+        weights = self._triangle.size(self._triangle.seen) ** 0.25
+        sizes = np.nan_to_num(np.abs(changes * known) * weights)
         return sizes / np.maximum(sizes.mean(axis=(0, 1)), 1e-300)
 
     def _all(self) -> np.ndarray:
@@ -90,9 +89,7 @@ class Indicators:
         levels = Scale.of(values, side.signed).forward(values)[codes]
         gaps = np.where(codes[:, None, None] < 0, np.nan, self._levels[..., :width] - levels)
         before = np.lib.stride_tricks.sliding_window_view(gaps[..., 1:], _USUAL_GAP_PERIODS, -1)
-        known = np.isfinite(before)
-        usual = np.where(known.any(axis=-1), robust.mean(np.nan_to_num(before), known), np.nan)
-        return gaps[..., : self._ages] - usual
+        return gaps[..., : self._ages] - robust.known_mean(before, np.nan)
 
 
 def _fitted(indicators: np.ndarray, errors: np.ndarray, weights: np.ndarray) -> np.ndarray:

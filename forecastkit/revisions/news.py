@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from forecastkit.revisions.robust import newey_west
 from forecastkit.revisions.sequences import Sequences
 
 _FEWEST_PERIODS = 8
@@ -53,9 +54,7 @@ def _slope(x: np.ndarray, y: np.ndarray, periods: np.ndarray) -> tuple[float, fl
         return slope, np.nan
     scores = np.bincount(periods - periods.min(), x * (y - slope * x))
     lags = int(4 * (count / 100) ** (2 / 9))
-    variance = (scores * scores).sum() + 2 * sum(
-        (1 - lag / (lags + 1)) * (scores[lag:] * scores[:-lag]).sum() for lag in range(1, lags + 1)
-    )
+    variance = newey_west(scores[None], lags).item()
     if variance <= 0:
         return slope, float(slope == 0)
     return slope, 2 * stdtr(count - 1, -abs(slope) * spread / np.sqrt(variance))

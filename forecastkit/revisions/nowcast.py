@@ -93,7 +93,7 @@ def _fills_in(schedule: Schedule) -> bool:
         return False
     if cycle > 1:
         return abs(schedule.late_share) > _LATE_IF_CYCLIC
-    return schedule.late_share > _LATE and not (signal.changes["value"] % 1).any()
+    return schedule.late_share > _LATE and signal.whole
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,12 @@ def mean(values: np.ndarray, weights: np.ndarray, doubt: float = 0.0) -> np.ndar
     return (values * weights).sum(axis=-1) / np.maximum(weights.sum(axis=-1) + doubt, 1e-300)
 
 
+def known_mean(values: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
+    """The mean of the values that are not NaN, or `otherwise` if all are."""
+    count = np.isfinite(values).sum(axis=-1)
+    return np.where(count, np.nansum(values, axis=-1) / np.maximum(count, 1), otherwise)
+
+
 def winsorised_mean(values: np.ndarray, weights: np.ndarray, doubt: float = 0.0) -> np.ndarray:
     """The mean, with the outer tenth on each side pulled in."""
     bounds = quantiles(values, weights, [0.1, 0.9])
@@ -42,3 +48,12 @@ def smooth_quantiles(values: np.ndarray, weights: np.ndarray, levels: ArrayLike)
         return np.zeros(np.shape(levels))
     middles = weights[order].cumsum() - weights[order] / 2
     return np.interp(np.asarray(levels, dtype=float), middles / weights.sum(), values[order])
+
+
+def newey_west(scores: np.ndarray, lags: int) -> np.ndarray:
+    """The covariance of the sum of `scores` by (input, period), if nearby periods correlate."""
+    covariance = scores @ scores.T
+    for lag in range(1, lags + 1):
+        cross = scores[:, lag:] @ scores[:, :-lag].T * (1 - lag / (lags + 1))
+        covariance += cross + cross.T
+    return covariance

@@ -70,9 +70,8 @@ class Settled:
         if bands == 1:
             return values
         levels = (np.arange(bands * _DRAWS_A_SCENARIO) + 0.5) / (bands * _DRAWS_A_SCENARIO)
-        unsettled, fine = _within(
-            panel, nowcast.estimate(self.signal, list(levels), side=self.side)
-        )
+        quantiles = nowcast.estimate(self.signal, list(levels), side=self.side)
+        unsettled, fine = _within(panel, quantiles)
         ranks = coarse.argsort(kind="stable").argsort().repeat(count // bands, axis=-1)
         inside = np.arange(count) % (count // bands) * _DRAWS_A_SCENARIO // (count // bands)
         for number, found in zip(*np.nonzero(columns[:, None] == unsettled), strict=True):

@@ -6,7 +6,7 @@ import numpy as np
 
 from forecastkit.revisions import robust
 from forecastkit.revisions.schedule import Schedule
-from forecastkit.revisions.vintages import Scale, known_on
+from forecastkit.revisions.vintages import Scale, by_row, known_on
 
 QUICK_MEMORY = 3
 """The half-life, in releases, with which all locations together show a new regime."""
@@ -83,7 +83,7 @@ class Triangle(ABC):
 
     def size(self, values: np.ndarray) -> np.ndarray:
         """What a revision of these values, by (location, ...), is in proportion to."""
-        unit = self.scale.unit.reshape(-1, *[1] * (values.ndim - 1))
+        unit = by_row(self.scale.unit, values)
         return unit + (np.zeros_like(values) if self.scale.additive else np.maximum(values, 0))
 
     def shares(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from forecastkit.data.archive import Signal
 from forecastkit.data.settings import MAX_HORIZON
 from forecastkit.errors import InputError
+from forecastkit.revisions.robust import known_mean
 
 _RECENT = 26
 
@@ -47,9 +48,14 @@ def settling_delay(signal: Signal, settled_after: int | None) -> int | None:
         return None
     if not 0 <= settled_after <= MAX_HORIZON:
         raise InputError(
-            f"a value settles after 0 to {MAX_HORIZON:,} periods, not {settled_after}."
+            f"values cannot settle after {settled_after}: give 0 to {MAX_HORIZON:,} periods."
         )
     return usual_delay(signal) + settled_after
+
+
+def by_row(numbers: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """One number for each row of `values`, shaped so that the two broadcast together."""
+    return numbers.reshape(-1, *[1] * (values.ndim - 1))
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,7 @@ class Scale:
     def of(cls, values: np.ndarray, additive: bool) -> "Scale":
         """The scale that suits `values`, by (location, ...)."""
         sizes = np.abs(values.reshape(len(values), -1))
-        typical = np.nansum(sizes, axis=1) / np.maximum(np.isfinite(sizes).sum(axis=1), 1)
+        typical = known_mean(sizes)
         typical = np.where(typical > 0, typical, typical.mean() if typical.any() else 1.0)
         counts = not np.any(np.nan_to_num(sizes) % 1)
         return cls(additive, typical if additive else np.maximum(0.01 * typical, counts), counts)
@@ -76,16 +82,13 @@ class Scale:
         return replace(self, unit=self.unit[codes.ravel()])
 
     def forward(self, values: np.ndarray) -> np.ndarray:
-        unit = self._unit(values)
+        unit = by_row(self.unit, values)
         return values / unit if self.additive else np.log1p(np.maximum(values, 0) / unit)
 
     def moved(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
         """The values after a change on this scale. No change gives them back exactly."""
-        unit = self._unit(values)
+        unit = by_row(self.unit, values)
         if self.additive:
             return values + change * unit
         moved = values + (np.maximum(values, 0) + unit) * np.expm1(change)
         return np.maximum(moved, np.minimum(values, 0))
-
-    def _unit(self, values: np.ndarray) -> np.ndarray:
-        return self.unit.reshape(-1, *[1] * (values.ndim - 1))

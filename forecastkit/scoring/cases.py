@@ -56,16 +56,16 @@ class Cases:
         raise self._no_spread()
 
     def crps(self) -> np.ndarray:
-        raise NotApplicableError("it needs samples; WIS stands in for it on quantiles")
+        raise NotApplicableError("it needs samples; for quantiles use WIS, which approximates it")
 
     def rps(self) -> np.ndarray:
-        raise self._no_categories()
+        raise NotApplicableError("it needs a pmf")
 
     def log_score(self) -> np.ndarray:
-        raise self._no_categories()
+        raise NotApplicableError("it needs a pmf")
 
     def brier(self) -> np.ndarray:
-        raise self._no_categories()
+        raise NotApplicableError("it needs a pmf")
 
     def size(self) -> np.ndarray:
         """The outcome's distance from 0."""
@@ -97,9 +97,6 @@ class Cases:
 
     def _no_spread(self) -> NotApplicableError:
         return NotApplicableError("a point forecast has no spread")
-
-    def _no_categories(self) -> NotApplicableError:
-        return NotApplicableError("it needs a pmf")
 
 
 class QuantileCases(Cases):
@@ -204,7 +201,7 @@ class PmfCases(Cases):
         return self.values - (np.arange(self.values.shape[1]) == self.observed[:, None])
 
     def _no_spread(self) -> NotApplicableError:
-        return NotApplicableError("a pmf is of categories, not of values")
+        return NotApplicableError("it needs a forecast of values, and a pmf is of categories")
 
 
 def _surprise(probability: np.ndarray) -> np.ndarray:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forecastkit.revisions.robust import newey_west
+
 _FEWEST_ROUNDS = 8
 
 
@@ -52,9 +54,5 @@ def regression(
     """Least squares, with Newey and West's covariance on each round's total."""
     slopes, bread = np.linalg.lstsq(inputs, outcomes)[0], np.linalg.inv(inputs.T @ inputs)
     scores = inputs * (outcomes - inputs @ slopes)[:, None]
-    totals = np.column_stack([np.bincount(rounds, each) for each in scores.T])
-    meat = totals.T @ totals
-    for lag in range(1, lags + 1):
-        cross = totals[lag:].T @ totals[:-lag] * (1 - lag / (lags + 1))
-        meat += cross + cross.T
-    return slopes, bread @ meat @ bread
+    totals = np.array([np.bincount(rounds, each) for each in scores.T])
+    return slopes, bread @ newey_west(totals, lags) @ bread

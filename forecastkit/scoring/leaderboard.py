@@ -11,7 +11,7 @@ from forecastkit.errors import unknown
 from forecastkit.scoring import comparison
 from forecastkit.scoring.efficiency import Efficiency, efficiency
 from forecastkit.scoring.metrics import RELATIVE, Groups, errors, losses, metric_named
-from forecastkit.scoring.scorecard import Scorecard, number_rows
+from forecastkit.scoring.scorecard import Scorecard, distinct_rows, number_rows
 
 _FEWEST_BLOCKS = 3
 _TESTS = ("ratio_low", "ratio_high", "p_bootstrap", "dm_statistic", "p_dm")
@@ -31,9 +31,8 @@ class Leaderboard:
             if name not in columns:
                 raise unknown("--by column", name, columns)
         self._model = np.repeat(np.arange(len(cards)), [len(card.tasks) for card in cards])
-        self._group = number_rows(self._tasks[self.by])
-        firsts = np.unique(self._group, return_index=True)[1]
-        self._keys = self._tasks.loc[firsts, self.by].reset_index(drop=True)
+        keys, self._group = distinct_rows(self._tasks[self.by])
+        self._keys = keys.reset_index(drop=True)
 
     def scores(self, metrics: Sequence[str]) -> pd.DataFrame:
         """A row for each model and group, best first by the first relative score."""
@@ -96,13 +95,10 @@ class Leaderboard:
             found = np.full((groups.count, len(Efficiency._fields)), np.nan)
             known = np.flatnonzero(np.isfinite(missed))
             for group, rows in tasks.iloc[known].groupby(groups.labels[known]):
-                observed, rounds = (
-                    rows["observed"].to_numpy(),
-                    number_rows(rows[["reference_date"]]),
-                )
-                found[group] = efficiency(
-                    observed - missed[rows.index], observed, rounds, _overlap(rows)
-                )
+                observed = rows["observed"].to_numpy()
+                forecasts = observed - missed[rows.index]
+                rounds = number_rows(rows[["reference_date"]])
+                found[group] = efficiency(forecasts, observed, rounds, _overlap(rows))
             counts = np.bincount(groups.labels[known], minlength=groups.count)
             yield {"n": counts} | dict(zip(Efficiency._fields, found.T, strict=True))
 

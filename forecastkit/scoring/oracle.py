@@ -68,5 +68,7 @@ class Oracle(Outcomes):
         rounds = [each for each in tasks["reference_date"].unique() if self.concerns(each)]
         observed = np.where(tasks["reference_date"].isin(rounds), observed, np.nan)
         if lacking := np.isnan(observed).sum():
-            notes.append(f'left out {lacking:,} tasks of "{self.name}" that the oracle lacks')
+            notes.append(
+                f'left out {lacking:,} tasks of "{self.name}" that are not in the oracle output'
+            )
         return observed

@@ -17,6 +17,7 @@ from forecastkit.errors import listed
 from forecastkit.scoring.truth import Cells, Truth, first, first_released
 
 NUMERIC_TYPES = ("quantile", "sample", "median", "mean")
+"""The output types that forecast a value. Where a task has several, the earliest is preferred."""
 
 
 class Outcomes(ABC):
@@ -58,7 +59,7 @@ class Observed(Outcomes):
         if frequency.days > 7 and (count := _rebased(tasks, cells, truth).sum()):
             notes.append(
                 f'the level of "{self.name}" was rebased after {count:,} tasks, so their '
-                "errors mean little. Forecast with --derive growth, and score that"
+                "errors mostly reflect the new base. Forecast with --derive growth, and score that"
             )
         if astray := (frequency.label(cells.periods) != tasks["target_end_date"]).sum():
             notes.append(

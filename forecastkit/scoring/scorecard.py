@@ -17,9 +17,7 @@ from forecastkit.scoring.rules.density import negative_log_likelihood
 from forecastkit.scoring.settling import settled, unsettled_notes
 from forecastkit.scoring.truth import Cells, Truth, days_before_release, final
 
-OUTPUT_TYPES = NUMERIC_TYPES
-"""The types of a value's forecast. Of a task's several, the first that can give a score does."""
-_ALL_TYPES = (*OUTPUT_TYPES, "pmf")
+_ALL_TYPES = (*NUMERIC_TYPES, "pmf")
 LEADS = {"days_before_release": 1, "weeks_before_release": 7}
 """Columns for the time from a round to its outcome's first release, and the days in each unit."""
 
@@ -93,9 +91,9 @@ def scorecard(
         for target, each in signals.items()
     }
     gathered = gather(forecasts, sources, terms.levels, terms.sample_levels)
-    notes, task = list(gathered.notes), number_rows(gathered.tasks)
-    tasks = gathered.tasks.iloc[np.unique(task, return_index=True)[1]].reset_index(drop=True)
-    tasks = _with_outcomes(tasks, sources, terms, notes)
+    notes = list(gathered.notes)
+    tasks, task = distinct_rows(gathered.tasks)
+    tasks = _with_outcomes(tasks.reset_index(drop=True), sources, terms, notes)
     known = tasks["observed"].notna().to_numpy()
     tasks = tasks[known].reset_index(drop=True)
     row_of = np.where(known, np.cumsum(known) - 1, -1)[task]
@@ -118,10 +116,16 @@ def number_rows(table: pd.DataFrame) -> np.ndarray:
     return table.groupby(keys, dropna=False, observed=True).ngroup().to_numpy()
 
 
+def distinct_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+    """A table's distinct rows in sorted order, and the position of each row among them."""
+    numbers = number_rows(table)
+    return table.iloc[np.unique(numbers, return_index=True)[1]], numbers
+
+
 def scorable_rows(table: pd.DataFrame, signals: Mapping[str, Signal]) -> np.ndarray:
     """Which rows are numeric forecasts of one period of a signal."""
     matched = table["target"].isin(list(signals)) & table["target_end_date"].notna()
-    return (matched & table["output_type"].isin(OUTPUT_TYPES)).to_numpy()
+    return (matched & table["output_type"].isin(NUMERIC_TYPES)).to_numpy()
 
 
 def _with_outcomes(

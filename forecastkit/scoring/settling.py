@@ -14,6 +14,7 @@ import pandas as pd
 from forecastkit.data.archive import Signal
 from forecastkit.data.periods import spell
 from forecastkit.revisions.nowcast import estimate
+from forecastkit.revisions.vintages import is_revised
 from forecastkit.scoring.truth import Cells, final
 
 FAR = 0.05
@@ -41,7 +42,7 @@ def settled(cells: Cells) -> np.ndarray:
 def _unsettled(signal: Signal) -> tuple[int, np.ndarray, np.ndarray]:
     """The first period that may be revised and, by (location, period), which values are far from
     settled and what to take in their place."""
-    if len(signal.changes) == len(signal.latest()):
+    if not is_revised(signal):
         return 0, np.empty((0, 0), bool), np.empty((0, 0))
     nowcast = estimate(signal, [0.25, 0.5, 0.75])
     lower, median, upper = np.moveaxis(nowcast.values, -1, 0)

@@ -59,9 +59,10 @@ Truth = Callable[[Cells], np.ndarray]
 
 def choose_truth(name: When, settled_after: int | None = None) -> Truth:
     """`final`, `first`, `rectified`, or the values as they stood on a date."""
+    if name == "rectified":
+        return partial(rectified, settled_after=settled_after)
     if name in NAMED_TRUTHS:
-        rectify = partial(rectified, settled_after=settled_after)
-        return final if name == "final" else first if name == "first" else rectify
+        return final if name == "final" else first
     try:
         when = timestamp(name).to_datetime64()
     except InputError:

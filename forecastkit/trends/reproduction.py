@@ -48,8 +48,7 @@ def cori(
     cases, infectious = draws[:, -WINDOW:].sum(axis=1), reach[::-1] @ draws
     dispersion = 1 + noise[:, None] * cases / WINDOW
     shape, rate = _PRIOR_SHAPE + cases / dispersion, _PRIOR_RATE + infectious / dispersion
-    samples = np.random.default_rng(0).gamma(
-        shape.repeat(_REPEATS, 1), 1 / rate.repeat(_REPEATS, 1)
-    )
+    shape, rate = shape.repeat(_REPEATS, axis=1), rate.repeat(_REPEATS, axis=1)
+    samples = np.random.default_rng(0).gamma(shape, 1 / rate)
     enough = np.median(infectious, axis=1, keepdims=True) >= _FEWEST_INFECTIOUS
     return np.where(enough, np.quantile(samples, levels, axis=1).T, np.nan)

@@ -63,9 +63,8 @@ def trends(signal: Signal, generation: GenerationTime | None = None) -> pd.DataF
     level = level.clip((np.nansum(reported[:, -cycle:], axis=1) * filling)[:, None])
     # An interval that holds no growth at all holds doubling times without end.
     sure = np.sign(rates[:, 1:2]) == np.sign(rates[:, 2:])
-    doubling = np.log(2) / np.where(
-        (sure | (_LEVELS == 0.5)) & (np.abs(rates) > 1e-5), rates, np.nan
-    )
+    defined = (sure | (_LEVELS == 0.5)) & (np.abs(rates) > 1e-5)
+    doubling = np.log(2) / np.where(defined, rates, np.nan)
     chance = found.chance_above(0)
     columns = {
         **_interval("level", level.round() if counts else level / cycle),

@@ -13,8 +13,8 @@ from forecastkit.data.panel import carry_forward
 from forecastkit.refining.candidate import SCORES, Round, Rows
 from forecastkit.refining.pretrained.reader import Situations
 from forecastkit.refining.pretrained.reading import Reading
-from forecastkit.refining.root import known_mean
 from forecastkit.refining.target import Target
+from forecastkit.revisions.robust import known_mean
 
 _POINT = (Rows("median", np.zeros(1, int), np.zeros((1, 1), int), np.array([0.5])),)
 
@@ -73,7 +73,7 @@ class Candidates:
         horizons: np.ndarray,
     ) -> None:
         frequency = truth.signal.frequency
-        begun = situations.on(dates[0]).situation.course.known.any(axis=1)
+        begun = situations.on(dates[0]).course.known.any(axis=1)
         codes, steps = (
             x.ravel() for x in np.meshgrid(np.flatnonzero(begun), horizons, indexing="ij")
         )

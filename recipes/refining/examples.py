@@ -62,7 +62,7 @@ def on_triangle(
     horizons = np.sort(
         random.choice(horizons, min(len(horizons), _HORIZONS), False, nearness / nearness.sum())
     )
-    if not situations.on(dates[0]).situation.course.known.any():
+    if not situations.on(dates[0]).course.known.any():
         return None
     candidates, parts = Candidates(situations, final, dates, horizons), []
     for _ in range(_CANDIDATES):

@@ -14,6 +14,7 @@ from forecastkit.data.panel import carry_forward
 from forecastkit.refining.candidate import Round
 from forecastkit.refining.information_set import InformationSet
 from forecastkit.refining.memory import digest
+from forecastkit.revisions.vintages import by_row
 
 HISTORY = 4
 """How many of the newest periods ModelPredEnc reads."""
@@ -93,15 +94,14 @@ class _Inputs:
             wanted = np.isin(past.periods, periods)
             same, ahead = wanted & np.isin(past.horizons, horizons), wanted & (past.horizons >= 0)
             for rows, slot in (same, np.searchsorted(horizons, past.horizons[same])), (ahead, -1):
-                medians[past.codes[rows], slot, past.periods[rows] - periods[0]] = past.medians[
-                    rows
-                ]
+                steps = past.periods[rows] - periods[0]
+                medians[past.codes[rows], slot, steps] = past.medians[rows]
         return np.stack([medians[now.codes, column], medians[now.codes, -1]])
 
     def _with_pooled(self, changes: np.ndarray) -> np.ndarray:
         """The mean over the series at each horizon, then each one's own departure from it."""
         known, changes = np.isfinite(changes), np.tanh(np.nan_to_num(changes))
-        weights = known * self._weights.reshape(-1, *[1] * (changes.ndim - 1))
+        weights = known * by_row(self._weights, changes)
         horizons, group = np.unique(self._now.horizons, return_inverse=True)
         totals = np.zeros((2, len(horizons), *changes.shape[1:]))
         np.add.at(totals[0], group, weights * changes)

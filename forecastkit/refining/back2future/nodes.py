@@ -122,9 +122,8 @@ class Nodes:
         """The recent sequences, by (node, sequence, step); NaN where not yet known."""
         rounds = self._rounds[:, None] + np.arange(self._steps + 1)
         parts = [source.revisions(self._eve(rounds)) for source in self._sources]
-        return np.where(rounds <= self._rounds[-1], np.concatenate(parts), np.nan).astype(
-            np.float32
-        )
+        known = rounds <= self._rounds[-1]
+        return np.where(known, np.concatenate(parts), np.nan).astype(np.float32)
 
     def _current(self, signal: Signal) -> bool:
         """Whether a signal is still being released, unlike a history that is kept for pooling."""

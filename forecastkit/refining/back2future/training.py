@@ -13,7 +13,7 @@ from forecastkit.refining.back2future.graph import nearest, similar_pairs
 from forecastkit.refining.back2future.networks import Back2Future, Batch, BseqEnc
 from forecastkit.refining.back2future.training_set import TrainingSet
 from forecastkit.refining.candidate import LEVELS
-from forecastkit.refining.memory import Arrays
+from forecastkit.refining.memory import Arrays, stacked
 from forecastkit.refining.methods import BackfillSettings, NetworkSettings
 
 _BATCH_TASKS = 512
@@ -67,25 +67,16 @@ class Fit:
 
     def __init__(self, training_set: TrainingSet, pretrained: Arrays, device: torch.device) -> None:
         self._training_set, self._device = training_set, device
-        encoder, attended = (
-            _restore(training_set, pretrained) if training_set.nodes else (None, None)
-        )
-        self._attended: np.ndarray | None = attended
-        self.network = Back2Future(training_set.method, training_set.settings.hidden, encoder).to(
-            device
-        )
-        outcomes = [
-            *training_set.outcomes,
-            np.full(len(training_set.examples[-1].forecast), np.nan),
-        ]
-        parts = [
-            _columns(*each, training_set)
-            for each in zip(training_set.examples, outcomes, strict=True)
-        ]
-        self._data = {
-            name: self._tensor(np.concatenate([part[name] for part in parts], dtype=np.float32))
-            for name in parts[0]
-        }
+        self._attended: np.ndarray | None = None
+        encoder = None
+        if training_set.nodes:
+            encoder, self._attended = _restore(training_set, pretrained)
+        network = Back2Future(training_set.method, training_set.settings.hidden, encoder)
+        self.network = network.to(device)
+        examples = training_set.examples
+        outcomes = [*training_set.outcomes, np.full(len(examples[-1].forecast), np.nan)]
+        parts = [_columns(*each, training_set) for each in zip(examples, outcomes, strict=True)]
+        self._data = {k: self._tensor(v.astype(np.float32)) for k, v in stacked(parts).items()}
         self._last = len(training_set.outcomes)
         self._example = np.repeat(np.arange(len(parts)), [len(each) for each in outcomes])
         self._labelled = np.isfinite(np.concatenate(outcomes))

@@ -9,7 +9,8 @@ from forecastkit.data.archive import Signal
 from forecastkit.data.panel import carry_forward
 from forecastkit.refining.back2future.graph import nearest, similar_pairs
 from forecastkit.refining.information_set import InformationSet
-from forecastkit.refining.root import Root, known_mean
+from forecastkit.refining.root import Root, concordance, pooling_weights, side_unit
+from forecastkit.revisions import robust
 
 STEPS = 4
 """How many periods or releases the encoders read."""
@@ -39,14 +40,11 @@ class Conditions:
         known = np.isfinite(self.values)
         self.newest = np.where(known, self._periods, self._periods[0]).max(axis=1)
         self.periods_known = known.sum(axis=1)
-        # Small counts say less about the whole, and a national total must not drown the rest.
-        sizes = np.sqrt(self.root.level) * known.any(axis=1)
-        self.weights = np.minimum(sizes, np.quantile(sizes[sizes > 0], 0.9) if known.any() else 0)
+        self.weights = pooling_weights(np.sqrt(self.root.level) * known.any(axis=1))
 
     def pooled(self, values: np.ndarray, codes: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The weighted mean over series of `values` by (series, ...), or 0 if all are missing."""
-        weights = np.isfinite(values.T) * self.weights[codes]
-        return (np.nan_to_num(values.T) * weights).sum(-1) / np.maximum(weights.sum(-1), 1e-300)
+        return robust.mean(np.nan_to_num(values.T), np.isfinite(values.T) * self.weights[codes])
 
     @cached_property
     def last(self) -> np.ndarray:
@@ -121,18 +119,10 @@ class Conditions:
             values = other.lookup(codes, self._periods, self.information.as_of)
             if np.isnan(values[:, -1]).all() or (values < 0).any():
                 continue
-            unit = np.maximum(0.02 * known_mean(values), 1e-300)
-            if (agreement := self._agreement(values, unit)) > best:
+            unit = side_unit(values)
+            pair = (self.values, self.root.unit), (values, unit)
+            logs = np.array([np.log(np.maximum(x, 0) + step[:, None]) for x, step in pair])
+            if (agreement := concordance(logs[..., -52:], 3, self.pooled)) > best:
                 roots = Root.of(values, unit).forward(values[:, -4:])
                 best, chosen = agreement, np.tanh(np.diff(roots))
         return chosen
-
-    def _agreement(self, values: np.ndarray, unit: np.ndarray) -> float:
-        """Lin's concordance of the two signals' pooled growth over three periods, in the last year.
-        Unlike a correlation, it tells one disease from another that peaks at the same time."""
-        pair = (self.values, self.root.unit), (values, unit)
-        logs = np.array([np.log(np.maximum(x, 0) + step[:, None])[:, -52:] for x, step in pair])
-        changes = logs[..., 3:] - logs[..., :-3]
-        changes[:, np.isnan(changes).any(axis=0)] = np.nan
-        ours, theirs = map(self.pooled, changes)
-        return float(2 * ours @ theirs / max(ours @ ours + theirs @ theirs, 1e-300))

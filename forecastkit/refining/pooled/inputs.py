@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from forecastkit.refining.candidate import LEVELS, MIDDLE, Round
-from forecastkit.refining.memory import Arrays
+from forecastkit.refining.memory import Arrays, stacked
 from forecastkit.refining.pooled.conditions import STEPS, Conditions
 from forecastkit.refining.root import Root
 from forecastkit.scoring.rules.quantiles import wis
@@ -72,8 +72,7 @@ class _Record:
     def __init__(self, present: Placed, earlier: Sequence[Placed]) -> None:
         now = self._now = present.conditions
         self._points_only = present.round.points_only
-        parts = [each.columns for each in earlier] or [present.columns]
-        past = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        past = stacked([each.columns for each in earlier or [present]])
         age = now.information.newest - past["period"]
         inside = (age >= 0) & (age < now.values.shape[1]) & (past["lead"] > 0) & bool(earlier)
         outcomes = np.where(inside, now.values[past["code"], -1 - age * inside], np.nan)
@@ -97,9 +96,8 @@ class _Record:
         """Its habits by (series, 8), each drawn towards 0 while the record is short."""
         past, outcomes, series = self._past, self._outcomes, len(self._now.last)
         reach = np.sqrt(past["lead"])
-        recency = 0.5 ** (
-            np.unique(self._age, return_inverse=True)[1] / _HALF_LIFE + self._age / 52
-        )
+        rank = np.unique(self._age, return_inverse=True)[1]
+        recency = 0.5 ** (rank / _HALF_LIFE + self._age / 52)
         weights = recency * past["weight"]
 
         def overall(values: np.ndarray) -> float:

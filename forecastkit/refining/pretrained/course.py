@@ -8,8 +8,9 @@ from scipy.ndimage import uniform_filter1d
 
 from forecastkit.data.panel import carry_forward
 from forecastkit.data.periods import Frequency
-from forecastkit.refining.root import Root, known_mean
+from forecastkit.refining.root import Root, pooling_weights
 from forecastkit.revisions import robust
+from forecastkit.revisions.vintages import by_row
 
 _BLOCKS = (0, 1, 2, 3, 4, 7, 14, 21, 28)
 """The ages at which the stretches begin whose means are compared, to tell growth."""
@@ -30,9 +31,8 @@ class Course:
         self.known = np.isfinite(values)
         self.newest = (self.known * np.arange(values.shape[1])).max(axis=1)
         """Each series' last column with a value."""
-        # Small counts say less about the whole, and a national total must not drown the rest.
         sizes = np.sqrt(1 if signed else Root.of(values, unit).level) * self.known.any(axis=1)
-        self.weights = np.minimum(sizes, np.quantile(sizes[sizes > 0], 0.9) if sizes.any() else 0)
+        self.weights = pooling_weights(sizes)
         self._pattern = self._measure_pattern()
         adjusted = self.moved(values, -self._pattern[:, np.arange(values.shape[1]) % self.cycle])
         self.root = Root.of(adjusted, unit, signed)
@@ -51,12 +51,12 @@ class Course:
 
     def ratios(self, values: np.ndarray) -> np.ndarray:
         """The scale on which a pattern or a revision is the same at any level."""
-        unit = self._unit.reshape(-1, *[1] * (values.ndim - 1))
+        unit = by_row(self._unit, values)
         return values / unit if self._signed else np.log(np.maximum(values, 0) + unit)
 
     def moved(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
         """Values after a change on the scale of `ratios`."""
-        unit = self._unit.reshape(-1, *[1] * (values.ndim - 1))
+        unit = by_row(self._unit, values)
         if self._signed:
             return values + change * unit
         return np.maximum((np.maximum(values, 0) + unit) * np.exp(change) - unit, 0)
@@ -94,8 +94,7 @@ class Course:
 
     def mean(self, first: int, stop: int) -> np.ndarray:
         """Of the roots at these ages, or NaN."""
-        values = self.latest[:, first:stop]
-        return np.where(np.isfinite(values).any(axis=1), known_mean(values), np.nan)
+        return robust.known_mean(self.latest[:, first:stop], np.nan)
 
     def _measure_pattern(self) -> np.ndarray:
         """By (series, phase): what all series share, and as much of their own as is no chance."""
@@ -107,9 +106,8 @@ class Course:
             for each in (np.nan_to_num(logs), self.known * 1.0)
         )
         departures = np.where(count > 0.999, logs - total, np.nan)
-        departures = np.pad(
-            departures, [(0, 0), (0, -logs.shape[1] % cycle)], constant_values=np.nan
-        )
+        to_whole_cycles = [(0, 0), (0, -logs.shape[1] % cycle)]
+        departures = np.pad(departures, to_whole_cycles, constant_values=np.nan)
         departures = departures.reshape(len(logs), -1, cycle).swapaxes(1, 2)
         somewhere = np.isfinite(departures).any(axis=0)
         shared = _beyond_chance(np.where(somewhere, self.pooled(departures), np.nan))

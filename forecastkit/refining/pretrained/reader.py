@@ -7,8 +7,7 @@ import numpy as np
 
 from forecastkit.refining.candidate import LEVELS, Round
 from forecastkit.refining.corrections import Correction, between
-from forecastkit.refining.memory import Arrays
-from forecastkit.refining.pretrained.backfill import Backfill
+from forecastkit.refining.memory import Arrays, stacked
 from forecastkit.refining.pretrained.network import Network
 from forecastkit.refining.pretrained.reading import Reading
 from forecastkit.refining.pretrained.record import RECORD_ROUNDS, record
@@ -23,9 +22,7 @@ class Situations:
     """A target on each date, worked out once for all candidates."""
 
     def __init__(self, target: Target) -> None:
-        self.on = cache(
-            lambda day: Backfill(Situation(target.on(day), target.signal, target.others))
-        )
+        self.on = cache(lambda day: Situation(target.on(day), target.signal, target.others))
 
 
 class Reader:
@@ -93,10 +90,6 @@ class Reader:
         }
         usable = np.isfinite(outcome + anchor) & (_familiar(reading) > 0) & (tasks.as_of < as_of)
         return {name: values[usable].astype(np.float32) for name, values in columns.items()}
-
-
-def stacked(parts: Sequence[Arrays]) -> Arrays:
-    return {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
 
 
 def _familiar(reading: Reading) -> np.ndarray:

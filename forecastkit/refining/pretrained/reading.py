@@ -10,8 +10,8 @@ import numpy as np
 from forecastkit.data.periods import DAY, days_from_new_year, seconds
 from forecastkit.refining.candidate import MIDDLE, Round
 from forecastkit.refining.memory import Arrays
-from forecastkit.refining.pretrained.backfill import Backfill
-from forecastkit.refining.root import known_mean
+from forecastkit.refining.pretrained.situation import Situation
+from forecastkit.revisions.robust import known_mean
 
 _LARGEST = 200
 _DAMPING = 0.65  # Of growth, for each stride.
@@ -22,9 +22,9 @@ _YEAR_END = ((-24, 14), (-4, 7), (10, 9))
 class Reading:
     """A round's tasks on the root scale of its own date. Arrays are by (task, ...)."""
 
-    def __init__(self, tasks: Round, backfill: Backfill) -> None:
-        self.round, self.situation = tasks, backfill.situation
-        now, course, codes = self.situation, self.situation.course, tasks.codes
+    def __init__(self, tasks: Round, situation: Situation) -> None:
+        self.round, self.situation = tasks, situation
+        now, course, codes = situation, situation.course, tasks.codes
         self.root, self.columns = course.root.at(codes), tasks.periods - now.periods[0]
         self.lead = self.columns - course.newest[codes]
         """Periods past the series' newest value. A task of a released period has none."""
@@ -36,15 +36,14 @@ class Reading:
         self.released = self.root.forward(now.as_released[codes, anchors])
         self.settled = course.patterned(course.filled[codes, anchors], codes, anchors)
         ages, age = np.unique(anchors, return_inverse=True)
-        self._settling = backfill.settling(ages)[codes, age]
+        self._settling = now.settling(ages)[codes, age]
         self._anchors, self.anchors = anchors, now.periods[0] + anchors
 
         doubt = known_mean(np.abs(self._settling[..., 1] - self.settled[:, None]))
         self._revision_doubt = np.minimum(doubt, 0.3 * np.abs(self.expected) + 2 * now.step[codes])
         reach = np.where(self.lead > 0, (1 + (self.lead - 1).clip(0) / course.stride) ** 0.7, 0.1)
-        scale = np.hypot(
-            now.step[codes] * reach, self._revision_doubt + 0.1 * np.abs(self.expected)
-        )
+        revision_error = self._revision_doubt + 0.1 * np.abs(self.expected)
+        scale = np.hypot(now.step[codes] * reach, revision_error)
         self.scale = np.fmax(scale, np.abs(self.median - self.settled) / 100)
 
     @property
@@ -93,9 +92,8 @@ class Reading:
         filled, last = course.filled, course.filled.shape[1] - 1
 
         def around(columns: np.ndarray) -> np.ndarray:
-            return filled[codes[:, None], (columns[:, None] + np.arange(-1, 2)).clip(0, last)].mean(
-                1
-            )
+            three = (columns[:, None] + np.arange(-1, 2)).clip(0, last)
+            return filled[codes[:, None], three].mean(axis=1)
 
         before = filled[codes[:, None], (anchors[:, None] - np.arange(1, 4)).clip(0)].mean(axis=1)
         year = np.zeros(len(codes))
@@ -140,9 +138,8 @@ class Reading:
         """The share of the expected revisions that its nearest tasks have in them, over all series,
         and how large those revisions are. Where they are small, the share says little."""
         course, own = self.situation.course, self._nearest
-        moved, expected = (
-            np.array([self.median - self.released, self.expected])[:, own] / self.scale[own]
-        )
+        moved = (self.median - self.released)[own] / self.scale[own]
+        expected = self.expected[own] / self.scale[own]
         both, size = (
             float(course.pooled(np.tanh(expected / 3) * np.arcsinh(each), self.round.codes))
             for each in (moved, expected)

@@ -7,14 +7,19 @@ import numpy as np
 
 from forecastkit.data.archive import Signal
 from forecastkit.data.panel import carry_forward
+from forecastkit.refining.back2future.graph import nearest, similar_pairs
 from forecastkit.refining.information_set import InformationSet
 from forecastkit.refining.pretrained.course import Course, cycle_of
-from forecastkit.refining.root import known_mean
+from forecastkit.refining.root import concordance, side_unit
+from forecastkit.revisions.robust import known_mean
 from forecastkit.revisions.settled import completed
 
 _WINDOW, _LONGEST_SILENCE = 104, 14
 _LEAST_AGREEMENT = 0.6
 _SIDE_CHANGES = [0, 1, 2, 5]
+_RELEASES = 8
+"""How many earlier releases are read. For daily data they are those of the same weekday."""
+_EDGES = 3
 
 
 class Situation:
@@ -85,6 +90,46 @@ class Situation:
         )
         return np.column_stack(np.broadcast_arrays(*columns))
 
+    def settling(self, columns: np.ndarray) -> np.ndarray:
+        """What the values in some columns would settle at, if they were revised as those of each
+        earlier release were. These are roots by (series, column, release, source), oldest first.
+
+        The sources are the series' own revisions so far, those with the ones still expected, and
+        the same of its neighbours in GraphGen's graph and of all series. NaN is an unknown one.
+        """
+        course = self.course
+        so_far, whole = self._revisions(columns)
+        near = whole[self._neighbours]
+        count = np.isfinite(near).sum(axis=1)
+        near = np.nansum(near, axis=1) / np.where(count, count, np.nan)
+        pooled = np.where(np.isfinite(whole).any(axis=0), course.pooled(whole), np.nan)
+        revisions = np.stack(np.broadcast_arrays(so_far, whole, near, pooled), axis=-1)
+        return course.root.forward(
+            course.moved(self.as_released[:, columns, None, None], revisions)
+        )
+
+    def _revisions(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As log ratios by (series, column, release): up to now, and until settled."""
+        course = self.course
+        back, frequency = course.stride * np.arange(_RELEASES, 0, -1), self.signal.frequency
+        as_of, latest = self.information.as_of, self.periods[-1]
+        dates = as_of - (frequency.label(latest) - frequency.label(latest - back))
+        earlier = columns[:, None] - back
+        then = self.signal.lookup(self.codes[..., None], self.periods[0] + earlier, dates)
+        then = course.ratios(np.where(earlier >= 0, then, np.nan))
+        earlier = earlier.clip(0)
+        so_far, whole = (
+            course.ratios(x[:, earlier]) - then for x in (self.released, course.values)
+        )
+        return so_far, whole
+
+    @cached_property
+    def _neighbours(self) -> np.ndarray:
+        """By (series, edge), those whose newest values have been revised most alike."""
+        revisions = self._revisions(self.newest_released.max(keepdims=True))[0]
+        edges = _EDGES * int(self.course.known.any(axis=1).sum())
+        return nearest(similar_pairs(np.nan_to_num(revisions), edges), len(revisions), _EDGES)
+
     @cached_property
     def _side_changes(self) -> np.ndarray:
         """The last changes of the up-to-date signal that has moved most like the target."""
@@ -95,10 +140,9 @@ class Situation:
             return np.full((len(self.codes), len(_SIDE_CHANGES)), np.nan)
         values = self._values_of(completed(alike[np.argmax(agreements)].as_of(information.as_of)))
         values[np.arange(len(self.periods)) > course.newest[:, None]] = np.nan
-        side = Course(values, self.signal.frequency, _unit(values), signed=False)
-        return np.where((side.newest == course.newest)[:, None], side.changes, np.nan)[
-            :, _SIDE_CHANGES
-        ]
+        side = Course(values, self.signal.frequency, side_unit(values), signed=False)
+        up_to_date = side.newest == course.newest
+        return np.where(up_to_date[:, None], side.changes[:, _SIDE_CHANGES], np.nan)
 
     def _values_of(self, other: Signal) -> np.ndarray:
         codes = other.codes(self.signal.locations)[:, None]
@@ -111,13 +155,6 @@ class Situation:
         newest, lag = course.newest.max(), max(3, course.stride)
         if np.isnan(values[:, newest]).all() or (values < 0).any():
             return 0.0
-        logs = np.array([course.ratios(course.values), np.log(values + _unit(values)[:, None])])
-        logs = logs[..., max(newest - 52, 0) : newest + 1]
-        changes = logs[..., lag:] - logs[..., :-lag]
-        changes[:, np.isnan(changes).any(axis=0)] = np.nan
-        ours, theirs = map(course.pooled, changes)
-        return float(2 * ours @ theirs / max(ours @ ours + theirs @ theirs, 1e-300))
-
-
-def _unit(values: np.ndarray) -> np.ndarray:
-    return np.maximum(0.02 * known_mean(values), 1e-300)
+        theirs = np.log(values + side_unit(values)[:, None])
+        logs = np.array([course.ratios(course.values), theirs])
+        return concordance(logs[..., max(newest - 52, 0) : newest + 1], lag, course.pooled)

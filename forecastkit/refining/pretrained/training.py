@@ -10,7 +10,7 @@ from forecastkit.learning.runtime import choose_device, repeatable, weights_of
 from forecastkit.learning.trainer import TrainingSettings, train_network
 from forecastkit.refining.candidate import LEVELS, SCORES
 from forecastkit.refining.layers import by_side
-from forecastkit.refining.memory import Arrays
+from forecastkit.refining.memory import Arrays, stacked
 from forecastkit.refining.pretrained.network import Network
 
 _BATCH = 1024
@@ -44,10 +44,7 @@ def train(
         return (fit.loss() for _ in range(steps))
 
     settings = TrainingSettings(
-        epochs=1,
-        learning_rate=rate,
-        weight_decay=0.1,
-        averaging=1 - 1 / (1 + steps / 10),
+        epochs=1, learning_rate=rate, weight_decay=0.1, averaging=1 - 1 / (1 + steps / 10)
     )
     with repeatable(seed):
         train_network(fit.parameters, losses, None, settings)
@@ -99,7 +96,7 @@ class Fit:
         for examples, share in self._sources:
             rows = self._random.integers(len(examples["outcome"]), size=round(share * _BATCH))
             parts.append({name: values[rows] for name, values in examples.items()})
-        batch = {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
+        batch = stacked(parts)
         batch["context"] = batch["context"] + self._random.normal(0, _BLUR, batch["context"].shape)
         batch["trend"] = batch["trend"] * self._random.normal(1, _BLUR, batch["trend"].shape)
         batch["misled"] = self._random.normal(0, _MISLED, batch["outcome"].shape)
