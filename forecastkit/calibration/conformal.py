@@ -1,4 +1,4 @@
-"""Conformal calibration: resize each central interval until it would have covered as it should."""
+"""Conformal calibration: resizes each central interval so that past ones would have covered."""
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from forecastkit.calibration.method import (
 from forecastkit.scoring import curves
 
 _LEAST_ARM = 0.2
-"""An arm counts as at least this share of a normal one, so that a tied quantile can move too."""
+"""The least length of an arm (from the median to a quantile), as a fraction of a normal forecast's.
+It lets a quantile that is tied with the median move too."""
 _LEAST_FACTOR = 0.05
 _MOST_LEVERAGE = 3.0
 """How much further than a usual forecast an unusually narrow one may be stretched."""
@@ -21,9 +22,9 @@ _MOST_LEVERAGE = 3.0
 class Conformal(MethodByHorizon):
     """Rescales intervals about the median, which stays where it is.
 
-    A forecast of its series' usual spread gets the whole factor. One that is already twice as wide
-    gains somewhat less width, not twice as much: a plain factor, learnt on the way up an epidemic,
-    blows up the wide forecasts at its peak.
+    A forecast with its series' usual spread gets the whole factor, and a wider one gets less of it.
+    A constant factor, learned while an epidemic grows, would make the forecasts at its peak far too
+    wide.
     """
 
     moves_median = False
@@ -48,10 +49,10 @@ class Conformal(MethodByHorizon):
 def _partly_pooled(
     then: np.ndarray, now: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Usual spreads, drawn most of the way to that of all series, by a factor of 3 at most.
+    """Shrinks the usual spreads towards that of all series, by a factor of 3 at most.
 
-    Most series are small, so they set the correction; the large ones, where a wrong one costs
-    most, take less of it.
+    Most series are small, so they determine the correction. Large series, where a wrong correction
+    costs most, get less of it.
     """
     pooled = np.exp(np.average(np.log(then), weights=weights))
     then, now = (each * ((pooled / each) ** 0.75).clip(1 / 3, 3) for each in (then, now))

@@ -1,7 +1,7 @@
 """Distribution calibration (Song, Diethe, Kull and Flach, 2019).
 
-A Beta link bends each forecast's CDF, and a sparse Gaussian process over the forecast's centre,
-spread and horizon says how.
+A Beta link transforms each forecast's CDF. The link's parameters come from a sparse Gaussian
+process over the forecast's centre, spread and horizon.
 """
 
 from functools import partial
@@ -38,13 +38,13 @@ _MOST_STRETCH = 5
 
 class DistributionSettings(CalibrationSettings):
     inducing: int = Field(16, ge=1, le=1024)
-    """The number of the Gaussian process's inducing points."""
+    """The number of inducing points of the Gaussian process. More are slower and more flexible."""
     steps: int = Field(80, ge=1)
     """The number of training steps."""
     batch_size: int = Field(256, ge=1, le=65_536)
-    """The number of past tasks in each step."""
+    """The number of past forecasts in each training step."""
     learning_rate: float = Field(0.05, gt=0)
-    """Adam's step size."""
+    """The learning rate of the Adam optimiser."""
 
 
 class SparseProcess(nn.Module):
@@ -109,7 +109,7 @@ class BetaLink(nn.Module):
         return total / len(draws)
 
     def loss(self, inputs: Tensor, logs: Tensor, evidence: float) -> Tensor:
-        """The negative ELBO a task, for a batch that stands for `evidence` tasks."""
+        """The negative ELBO per task, for a batch drawn from `evidence` effective tasks."""
         # logs: (task, 2)
         draws = self.process(inputs, _TRAINING_DRAWS)
         logit = _logit(draws, logs)
@@ -162,10 +162,10 @@ class Distribution(Method):
 
 
 def _stretches(past: Past, now: Tasks, pits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For past and present tasks, how many times too narrow their horizon has been on the whole.
+    """For past and present tasks, the factor by which forecasts at their horizon were too narrow.
 
-    The base CDF is widened by this first: the link alone can widen a normal forecast only by
-    hollowing out its middle.
+    The base CDF is widened by this first, because the link alone can widen a normal forecast only
+    by taking probability out of its middle.
     """
     horizons, of_past = np.unique(past.horizons, return_inverse=True)
     groups = (of_past == each for each in range(len(horizons)))

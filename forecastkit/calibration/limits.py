@@ -15,14 +15,14 @@ class Limits:
     whole: bool
     """Whether both the signal and the forecasts are whole numbers."""
     power: float
-    """A square root evens out the noise of small and large counts; signed values keep theirs."""
+    """The power to which values are raised: 0.5 evens out the noise of counts; 1 if signed."""
 
     @classmethod
     def of(cls, known: Signal, values: np.ndarray, settings: CalibrationSettings) -> "Limits":
         """The limits for a round's `values`, from the signal as that round knew it."""
         seen = known.changes["value"].dropna().to_numpy()
         proportion = not known.signed and not known.whole and max(seen.max(), values.max()) <= 1
-        # A quantity that is seldom negative, such as a temperature, is so in its forecasts too.
+        # A quantity that is seldom negative, such as a temperature, may still be forecast so.
         unbounded = known.signed or max(seen.min(), values.min()) < 0
         lower, upper = -np.inf if unbounded else 0, 1 if proportion else np.inf
         return cls(

@@ -12,24 +12,30 @@ from forecastkit.scoring import curves
 
 
 class CalibrationSettings(Settings):
-    """What every method takes."""
+    """Settings of every calibration method."""
 
     half_life: float = Field(6, gt=0)
-    """The number of rounds after which an outcome counts half; longer with few locations."""
+    """The number of rounds after which a past outcome gets half the weight of the newest. It is
+    lengthened automatically when there are few locations."""
     min_rounds: int = Field(3, ge=1)
-    """Pass a horizon through until this many of its rounds have an outcome."""
+    """A horizon is left unchanged until this many earlier rounds have an outcome at it."""
     min_tasks: int = Field(20, ge=1)
-    """Pass a horizon through until this many of its tasks have an outcome."""
+    """A horizon is left unchanged until this many of its forecasts, counted over all locations and
+    rounds, have an outcome."""
     caution: float = Field(4, ge=0)
-    """How many rounds with an outcome earn half of the correction; 0 applies all of it."""
+    """The correction gets 50% weight after this many rounds with an outcome, and more as rounds are
+    added. With 0, all of it is applied from the start."""
     keep_median: bool = False
-    """Correct only the shape, and leave the median where it is, as `conformal` always does."""
+    """Leave the median where it is, and correct only the spread, as `conformal` always does."""
     lower: float | None = None
-    """The target's least possible value; by default 0, unless it runs either side of zero."""
+    """The lowest value that a calibrated forecast may have. By default it is 0, unless the target
+    can be negative."""
     upper: float | None = None
-    """The target's greatest possible value; by default 1 for a proportion, and else none."""
+    """The highest value that a calibrated forecast may have. By default it is 1 for a proportion,
+    and otherwise there is no limit."""
     record_rounds: int = Field(12, ge=0)
-    """Without --replay, how many earlier rounds are redone for the before and after table."""
+    """How many earlier rounds are also calibrated, to print the scores before and after. It has no
+    effect with --replay."""
 
     @field_validator("upper")
     @classmethod
@@ -78,7 +84,7 @@ class Method(ABC):
 
     @abstractmethod
     def calibrate(self, past: Past, now: Tasks, levels: np.ndarray) -> np.ndarray:
-        """New values for `now`, by (task, level). Each of its horizons has some past."""
+        """Returns calibrated values for `now`, by (task, level). `past` has all its horizons."""
 
 
 class MethodByHorizon(Method):
@@ -101,9 +107,10 @@ def weighted_quantile(values: np.ndarray, weights: np.ndarray, levels: Any) -> n
 
 
 def usual_spreads(past: Past, now: Tasks, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each past and each present task, the spread that its series' forecasts have had of late.
+    """The recent typical spread of each task's series, for the past and the present tasks.
 
-    It is the unit in which series of any size share one correction. A new series has its own.
+    Dividing by it lets series of any size share one correction. A new series uses its present
+    spread.
     """
     count = max(past.series.max(), now.series.max()) + 1
     logs = np.log(curves.spread(past.values, levels))
@@ -114,9 +121,10 @@ def usual_spreads(past: Past, now: Tasks, levels: np.ndarray) -> tuple[np.ndarra
 
 
 def tempered(past: Past, now: Tasks, levels: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """New `values`, for a method whose change grows with a forecast's spread.
+    """Limits the change to new `values`, for a method whose change grows with the spread.
 
-    A forecast wider than any that its series had before changes only as much as the widest would.
+    A forecast that is wider than any earlier one of its series changes only as much as the widest
+    of those would.
     """
     widest = np.zeros(max(past.series.max(), now.series.max()) + 1)
     np.maximum.at(widest, past.series, curves.spread(past.values, levels))

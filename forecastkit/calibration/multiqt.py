@@ -21,14 +21,15 @@ _FULL_ROUND = 25
 
 class MultiQtSettings(CalibrationSettings):
     rate: float = Field(0.15, gt=0)
-    """The step of the median's offset, as a share of the 90th percentile of recent errors."""
+    """How fast the quantiles adapt to misses: the step size at the median, as a fraction of the
+    90th percentile of recent errors."""
 
 
 class MultiQt(MethodByHorizon):
-    """Keeps an offset a level, which locations share in units of their usual spread.
+    """Tracks an offset for each quantile level, shared by locations in units of their spread.
 
-    The offsets are not stored but tracked afresh through the past, so that revised outcomes count
-    and a weekly job gives what a replay does.
+    The offsets are not stored. They are computed again from the past rounds, so that revised
+    outcomes count and a weekly job agrees with a replay.
     """
 
     settings_type = MultiQtSettings

@@ -1,4 +1,4 @@
-"""A fan around a point forecast, from the size of its own past errors at that horizon.
+"""Quantiles around a point forecast, from the size of its past errors at the same horizon.
 
 Central banks draw theirs so (Reifschneider and Tulip, 2019). The fan is symmetric, and its median
 is the point forecast itself.
@@ -20,7 +20,7 @@ from forecastkit.scoring.truth import first, rectified
 
 FEWEST_ERRORS = 8
 _TAILS = 5
-"""Beyond the errors that have been seen, the fan follows Student's t with this much freedom."""
+"""The degrees of freedom of the Student's t distribution that gives the fan its shape."""
 
 
 def point_fans(
@@ -63,14 +63,14 @@ def _quantiles(
     levels: np.ndarray,
     settings: CalibrationSettings,
 ) -> np.ndarray:
-    """By (task, level), from the outcomes that had come out by the round of the tasks `now`."""
+    """Quantiles by (task, level) for the tasks `now`, from the outcomes known at their round."""
     date, as_of = history.rounds[now[0]], history.as_of[now].min()
     past, found = history.decided(date, as_of), np.full((len(now), len(levels)), np.nan)
     if not len(past):
         return found
     cells = history.cells.take(past).known_on(as_of)
     known = cells.signal
-    # A level's errors are in proportion to it, and are taken before it is rebased.
+    # The errors of a growing level are relative, and use first releases, before any rebasing.
     level = all(map(grows, known.panel().values)) and not incomplete(known)
     observed = first(cells) if level else rectified(cells)
     if level:

@@ -15,7 +15,7 @@ METHODS = {
     "distribution": "Distribution",
 }
 DEFAULT = "auto"
-"""Not a method of its own: it weighs the others by the candidate's record."""
+"""The default, which combines the methods by how well each has done for the candidate."""
 NAMES = (DEFAULT, *METHODS)
 
 

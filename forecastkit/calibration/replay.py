@@ -77,7 +77,7 @@ def _usable(block: Block) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class _Proposals:
-    """What each method makes of one round's tasks, from what that round knew."""
+    """Each method's calibrated values for one round's tasks, from what that round knew."""
 
     rows: np.ndarray
     earned: np.ndarray
@@ -90,8 +90,8 @@ class _Proposals:
 
 
 class _Replay:
-    """One block's rounds. A round's proposals depend on nothing later, so the record of each
-    method can always be rebuilt, and a weekly job agrees with a replay."""
+    """Calibrates one block's rounds. A round's proposals depend on nothing later, so each method's
+    past scores can always be rebuilt, and a weekly job agrees with a replay."""
 
     def __init__(
         self, history: History, block: Block, start: int, method: Method | Weighing
@@ -172,8 +172,8 @@ def _has_spread(values: np.ndarray) -> np.ndarray:
 def _past(
     history: History, values: np.ndarray, now: np.ndarray, settings: CalibrationSettings
 ) -> tuple[Past, np.ndarray, Signal]:
-    """What the round of the tasks `now` could learn from, which tasks those are, and the signal as
-    that round knew it."""
+    """The past that the round of the tasks `now` can learn from, its rows in `history`, and the
+    signal as that round knew it."""
     reference_date, as_of = history.rounds[now[0]], history.as_of[now].min()
     rows = history.decided(reference_date, as_of)
     rows = rows[_has_spread(values[rows])]
@@ -182,7 +182,7 @@ def _past(
     )
     rows, weights = rows[weights > 0], weights[weights > 0]
     cells = history.cells.take(rows).known_on(as_of)
-    # The newest outcomes are still under-reported, and would pass for forecasts that ran high.
+    # The newest outcomes are still under-reported, which would make forecasts look too high.
     observed = rectified(cells)
     past = Past(
         values=values[rows],
@@ -200,9 +200,9 @@ def _past(
 def _earned(
     past: Past, horizons: np.ndarray, now: np.datetime64, settings: CalibrationSettings
 ) -> np.ndarray:
-    """The share of the correction that each task gets, by the evidence at its horizon.
+    """The fraction of the correction that each task gets, from the evidence at its horizon.
 
-    Locations err together, so the evidence is counted in rounds.
+    Locations' errors are correlated, so the evidence is counted in rounds and not in tasks.
     """
     weights = np.zeros(len(horizons))
     for horizon in np.unique(horizons):

@@ -1,7 +1,7 @@
-"""The default calibration: several methods, weighed by how each has done for this candidate.
+"""The default calibration: a weighted mean of methods, by how each has done for this candidate.
 
-The weights are exponential in each method's past log WIS, as in the Hedge algorithm. The candidate
-as it came is one of the choices, so a record on which no method has helped leaves it alone.
+The weights are exponential in each method's past log WIS, as in the Hedge algorithm. The unchanged
+forecast is one of the choices, so it is kept if no method has helped.
 """
 
 from collections.abc import Mapping
@@ -18,20 +18,21 @@ from forecastkit.errors import listed
 UNCHANGED = "unchanged"
 
 _RATE = 2.0
-"""One period's outcomes multiply a choice's weight by its relative WIS to the minus this."""
+"""Each period's outcomes multiply a choice's weight by its relative WIS to the power -_RATE."""
 _HALF_LIFE = 12
 _MEMORY = 20
 """The age of the oldest round on record. Ages are in periods, or in rounds if those are longer."""
 MOST_ROUNDS = 60
-"""Each round on record has to be calibrated again, and there may be many in one period."""
+"""The most earlier rounds that are scored, since each has to be calibrated again."""
 _MEDIAN_PRIOR = 1 / 200
-"""The starting weight of a method that moves the median, beside 1 for the others. Every forecaster
-runs low on the way up a wave, so such a method wins for some weeks and then loses more."""
+"""The prior weight of a method that moves the median; the others have 1. Forecasts run low while a
+wave grows, so such a method wins for some weeks, and then loses more when the wave turns."""
 
 
 class WeighingSettings(CalibrationSettings):
     methods: tuple[str, ...] = Field(("conformal", "isotonic", "multiqt"), min_length=1)
-    """The methods that are weighed."""
+    """The calibration methods to combine, as a list or separated by commas. Each is weighted by how
+    well it did on the candidate's earlier rounds."""
 
     @field_validator("methods", mode="before")
     @classmethod

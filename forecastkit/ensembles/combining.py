@@ -1,4 +1,4 @@
-"""Lining up members' forecasts task by task, and making the ensemble's table of them."""
+"""Aligns the members' forecasts task by task, and combines them into the ensemble's table."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -65,8 +65,8 @@ def combine(
 
 
 def numbered_alike(members: Sequence[Forecasts]) -> list[Forecasts]:
-    """The members, with the first one's horizon for each period. A hub may number them its own way,
-    and only the dates say which tasks are the same."""
+    """Renumbers the members' horizons to match the first member's. A hub may number horizons its
+    own way, so only the dates say which tasks are the same."""
     key = [*ROUND, "target_end_date"]
     labels = [each.table[[*key, "horizon"]].drop_duplicates().dropna() for each in members]
     distinct = pd.concat(labels).astype({"target": "str"}).drop_duplicates()
@@ -94,7 +94,7 @@ def _shared_columns(members: Sequence[Forecasts]) -> list[str]:
 
 
 def _lined_up(owned: Owned, columns: list[str]) -> tuple[pd.DataFrame, list[np.ndarray]]:
-    """The distinct tasks, and where each block's stand among them."""
+    """The distinct tasks, and the positions of each block's tasks among them."""
     stacked = pd.concat([block.tasks[columns] for _, block in owned], ignore_index=True)
     tasks, task = distinct_rows(stacked)
     return tasks, np.split(task, np.cumsum([len(block.tasks) for _, block in owned])[:-1])
@@ -132,7 +132,7 @@ def _quantile_rows(
 def _sample_rows(
     owned: Owned, columns: list[str], recipe: Recipe, notes: list[str]
 ) -> Iterator[pd.DataFrame]:
-    """One member's samples alone would not be an ensemble's."""
+    """Pools the members' sample paths, for the tasks where at least two members have samples."""
     if not (owned := [(n, block) for n, block in owned if block.output_type == "sample"]):
         return
     tasks, places = _lined_up(owned, columns)
@@ -168,7 +168,7 @@ def _sample_rows(
 def _other_rows(
     members: Sequence[Forecasts], columns: list[str], recipe: Recipe, notes: list[str]
 ) -> Iterator[pd.DataFrame]:
-    """Points and probabilities, each with the members' rows of the same type and id."""
+    """Combines point forecasts and probabilities, matching rows by their output type and id."""
     tables = [each.table[~each.table["output_type"].isin(_SPREAD_TYPES)] for each in members]
     stacked = pd.concat([table[[*columns, *OUTPUT]] for table in tables], ignore_index=True)
     rows, row = distinct_rows(stacked.drop(columns="value"))

@@ -11,10 +11,10 @@ Samples = tuple[int, np.ndarray, np.ndarray]
 def pooled_paths(
     given: Sequence[Samples], series: np.ndarray, weights: np.ndarray, count: int, fewest: int
 ) -> np.ndarray:
-    """Values by (task, path), NaN for a series that under `fewest` members have samples of.
+    """Values by (task, path), with NaN for a series where fewer than `fewest` members have samples.
 
-    `series` numbers the tasks that a path spans, and `weights` is by (series, member). A member
-    counts only where it has all of them, since a path cannot change hands halfway.
+    `series` groups the tasks that one path spans, and `weights` is by (series, member). A member is
+    used only if it has all of those tasks, since each path must come from a single member.
     """
     held = np.zeros(weights.shape, dtype=int)
     for member, tasks, _ in given:

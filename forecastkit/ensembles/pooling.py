@@ -1,4 +1,4 @@
-"""Ways to make one forecast of several.
+"""Ways to combine several forecasts into one.
 
 `values` is (task, member, level), and `weights` is (task, member): each row adds up to 1, with 0
 where a member has no forecast.

@@ -1,4 +1,4 @@
-"""Weights for an ensemble's members, from their skill as each round knew it."""
+"""Weights for an ensemble's members, from their past scores as known at each round."""
 
 from collections.abc import Sequence
 
@@ -18,18 +18,21 @@ from forecastkit.scoring.scorecard import number_rows
 from forecastkit.scoring.truth import rectified
 
 _LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
-"""Members are all judged at these, whatever their own are."""
+"""All members are scored at these levels, whatever their own are."""
 
 
 class SkillSettings(Settings):
-    """What `--weights skill` takes."""
+    """Settings of `--weights skill`."""
 
     sharpness: float = Field(4, ge=0, le=50)
-    """A member's weight is its relative WIS to the minus this."""
+    """How strongly the better members are favoured. A member's weight is its relative WIS to the
+    power of minus this number, so 0 gives equal weights."""
     half_life: float = Field(12, gt=0)
-    """The number of rounds after which an outcome counts half; longer with few locations."""
+    """The number of rounds after which a past outcome gets half the weight of the newest. It is
+    lengthened automatically when there are few locations."""
     caution: float = Field(3, ge=0)
-    """The number of recent rounds at which a member's record counts half."""
+    """A member's past scores have half their full effect on its weight after this many recent
+    rounds, and more as rounds are added. With 0, they have full effect from the start."""
 
 
 def skill_weights(
@@ -65,7 +68,7 @@ def skill_weights(
 
 
 def _judged(member: Forecasts) -> list[Block]:
-    """A member's blocks of dated tasks, with its most telling type last so that it counts."""
+    """A member's blocks of dated tasks. The preferred output type is last, so that it wins."""
     blocks = [
         block
         for block in member.where(member.table["target_end_date"].notna()).blocks()
@@ -78,7 +81,8 @@ def _judged(member: Forecasts) -> list[Block]:
 def _from_losses(
     losses: np.ndarray, ages: np.ndarray, rounds: np.ndarray, settings: SkillSettings
 ) -> np.ndarray:
-    """Weights from losses by (task, member). Skill is pairwise: skipping a round is no gain."""
+    """Weights from losses by (task, member). Members are compared in pairs on shared tasks, so
+    skipping a hard round gains nothing."""
     skill = np.nan_to_num(relative_skill(losses * ages[:, None]), nan=1).clip(0.01, 100)
     evidence = pd.DataFrame(np.isfinite(losses) * ages[:, None]).groupby(rounds).max().sum()
     return skill ** (-settings.sharpness * confidence(evidence.to_numpy(), settings.caution))

@@ -41,7 +41,7 @@ class Round:
     horizons: np.ndarray
     quantiles: np.ndarray  # (task, level)
     rows: tuple[Rows, ...] = ()
-    """The rows that the tasks stand for, with the most telling output type first."""
+    """The table rows of the tasks, with the most informative output type first."""
 
     @property
     def medians(self) -> np.ndarray:
@@ -49,7 +49,7 @@ class Round:
 
     @property
     def places(self) -> np.ndarray:
-        """Where all its rows stand in the candidate's table."""
+        """The positions of all the round's rows in the candidate's table."""
         return np.concatenate([each.places.ravel() for each in self.rows])
 
     @property
@@ -70,7 +70,7 @@ class Round:
 
 
 def rounds_of(forecasts: Forecasts, target: str, signal: Signal) -> list[Round]:
-    """The rounds in order, each with the series of which something had been released by then."""
+    """The rounds in date order. Each holds only the series that had a release by then."""
     blocks = [each for each in forecasts.blocks() if each.output_type in NUMERIC_TYPES]
     blocks.sort(key=lambda block: NUMERIC_TYPES.index(block.output_type))
     parts = [_tasks(block, target, signal).assign(block=n) for n, block in enumerate(blocks)]
@@ -106,7 +106,7 @@ def _summary(block: Block) -> np.ndarray:
 
 
 def _round(given: pd.DataFrame, blocks: Sequence[Block], summaries: Sequence[np.ndarray]) -> Round:
-    """Where a series and period is forecast several ways, the first way speaks for all."""
+    """Builds a round. A task with several output types is summarised by the first of them."""
     cells, block, line = (given[name].to_numpy() for name in (["code", "period"], "block", "line"))
     _, firsts, task = np.unique(cells, axis=0, return_index=True, return_inverse=True)
     quantiles, rows = np.empty((len(given), len(LEVELS))), []

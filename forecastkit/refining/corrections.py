@@ -1,4 +1,4 @@
-"""The ways to move a round's forecasts, and how each kind of row follows."""
+"""Corrections of a round's forecasts, and how they are applied to each output type."""
 
 from collections.abc import Callable
 
@@ -10,8 +10,8 @@ from forecastkit.refining.information_set import InformationSet
 from forecastkit.scoring import curves
 
 Correction = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
-"""New values from `values` by (task, point), the normal `scores` at which they stand in their
-distributions, and the `tasks` of the round that they belong to. It keeps their order."""
+"""A function of `values` by (task, point), their normal `scores` within their distributions, and
+the numbers of their `tasks` in the round. It returns new values in the same order of size."""
 
 OPINION_LEVELS = np.array(forecasts.LEVELS)
 
@@ -26,7 +26,7 @@ def scaled(now: Round, information: InformationSet, gamma: np.ndarray) -> Correc
 
 
 def between(start: np.ndarray, end: np.ndarray, share: float | np.ndarray) -> np.ndarray:
-    """A share of the way to `end`, where there is one."""
+    """Interpolates from `start` to `end` by `share`. Where `end` is NaN, it keeps `start`."""
     return np.where(np.isnan(end), start, start + share * (end - start))
 
 
@@ -44,14 +44,14 @@ def towards(first: Correction, second: Correction, weight: float | np.ndarray) -
 
 
 def replaced(quantiles: np.ndarray, lowest: float) -> Correction:
-    """Another forecast, at `OPINION_LEVELS`. It is NaN for the tasks that it lacks."""
+    """Replaces the forecast by other quantiles at `OPINION_LEVELS`, which may be NaN."""
     return lambda _, scores, tasks: np.maximum(
         curves.value_at(quantiles[tasks], OPINION_LEVELS, scores), lowest
     )
 
 
 def summary_after(correction: Correction, now: Round) -> np.ndarray:
-    """The round's quantiles, corrected. A point forecast stays one."""
+    """The round's quantiles after a correction. A point forecast remains a point."""
     scores = SCORES * (not now.points_only)
     return correction(now.quantiles, scores, np.arange(len(now.codes)))
 

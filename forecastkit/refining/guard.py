@@ -1,4 +1,4 @@
-"""How much of a correction to apply, going by how it did on rounds that it had not seen."""
+"""Decides how much of a correction to apply, from its scores on rounds that it had not seen."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,10 +13,10 @@ WEIGHTS = np.linspace(0, 1, 5)
 ByRound = Mapping[int, np.ndarray]
 """Outcomes or quantiles, by the position of their round."""
 Prior = tuple[float, float, float, float]
-"""For each quarter of a correction, the standard errors of evidence that it starts with."""
+"""The prior evidence for each successive quarter of a correction, in standard errors."""
 UNTRIED: Prior = (0, 0, 0, 0)
 PRETRAINED: Prior = (2, 1, 0, -1)
-"""Three quarters to begin with: a season is never as easy as those that were learned from."""
+"""Starts at a weight of 0.75, since a new season is harder than the seasons in training."""
 SECOND_OPINION: Prior = (2, 1.5, 1.5, 1)
 
 _HALF_LIFE = 6  # In rounds.
@@ -30,12 +30,14 @@ def change(outcomes: ByRound, before: ByRound, after: ByRound) -> float:
 
 
 def _total(quantiles: np.ndarray, outcomes: np.ndarray) -> float:
-    """On the natural scale, over the tasks that have an outcome."""
+    """The total WIS on the natural scale, over the tasks that have an outcome."""
     return float(np.nansum(wis(quantiles, LEVELS, outcomes)))
 
 
 @dataclass(frozen=True)
 class Record:
+    """The total WIS of each earlier round, with the correction applied at each of `WEIGHTS`."""
+
     scores: np.ndarray  # (round, weight), oldest first
     prior: Prior = UNTRIED
 
@@ -52,11 +54,12 @@ class Record:
 
     @property
     def weight(self) -> float:
-        """Each quarter of the correction earns its place by the gains from adding it.
+        """The weight to give the correction, from 0 to 1.
 
-        It counts in full when they, with its prior, stand a standard error above zero, and not at
-        all when as far below. Taking the weight that would have scored best chases the last few
-        rounds, and is at its highest just as a wave turns.
+        Each quarter of the correction is judged by how much adding it improved recent scores. It
+        counts in full if that gain, with its prior, is a standard error above zero, and not at all
+        if it is a standard error below. Simply taking the weight that would have scored best
+        follows the last few rounds too closely, and gives the highest weight just as a wave turns.
         """
         recency = 0.5 ** (np.arange(len(self))[::-1, None] / _HALF_LIFE)
         gains = -np.diff(self.scores) * recency
@@ -68,8 +71,10 @@ class Record:
 
     @property
     def safety(self) -> float:
-        """From 1 down to 0, as the harm done grows from half the score to all of it. That needs no
-        more rounds to be believed, and overrules any prior."""
+        """A factor that overrules any prior if the correction has done great harm.
+
+        It falls from 1 to 0 as the correction goes from raising the score by 50% to doubling it.
+        """
         raw, corrected = self.scores[:, [0, -1]].sum(axis=0)
         harm = (corrected - raw) / max(raw, 1e-12)
         return float(np.clip((_GREAT_HARM - harm) / (_GREAT_HARM - _HARM), 0, 1))

@@ -1,4 +1,4 @@
-"""What was known of the target on one date, and what was expected to become of it."""
+"""What was known of the target on one date, and how it was expected to be revised."""
 
 from dataclasses import dataclass, replace
 
@@ -22,8 +22,9 @@ class InformationSet:
     newest: int
     """The first and the last period with a release."""
     first_error: float
+    """The recent relative error of first releases."""
     persistence: float
-    """How much of one period's change, pooled over series, has carried into the next."""
+    """The autocorrelation of the change per period, pooled over series."""
     scale: Scale
     shares: bool
     """Whether the values are proportions, which cannot pass 1."""
@@ -71,7 +72,7 @@ class InformationSet:
         return self.scale.at(codes).moved(values, self.expected(codes, periods))
 
     def expected(self, codes: np.ndarray, periods: np.ndarray) -> np.ndarray:
-        """The revision to come, on `scale`. Periods still ahead take the newest one's."""
+        """The revision still to come, on `scale`. Future periods get that of the newest one."""
         return self._expected[codes, np.clip(self.newest - periods, 0, self._expected.shape[1] - 1)]
 
     def expected_correction(self, tasks: Round) -> np.ndarray:

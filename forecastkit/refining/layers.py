@@ -1,11 +1,11 @@
-"""Parts of networks, in the operations that NumPy and torch share. `xp` is either module."""
+"""Network layers that run on both NumPy and torch. `xp` is whichever module is in use."""
 
 from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
 Array = Any
-"""NumPy's or torch's."""
+"""A NumPy array or a torch tensor."""
 
 
 def sigmoid(values: Array, xp: ModuleType) -> Array:
@@ -13,7 +13,7 @@ def sigmoid(values: Array, xp: ModuleType) -> Array:
 
 
 def gru(weights: Mapping[str, Array], name: str, sequence: Array, xp: ModuleType) -> Array:
-    """The last state, by (task, dim), after a `sequence` by (task, step, input)."""
+    """Runs a GRU over a `sequence` by (task, step, input), and returns its last state."""
     recurrent = weights[f"{name}_state"]
     size, steps = len(recurrent), sequence.swapaxes(0, 1) @ weights[f"{name}_input"]
     state = xp.zeros_like(steps[0][:, :size])
@@ -26,5 +26,5 @@ def gru(weights: Mapping[str, Array], name: str, sequence: Array, xp: ModuleType
 
 
 def by_side(factors: Array, values: Array) -> Array:
-    """`values` by (task, point), times the first of a task's two factors if they are negative."""
+    """Multiplies each task's negative `values` by its first factor, and the rest by its second."""
     return values * (factors[:, :1] * (values < 0) + factors[:, 1:] * (values > 0))

@@ -1,4 +1,4 @@
-"""Keeping work that other candidates, or later weeks, would otherwise repeat."""
+"""Caching of work that other candidates, or later weeks, would otherwise repeat."""
 
 import hashlib
 from collections.abc import Callable, Sequence
@@ -7,7 +7,7 @@ import numpy as np
 
 Arrays = dict[str, np.ndarray]
 Memory = Callable[[str, Callable[[], Arrays]], Arrays]
-"""Gives the arrays that it holds under a key, or else computes them."""
+"""A cache: it returns the arrays stored under a key, or else calls the function to compute them."""
 
 
 def no_memory(key: str, compute: Callable[[], Arrays]) -> Arrays:
@@ -20,7 +20,7 @@ def stacked(parts: Sequence[Arrays]) -> Arrays:
 
 
 def digest(*parts: object) -> str:
-    """A name for some arrays and plain values."""
+    """A cache key made from arrays and plain values."""
     total = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):

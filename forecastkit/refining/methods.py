@@ -10,17 +10,18 @@ from forecastkit.data.settings import Settings
 
 @dataclass(frozen=True)
 class Method:
-    """Which parts of Back2Future a method has (section 4, "Baselines")."""
+    """The parts of Back2Future that a method has (the paper's section 4, "Baselines")."""
 
     backfill: bool = False
-    """It reads revisions, and starts from the one that is expected of the newest value."""
+    """Whether it reads revisions, and starts from the revision expected of the newest value."""
     graph: bool = False
+    """Whether it shares information between series that are revised alike."""
     history: bool = False
-    """It reads the candidate's past forecasts and errors."""
+    """Whether it reads the candidate's past forecasts and errors."""
     layers: tuple[int, ...] | None = ()
-    """The refiner's hidden layers. None is no network at all."""
+    """The sizes of the refiner's hidden layers. None means that there is no network."""
     as_printed: bool = False
-    """The network gives all of gamma, and is believed in full."""
+    """Whether the network's output is used as gamma without shrinkage, as in the paper."""
 
 
 METHODS = {
@@ -35,76 +36,86 @@ METHODS = {
 
 
 class RefineSettings(Settings):
-    """What every refining method takes."""
+    """Settings of every refining method."""
 
     guard: bool = True
-    """Weigh the correction by its record on unseen rounds. If false, apply all of it."""
+    """Apply only as much of the correction as has improved earlier rounds, scored on outcomes that
+    it had not seen. If false, always apply all of it."""
     record_rounds: int = Field(12, ge=1)
-    """How many of the latest rounds with an outcome make up that record."""
+    """How many recent rounds with a known outcome the guard uses to judge the correction."""
     min_rounds: int = Field(3, ge=1)
-    """With fewer rounds on record, apply no correction that was not pre-trained."""
+    """A correction that is not pre-trained is applied only once this many earlier rounds have a
+    known outcome."""
     settled_after: int | None = Field(None, ge=0)
-    """Aim at the value this many periods after its first release, not at the last one."""
+    """Correct forecasts towards the value as it stands this many periods after its first release.
+    By default, correct them towards the final value."""
 
 
 class NetworkSettings(RefineSettings):
-    """What the methods that learn take."""
+    """Settings of the methods that train a network on the candidate's own rounds."""
 
     training_rounds: int = Field(26, ge=1)
-    """How many of the candidate's latest rounds with an outcome to learn from."""
+    """How many of the candidate's latest rounds with a known outcome to train on."""
     reach: float = Field(2.0, ge=0)
-    """The bound on what all series share, in multiples of the recent first-release error."""
+    """Limits the part of the correction that all series share. The limit is `least_reach` plus this
+    number times the recent relative error of first releases."""
     least_reach: float = Field(0.01, gt=0, le=1)
-    """What is added to that, as a share of the forecast. 1 gives the paper's bound."""
+    """The limit on the shared part of the correction when the data is never revised, as a fraction
+    of the forecast. The paper's limit is 1."""
     loss: Literal["wis", "squared"] = "wis"
-    """What training minimises. The paper's is the squared error."""
+    """The training loss: the weighted interval score, or the paper's squared error."""
     hidden: int = Field(16, ge=1, le=1024)
-    """The size of the encodings."""
+    """The size of the network's hidden state."""
     steps: int = Field(20, ge=1)
-    """Batches to train on for each candidate and round."""
+    """The number of training batches for each candidate and round."""
     learning_rate: float = Field(0.01, gt=0)
-    """Adam's step size."""
+    """The learning rate of the Adam optimiser."""
 
 
 class BackfillSettings(NetworkSettings):
-    """What the methods with an encoder of backfill sequences take."""
+    """Settings of the methods that encode backfill sequences (each value's successive releases)."""
 
     signals: str | tuple[str, ...] | None = None
-    """The signals to read besides the target, as a list or with commas. By default, all."""
+    """The signals to read besides the target, as a list or separated by commas. By default, all the
+    project's signals are read."""
     edges: int = Field(3, ge=0)
-    """Edges in the signal graph for each node: the paper's c."""
+    """The number of edges per series in the graph that links series whose revisions look alike (the
+    paper's c)."""
     rollout: int = Field(5, ge=1, le=100)
-    """How many revisions the encoder looks ahead: the paper's l."""
+    """How many future revisions the encoder predicts (the paper's l)."""
     pretraining_steps: int = Field(30, ge=1)
-    """Batches to pre-train the encoder on, once a vintage."""
+    """The number of batches on which the encoder is pre-trained, once for each vintage."""
 
 
 class PaperSettings(BackfillSettings):
-    """Back2Future as its paper has it."""
+    """Settings of Back2Future as published."""
 
     guard: bool = False
-    """Weigh the correction by its record on unseen rounds. The paper applies all of it."""
+    """Apply only as much of the correction as has improved earlier rounds. The paper always applies
+    all of it."""
     loss: Literal["wis", "squared"] = "squared"
-    """What training minimises."""
+    """The training loss: the paper's squared error, or the weighted interval score."""
     steps: int = Field(60, ge=1)
-    """Batches to train on for each candidate and round."""
+    """The number of training batches for each candidate and round."""
 
 
 class PooledSettings(BackfillSettings):
-    """What b2f takes. Of the settings for training above, `weights=none` alone makes use."""
+    """Settings of b2f. Those for training on the candidate's rounds apply with `weights=none`."""
 
     weights: str = "shipped"
-    """The pre-trained weights: `shipped`, or a file from --save-weights. With `none`, b2f learns
-    from the candidate's own rounds instead, as the comparison methods do."""
+    """The pre-trained weights to use: `shipped`, or a file written by --save-weights. With `none`,
+    b2f trains on the candidate's own rounds instead, as the comparison methods do."""
     pooled_steps: int | None = Field(None, ge=0)
-    """The batches that --save-weights trains on."""
+    """The number of training batches in each of the two stages of --save-weights (default 500)."""
     second_opinion: bool | str = Field(True, union_mode="left_to_right")
-    """True for the default model unless the target is signed, false for none,
-    or the name of a model, or the id of stored forecasts."""
+    """Another forecast to average with the corrected one. Give a model's name, the id of stored
+    forecasts, or false for none. True uses the default model, unless the target can be negative, as
+    a growth rate can."""
     opinion_weight: float = Field(0.4, gt=0, le=1)
-    """The second opinion's share of the result, unless the guard cuts it."""
+    """The second opinion's weight in the average. The guard lowers it if the second opinion has
+    made earlier rounds worse."""
     refit_every: int = Field(13, ge=1)
-    """Periods between fits of the second opinion's model."""
+    """The second opinion's model is fitted again after this many periods."""
 
 
 def settings_of(method: Method) -> type[RefineSettings]:

@@ -34,8 +34,8 @@ from forecastkit.refining.target import Target
 
 @dataclass(frozen=True)
 class Gains:
-    """What each step, at its present weight, does to the WIS of the rounds on record, as a share
-    of the candidate's own. Each adds to those before it."""
+    """The relative change in WIS that each step makes to the earlier rounds, at its present weight.
+    Each is in addition to the steps before it."""
 
     revisions: float
     learned: float
@@ -69,10 +69,10 @@ class Refinement:
 
 
 class Refiner:
-    """Rounds are named by their position in `rounds`.
+    """Refines one candidate's rounds, which are given by their position in `rounds`.
 
     `consulted` holds the dates of the rounds that have had a second opinion, or will in this run.
-    Only they make up its record: an opinion of any other would take a fit of its own.
+    The second opinion is judged on those alone, since any other round would need another fit.
     """
 
     def __init__(
@@ -133,16 +133,18 @@ class Refiner:
         return Refinement(now, view, correction, source, weight, share, record, gains, reason)
 
     def _on_record(self, position: int) -> ByRound:
+        """The outcomes of the earlier rounds by which the guard judges a correction."""
         most, frequency = self._settings.record_rounds, self._target.signal.frequency
         outcomes = self._target.outcomes(self._rounds, position, most * self._settings.guard)
         if not self._corrector or not outcomes:
             return outcomes
-        # With a prior to fall back on, last season's final rounds are better forgotten.
+        # After a break between seasons, the prior is a better guide than the last season's end.
         periods = frequency.index([each.reference_date for each in self._rounds[: position + 1]])
         longest = 2 * most * np.clip(np.median(np.diff(periods)), 1, max(7 / frequency.days, 1))
         return {n: x for n, x in outcomes.items() if periods[-1] - periods[n] <= longest}
 
     def _weigh(self, record: Record) -> tuple[float, str]:
+        """The guard's weight, and the reason if that is 0."""
         fewest = self._settings.min_rounds
         if not self._settings.guard:
             return 1.0, ""
@@ -160,12 +162,13 @@ class Refiner:
             return most
         advised = {n: between(corrected[n], self._opined(n), most) for n in heard}
         record = Record.of(heard, corrected, advised, guard.SECOND_OPINION)
-        # A candidate that even the pre-trained correction spoils is far better than we are.
+        # If the pre-trained correction does great harm, the candidate is far better than our
+        # models.
         safety = learned.safety if learned.prior == guard.PRETRAINED else 1
         return round(most * min(record.weight, safety), 2)
 
     def _summaries(self, step: Callable[[int], Correction | None]) -> Callable[[int], np.ndarray]:
-        """Each round's quantiles after a step in full, which every later record reads."""
+        """Caches each round's quantiles after a step at full weight, for later rounds to score."""
         return cache(lambda n: summary_after(step(n) or unchanged, self._rounds[n]))
 
     def _revise(self, position: int) -> Correction:

@@ -88,7 +88,7 @@ class ModelOpinion:
         return State(tensors, description)
 
     def _forecaster(self, horizons: range) -> Forecaster:
-        """Made only when there is work for it, since importing a model may import torch."""
+        """Builds the model. Call it only when needed, since importing a model may import torch."""
         shape = {"horizons": tuple(horizons), "levels": tuple(OPINION_LEVELS.tolist())}
         task, target = self._task.model_copy(update=shape), self._target
         settings = {f"models.{self._model}": self._settings}
@@ -106,7 +106,7 @@ class ModelOpinion:
 
 
 class StoredOpinion:
-    """Forecasts of `signal` that were made already. None may have seen more than its round."""
+    """Stored forecasts of `signal`. A round gets only those that saw no later data than it did."""
 
     def __init__(self, forecasts: Forecasts, signal: Signal) -> None:
         blocks = [

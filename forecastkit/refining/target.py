@@ -1,4 +1,4 @@
-"""What every candidate for one target shares: its data on each date, and how to compute."""
+"""What all candidates for one target share: its data on each date, a seed, a device and a cache."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -38,7 +38,7 @@ class Target:
         return self._known[as_of]
 
     def outcomes(self, rounds: Sequence[Round], position: int, most: int) -> dict[int, np.ndarray]:
-        """The latest earlier rounds that newer releases have given an outcome, with those."""
+        """The outcomes known at a round, of the latest `most` earlier rounds that have any."""
         view = self.on(rounds[position].as_of)
         releases = np.searchsorted(self.signal.versions, [each.as_of for each in rounds], "right")
         found: dict[int, np.ndarray] = {}
@@ -52,10 +52,10 @@ class Target:
         return dict(reversed(found.items()))
 
     def last_fit(self, as_of: np.datetime64, every: int) -> np.datetime64:
-        """The date of the fit that a round uses: that of the first release in its stretch.
+        """The date of the fit that a round uses: the first release in its block of `every` periods.
 
-        Stretches of `every` periods follow the calendar, and not the first round of a run, so that
-        a weekly job agrees with a replay. A young series starts one whenever its length doubles.
+        Blocks follow the calendar, and not the first round of a run, so that a weekly job agrees
+        with a replay. A short series starts a new block whenever its length doubles.
         """
         frequency = self.signal.frequency
         start = self.on(as_of).oldest

@@ -69,7 +69,7 @@ def _stale(
 
 
 def _overdue(signal: Signal, today: pd.Timestamp, max_age_days: float | None) -> bool:
-    """Past the configured age or, without one, more than a period later than is usual."""
+    """Whether the data is older than `max_age_days` or, without that, over a period late."""
     end = _newest(signal).max()
     if pd.isna(end):
         return False

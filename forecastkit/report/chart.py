@@ -17,7 +17,7 @@ MID_BLUE = "#93bdd6"
 PALE_BLUE = "#d9e9f2"
 AMBER = "#d08a2e"
 SERIES = (BLUE, AMBER, "#4f9a7d", "#b5554a", "#8571b0", MID_BLUE, "#d9c27a", GREY)
-"""For things that are only different. Neighbours differ in lightness too."""
+"""Colours for unordered categories. Neighbours differ in lightness as well as in hue."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Gallery:
 
 @dataclass(frozen=True)
 class Table:
-    """Figures that are already text. The first cell of a row names it."""
+    """A table whose cells are already formatted as text. The first cell of a row names it."""
 
     title: str
     caption: str

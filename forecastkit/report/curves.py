@@ -35,7 +35,7 @@ _SHADE = "#f6ecd9"
 
 
 def galleries(now: Situation) -> list[Gallery]:
-    """The whole, and under it the places of most concern."""
+    """A chart of the whole area, and under it the places of most concern."""
     worst = [each for each in now.by_concern.index if each != now.whole][:_MOST_PLACES]
     curves = {series: _curve(now, series) for series in (now.whole, *worst)}
     rows = pd.concat(curves.values())

@@ -126,7 +126,7 @@ def forecast_table(forecasts: Forecasts, signal: Signal, flagged: Sequence[str] 
 
 
 def _listed_times(times: pd.Series, reference: np.datetime64, most: int) -> pd.Series:
-    """Of too many periods, forecasts come before nowcasts, and are spread from first to last."""
+    """At most `most` periods. Forecasts are preferred to nowcasts, and are evenly spaced."""
     ahead = times[times >= reference]
     if len(ahead) <= most:
         return times.tail(most)
@@ -210,7 +210,7 @@ def _charts(
     flagged: Collection[str] | None,
     settled: pd.DataFrame | None = None,
 ) -> list[Chart]:
-    """Only the charts that notices can point at, those with `flagged`, get an anchor."""
+    """One chart per location. They get anchors for notices to link to, unless `flagged` is None."""
     history = _history(signal, locations, fan)
     charts = []
     for name in locations:
@@ -269,7 +269,7 @@ def _draw(data: pd.DataFrame, fan: pd.DataFrame, other: pd.DataFrame, axes: "Axe
 
 
 def _draw_nowcast(data: pd.DataFrame, fan: pd.DataFrame, axes: "Axes") -> None:
-    """It leads from the data to the fan, which would else seem to start in mid-air."""
+    """Draws the nowcast, which joins the data to the start of the fan."""
     rows, colour = data.dropna(subset="median"), _NOWCAST_KEY.colour
     if rows.empty:
         return

@@ -19,7 +19,7 @@ def forecast(
     details: Mapping[str, pd.DataFrame],
     known: Archive,
 ) -> Iterator[Gallery]:
-    """The newest round's fans, and what the model leaned on."""
+    """The newest round's fan charts, and the weights of the model's views or sources."""
     if len(details.get("outlook", ())):
         yield outlook.fans_gallery(forecasts.model_id, details["outlook"], known, {})
     else:

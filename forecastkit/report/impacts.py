@@ -1,4 +1,4 @@
-"""What moved a forecast: between two rounds, and along a nowcast's path."""
+"""Charts of why a forecast changed: between two rounds, and over a series of nowcasts."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial

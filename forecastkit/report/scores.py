@@ -40,8 +40,8 @@ _PART_KEYS = ("Forecast too low", "Width of the forecast", "Forecast too high")
 
 
 def leaderboard_gallery(board: Leaderboard, baseline: str | None) -> Gallery:
-    """Relative skill, since mean scores are not comparable between models that forecast
-    different rounds. Each bar is divided as that model's WIS is."""
+    """Bars of relative skill, each split into the parts of that model's WIS. Mean scores are not
+    shown, since they are not comparable between models that forecast different rounds."""
     loss = main_loss(board.cards)
     table = board.scores([f"relative_{loss}", loss, *PARTS]).dropna(subset=loss)
     table["skill"] = table[f"relative_{loss}"].replace(np.inf, np.nan)

@@ -71,8 +71,8 @@ class Situation:
         )
 
     def next_week(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Of the newest round's rows, those of the first period to end about a week on, or else
-        of the last. A period that the data has reached is no longer a question."""
+        """The rows of the first period that ends about a week after the round, or else of the last
+        period. Periods that already have data are left out."""
         rows = rows[rows["time"] > self.signal.changes["time"].max()]
         if self.forecasts is not None and len(rows):
             later = rows.loc[rows["time"] >= self.forecasts.rounds[-1] + _AHEAD, "time"]
@@ -91,8 +91,11 @@ class Situation:
 
     @cached_property
     def by_concern(self) -> pd.DataFrame:
-        """The places that are growing or likely to pass the threshold, and first those that are
-        both. Then come the trend, and the rate or else the level. Those with no case are last."""
+        """The places in order of concern.
+
+        First come those that are both growing and likely to pass the threshold, then those that are
+        either. Ties go by trend, and then by rate or level. Places with no cases are last.
+        """
         rows = self.table.reindex(self.places)
         passing = (rows["chance"] >= 0.5) & bool(self.question and "above" in self.question.text)
         order = rows[["rate", "level"]].assign(

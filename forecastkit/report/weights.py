@@ -1,4 +1,4 @@
-"""What a model leaned on: the weights of its views or sources, round by round."""
+"""Charts of the weights that a model gave its views or sources, round by round."""
 
 from functools import partial
 from typing import TYPE_CHECKING

@@ -21,7 +21,7 @@ _DASH = "\N{EN DASH}"
 _LONGEST_NAME, _MOST_NAMED = 48, 3
 _AGES = re.compile(r"\d\d? ?(\+|(-|to) ?\d{1,3})( years)?")
 _SLOWEST = 120
-"""The days beyond which a doubling time says less than "a few percent a week" does."""
+"""A doubling time of more days than this is not mentioned."""
 
 
 def day(when: When) -> str:
@@ -30,7 +30,7 @@ def day(when: When) -> str:
 
 
 def percent(chance: float) -> str:
-    """Nothing is certain."""
+    """A probability as a percentage, which is never shown as 0% or 100%."""
     return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
 
 
@@ -39,7 +39,7 @@ def noun(now: Situation) -> str:
 
 
 def kind(now: Situation) -> str:
-    """What a row of the table is."""
+    """The word for a row of the table: "place" or "group"."""
     by_age = 2 * sum(bool(_AGES.fullmatch(each)) for each in now.places) > len(now.places)
     return "group" if by_age or len(now.signal.keys) > 1 else "place"
 
@@ -177,7 +177,7 @@ def record(now: Situation, card: Scorecard | None) -> str:
 
 
 def _repeats(signal: Signal, tasks: pd.DataFrame) -> pd.DataFrame:
-    """By (task, age): the last few values as each round saw them, of daily data for its weekday."""
+    """The last few values as each round saw them, by (task, age). If daily, of the same weekday."""
     frequency, cycle = signal.frequency, 7 if signal.frequency.unit == "day" else 1
     dates = tasks["reference_date"].to_numpy()[:, None]
     ends = frequency.index(tasks["target_end_date"])[:, None]

@@ -14,27 +14,28 @@ from forecastkit.revisions import robust
 _HALF_LIVES = (1.0, 2.0, 5.0)
 """In cycles. Short ones follow a drifting delay, and long ones average out noise."""
 _POOLINGS = ((1e-4, 1), (0.1, 20), (1.0, 20))
-"""The weight of a release on another weekday, and the cases that the long-run average is worth."""
+"""Pairs of the weight of releases on other weekdays, and the long-run mean's weight in cases."""
 _CHOOSINESS = 20
-"""The weight of a half-life and pooling falls with up to this power of its past error."""
+"""Each half-life and pooling is weighted by its past error to a power of at most minus this."""
 _JUDGING_MEMORY, _OWN_MEMORY = 6.0, 3.0
 _PLENTY = 200
 """The count from which a release's ratio varies more with the reporting than by chance."""
 _NEARBY_CYCLES = 3
 _HABIT_DOUBT, _WEEKDAY_DOUBT = 10, 50
-"""The cases that it takes for a location's own habit, and its own weekdays, to get half weight."""
+"""The number of cases at which a location's own delay, and weekday pattern, get 50% weight."""
 
 
 def in_cycles(rounds: np.ndarray, cycle: int) -> np.ndarray:
-    """A number of rounds in the unit of the half-lives, which is never under three releases."""
+    """Converts rounds to cycles, the unit of the half-lives. A cycle is at least three rounds."""
     return rounds / max(cycle, 3)
 
 
 class Completeness:
-    """From values `before` and `after` a step, by (location, release, age), times their weights.
+    """Estimates the reported fraction from weighted values `before` and `after` one cycle.
 
-    Those have no entry for the newest release, whose step is still to come. `unit` is one case at
-    each location, and `counts` says whether it is a whole one.
+    Both are by (location, release, age), and lack the newest release, whose next cycle is still to
+    come. `unit` is the size of one case at each location, and `counts` says whether values are
+    whole numbers.
     """
 
     def __init__(
@@ -54,7 +55,7 @@ class Completeness:
         """The same by (location, release, age)."""
 
     def _weights(self, half_life: float, other_days: float) -> np.ndarray:
-        """By (release, earlier release), of the steps that had been completed by then."""
+        """The weights by (release, earlier release) of the steps that were complete by then."""
         fading = 0.5 ** (in_cycles(self._apart.clip(0), self._cycle) / half_life)
         return (self._apart >= self._cycle) * np.where(self._alike, 1, other_days) * fading
 
@@ -85,7 +86,7 @@ class Completeness:
         return (fits * mix[:, None]).sum(axis=0) / mix.sum(axis=0)
 
     def _usualness(self, ratios: np.ndarray, says: np.ndarray) -> np.ndarray:
-        """From 0 to 1. It is low for a holiday or a backlog, which is unlike the weeks around."""
+        """A weight from 0 to 1, which is low for an unusual release such as a holiday's."""
         near = self._alike[:-1] & (np.abs(self._apart[:-1]) <= _NEARBY_CYCLES * self._cycle)
         weights = near * (says.T[:, None] + 1e-12)  # (age, release, release)
         usual = robust.quantiles(np.broadcast_to(ratios.T[:, None], weights.shape), weights, [0.5])
@@ -94,7 +95,7 @@ class Completeness:
         return np.minimum(limit / misses, 1) ** 2
 
     def _habits(self, excess: np.ndarray, room: np.ndarray, unit: np.ndarray) -> np.ndarray:
-        """How much sooner than all together each location reports, on roughly a logit scale."""
+        """How much sooner each location reports than the pooled mean, on roughly a logit scale."""
         habits = np.zeros(())
         for other_days, doubt in (1, _HABIT_DOUBT * unit), (0, _WEEKDAY_DOUBT * unit):
             weights = self._weights(_OWN_MEMORY, other_days)
@@ -109,5 +110,5 @@ class Completeness:
 
 
 def _room(ratios: np.ndarray) -> np.ndarray:
-    """How far a ratio moves for a unit of habit. It moves little near 0 and near 1."""
+    """How far a ratio moves per unit of `_habits`. It moves little near 0 and near 1."""
     return ratios * (np.abs(1 - ratios) + 0.01)

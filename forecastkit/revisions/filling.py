@@ -1,10 +1,10 @@
-"""Counts that fill in as reports arrive.
+"""The nowcast of counts that grow as late reports arrive.
 
-What is still to come is the unreported share of a count's expected size. As in a Poisson-gamma
-model, that size is a compromise between the reports so far and the periods before, so a count of
-which little or nothing is in yet is not multiplied up from its noise.
+What is still to come is the unreported fraction of a count's expected size. As in a Poisson-gamma
+model, that size is a compromise between the reports so far and the periods before. So a count that
+is barely reported is not estimated by scaling up its noise.
 
-Every earlier release is nowcast from the releases before it, so the spread rests on real errors.
+Every earlier release is nowcast from the releases before it, so the spread comes from real errors.
 """
 
 from itertools import product
@@ -20,18 +20,18 @@ _CYCLES, _FEWEST_RELEASES, _FEWEST_CYCLES, _MOST_CELLS = 16, 52, 6, 5_000_000
 _EARLIER_CYCLES = 3
 """A period is expected to resemble the same weekday of this many weeks before."""
 _GROWTH_DOUBT = 50
-"""The cases that it takes for a location's own growth to count as much as that of all."""
+"""The number of cases at which a location's own growth has the same weight as the pooled growth."""
 _PRIOR_CASES, _MOST_OWN = (0.01, 3, 10, 30, 100), (1.0, 0.8, 0.6, 0.4)
-"""How many reports the periods before are worth, and the most weight that reports can get."""
+"""The grid that is searched: the prior's weight in cases, and the most weight for the reports."""
 _REBASED = 0.15
-"""A change of this share in values that had all but settled is a rebasing, and no late report."""
+"""A change of this fraction in nearly settled values counts as a rebasing, not as late reports."""
 _SPREAD_MEMORY = 4
 _DELAY_NOISE = 0.15
-"""How much the share still to come varies, beside the chance in a count."""
+"""The coefficient of variation of what is still to come, beyond Poisson noise."""
 
 
 class Filling(Triangle):
-    """Estimates from a row for every recent round, whether or not it had a release.
+    """A triangle with a row for every recent round, whether or not it had a release.
 
     Its ages start at period `newest`, which may be later than the last one with a report.
     """
@@ -100,7 +100,7 @@ class Filling(Triangle):
         return same_base & np.isfinite(self._seen[:, rows, ages])
 
     def _count_rebasings(self) -> np.ndarray:
-        """By (location, release), how many there have been so far."""
+        """The number of rebasings so far, by (location, release)."""
         width = max(self._cycle, 3)
         before, after = self._seen[:, :-1, -width - 1 : -1], self._seen[:, 1:, -width:]
         moved, size = np.abs(np.nansum(after - before, axis=-1)), np.nansum(np.abs(before), axis=-1)
@@ -123,7 +123,7 @@ class Filling(Triangle):
         return np.fmax(before, 0) * weights, np.fmax(after, 0) * weights
 
     def _estimate_the_youngest(self) -> None:
-        """Replaces their centres, oldest first, since each period's prior rests on those before."""
+        """Estimates the newest periods, oldest first, since each one's prior uses those before."""
         recent = max(self._cycle, 2)
         usual = np.stack([self._usual(age) for age in range(self._young + recent)], axis=-1)
         priors = np.empty((*usual.shape[:2], self._young))
@@ -156,7 +156,7 @@ class Filling(Triangle):
     def _blend(
         self, priors: np.ndarray, cases: float, most: float, ages: slice, rows: slice = slice(None)
     ) -> np.ndarray:
-        """What is in, plus the unreported share of the size that reports and prior suggest."""
+        """The reports so far, plus the unreported fraction of the count's estimated size."""
         seen, share, prior = (each[rows, :, ages] for each in (self._seen, self._shares, priors))
         reported, worth = np.nan_to_num(seen), cases * self._floor[rows]
         # After weeks of no cases, one early report does not stand for many.

@@ -1,4 +1,4 @@
-"""What a period may have been when its release did not happen."""
+"""Estimates for periods whose release was skipped."""
 
 import numpy as np
 
@@ -11,10 +11,10 @@ _HISTORY = 104
 
 
 def across_gaps(signal: Signal, centres: Panel, gaps: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Quantiles by (gap, level): the last settled value, spread by the changes over as long a time.
+    """Quantiles by (gap, level): the last settled value, plus past changes over the same distance.
 
-    `centres` are the nowcast's, and `gaps` are by (location, period) from their first period on.
-    Daily data is carried on from the same weekday, if that has a value.
+    `centres` are the nowcast's medians, and `gaps` is by (location, period) from their first period
+    on. Daily data is carried forward from the same weekday, if that has a value.
     """
     history = signal.panel().between(centres.start - _HISTORY, centres.start + gaps.shape[1])
     values = history.values

@@ -1,7 +1,8 @@
-"""What tells one value's revision from another's of the same age.
+"""Predictors of why one value is revised more than another of the same age.
 
-A value that is low beside the period before, or beside a side signal, is more often incomplete.
-One robust regression an age, pooled over locations, learns how much from the earlier releases.
+A value that is low compared with the period before, or with a side signal, is more often
+incomplete. For each age, a robust regression on earlier releases, pooled over locations, estimates
+by how much.
 """
 
 from collections.abc import Sequence
@@ -17,17 +18,18 @@ from forecastkit.revisions.vintages import Scale, known_on
 _AGES = 3
 _USUAL_GAP_PERIODS = 4
 _JUDGED_AFTER = 6
-"""Releases until a case is judged. Judged by the latest, all would take a rebasing for an error."""
+"""A value's error is measured this many releases later. Measured against the latest release, every
+value would count a rebasing as an error."""
 _MEMORY = 20
 _RIDGE = 5.0
-"""Cases of no effect that are added for each indicator, so that many cannot fit noise."""
+"""The ridge penalty for each indicator, as a number of observations that show no effect."""
 _LEAST_VARIATION = 0.01
-"""An indicator that has hardly varied has shown nothing."""
+"""A floor on the penalty, so that an indicator that has hardly varied gets no weight."""
 _REWEIGHTINGS = 4
 
 
 def informing(signal: Signal, side: Sequence[Signal]) -> list[Signal]:
-    """The side signals that can be set beside this one."""
+    """The side signals that have this signal's frequency and share a location with it."""
     return [
         each
         for each in side
@@ -38,7 +40,7 @@ def informing(signal: Signal, side: Sequence[Signal]) -> list[Signal]:
 
 
 class Indicators:
-    """Each is by (location, release, age), and holds only what that release's round knew."""
+    """The indicators by (location, release, age), each from only what that release knew."""
 
     def __init__(self, triangle: Triangle, side: Sequence[Signal]) -> None:
         self._triangle, self._side = triangle, informing(triangle.signal, side)
@@ -63,7 +65,7 @@ class Indicators:
         return triangle.revised(triangle.centres, moves)
 
     def surprises(self) -> np.ndarray:
-        """How far each value's change stands from all locations', where the mean is 1."""
+        """How far each value's change is from the pooled change, scaled to a mean of 1."""
         known, changes = np.isfinite(self._changes), np.nan_to_num(self._changes)
         if len(changes) > 2:
             shares = self._triangle.shares(self._triangle.centres, known)
@@ -76,9 +78,9 @@ class Indicators:
     def _all(self) -> np.ndarray:
         """By (location, release, age, indicator)."""
         ages = self._ages
-        # Beyond a factor of e, a gap says no more.
+        # Gaps are capped at a factor of e.
         found = [np.clip(each, -1, 1) for each in (self._changes, *map(self._gap, self._side))]
-        if self._triangle.scale.additive:  # No constant step undoes a release of half the value.
+        if self._triangle.scale.additive:  # A signed value may be revised in proportion.
             found.append(self._levels)
         return np.stack([each[..., :ages] for each in found], axis=-1)
 

@@ -1,8 +1,8 @@
-"""The revision to expect at each age: a robust chain ladder.
+"""The revision to expect at each age, by a robust chain ladder.
 
-A value's expected revision is the typical step that values of its age took at the next release,
-plus the expected revision at the age they had then. Going release by release, and not straight to
-the latest value, means that a one-off rebasing of all history counts once and is outvoted.
+A value's expected revision is the typical change that values of its age had at the next release,
+plus the expected revision at the age they had then. Because this goes release by release, and not
+straight to the latest value, a one-off rebasing of all history is a single outlier.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from forecastkit.revisions.vintages import known_on
 
 _RELEASES = 52
 _OWN_MEMORY = 10
-"""The half-life, in releases, of a location's own habit."""
+"""The half-life, in releases, of the weights in a location's own mean revision."""
 OWN_DOUBT = 2.0
 """The number of releases at which a location's own pattern counts as much as the pooled one."""
 _REGULAR, _FEWEST_REGULAR = 3.0, 3
@@ -47,7 +47,7 @@ class Ladder(Triangle):
         return self.size(centres) ** _NOISE_POWER
 
     def evidence(self) -> np.ndarray:
-        # The latest cases have had little time to go wrong.
+        # The latest releases have had little time to be revised.
         since = np.arange(len(self.rounds) - 1, 0, -1)
         return (self.recency(_SPREAD_MEMORY) * (1 - 0.5**since))[:, None]
 
@@ -70,7 +70,7 @@ class Ladder(Triangle):
         return known_on(self.signal, dates, periods), ages
 
     def _typical(self, revisions: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """The pooled revision of late, plus as much of each location's habit as it has shown."""
+        """The recent pooled revision, plus each location's departure from it, shrunk."""
         known = np.isfinite(revisions)
         revisions, shares = np.where(known, revisions, 0.0), self.shares(values, known)
         quick, slow = self.recency(QUICK_MEMORY), self.recency(_OWN_MEMORY)
@@ -79,18 +79,18 @@ class Ladder(Triangle):
         usually = robust.clipped_mean(revisions.ravel(), (shares * slow).ravel())
         own = robust.clipped_mean(revisions, known * slow)
         cautious = lately + trust(known * slow) * (own - usually)
-        # Caution is for noise. A habit that never varies is taken at its word.
+        # Shrinkage guards against noise, so a revision that never varies is not shrunk.
         return cautious + _regularity(revisions, known * slow, own) * (own - cautious)
 
 
 def trust(weights: np.ndarray) -> np.ndarray:
-    """How far a location's own record counts against all locations', from 0 to 1."""
+    """The weight of a location's own record against the pooled one, from 0 to 1."""
     evidence = weights.sum(axis=-1)
     return evidence / (evidence + OWN_DOUBT)
 
 
 def _regularity(revisions: np.ndarray, weights: np.ndarray, habits: np.ndarray) -> np.ndarray:
-    """From 0 to 1, how far each location's habit stands out of the scatter about it."""
+    """How far each location's mean revision stands out from its scatter, from 0 to 1."""
     counts = (weights > 0).sum(axis=1)
     scatter = robust.winsorised_mean(np.abs(revisions - habits[:, None]), weights)
     scatter = np.maximum(scatter, robust.mean(scatter, counts))  # One may be steady by luck.

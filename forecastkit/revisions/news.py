@@ -1,7 +1,7 @@
-"""Whether revisions are news or noise: the regressions of Mankiw and Shapiro.
+"""Tests whether revisions are news or noise, by the regressions of Mankiw and Shapiro.
 
-News cannot be told from the first release. Noise is an error in it, and has nothing to do with
-the final value.
+Revisions are news if the first release does not predict them. They are noise if they are errors in
+the first release, unrelated to the final value.
 """
 
 import numpy as np
@@ -39,13 +39,13 @@ def news_or_noise(sequences: Sequences) -> pd.DataFrame:
 
 
 def _within(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Less each location's mean, so that sizes of places do not pass for a slope."""
+    """Subtracts each location's mean, so that differences in size do not look like a slope."""
     return values - pd.Series(values).groupby(places).transform("mean").to_numpy()
 
 
 def _slope(x: np.ndarray, y: np.ndarray, periods: np.ndarray) -> tuple[float, float]:
-    """Least squares through the origin. Revisions come in runs and hit many places at once, so the
-    error is Newey and West's, on each period's total."""
+    """The least squares slope through the origin, and its p-value. Revisions come in runs and
+    affect many places at once, so the standard error is Newey-West, clustered by period."""
     spread, count = (x * x).sum(), len(np.unique(periods))
     if not spread:
         return np.nan, np.nan

@@ -1,4 +1,4 @@
-"""What the newest values will settle at, as quantiles or as joint scenarios.
+"""Estimates what the newest values will settle at, as quantiles or as joint scenarios.
 
 Counts that fill in by a schedule are completed from the share that is usually in by then. Other
 signals are moved by a robust chain ladder. Either way, indicators tell values of one age apart, and
@@ -24,7 +24,7 @@ from forecastkit.revisions.triangle import Triangle
 from forecastkit.revisions.vintages import Scale
 
 _LATE_IF_CYCLIC, _LATE = 0.05, 0.55
-"""The share that has to come late for daily or hourly data, and for other counts, to be filling."""
+"""`Filling` needs this fraction to come late: in daily or hourly data, and in other counts."""
 _FEWEST_ROUNDS = 8
 
 
@@ -72,7 +72,7 @@ def scenarios(
 
 
 def shares(signal: Signal) -> np.ndarray:
-    """How much of each value is usually in by now, by (location, period) as in its `Nowcast`."""
+    """The fraction of each value that is usually reported by now, by (location, period)."""
     fit = _fit(signal, None, ())
     later = signal.span[1] - 1 - fit.periods[0]
     return np.pad(fit.shares[:, ::-1], [(0, 0), (0, later)])

@@ -9,7 +9,7 @@ from forecastkit.revisions.sequences import Sequences
 from forecastkit.revisions.warping import warped_distances
 
 _LONGEST = 16
-"""In lags, but for daily data, whose late reports take several times as many."""
+"""The most lags that are compared, except in daily data, where late reports take more."""
 _OVER = 0.05
 _SAMPLE = 2_000
 _ITERATIONS = 15
@@ -46,7 +46,7 @@ def patterns(sequences: Sequences, count: int, seed: int) -> pd.DataFrame:
 
 
 def _over_by(values: np.ndarray, finals: np.ndarray) -> float:
-    """The lag from which little is left of the largest error against the final values."""
+    """The lag from which the error against the final values stays under 5% of its largest."""
     errors = np.abs(values - finals).sum(axis=0)
     last = np.flatnonzero(errors > _OVER * errors.max())[-1]
     return last + 1 if last + 1 < len(errors) else np.nan
@@ -80,7 +80,7 @@ def _distances(centres: np.ndarray, shapes: np.ndarray) -> np.ndarray:
 
 
 def _name(centre: np.ndarray) -> str:
-    """In the words of the paper's appendix C.2."""
+    """Names a pattern's shape (Back2Future, appendix C.2)."""
     net = centre[-1] - centre[0]
     if abs(net) < np.ptp(centre) / 2:
         return "spike" if centre.mean() > (centre[0] + centre[-1]) / 2 else "dip"

@@ -1,4 +1,4 @@
-"""Weighted averages that one wild revision cannot move. All work along the last axis."""
+"""Weighted statistics that resist outliers or gaps. All work along the last axis."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ def quantiles(values: np.ndarray, weights: np.ndarray, levels: ArrayLike) -> np.
 
 
 def mean(values: np.ndarray, weights: np.ndarray, doubt: float = 0.0) -> np.ndarray:
-    """The mean, as if a further weight of `doubt` stood at zero. With no weight at all, zero."""
+    """The weighted mean, shrunk towards 0 by a further weight of `doubt`. With no weight, 0."""
     return (values * weights).sum(axis=-1) / np.maximum(weights.sum(axis=-1) + doubt, 1e-300)
 
 
@@ -28,20 +28,20 @@ def known_mean(values: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
 
 
 def winsorised_mean(values: np.ndarray, weights: np.ndarray, doubt: float = 0.0) -> np.ndarray:
-    """The mean, with the outer tenth on each side pulled in."""
+    """The weighted mean of the values, clipped at their 10th and 90th percentiles."""
     bounds = quantiles(values, weights, [0.1, 0.9])
     return mean(np.clip(values, bounds[..., :1], bounds[..., 1:]), weights, doubt)
 
 
 def clipped_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The mean within four median deviations of the median: zero where most values are."""
+    """The weighted mean of the values, clipped at four median deviations from their median."""
     median = quantiles(values, weights, [0.5])
     reach = 4 * quantiles(np.abs(values - median), weights, [0.5])
     return mean(np.clip(values, median - reach, median + reach), weights)
 
 
 def smooth_quantiles(values: np.ndarray, weights: np.ndarray, levels: ArrayLike) -> np.ndarray:
-    """Quantiles of one list of values that pass evenly from each value to the next."""
+    """Weighted quantiles of a flat array, interpolated linearly between its values."""
     order = np.argsort(values)
     order = order[weights[order] > 0]
     if not len(order):

@@ -25,12 +25,12 @@ class Schedule:
 
     @cached_property
     def rounds(self) -> np.ndarray:
-        """The rounds that saw something new, in order."""
+        """The rounds that had a release, in order."""
         return release_rounds(self.signal)
 
     @cached_property
     def live(self) -> np.ndarray:
-        """The rounds from the last before any revision. Earlier ones may be loaded history."""
+        """The rounds from just before the first revision on. Earlier ones may be loaded history."""
         rounds, _, _, later = self._increments
         first = np.searchsorted(self.rounds, rounds[later].min(initial=self.rounds[-1]))
         return self.rounds[max(first - 1, 0) :]
@@ -48,14 +48,14 @@ class Schedule:
 
     @cached_property
     def settles(self) -> int | None:
-        """How many rounds after its own a period counts as settled, if that has been laid down."""
+        """How many rounds after its own a period counts as settled, if the user has set that."""
         return settling_delay(self.signal, self.settled_after)
 
     @cached_property
     def midway(self) -> bool:
-        """Whether a round usually has more reports to come at the point where the newest is.
+        """Whether the newest release is partway through its round, with more usually to come.
 
-        A growth rate's estimates do not fill in, so one is as good as another.
+        This is false for a signed signal, such as a growth rate, whose estimates do not fill in.
         """
         rounds = self.live[-_RECENT_CYCLES:-1]
         if self.signal.signed or not len(rounds):
@@ -120,7 +120,7 @@ class Schedule:
         return frequency.round_after(changes["version"]), periods, sizes, later
 
     def _usual_shares(self, groups: np.ndarray, count: int) -> np.ndarray:
-        """The share of a cycle's reports that is in each group or a higher one: the median."""
+        """The median fraction of a cycle's reports that falls in each group or a higher one."""
         rounds, _, sizes, _ = self._increments
         cycles = (self.rounds[-1] - rounds) // self.cycle
         recent = (cycles < _RECENT_CYCLES) & (rounds > self.live[0])

@@ -1,4 +1,4 @@
-"""Backfill sequences, and how far and for how long they are off (Back2Future, definitions 1-3)."""
+"""Backfill sequences, with their errors and settling times (Back2Future, definitions 1-3)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,7 +26,7 @@ class Sequences:
 
     @classmethod
     def of(cls, signal: Signal, epsilon: float) -> "Sequences":
-        """Every sequence but those whose value now stands withdrawn."""
+        """All of a signal's sequences, except those whose value has been withdrawn."""
         changes, frequency = signal.changes, signal.frequency
         values, versions = changes["value"].to_numpy(), changes["version"].to_numpy()
         places, times = changes["location"].cat.codes.to_numpy(), seconds(changes["time"])
@@ -89,5 +89,5 @@ class Sequences:
 
 
 def backfill_error(values: np.ndarray, finals: np.ndarray) -> np.ndarray:
-    """BErr (definition 2). It is undefined where the final value is 0."""
+    """The error relative to the final value, or NaN if that is 0 (Back2Future's BErr, def. 2)."""
     return np.abs(values - finals) / np.where(finals == 0, np.nan, np.abs(finals))

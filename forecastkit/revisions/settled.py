@@ -16,13 +16,14 @@ from forecastkit.revisions.vintages import is_revised
 SCENARIOS = 6
 _DRAWS_A_SCENARIO = 40
 _INCOMPLETE, _SUSPECT = 0.02, 0.003
-"""The change that the nowcast must expect, and the late share that makes it worth running."""
+"""A signal is incomplete if the nowcast expects a change of the first fraction. The nowcast is run
+only if at least the second fraction usually comes late."""
 _INCOMPLETE_SIGNALS: WeakKeyDictionary[Signal, bool] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
 class Settled:
-    """What a signal will turn out to have been. Without `nowcast`, it is taken as released.
+    """A signal's expected settled values. If `nowcast` is false, they are the released ones.
 
     A release that did not happen is nowcast where the reporting schedule allows. Otherwise it is
     missing, and the panels end with the last period that has a value.
@@ -103,7 +104,7 @@ def nowcasted(signal: Signal, side: tuple[Signal, ...] = ()) -> Signal:
 
 
 def incomplete(signal: Signal) -> bool:
-    """Whether the record says that the newest values are still filling in, or are placeholders.
+    """Whether past releases show that the newest values are still filling in, or are placeholders.
 
     An estimate that may be revised either way, as a growth rate is, is not incomplete.
     """
@@ -115,7 +116,7 @@ def incomplete(signal: Signal) -> bool:
 def _is_filling(signal: Signal) -> bool:
     if skips(signal).notes:
         return True
-    if signal.frequency.days > 7 and not signal.whole:  # A new base is no late report.
+    if signal.frequency.days > 7 and not signal.whole:  # A rebasing is not a late report.
         return False
     schedule = Schedule(skips(signal).reported)
     if not is_revised(signal) or abs(schedule.late_share) < _SUSPECT:

@@ -20,9 +20,9 @@ _PLENTY = 30
 _FILLED = 0.1
 """A zero has been filled in once the value reaches this share of the level before it."""
 _RECORD = 110
-"""The periods that show what becomes of a series' zeros."""
+"""How many recent periods are used to learn whether a series' zeros get filled in."""
 _LONGEST, _LONGEST_IF_UNREVISED = 12, 2
-"""A run of more zeros than this is taken as published: the series has stopped."""
+"""A longer run of zeros is taken as real: the series has stopped."""
 
 
 @dataclass(frozen=True, eq=False)

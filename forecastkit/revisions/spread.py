@@ -1,4 +1,4 @@
-"""How far earlier values ended from their centres: one by one, and together."""
+"""The nowcast's uncertainty, from its errors on earlier releases, singly and jointly."""
 
 import numpy as np
 
@@ -7,16 +7,16 @@ from forecastkit.revisions.ladder import OWN_DOUBT, trust
 from forecastkit.revisions.triangle import Triangle
 
 _SURPRISE, _MOST_SURPRISE = 0.5, 5.0
-"""How much wider the spread is for each unit of surprise, and up to how many."""
+"""How much wider the spread is for each unit of surprise, and the cap on the surprise."""
 _OPTIMISM = 1.5
-"""The centres were fitted to these errors, so n releases are too narrow by 1 + this / n."""
+"""Errors in sample are too small, so the spread from n releases is widened by 1 + this / n."""
 _FREEDOM, _FREEDOM_A_RELEASE = 3.0, 0.3
 _LOADING_DOUBT = 20.0
 """The number of releases at which a location's own correlation counts as much as the pooled."""
 
 
 class Spread:
-    """Past errors, each over the width that its location, size and surprise would suggest."""
+    """Past errors, each standardised by the width expected from its location, size and surprise."""
 
     def __init__(self, triangle: Triangle, centres: np.ndarray, surprises: np.ndarray) -> None:
         noise = triangle.noise(centres) * (1 + _SURPRISE * np.minimum(surprises, _MOST_SURPRISE))
@@ -30,7 +30,7 @@ class Spread:
         sizes = np.clip(sizes, bounds[..., :1], bounds[..., 1:]) * weights
         total = sizes.sum(axis=-1, keepdims=True) + OWN_DOUBT * pooled[:, None, None]
         count = weights.sum(axis=-1, keepdims=True) + OWN_DOUBT
-        # Each error is measured by a width that it had no part in, as the next one will be.
+        # Each error is standardised by a leave-one-out width, as a future error will be.
         widths = (total - sizes) / (count - weights)
         self._errors = errors / np.where(widths > 1e-12 * total, widths, 1.0)
         self._releases = evidence.sum(axis=1).clip(1)
@@ -76,9 +76,9 @@ class Spread:
 
 
 def _heavier_tails(levels: np.ndarray, releases: np.ndarray) -> np.ndarray:
-    """Student's quantiles over the normal's beyond the quartiles, by (age, level).
+    """The ratio of Student's to normal quantiles beyond the quartiles, by (age, level).
 
-    A release's errors go together, so a few releases have not shown their worst, however many
+    Errors within a release are correlated, so a few releases understate the tails, however many
     locations they hold.
     """
     from scipy.special import ndtri, stdtrit

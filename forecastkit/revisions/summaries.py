@@ -11,7 +11,7 @@ from forecastkit.revisions.sequences import Sequences, backfill_error
 from forecastkit.revisions.vintages import Scale
 
 _UNUSUAL = 5
-"""A revision is unusual at this many times the size that nine in ten revisions stay under."""
+"""A revision is unusual if it is this many times the 90th percentile of revisions."""
 
 
 def overall(sequences: Sequences, by: Sequence[str] = ()) -> pd.DataFrame:
@@ -91,7 +91,8 @@ def task_gaps(tasks: pd.DataFrame) -> pd.DataFrame:
 
 
 def _errors(values: pd.Series, finals: pd.Series, groups: list) -> pd.DataFrame:
-    """`bias` and `error` are shares of the total, so that tiny values do not rule them."""
+    """Each group's errors. `bias` and `error` are fractions of the total, so small values cannot
+    dominate them."""
     parts = pd.DataFrame(
         {
             "revised": values != finals,

@@ -9,7 +9,7 @@ from forecastkit.revisions.schedule import Schedule
 from forecastkit.revisions.vintages import Scale, by_row, known_on
 
 QUICK_MEMORY = 3
-"""The half-life, in releases, with which all locations together show a new regime."""
+"""The half-life, in releases, of pooled estimates. It is short, to follow changes in reporting."""
 _LONGEST_GAP = 12
 _LEAST_DOUBT = 0.005
 
@@ -42,14 +42,14 @@ class Triangle(ABC):
 
     @abstractmethod
     def noise(self, centres: np.ndarray) -> np.ndarray:
-        """What the error of each centre is in proportion to."""
+        """The scale to which each centre's error is proportional."""
 
     @abstractmethod
     def evidence(self) -> np.ndarray:
         """The weight of each earlier release's errors in the spread, by (release, age)."""
 
     def least_doubt(self, centres: np.ndarray) -> np.ndarray:
-        """How far the newest release's centres may be off, however regular the record has been."""
+        """The least uncertainty of the newest centres, however regular past revisions were."""
         return _LEAST_DOUBT * np.abs(centres - np.nan_to_num(self.seen[:, -1]))
 
     def reported_shares(self) -> np.ndarray:
@@ -58,7 +58,7 @@ class Triangle(ABC):
         return np.divide(seen, centres, out=np.ones_like(seen), where=(seen > 0) & (centres > 0))
 
     def first_error(self) -> float:
-        """How far the newest values have been from settled of late, as a share of their size."""
+        """The recent error of the newest values, as a fraction of their settled size."""
         if len(self.rounds) == 1:
             return 0.0
         age = int(self.periods[-1, 0]) - (self.signal.span[1] - 1)
@@ -82,12 +82,12 @@ class Triangle(ABC):
         return np.maximum(moved, np.minimum(values, 0))
 
     def size(self, values: np.ndarray) -> np.ndarray:
-        """What a revision of these values, by (location, ...), is in proportion to."""
+        """The size to which a revision of these values, by (location, ...), is proportional."""
         unit = by_row(self.scale.unit, values)
         return unit + (np.zeros_like(values) if self.scale.additive else np.maximum(values, 0))
 
     def shares(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """Each location's say in a release. Small counts say less."""
+        """Each location's weight within a release. Small counts get less."""
         shares = np.where(known, np.sqrt(self.size(values)), 0.0)
         return shares / np.maximum(shares.sum(axis=0), 1e-300)
 

@@ -19,7 +19,7 @@ def is_revised(signal: Signal) -> bool:
 
 
 def release_rounds(signal: Signal) -> np.ndarray:
-    """The numbers of the rounds that saw something new, in order."""
+    """The numbers of the rounds that had a release, in order."""
     return np.unique(signal.frequency.round_after(signal.versions))
 
 
@@ -43,7 +43,7 @@ def usual_delay(signal: Signal) -> int:
 
 
 def settling_delay(signal: Signal, settled_after: int | None) -> int | None:
-    """How many rounds after its own a period counts as settled, if that has been laid down."""
+    """How many rounds after its own a period counts as settled, if the user has set that."""
     if settled_after is None:
         return None
     if not 0 <= settled_after <= MAX_HORIZON:

@@ -1,4 +1,4 @@
-"""Forecasts beside their outcomes, and what each output type can say about them."""
+"""Forecasts with their outcomes, and the scores that each output type supports."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +11,7 @@ from forecastkit.scoring.rules import quantiles, samples
 from forecastkit.scoring.rules.quantiles import WisParts
 
 _LEAST_LOG_PROBABILITY = -10
-"""Where the FluSight challenges cut a log score, so that one miss is not infinite."""
+"""The FluSight challenges' floor on a log probability, which keeps the score of a miss finite."""
 
 
 class NotApplicableError(Exception):
@@ -24,7 +24,7 @@ def spell_levels(levels: np.ndarray | tuple[float, ...]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Cases:
-    """Point forecasts. Subclasses answer what a point cannot."""
+    """Point forecasts with their outcomes. Subclasses add the scores that need a distribution."""
 
     output_type: str
     rows: np.ndarray
@@ -138,7 +138,7 @@ class QuantileCases(Cases):
 @dataclass(frozen=True, eq=False)
 class SampleCases(Cases):
     paths: np.ndarray
-    """A number that tasks share if their samples have the same ids, and so are joint paths."""
+    """A hash of each task's sample ids. Tasks with the same hash form joint paths."""
 
     @cached_property
     def quantiles(self) -> np.ndarray:

@@ -19,8 +19,9 @@ class Bootstrap(NamedTuple):
 def relative_skill(scores: np.ndarray, baseline: int | None = None) -> np.ndarray:
     """Each model's pairwise relative skill, from scores by (task, model) with NaN for a gap.
 
-    That is the geometric mean of its ratios of summed scores to every model, itself included, on
-    the tasks that both forecast; and with a `baseline`, over that model's.
+    A model's summed score is divided by that of every model, itself included, on the tasks that
+    both forecast. Its skill is the geometric mean of those ratios, divided by the `baseline`'s if
+    there is one.
     """
     present = ~np.isnan(scores)
     sums = np.where(present, scores, 0).T @ present  # (model, against)
@@ -39,17 +40,17 @@ def relative_skill(scores: np.ndarray, baseline: int | None = None) -> np.ndarra
 
 
 def block_length(rounds: int, overlap: int) -> int:
-    """Long enough to keep together the `overlap` rounds that forecast one period."""
+    """The bootstrap's block length. It keeps together `overlap` rounds that forecast one period."""
     return max(overlap, round(rounds ** (1 / 3)))
 
 
 def block_bootstrap(
     ours: np.ndarray, theirs: np.ndarray, length: int, generator: np.random.Generator
 ) -> Bootstrap:
-    """Resamples two models' summed scores, a number a round, in circular blocks of `length`.
+    """Resamples two models' total scores per round, in circular blocks of `length`.
 
-    Each resample's log ratio is divided by its own standard error. A season has only a few
-    blocks, and plain percentiles would find a difference between one in five pairs of equals.
+    Each resample's log ratio is divided by its own standard error. A season has only a few blocks,
+    and plain percentiles would find a difference in one of five pairs of equally good models.
     """
     rounds, total = len(ours), ours.sum() + theirs.sum()
     if total == 0:

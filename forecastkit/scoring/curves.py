@@ -1,4 +1,4 @@
-"""The whole distribution that a few quantiles stand for.
+"""A whole distribution, interpolated from a few quantiles.
 
 Values are joined by straight lines on the normal scale, and the outermost lines run on as tails.
 That is exact for a normal forecast, and it keeps every given quantile. `values` is (task, level),
@@ -65,7 +65,7 @@ def score_range(
 def probability_between(
     values: np.ndarray, levels: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> np.ndarray:
-    """P(low <= Y <= high), for one range a task."""
+    """P(low <= Y <= high), with one range for each task."""
     from scipy.special import ndtr
 
     before, through = score_range(values, levels, np.stack([low, high], axis=-1))
@@ -77,7 +77,7 @@ def _with_tails(values: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.
     knots, middle = normal_scores(levels), len(levels) // 2
 
     def end(outer: int, inner: list[int], score: float) -> np.ndarray:
-        # Rounding to whole counts can flatten the last segment, so the middle has a say too.
+        # Rounding can flatten the outer segment, so use the slope from the middle if it is steeper.
         slopes = (values[:, [outer]] - values[:, inner]) / (knots[outer] - knots[inner])
         return values[:, outer] + slopes.max(axis=1) * (score - knots[outer])
 

@@ -45,7 +45,8 @@ def pit_rows(groups: Groups) -> Rows:
 
 
 def uncertainty_rows(groups: Groups) -> Rows:
-    """The mixture paper's uncertainty-conditioned error, from a model's surest fifth upwards."""
+    """The error in each fifth of a model's forecasts, from the narrowest to the widest. This is the
+    mixture paper's uncertainty-conditioned error."""
     card = groups.card
     spread = card.per_task("error by uncertainty", lambda cases: cases.spread())
     ranks = pd.Series(spread).groupby(groups.labels).rank(pct=True).to_numpy()

@@ -10,8 +10,11 @@ _FEWEST_ROUNDS = 8
 
 
 class Efficiency(NamedTuple):
-    """An error is the outcome less the forecast. `mz` is Mincer and Zarnowitz's regression of the
-    outcome on the forecast, whose intercept is 0 and slope 1 if the forecast is efficient."""
+    """Tests of bias and efficiency. An error is the outcome minus the forecast.
+
+    `mz` is Mincer and Zarnowitz's regression of the outcome on the forecast, whose intercept is 0
+    and slope 1 if the forecast is efficient.
+    """
 
     mean_error: float
     mean_error_se: float = np.nan
@@ -26,8 +29,8 @@ class Efficiency(NamedTuple):
 def efficiency(
     forecasts: np.ndarray, outcomes: np.ndarray, rounds: np.ndarray, overlap: int
 ) -> Efficiency:
-    """`rounds` numbers each task's round, and `overlap` rounds in a row err together. Too few
-    rounds leave the tests out."""
+    """Runs the tests, unless there are too few rounds. `rounds` numbers each task's round, and
+    errors may be correlated over `overlap` consecutive rounds."""
     from scipy.special import chdtrc
 
     errors = outcomes - forecasts
@@ -51,7 +54,7 @@ def efficiency(
 def regression(
     inputs: np.ndarray, outcomes: np.ndarray, rounds: np.ndarray, lags: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Least squares, with Newey and West's covariance on each round's total."""
+    """Least squares coefficients, and their Newey-West covariance clustered by round."""
     slopes, bread = np.linalg.lstsq(inputs, outcomes)[0], np.linalg.inv(inputs.T @ inputs)
     scores = inputs * (outcomes - inputs @ slopes)[:, None]
     totals = np.array([np.bincount(rounds, each) for each in scores.T])

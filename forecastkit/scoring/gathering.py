@@ -37,7 +37,7 @@ class _Arrays:
             return SampleCases(*common, self.labels[known])
         if self.output_type != "pmf":
             return QuantileCases(*common) if self.output_type == "quantile" else Cases(*common)
-        # A category that the forecast leaves out has no probability, but still stands between.
+        # A category that the forecast omits has probability 0, but keeps its place in the order.
         both = np.concatenate([self.labels, observed[rows]]).astype(int)
         dense = np.zeros((len(rows), np.ptp(both) + 1))
         np.add.at(dense.T, self.labels.astype(int) - both.min(), values.T)
@@ -79,7 +79,7 @@ def gather(
     levels: tuple[float, ...] | None,
     sample_levels: tuple[float, ...],
 ) -> Gathered:
-    """What can be scored against `sources`, at `levels` if they are given."""
+    """Collects the forecasts that can be scored against `sources`, at `levels` if given."""
     columns = forecasts.task_columns
     tasks, arrays = [forecasts.table[columns].iloc[:0]], []
     unmatched: Counter[str] = Counter()

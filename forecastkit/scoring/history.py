@@ -14,7 +14,7 @@ from forecastkit.scoring import curves
 from forecastkit.scoring.truth import Cells, first_released
 
 _ENOUGH_TASKS = 100
-"""A half-life is stretched until it spans this many tasks of a horizon."""
+"""A half-life is lengthened until it spans this many tasks of one horizon."""
 _HALF_LIVES_KEPT = 7
 
 
@@ -29,12 +29,12 @@ def quantiles_of(block: Block, levels: np.ndarray) -> np.ndarray:
 
 
 def confidence(rounds: np.ndarray | float, caution: float) -> np.ndarray | float:
-    """How far to trust so many rounds' evidence: by half at `caution`, and nearly fully soon."""
+    """The weight of evidence from some rounds: 0.5 after `caution` rounds, rising towards 1."""
     return 1 - 0.5 ** (rounds / caution) if caution else 1.0
 
 
 def evidence(rounds: np.ndarray, now: np.datetime64, half_life: float) -> float:
-    """How many `rounds` there are. One counts half for each `half_life` rounds missed since."""
+    """Counts the distinct `rounds`. Each one's count halves for every `half_life` missed since."""
     dates = np.unique(rounds)
     missed = _ages(dates, now) - np.arange(len(dates))[::-1]
     return float((0.5 ** (np.maximum(missed, 0) / half_life)).sum())
@@ -52,8 +52,8 @@ def recency(
 
 
 def _ages(rounds: np.ndarray, now: np.datetime64) -> np.ndarray:
-    """0 for the round before `now`. Age is time over the usual gap between rounds, so a break
-    between seasons ages what came before."""
+    """Each round's age in units of the usual gap between rounds, from 0 for the one before `now`. A
+    break between seasons therefore ages the rounds before it."""
     gap = np.median(np.diff(np.unique(seconds(np.append(rounds, now)))))
     return np.maximum((seconds(now) - seconds(rounds)) / gap - 1, 0)
 

@@ -55,7 +55,7 @@ class Leaderboard:
         return table.sort_values([*self.by, *ranking, "model_id"], ignore_index=True)
 
     def tabulate(self, rows: Callable[[Groups], Iterator[dict]]) -> pd.DataFrame:
-        """Stacks each model's `rows`, whose entries are constants or have a number a group."""
+        """Stacks each model's `rows`. An entry is a constant, or has a value for each group."""
         tables = []
         for model, card in enumerate(self.cards):
             groups = Groups(card, self._group[self._model == model], len(self._keys))
@@ -176,7 +176,7 @@ def _compare(scores: np.ndarray, tasks: pd.DataFrame, seed: int) -> dict[str, fl
 
 
 def _overlap(tasks: pd.DataFrame) -> int:
-    """The most rounds in a row that are made before the first one's last outcome has happened."""
+    """The most consecutive rounds that are made before the first one's last outcome occurs."""
     ends = tasks.groupby("reference_date")["target_end_date"].max()
     reach = np.searchsorted(ends.index.to_numpy(), ends.to_numpy(), side="right")
     return max(int((reach - np.arange(len(ends))).max()), 1)

@@ -1,4 +1,4 @@
-"""Every metric by name: a score for each task, and how a group of tasks sums it up."""
+"""Every metric by name: how each task is scored, and how a group's scores are summarised."""
 
 import re
 from collections import defaultdict
@@ -42,7 +42,7 @@ class Groups:
 
 
 Metric = Callable[[str, Groups], np.ndarray]
-"""Gives a number for each group. It is told its own name, for the record of what it left out."""
+"""Computes a number for each group. It is given its name, to record the tasks it leaves out."""
 
 
 def absolute_error(cases: Cases) -> np.ndarray:
@@ -50,12 +50,12 @@ def absolute_error(cases: Cases) -> np.ndarray:
 
 
 def errors(name: str, card: Scorecard) -> np.ndarray:
-    """The outcome less the forecast's mean if it has one, and else less its median."""
+    """The outcome minus the forecast's mean, or minus its median if it has no mean."""
     return card.per_task(name, lambda cases: cases.observed - cases.mean(), _MEAN_FIRST)
 
 
 def losses(name: str, card: Scorecard) -> np.ndarray:
-    """Squared error is least at the mean, so that is taken where a forecast has one."""
+    """Each task's loss. The squared error uses a forecast's mean, which is what minimises it."""
     return errors(name, card) ** 2 if name == "squared_error" else card.per_task(name, LOSSES[name])
 
 
@@ -90,7 +90,8 @@ def _share_of_outcomes(rule: Rule) -> Metric:
 
 
 def _weighted_quantile_loss(*levels: float) -> Metric:
-    """MTSNet, eq. 3.18, which is also the mixture paper's eq. 62; the mean over `levels`."""
+    """The quantile loss, averaged over `levels` and divided by the total outcome (MTSNet, eq. 3.18;
+    the mixture paper, eq. 62)."""
 
     def rule(cases: Cases) -> np.ndarray:
         values = np.stack([cases.quantile(level) for level in levels], axis=-1)
@@ -145,7 +146,7 @@ def _nll(name: str, groups: Groups) -> np.ndarray:
 
 
 def _energy(name: str, groups: Groups) -> np.ndarray:
-    """The mean over rounds. Each set of joint paths is scored once, at its first task."""
+    """The energy score, averaged over rounds. Each set of joint paths is scored once."""
     card = groups.card
     rounds = number_rows(card.tasks[["reference_date", "target"]])
     joint = defaultdict(list)

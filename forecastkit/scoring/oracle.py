@@ -18,15 +18,15 @@ class Oracle(Outcomes):
     table: pd.DataFrame
     """The task columns that tell the target's outcomes apart, and `observed`."""
     categories: Sequence[str] = ()
-    """In order, if `observed` is a position among them."""
+    """The categories in order, if `observed` holds positions among them."""
     ordered: bool = True
     concerns: Callable[[pd.Timestamp], bool] = lambda _: True
-    """Whether the outcomes are a round's. A season's peak has no date to say so."""
+    """Whether the outcomes apply to a round. A season's peak has no date that would tell."""
     signal: None = None
 
     @classmethod
     def of(cls, name: str, rows: pd.DataFrame, categories: Sequence[str], ordered: bool) -> Self:
-        """From a target's rows of oracle output, and the `categories` that the hub lists."""
+        """Builds it from a target's rows of oracle output, and the hub's `categories`."""
         kinds = rows.get("output_type", pd.Series("mean", rows.index))
         keys = rows.columns.difference(["output_type", "output_type_id", "oracle_value"]).tolist()
         if kinds.isin(NUMERIC_TYPES).any() or "output_type_id" not in rows:

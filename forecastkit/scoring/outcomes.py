@@ -33,16 +33,16 @@ class Outcomes(ABC):
         return NUMERIC_TYPES
 
     def takes(self, tasks: pd.DataFrame) -> np.ndarray:
-        """Which tasks it could ever give an outcome for."""
+        """Which tasks could ever have an outcome from this source."""
         return tasks["target_end_date"].notna().to_numpy()
 
     def positions(self, ids: Sequence[str]) -> np.ndarray:
-        """Where each category stands; NaN if it is not one."""
+        """Each category's position, or NaN for an id that is not a category."""
         return np.full(len(ids), np.nan)
 
     @abstractmethod
     def observe(self, tasks: pd.DataFrame, truth: Truth, notes: list[str]) -> np.ndarray:
-        """Each task's outcome, or NaN and a note on why."""
+        """Each task's outcome, or NaN. The reasons for any NaN are added to `notes`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +71,8 @@ class Observed(Outcomes):
 
 @dataclass(frozen=True, eq=False)
 class ObservedChange(Outcomes):
+    """The category of a signal's change, as a hub defines it."""
+
     name: str
     signal: Signal
     definition: Change
@@ -115,6 +117,8 @@ class ObservedChange(Outcomes):
 
 @dataclass(frozen=True, eq=False)
 class ObservedPeak(Outcomes):
+    """The size or the date of a signal's peak in a season."""
+
     name: str
     signal: Signal
     definition: Peak
@@ -163,7 +167,8 @@ class ObservedPeak(Outcomes):
 
 @dataclass(frozen=True, eq=False)
 class ObservedAnswer(Outcomes):
-    """Each answer comes from one vintage, so that two bases are never spliced."""
+    """The outcomes of a derived target, such as growth. Each is computed within one vintage, so
+    that values from before and after a rebasing are never mixed."""
 
     name: str
     signal: Signal
@@ -201,7 +206,7 @@ class ObservedAnswer(Outcomes):
 
 
 def _rebased(tasks: pd.DataFrame, cells: Cells, truth: Truth) -> np.ndarray:
-    """Whether a value that was two years old in the round had moved by a tenth in the outcome."""
+    """Which tasks were rebased: a value then two years old has since changed by over 10%."""
     signal, dates = cells.signal, tasks["reference_date"].to_numpy(TIME)
     if truth is first or signal.signed or not all(map(grows, signal.panel().values)):
         return np.zeros(len(tasks), dtype=bool)

@@ -27,7 +27,7 @@ Rule = Callable[[Cases], np.ndarray]
 
 @dataclass(frozen=True)
 class Terms:
-    """What every model in a comparison is scored on."""
+    """The options that apply to every model in a comparison."""
 
     truth: Truth = settled
     log_scale: bool = False
@@ -43,12 +43,12 @@ class Terms:
 class Scorecard:
     model_id: str
     tasks: pd.DataFrame
-    """A row a task: its columns, with the signal's name as `target`, and `observed`."""
+    """One row per task: its columns, with the signal's name as `target`, and `observed`."""
     cases: Sequence[Cases]
     terms: Terms
     density: pd.DataFrame | None = None
     notes: Sequence[str] = ()
-    """What was left out or changed on the way."""
+    """Messages about what was left out or changed."""
     unscored: dict[tuple[str, str], int] = field(default_factory=dict)
     """How many tasks a score did not apply to, by its name and the reason. Scoring fills it."""
 
@@ -66,7 +66,7 @@ class Scorecard:
         return scores
 
     def record(self, name: str, reason: str, count: int) -> None:
-        """Notes that a score does not apply. One without a name is only a step towards another."""
+        """Records that a score does not apply to some tasks. An empty `name` records nothing."""
         if name and reason and count:
             self.unscored[name, reason] = int(count)
 

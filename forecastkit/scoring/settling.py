@@ -1,6 +1,6 @@
-"""The default truth: the newest values, unless the record says that they are still far off.
+"""The default truth: the newest values, unless they are expected to be revised a lot.
 
-Scored against a count that is half reported, the model that forecasts too low wins. So such a value
+Against a count that is half reported, the model that forecasts too low would win. So such a value
 is replaced by its nowcast. A period that has hardly been reported is left out, since its nowcast is
 little more than another forecast.
 """
@@ -26,7 +26,7 @@ LEAST_REPORTED = 0.25
 
 
 def settled(cells: Cells) -> np.ndarray:
-    """The newest value; or if that is far from settled, its nowcast or else NaN."""
+    """The newest values. One far from settled becomes its nowcast, or NaN if barely reported."""
     values = final(cells)
     if np.isnan(values).all():
         return values

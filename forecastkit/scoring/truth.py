@@ -1,4 +1,4 @@
-"""The outcome of each task, under each meaning of "what happened"."""
+"""The outcome of each task, under each definition of the truth: first release, final, and so on."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _END_OF_TIME = np.datetime64("9999-12-31", "s")
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Where some tasks' outcomes stand in a signal."""
+    """The series and the period of each task's outcome in a signal."""
 
     signal: Signal
     codes: np.ndarray

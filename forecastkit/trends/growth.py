@@ -1,8 +1,9 @@
 """The newest week's growth, from a negative binomial regression on the last few weeks.
 
-The log of the expected count is a straight line within each week, plus an effect of the weekday.
-Each week's growth stays near the week before's. How near, and how noisy the counts are, is not
-known, so the fit is repeated over a grid of both, and the fits are weighted by their evidence.
+The log of the expected count is a straight line within each week, plus a weekday effect. Each
+week's growth is close to that of the week before. How close, and how noisy the counts are, is not
+known, so the fit is repeated over a grid of both and the fits are weighted by their marginal
+likelihood.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 from scipy.special import gammaln, ndtr, softmax
 
 WEEKS = 10
-"""How many are fitted. For weekly and longer data, a "week" is one period."""
+"""How many weeks are fitted. For weekly and longer data, a "week" is one period."""
 
 _COURSES = {(0.12, 0.15): 0.08, (0.2, 0.4): 0.04, (0.2, 0.9): 0.02}
 _COURSES |= {(0.015, 0): 0.2, (0.05, 0): 0.25, (0.12, 0): 0.25, (0.25, 0): 0.13, (0.55, 0): 0.03}
@@ -53,7 +54,7 @@ class Growth:
         return (self.weights * ndtr((self.centres - growth) / self.spreads)).sum(axis=0)
 
     def quantile(self, level: float) -> np.ndarray:
-        """By bisection."""
+        """Each location's quantile of growth, found by bisection."""
         found, step = np.zeros(self.weights.shape[1]), 8.0
         while (step := step / 2) > 1e-6:
             found += np.where(self.chance_above(found) > 1 - level, step, -step)
@@ -61,7 +62,7 @@ class Growth:
 
 
 def growth(counts: Counts, cycle: int) -> Growth:
-    """`cycle` is the periods in a week."""
+    """Estimates each location's growth. `cycle` is the number of periods in a week."""
     regression = _Regression(counts, cycle)
     fits = [
         regression.fit(_precision(*course, cycle), noise)
@@ -79,10 +80,11 @@ def growth(counts: Counts, cycle: int) -> Growth:
 
 
 class _Regression:
-    """Of the reports so far on their usual share of the expected count.
+    """Regresses the reports so far on the expected count times the fraction usually reported.
 
-    The nowcast's own centres would count the earlier days twice, since it leans on those. What it
-    adds is how far the shares may be off: its doubt, less what chance alone would give.
+    The nowcast's medians are not used as data, since they are built from the earlier days and would
+    count those twice. The nowcast supplies only the uncertainty of the fractions: its variance,
+    minus what Poisson noise would give.
     """
 
     def __init__(self, counts: Counts, cycle: int) -> None:
@@ -125,13 +127,13 @@ class _Regression:
         return coefficients, variance, likelihood - (penalty + volume) / 2
 
     def _shared_doubt(self, gains: np.ndarray) -> np.ndarray:
-        """The variance that is added because neighbouring days' nowcasts err together."""
+        """The variance that is added because nowcast errors on nearby days are correlated."""
         together = (gains[:, None] @ self._errors)[:, 0].var(axis=-1)
         return (together - np.einsum("lp,lp->l", gains**2, self._errors.var(axis=-1))).clip(0)
 
 
 def _log_likelihood(counts: np.ndarray, mean: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """The negative binomial's, less the term that all fits share."""
+    """The negative binomial log likelihood, without the term that all fits share."""
     choices = gammaln(counts + size) - gammaln(size)
     return choices - size * np.log1p(mean / size) - counts * np.log1p(size / mean)
 
@@ -146,7 +148,7 @@ def _design(periods: int, cycle: int) -> np.ndarray:
 
 
 def _precision(drift: float, cluster: float, cycle: int) -> np.ndarray:
-    """Of the coefficients' prior. Growth is an autoregression about a steady rate."""
+    """The precision of the coefficients' prior. Growth is autoregressive about a steady rate."""
     apart = np.abs(np.arange(WEEKS) - np.arange(WEEKS)[:, None])
     covariance = np.diag([100.0] + [0.0] * WEEKS + [_WEEKDAY_SPREAD**2] * cycle)
     drifting = drift**2 * _PERSISTENCE**apart / (1 - _PERSISTENCE**2)

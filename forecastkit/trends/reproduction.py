@@ -10,7 +10,7 @@ WINDOW = 7
 _PRIOR_SHAPE, _PRIOR_RATE = 1.0, 0.2
 """A mean and a standard deviation of 5, as in EpiEstim."""
 _FEWEST_INFECTIOUS = 5
-"""With fewer earlier cases to have caused the window's, the estimate would be the prior's."""
+"""With fewer infectious cases than this, Rt is left blank, since the prior would decide it."""
 _REPEATS = 20
 
 
@@ -31,7 +31,7 @@ class GenerationTime:
         return np.diff(integral, 2).clip(0)
 
     def reproduction(self, rates: np.ndarray) -> np.ndarray:
-        """The Rt that keeps up each daily growth rate (Wallinga and Lipsitch)."""
+        """The Rt that corresponds to each daily growth rate (Wallinga and Lipsitch)."""
         return (1 + rates * self.sd**2 / self.mean).clip(0) ** ((self.mean / self.sd) ** 2)
 
 

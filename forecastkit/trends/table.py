@@ -13,12 +13,12 @@ from forecastkit.trends.reproduction import GenerationTime, cori
 
 CATEGORIES = ("declining", "likely declining", "not changing", "likely growing", "growing")
 _LIMITS = (0.1, 0.25, 0.75, 0.9)
-"""The CDC's probabilities of growth at which one category gives way to the next."""
+"""The CDC's cut-offs between the categories, on the probability of growth."""
 _LEVELS, _ENDINGS = np.array([0.5, 0.05, 0.95]), ("", "_lower", "_upper")
 _DRAWS, _FILLING = 60, 0.9
 _SHORT_RECORD = np.timedelta64(28, "D")
 _FINEST = 1e-4
-"""The share of its typical size that stands for one case, in a rate that is never 0."""
+"""For a rate that is never 0, one case is taken to be this fraction of its smallest value."""
 
 
 def has_trend(signal: Signal) -> bool:
@@ -26,7 +26,7 @@ def has_trend(signal: Signal) -> bool:
 
 
 def doubt(signal: Signal) -> str:
-    """Why the delays that a trend allows for may be wrong, or else nothing."""
+    """A warning if the record is too short to estimate reporting delays, and otherwise ""."""
     record = signal.versions[-1] - signal.versions[0]
     if record >= _SHORT_RECORD or not is_revised(signal):
         return ""
@@ -37,7 +37,7 @@ def doubt(signal: Signal) -> str:
 
 
 def trends(signal: Signal, generation: GenerationTime | None = None) -> pd.DataFrame:
-    """A row a location, from a signal that is already cut at its as-of date.
+    """The trend at each location, from a signal that is already cut at its as-of date.
 
     `level` is the nowcast of the newest week: of daily data, the sum of the last seven counts or
     the mean of the last seven rates. A location with no value in its last two weeks has blanks.
@@ -61,7 +61,7 @@ def trends(signal: Signal, generation: GenerationTime | None = None) -> pd.DataF
     # On a short record the nowcast errs both ways, but a week that is filling in does not shrink.
     filling = shares[:, -cycle:].mean(axis=1) < _FILLING
     level = level.clip((np.nansum(reported[:, -cycle:], axis=1) * filling)[:, None])
-    # An interval that holds no growth at all holds doubling times without end.
+    # If the interval includes zero growth, the doubling time has no finite bounds.
     sure = np.sign(rates[:, 1:2]) == np.sign(rates[:, 2:])
     defined = (sure | (_LEVELS == 0.5)) & (np.abs(rates) > 1e-5)
     doubling = np.log(2) / np.where(defined, rates, np.nan)
@@ -97,7 +97,7 @@ def _nowcast(signal: Signal, reported: np.ndarray, stop: int) -> tuple[np.ndarra
 
 
 def _one_case(values: np.ndarray) -> np.ndarray:
-    """What a rate is divided by to serve as a count. One that reaches 0 moves in whole cases."""
+    """The size of one case in a rate. If the rate reaches 0, that is its least positive value."""
     least = np.where(values > 0, values, np.inf).min(axis=1, keepdims=True)
     least = np.where(np.isfinite(least), least, 1)
     return np.where((values == 0).any(axis=1, keepdims=True), least, _FINEST * least)

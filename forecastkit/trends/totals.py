@@ -1,4 +1,4 @@
-"""Places together, as a signal of their own, so that a total has its own nowcast and trend."""
+"""Sums places into a signal of their own, so that a total has its own nowcast and trend."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from forecastkit.data.archive import Signal
 from forecastkit.data.hierarchy import Total
 
 _MOST_MISSING = 0.02
-"""A total has no value while places of more than this share of its size have none."""
+"""A total has no value while the missing places make up more than this fraction of its size."""
 
 
 def summed(signal: Signal, total: Total) -> Signal:

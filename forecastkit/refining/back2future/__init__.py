@@ -1,1 +1,1 @@
-"""Back2Future. Private."""
+"""Back2Future trained on one candidate's own rounds, as in its paper. Private."""

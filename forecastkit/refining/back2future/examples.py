@@ -1,7 +1,7 @@
-"""A round as the networks see it, built from only what that round knew.
+"""The networks' inputs for one round, built from only what was known at that round.
 
-Every input is a change on the target's scale, so that one network serves series of all sizes.
-Each comes twice: the series' own, and pooled over series, which is far less noisy.
+Every input is a change on the target's scale, so that one network serves series of all sizes. Each
+is given for the series itself, and pooled over all series, which is far less noisy.
 """
 
 from collections.abc import Sequence
@@ -19,9 +19,10 @@ from forecastkit.revisions.vintages import by_row
 HISTORY = 4
 """How many of the newest periods ModelPredEnc reads."""
 FORECAST_INPUTS, HISTORY_INPUTS = 3, 11
-_LATEST_ERROR, _GROWTH = 1, 3  # Where these stand, pooled, among the history's inputs.
+_LATEST_ERROR, _GROWTH = 1, 3  # The columns of these pooled inputs in the history.
 _CARRIED = 0.4
-_SMALL = 5  # Ratios are damped for values under a few units, where they are mostly chance.
+"""The fraction of the latest pooled error and growth that is expected to continue."""
+_SMALL = 5  # Damps the ratios of small values, which are mostly chance.
 _GAIN = 3  # Brings usual changes to a size near 1.
 
 
@@ -30,9 +31,9 @@ class Example:
     round: Round
     information: InformationSet
     forecast: np.ndarray  # (task, input)
-    """The forecast beside the real-time value of the target."""
+    """The lead time, and the gap between the forecast and the newest released value."""
     history: np.ndarray  # (task, period, input)
-    """The paper's C: earlier forecasts, real-time values and revised values."""
+    """Earlier forecasts, real-time values and revised values (the paper's C)."""
 
     @classmethod
     def of(cls, now: Round, earlier: Sequence[Round], information: InformationSet) -> "Example":
@@ -48,8 +49,10 @@ class Example:
 
     @property
     def momentum(self) -> np.ndarray:
-        """Where the series move together and keep moving, forecasts lag behind them: the gamma
-        that carries on a share of the latest pooled error and growth, once revised."""
+        """The gamma that continues part of the latest pooled error and growth.
+
+        When all series move together and keep moving, forecasts tend to lag behind them.
+        """
         latest = self.history[:, -1, [_LATEST_ERROR, _GROWTH]].sum(axis=1) / _GAIN
         ahead = self.round.periods > self.information.newest
         return _CARRIED * self.information.persistence * latest * ahead
@@ -86,7 +89,7 @@ class _Inputs:
         return np.concatenate([self._with_pooled(changes), forecast_made], -1, dtype=np.float32)
 
     def _forecasts_of(self, periods: np.ndarray, earlier: Sequence[Round]) -> np.ndarray:
-        """The medians for `periods` at each task's own horizon, and the latest made in advance."""
+        """Earlier medians for `periods`: at each task's own horizon, and the latest forecast."""
         now = self._now
         horizons, column = np.unique(now.horizons, return_inverse=True)
         medians = np.full((len(self._view.scale.unit), len(horizons) + 1, len(periods)), np.nan)
@@ -99,7 +102,7 @@ class _Inputs:
         return np.stack([medians[now.codes, column], medians[now.codes, -1]])
 
     def _with_pooled(self, changes: np.ndarray) -> np.ndarray:
-        """The mean over the series at each horizon, then each one's own departure from it."""
+        """Splits changes into their mean over series at each horizon, and departures from it."""
         known, changes = np.isfinite(changes), np.tanh(np.nan_to_num(changes))
         weights = known * by_row(self._weights, changes)
         horizons, group = np.unique(self._now.horizons, return_inverse=True)

@@ -11,10 +11,11 @@ _GROUP = 48
 
 
 def similar_pairs(revisions: np.ndarray, count: int) -> np.ndarray:
-    """The `count` closest pairs by (pair, end), closest first, from (node, sequence, step).
+    """The `count` closest pairs of nodes, closest first, as an array by (pair, end).
 
-    Only sequences that have run their full length count. Each node's are scaled to one size, and
-    nodes never revised are left out: they are all at distance 0, and would take every edge.
+    `revisions` is by (node, sequence, step), and only complete sequences are compared. Each node's
+    are scaled to the same size. Nodes that were never revised are left out, because they are all at
+    distance 0 from each other and would take every edge.
     """
     complete = np.isfinite(revisions[..., -1]).any(axis=0)
     shapes = np.nan_to_num(revisions[:, complete]).astype(np.float64)
@@ -31,7 +32,7 @@ def similar_pairs(revisions: np.ndarray, count: int) -> np.ndarray:
 
 
 def nearest(pairs: np.ndarray, nodes: int, most: int) -> np.ndarray:
-    """Each of the first `nodes` nodes' closest neighbours, made up to `most` with itself."""
+    """The `most` closest neighbours of each of the first `nodes` nodes, padded with itself."""
     ends, others = pairs.ravel(), pairs[:, ::-1].ravel()
     order = np.argsort(ends, kind="stable")
     ends, others = ends[order], others[order]
@@ -48,7 +49,7 @@ def _distances(shapes: np.ndarray) -> np.ndarray:
 
 
 def _groups(points: np.ndarray, members: np.ndarray) -> Iterator[np.ndarray]:
-    """Halves the members along their main axis until the halves are small."""
+    """Splits the members in two along their principal axis, until every group is small."""
     if len(members) <= _GROUP:
         yield members
         return

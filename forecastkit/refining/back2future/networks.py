@@ -12,11 +12,11 @@ from forecastkit.refining.back2future.nodes import NODE_INPUTS
 from forecastkit.refining.methods import Method
 
 _DEEP = 0.2
-"""Slows the hidden layers, whose many weights would otherwise outrun the linear path."""
+"""Scales down the hidden layers, which would otherwise learn faster than the linear path."""
 
 
 class GConv(nn.Module):
-    """A graph convolution (Kipf and Welling), added to its input so that a node stays itself."""
+    """A graph convolution (Kipf and Welling) with a residual connection."""
 
     source: Tensor
     target: Tensor
@@ -39,7 +39,7 @@ class GConv(nn.Module):
 
 
 class BseqEnc(nn.Module):
-    """Encodes backfill sequences, and predicts how each goes on (eq. 1)."""
+    """Encodes backfill sequences, and predicts their next revisions (Back2Future, eq. 1)."""
 
     def __init__(self, nodes: int, dim: int, steps: int, pairs: np.ndarray | None) -> None:
         super().__init__()
@@ -50,7 +50,7 @@ class BseqEnc(nn.Module):
         self.ffn = _feed_forward(dim, dim, 1)
 
     def forward(self, starts: Tensor, teacher: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        """The last encoding, and the predicted revision after each step.
+        """Returns the last encoding, and the predicted revision after each step.
 
         Each step reads the true revision in `teacher`, or its own prediction where that is NaN.
         """
@@ -69,7 +69,7 @@ class BseqEnc(nn.Module):
 
 
 class ModelPredEnc(nn.Module):
-    """Encodes the candidate's past forecasts beside the real-time and revised targets (eq. 2)."""
+    """Encodes past forecasts with the real-time and revised targets (Back2Future, eq. 2)."""
 
     def __init__(self, dim: int) -> None:
         super().__init__()
@@ -81,7 +81,7 @@ class ModelPredEnc(nn.Module):
 
 
 class Attention(nn.Module):
-    """Weighs the signals' encodings by their bearing on the forecast (eq. 3)."""
+    """Weighs the signals' encodings by their relevance to the forecast (Back2Future, eq. 3)."""
 
     def __init__(self, dim: int) -> None:
         super().__init__()
@@ -94,10 +94,10 @@ class Attention(nn.Module):
 
 
 class Refiner(nn.Module):
-    """Turns the encodings into a correction from -1 to 1, which starts at none.
+    """Turns the encodings into a correction between -1 and 1, which is 0 before training.
 
-    The plain inputs also have a linear path of their own: a season has too few rounds to learn
-    through the hidden layers what a regression finds at once.
+    The raw inputs also have a linear path to the output. A season has too few rounds for the hidden
+    layers to learn what a linear regression finds at once.
     """
 
     def __init__(self, plain: int, encoded: int, layers: tuple[int, ...]) -> None:
@@ -116,11 +116,11 @@ class Batch:
     history: Tensor  # (task, period, input)
     starts: Tensor | None = None  # (node, round, input)
     attended: Tensor | None = None
-    """For each task, the places of its nodes among the (node, round) pairs."""
+    """For each task, the positions of its nodes in the flattened (node, round) array."""
 
 
 class Back2Future(nn.Module):
-    """Figure 5, with only the parts that the method has."""
+    """Joins the encoders that a method has to the refiner (Back2Future, figure 5)."""
 
     def __init__(self, method: Method, dim: int, bseq_enc: BseqEnc | None) -> None:
         super().__init__()
@@ -147,7 +147,7 @@ class Back2Future(nn.Module):
 
 
 def _feed_forward(*sizes: int) -> nn.Sequential:
-    """Its last layer starts at zero."""
+    """A feed-forward network whose last layer is initialised to zero."""
     linears = [nn.Linear(size, following) for size, following in pairwise(sizes)]
     for parameter in linears[-1].parameters():
         nn.init.zeros_(parameter)

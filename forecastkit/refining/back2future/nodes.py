@@ -29,11 +29,11 @@ class _Source:
     codes: np.ndarray
     """The signal's locations that are nodes."""
     node_of: np.ndarray
-    """For each of the target's series, which of those stands beside it, or -1."""
+    """For each of the target's series, the position in `codes` of its node, or -1."""
 
     @classmethod
     def of(cls, signal: Signal, target: Signal) -> "_Source":
-        """A series takes the node of its own id, else of its place, else a signal's only one."""
+        """Matches each series to a node by its id, else by its place, else to the only one."""
         own = signal.codes(target.locations)
         beside = np.where(own >= 0, own, signal.codes([place_of(x) for x in target.locations]))
         if len(signal.locations) == 1:
@@ -100,7 +100,7 @@ class Nodes:
 
     @cached_property
     def beside(self) -> np.ndarray:
-        """Each series' nodes, by (series, signal). Its own stands in for any that it lacks."""
+        """Each series' nodes, by (series, signal). Its own node replaces any that is missing."""
         own, offset, columns = np.arange(len(self.target.locations)), 0, []
         for source in self._sources:
             columns.append(np.where(source.node_of >= 0, offset + source.node_of, own))
@@ -108,7 +108,7 @@ class Nodes:
         return np.column_stack(columns)
 
     def inputs(self, dates: Sequence[np.datetime64] | np.ndarray) -> np.ndarray:
-        """What starts each node's sequence on each date, by (node, date, input)."""
+        """The first input of each node's sequence on each date, by (node, date, input)."""
         parts = [source.inputs(np.asarray(dates)) for source in self._sources]
         return np.concatenate(parts, dtype=np.float32)
 

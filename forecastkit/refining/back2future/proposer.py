@@ -15,7 +15,7 @@ from forecastkit.refining.target import Target
 
 
 class Proposer:
-    """Rounds are named by their position in `rounds`."""
+    """Proposes a correction for each round. Rounds are given by their position in `rounds`."""
 
     def __init__(
         self, target: Target, rounds: Sequence[Round], method: Method, settings: RefineSettings
@@ -24,7 +24,7 @@ class Proposer:
         self._example = cache(self._build_example)
 
     def gamma(self, position: int) -> np.ndarray:
-        """For each task, before the guard."""
+        """The correction of each task, before the guard weighs it."""
         if training_set := self.training_set(position):
             return self._learn(training_set)
         return self.expected(position) * (not self._method.as_printed)
@@ -35,7 +35,7 @@ class Proposer:
         return self._target.on(now.as_of).expected_correction(now) * self._method.backfill
 
     def training_set(self, position: int) -> TrainingSet | None:
-        """What a round's network learns from, if there is a network and any outcome yet."""
+        """A round's training data, or None if there is no network or no outcome yet."""
         target, settings, nodes = self._target, self._settings, None
         if not isinstance(settings, NetworkSettings):
             return None

@@ -23,7 +23,7 @@ _NEIGHBOURS = 3
 
 
 def pretrain(training_set: TrainingSet, device_name: str) -> Arrays:
-    """The encoder's weights and, under `pairs`, the edges of its graph."""
+    """Pre-trains the encoder. Returns its weights and, under `pairs`, the edges of its graph."""
     nodes, settings, device = training_set.nodes, training_set.settings, choose_device(device_name)
     assert nodes and isinstance(settings, BackfillSettings)
     edges = settings.edges * len(nodes)
@@ -43,7 +43,7 @@ def pretrain(training_set: TrainingSet, device_name: str) -> Arrays:
 
 
 def correct(training_set: TrainingSet, pretrained: Arrays, device_name: str) -> np.ndarray:
-    """Trains end to end, and gives what the network adds to gamma in the last example."""
+    """Trains all parts together, and returns the network's output for the last example."""
     settings = training_set.settings
     with repeatable(training_set.seed, len(training_set.examples)):
         fit = Fit(training_set, pretrained, choose_device(device_name))
@@ -99,6 +99,7 @@ class Fit:
             return self._gamma(self._take(tasks), tasks, np.array([self._last])).cpu().numpy()
 
     def _gamma(self, data: dict[str, Tensor], tasks: np.ndarray, rounds: np.ndarray) -> Tensor:
+        """The network's output for some tasks, which belong to the examples `rounds`."""
         starts = attended = None
         if self._attended is not None:
             starts = self._tensor(self._training_set.starts[:, rounds])
@@ -128,7 +129,7 @@ def _restore(training_set: TrainingSet, pretrained: Arrays) -> tuple[BseqEnc, np
 
 
 def _columns(example: Example, outcomes: np.ndarray, training_set: TrainingSet) -> Arrays:
-    """An example's inputs, and for its loss each quantile's error and how gamma moves it."""
+    """An example's inputs, each quantile's error, and how far a gamma of 1 moves that quantile."""
     tasks, view = example.round, example.information
     start = view.corrected(tasks.quantiles, tasks.codes, training_set.gamma(example))
     ones = np.ones(len(outcomes))
@@ -142,9 +143,10 @@ def _columns(example: Example, outcomes: np.ndarray, training_set: TrainingSet) 
 
 
 def _sizes(example: Example, outcomes: np.ndarray) -> np.ndarray:
-    """What errors are divided by, so that neither a peak nor the largest series is all that counts.
+    """What errors are divided by, so that peaks and large series do not dominate the loss.
 
-    Every round weighs the same, and within one a series weighs as the root of its size.
+    Every round has the same weight. Within one, a series is weighted by the square root of its
+    size.
     """
     scale = example.information.scale.at(example.round.codes)
     sizes = scale.unit

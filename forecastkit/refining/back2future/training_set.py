@@ -1,4 +1,4 @@
-"""All that one round's network learns from, with names under which its results can be kept."""
+"""The training data of one round's network, and the keys under which its results are cached."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,8 @@ from forecastkit.refining.memory import digest
 from forecastkit.refining.methods import BackfillSettings, Method, NetworkSettings
 
 _ROUNDS_OF_DOUBT, _TASKS_OF_DOUBT = 80, 2_000
-"""With this much to learn from, half of what the network finds is believed."""
+"""The network's output gets 50% weight with this many rounds (for the part that all series share)
+or tasks (for each series' own part), and more as they are added."""
 _TRAINING_SETTINGS = {*BackfillSettings.model_fields} - {"guard", "record_rounds", "min_rounds"}
 _ENCODER_SETTINGS = {"hidden", "edges", "rollout", "pretraining_steps", "learning_rate"}
 
@@ -32,11 +33,11 @@ class TrainingSet:
     """The series that the examples' codes number."""
 
     def gamma(self, example: Example, learned: np.ndarray | None = None) -> np.ndarray:
-        """The whole correction of each task, with what the network has `learned` or without.
+        """The whole correction of each task, including the network's `learned` output if given.
 
-        The part that all series share has one example a round, however many series there are. So
-        it is believed more slowly than each series' own part, and is bounded by how large the
-        revisions are that could explain it.
+        The part that all series share has only one example per round, however many series there
+        are. So it is shrunk more than each series' own part, and it is bounded by the size of the
+        revisions that could explain it.
         """
         tasks, view, settings = example.round, example.information, self.settings
         if self.method.as_printed:
@@ -66,7 +67,7 @@ class TrainingSet:
 
     @cached_property
     def encoder_key(self) -> str:
-        """Names the pre-trained encoder, which is the same for every candidate."""
+        """The cache key of the pre-trained encoder, which is the same for every candidate."""
         if not self.nodes:
             return ""
         settings = self.settings.model_dump(include=_ENCODER_SETTINGS)
@@ -75,7 +76,7 @@ class TrainingSet:
 
     @property
     def key(self) -> str:
-        """Names the correction."""
+        """The cache key of the network's output."""
         settings = self.settings.model_dump(include=_TRAINING_SETTINGS)
         encoded = self.encoder_key, self.starts, self.own_nodes, self.nodes and self.nodes.beside
         examples = [each.digest for each in self.examples]

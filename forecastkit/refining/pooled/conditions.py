@@ -53,7 +53,7 @@ class Conditions:
 
     @cached_property
     def noise(self) -> np.ndarray:
-        """How far a series strays from a smooth curve. At first, as counts of its size do."""
+        """Each series' scatter about a smooth curve, shrunk towards that of counts of its size."""
         bends = np.abs(np.diff(self._roots[:, -_RECENT:], 2))
         usual = 0.15 + 2 * np.sqrt(self.root.unit / self.root.level)
         return (np.nansum(bends, axis=1) + usual) / (np.isfinite(bends).sum(axis=1) + 1) / 2
@@ -64,7 +64,7 @@ class Conditions:
 
     @cached_property
     def trend(self) -> np.ndarray:
-        """What bears on where each series goes next, by (series, input)."""
+        """The inputs that predict each series' direction, by (series, input)."""
         columns = [self.growth, self._side_growth - self.growth[:, -3:], self._revision]
         own = np.hstack(columns)
         pooled = np.broadcast_to(self.pooled(own), own.shape)
@@ -77,7 +77,7 @@ class Conditions:
 
     @cached_property
     def state(self) -> np.ndarray:
-        """What bears only on how sure that is: the noise, a jump, the level against past peaks."""
+        """The inputs that predict only the uncertainty: noise, a jump, and the relative level."""
         jump = np.nan_to_num(np.abs(self.growth[:, -1] - self.pooled(self.growth[:, -1])))
         peak = np.nan_to_num(self.values[:, :-8]).max(axis=1) + self.root.unit
         height = np.tanh(np.sqrt(self.root.level / peak) - 0.55)

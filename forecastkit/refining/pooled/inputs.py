@@ -93,7 +93,7 @@ class _Record:
         return np.nan_to_num(np.stack([each for pair in columns for each in pair], axis=-1))
 
     def summary(self) -> np.ndarray:
-        """Its habits by (series, 8), each drawn towards 0 while the record is short."""
+        """The candidate's usual errors by (series, 8), shrunk towards 0 if the record is short."""
         past, outcomes, series = self._past, self._outcomes, len(self._now.last)
         reach = np.sqrt(past["lead"])
         rank = np.unique(self._age, return_inverse=True)[1]
@@ -119,7 +119,7 @@ class _Record:
             2 * overall(errors / reach),
             spread * (overall(outcomes < past["quantiles"][:, 1]) - LEVELS[1]),
             spread * (overall(outcomes > past["quantiles"][:, -2]) - LEVELS[1]),
-            np.tanh(overall(errors * moves) / (overall(moves * moves) + 0.01)),  # Timid if > 0.
+            np.tanh(overall(errors * moves) / (overall(moves * moves) + 0.01)),  # Undershoot.
         ]
         shared = np.tile(habits, (series, 1)) * evidence / (evidence + 6)
         own = [2 * local(errors / reach), np.log((local(loss) + 0.03) / (local(naive) + 0.03))]

@@ -1,4 +1,4 @@
-"""The earlier network: two small encoders, and a mostly linear refiner."""
+"""The network of release 0.2.0: two small encoders, and a mostly linear refiner."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class Outputs:
     median: Array  # (task, 1), the candidate's
 
     def applied(self, roots: Array, scores: Array, tasks: Any = slice(None)) -> Array:
-        """Values by (task, point), which stand at these normal scores. Their order is kept."""
+        """Corrects values by (task, point) at these normal scores, and keeps their order."""
         median = self.median[tasks]
         width = by_side(self.widths[tasks], roots - median)
         return median + self.shift[tasks] + width + by_side(self.spreads[tasks], scores)
@@ -44,9 +44,9 @@ class Network:
     weights: Mapping[str, Array]
 
     def __call__(self, inputs: Mapping[str, Array]) -> Outputs:
-        """The refiner gives a forecast of its own, and how far to move the candidate's towards it.
+        """Makes the network's own forecast, and decides how far to move the candidate's to it.
 
-        So a candidate with a good record keeps most of what it knows, and one without keeps little.
+        A candidate with a good record is moved little, and one with a poor record is moved far.
         """
         encodings = [
             gru(self.weights, "bseq_enc", inputs["backfill"], np),  # Eq. 1
@@ -67,7 +67,7 @@ class Network:
         """A linear path, which is what transfers between seasons, and a hidden layer beside it."""
         weights = self.weights
         hidden = np.tanh(np.hstack([*encodings, inputs["lead"]]) @ weights["hidden"])
-        # The context has no say in the growth: with few seasons, it would tell them apart.
+        # The context does not affect the growth: it would identify each of the few seasons.
         context = self._linear("context", inputs) + hidden @ weights["deep"]
         return self._linear("trend", inputs) + np.hstack([np.zeros_like(inputs["lead"]), context])
 

@@ -1,4 +1,4 @@
-"""The corrections that a user's weights for the earlier network give."""
+"""Corrects forecasts with weights that a user saved with release 0.2.0."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -18,7 +18,7 @@ _ENOUGH_PERIODS = 8
 
 
 class Pool:
-    """Serves all candidates of one target."""
+    """Holds what all candidates of one target share."""
 
     def __init__(self, target: Target) -> None:
         self._conditions = cache(
@@ -26,7 +26,7 @@ class Pool:
         )
 
     def corrector(self, rounds: Sequence[Round]) -> Callable[[int, Arrays], Correction]:
-        """For one candidate's rounds, by their position."""
+        """A function from the position of one of these rounds, and weights, to its correction."""
         place = cache(lambda n: Placed(rounds[n], self._conditions(rounds[n].as_of)))
 
         def correction(position: int, weights: Arrays) -> Correction:
@@ -45,8 +45,8 @@ class Pool:
 
 
 def _familiarity(placed: Placed) -> np.ndarray:
-    """How far each task is of a kind that the network knows, from 0 to 1: one to five periods past
-    its series' newest value, in a series long enough to show a trend."""
+    """How like the training data each task is, from 0 to 1. The network was trained on leads of one
+    to five periods, in series that were long enough to show a trend."""
     lead, known = placed.columns["lead"], placed.conditions.periods_known[placed.round.codes]
     history = np.clip((known - 2) / (_ENOUGH_PERIODS - 2), 0, 1)
     return history * np.clip((9 - lead) / 4, 0, 1) * (lead > 0)

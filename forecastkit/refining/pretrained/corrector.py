@@ -1,4 +1,4 @@
-"""Which weights a round gets, and the corrections that they give."""
+"""Chooses the pre-trained weights for each round, and proposes the correction that they give."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,11 +25,11 @@ class Proposal:
 
     whole: Correction
     revisions: Correction | None = None
-    """Its part that is for revisions, if that is not simply the expected one."""
+    """The part of it that is for revisions. None means the revision that the nowcast expects."""
 
 
 class Corrector:
-    """Serves all candidates of one target. `saved` are the user's own weights."""
+    """Holds what all candidates of one target share. `saved` are the user's own weights."""
 
     def __init__(self, target: Target, saved: Shipped | None = None) -> None:
         self.target, self._situations = target, Situations(target)
@@ -37,12 +37,12 @@ class Corrector:
 
     @property
     def prior(self) -> guard.Prior:
-        """Hourly and yearly data are new to the weights, so there they have to earn their place."""
+        """The guard's prior. The shipped weights have seen no hourly or yearly data."""
         learned = self._saved or self.target.signal.frequency.unit in _LEARNED_PERIODS
         return guard.PRETRAINED if learned else guard.UNTRIED
 
     def weights(self, as_of: np.datetime64) -> Shipped:
-        """The user's if they suit the target, else shipped ones. None has seen a later release."""
+        """The user's weights if they fit the target, else shipped ones, from before `as_of`."""
         saved, unit = self._saved, self.target.signal.frequency.unit
         if (
             saved
@@ -60,7 +60,7 @@ class Corrector:
         return newest if newest == SIMULATIONS else f"weights of {newest}"
 
     def proposer(self, rounds: Sequence[Round]) -> Callable[[int], Proposal]:
-        """For one candidate's rounds, by their position."""
+        """A function from the position of one of these rounds to its proposed correction."""
         reader, earlier = Reader(self._situations, rounds), self._earlier.corrector(rounds)
 
         def propose(position: int) -> Proposal:

@@ -1,4 +1,4 @@
-"""The recent course of some series, net of their weekday or monthly pattern."""
+"""The recent values of some series, with their weekday or monthly pattern removed."""
 
 from functools import cached_property
 from itertools import pairwise
@@ -13,7 +13,7 @@ from forecastkit.revisions import robust
 from forecastkit.revisions.vintages import by_row
 
 _BLOCKS = (0, 1, 2, 3, 4, 7, 14, 21, 28)
-"""The ages at which the stretches begin whose means are compared, to tell growth."""
+"""The ages at which blocks of periods begin. Growth is the change in mean from block to block."""
 _PATTERN_MEMORY = 0.75  # For each cycle.
 _LONGEST_CYCLE = 96
 
@@ -50,7 +50,7 @@ class Course:
         return np.hstack([np.where(np.isfinite(values), values, pooled), pooled])
 
     def ratios(self, values: np.ndarray) -> np.ndarray:
-        """The scale on which a pattern or a revision is the same at any level."""
+        """Transforms values so that a pattern or a revision has the same size at any level."""
         unit = by_row(self._unit, values)
         return values / unit if self._signed else np.log(np.maximum(values, 0) + unit)
 
@@ -78,26 +78,26 @@ class Course:
 
     @cached_property
     def changes(self) -> np.ndarray:
-        """From each stretch of ages to the newer one, by (series, stretch), newest first."""
+        """The change from each of `_BLOCKS` to the next newer, by (series, block), newest first."""
         means = [self.mean(first, stop) for first, stop in pairwise(_BLOCKS)]
         changes = -np.diff(np.column_stack(means))
-        # Months ago says little of where a series goes next, and much about which series it is.
+        # Changes from months ago identify the series more than they predict it, so they are zeroed.
         return changes * ((np.array(_BLOCKS[2:]) <= 14) | (self.stride > 1))
 
     @cached_property
     def growth(self) -> np.ndarray:
-        """The change a period of late, most of it from all series together."""
+        """The recent change per period. Most of the weight is on the mean over all series."""
         stride = self.stride
         means = np.column_stack([self.mean(n * stride, (n + 1) * stride) for n in range(3)])
         changes = self.with_pooled(np.tanh(-np.diff(means)))
         return changes @ [0.15, 0.1, 0.35, 0.15] / stride
 
     def mean(self, first: int, stop: int) -> np.ndarray:
-        """Of the roots at these ages, or NaN."""
+        """The mean of the roots at ages from `first` up to `stop`, or NaN if none is known."""
         return robust.known_mean(self.latest[:, first:stop], np.nan)
 
     def _measure_pattern(self) -> np.ndarray:
-        """By (series, phase): what all series share, and as much of their own as is no chance."""
+        """The pattern by (series, phase): a part that all share, plus each one's own, shrunk."""
         cycle, logs = self.cycle, self.ratios(self.values)
         if cycle == 1:
             return np.zeros((len(logs), 1))

@@ -16,7 +16,8 @@ INPUTS = {"backfill": 7, "trend": 29, "context": 24, "gaps": 9, "shape": 7, "rec
 """The size of the last axis of each input."""
 _BACKFILL, _RECORD, _HIDDEN, _REFINER = 16, 16, 96, 48
 _CALENDAR = 6
-"""The last inputs of the context, by which the refiner could tell one winter from another."""
+"""How many of the context's last inputs are about the date. The refiner does not get them, because
+it could use them to memorise each winter."""
 _SITUATION = INPUTS["trend"] + INPUTS["context"] + 1
 _CANDIDATE = INPUTS["gaps"] + INPUTS["shape"] + INPUTS["context"] - _CALENDAR + 5
 SHAPES = {
@@ -48,22 +49,24 @@ def initial_weights(seed: int) -> dict[str, np.ndarray]:
 
 @dataclass(frozen=True)
 class Outputs:
-    """By (task, 1), or by (task, 2) for below and above the median, in units of the task's scale.
-    Places are measured from the candidate's median."""
+    """The network's outputs, by (task, 1), or by (task, 2) for below and above the median.
+
+    They are in units of the task's scale, and are measured from the candidate's median.
+    """
 
     revision: Array
-    """What the anchor's released value will be revised by."""
+    """The expected revision of the anchor, which is the released value that a task starts from."""
     ignored: Array
-    """The share of that revision which the candidate has left out."""
+    """The fraction of that revision which the candidate has not allowed for."""
     own_median: Array
     own_spreads: Array
-    """The network's own forecast, as a place and the spreads for each normal score."""
+    """The network's own forecast: its median, and its spread per unit of normal score."""
     share: Array
-    """That forecast's share of each quantile."""
+    """The weight of that forecast in each corrected quantile."""
     shift: Array
 
     def applied(self, offsets: Array, scores: Array, tasks: Array = slice(None)) -> Array:
-        """Corrects places by (task, point), which stand at these normal scores, in their order."""
+        """Corrects `offsets` by (task, point) at these normal scores, and keeps their order."""
         share, own = self.share[tasks], by_side(self.own_spreads[tasks], scores)
         return self.shift[tasks] + (1 - share) * offsets + share * own
 
@@ -74,8 +77,8 @@ class Network:
     xp: ModuleType = np
 
     def __call__(self, inputs: Mapping[str, Array], misled: Array = 0) -> Outputs:
-        """In training, the refiner is `misled` about the network's own forecast by so much.
-        That forecast is never as good on real data as on what it has learned from."""
+        """In training, `misled` is noise added to the network's own forecast before the refiner
+        sees it, because that forecast is less accurate on new data than on the training data."""
         xp = self.xp
         sizes = xp.arcsinh(xp.hstack([inputs["trend"], inputs["expected"]]))
         situation = xp.hstack([sizes, inputs["context"]])
@@ -95,7 +98,7 @@ class Network:
         )
 
     def _bseq_enc(self, inputs: Mapping[str, Array], situation: Array) -> tuple[Array, Array]:
-        """Encodes the backfill sequences (eq. 1), and says how the anchor will be revised."""
+        """Encodes the backfill sequences, and predicts the revision (Back2Future, eq. 1)."""
         sequence = inputs["backfill"]  # (task, release, input)
         state = gru(self.weights, "bseq_enc", sequence, self.xp)
         encoding = self._hidden("bseq_enc_hidden", state, situation)
@@ -103,8 +106,8 @@ class Network:
         return encoding, 4 * out[:, :1] * inputs["expected"] + out[:, 1:]
 
     def _course(self, inputs: Mapping[str, Array], situation: Array) -> tuple[Array, Array]:
-        """A forecast without the candidate: a move from the simple one, by weights on the recent
-        changes that depend on the situation, and a spread."""
+        """Forecasts without the candidate. Returns a move from the simple forecast, which is a
+        weighted sum of recent changes, and a spread."""
         hidden = self._hidden("course_first", situation)
         hidden = hidden + self._hidden("course_second", hidden)
         out = self._dense("course_output", hidden)
@@ -112,10 +115,10 @@ class Network:
         return move, self.xp.exp(self._limited(out[:, 1:3]))
 
     def _model_pred_enc(self, inputs: Mapping[str, Array]) -> tuple[Array, Array]:
-        """Encodes the candidate's record (eq. 2), and says what share of revisions it ignores.
+        """Encodes the candidate's record (Back2Future, eq. 2), and estimates `ignored`.
 
-        That is a habit, so the present round counts as only one of many. By itself, a forecast of
-        a sharp fall looks just like one that has ignored the revisions.
+        Ignoring revisions is a lasting habit, so the present round counts as only one of many. On
+        its own, a forecast of a sharp fall looks just like one that has ignored the revisions.
         """
         xp, record = self.xp, inputs["record"]  # (task, round, input)
         state = gru(self.weights, "model_pred_enc", record, xp)
@@ -126,7 +129,7 @@ class Network:
         return state, sigmoid(4 * self._dense("model_pred_enc_output", hidden), xp)
 
     def _refiner(self, inputs: Mapping[str, Array], record: Array, own: Array) -> Array:
-        """The share that the network's own forecast gets beside the candidate's."""
+        """The weight of the network's own forecast against the candidate's."""
         gaps = self.xp.arcsinh(self.xp.hstack([inputs["gaps"], own]))
         about = inputs["shape"], inputs["context"][:, :-_CALENDAR]
         hidden = self._hidden("refiner_first", record, gaps, *about)
@@ -141,9 +144,9 @@ class Network:
         return values * sigmoid(values, self.xp)
 
     def _tamed(self, values: Array) -> Array:
-        """As they are if small, but so that a spike is not extrapolated."""
+        """Compresses large values, so that a spike is not extrapolated."""
         return 3 * self.xp.arcsinh(values / 3)
 
     def _limited(self, logs: Array) -> Array:
-        """A spread may be far below the scale, as for a settled value, but never far above."""
+        """Softly caps the log of a spread at 1.5. It has no floor, as a settled value needs."""
         return 1.5 - self.xp.logaddexp(1.5 - logs, 0 * logs)

@@ -1,4 +1,4 @@
-"""Reading candidates' rounds, for the network to correct or to learn from."""
+"""Turns a candidate's rounds into the network's corrections, or into training examples."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -19,14 +19,14 @@ _ENOUGH_PERIODS = 8
 
 
 class Situations:
-    """A target on each date, worked out once for all candidates."""
+    """Caches the target's `Situation` on each date, which all candidates share."""
 
     def __init__(self, target: Target) -> None:
         self.on = cache(lambda day: Situation(target.on(day), target.signal, target.others))
 
 
 class Reader:
-    """One candidate's rounds, which are named by their position."""
+    """Reads one candidate's rounds, which are given by their position."""
 
     def __init__(self, situations: Situations, rounds: Sequence[Round]) -> None:
         self._rounds = rounds
@@ -59,11 +59,11 @@ class Reader:
         return correction(whole=True), correction(whole=False)
 
     def examples(self, truth: Target, as_of: np.datetime64) -> Arrays:
-        """Every task with an outcome, as the inputs and what the loss needs. The outcomes are
-        those that `truth` expects on a date."""
+        """The inputs and labels of every task that has an outcome. The outcomes are the settled
+        values that `truth` expects on `as_of`."""
         parts = [self._labelled(n, truth, as_of) for n in range(len(self._rounds))]
         examples = stacked(parts)
-        # Each candidate counts by the gain relative to its own score, unless that is very poor.
+        # Weights are relative to the candidate's own score, or the simple forecast's if better.
         size, ahead = examples["weight"][:, 0], examples.pop("ahead")
         own = wis(examples["quantiles"], LEVELS, examples["outcome"][:, 0])
         simple = np.abs(examples["outcome"] - examples["gaps"][:, :1])[:, 0]
@@ -78,7 +78,7 @@ class Reader:
         tasks, root, scale = reading.round, reading.root, reading.scale[:, None]
         periods = np.column_stack([tasks.periods, reading.anchors])
         outcome, anchor = root.forward(view.settled(tasks.codes[:, None], periods)).T
-        # Between the log scale, where all series count alike, and the natural one.
+        # A compromise between the log scale, where all series count alike, and the natural one.
         size = 1 if root.signed else np.minimum(root.level / root.unit, 2_000)[:, None] ** 0.3
         columns = self.inputs(position) | {
             "quantiles": (reading.quantiles - reading.median[:, None]) / scale,
@@ -93,7 +93,7 @@ class Reader:
 
 
 def _familiar(reading: Reading) -> np.ndarray:
-    """From 0 to 1, how far each task is of a kind that the network has learned from."""
+    """How like the network's training data each task is, from 0 to 1."""
     course = reading.situation.course
     known = course.known.sum(axis=1)[reading.round.codes]
     near = reading.lead <= 6 * course.stride + 7

@@ -1,4 +1,4 @@
-"""A candidate's round as the network reads it, from only what that round knew.
+"""The network's inputs for one of a candidate's rounds, from only what was known at that round.
 
 Every size is given in units of a task's `scale`, which is about the error of a simple forecast.
 """
@@ -87,7 +87,7 @@ class Reading:
         return np.concatenate([np.arcsinh(np.nan_to_num(self._scaled(both))), known], axis=-1)
 
     def _local(self) -> np.ndarray:
-        """What depends on the task: how its anchor stands out, and what happened a year ago."""
+        """Inputs that vary by task: its anchor against its past, and the change a year ago."""
         course, codes, anchors = self.situation.course, self.round.codes, self._anchors
         filled, last = course.filled, course.filled.shape[1] - 1
 
@@ -123,8 +123,11 @@ class Reading:
         )
 
     def _gaps(self) -> np.ndarray:
-        """From the candidate's median to the simple forecast, which must come first, and to the
-        anchor as released and as nowcast. Its nearest task shows best which it started from."""
+        """The gaps from the candidate's median to the simple forecast, and to the anchor.
+
+        The first must be column 0. The anchor is taken both as released and as nowcast, and a
+        series' nearest task best shows which of them the candidate started from.
+        """
         gap, codes, own = self.simple - self.median, self.round.codes, self._nearest
         offsets = [each - self.median for each in (self.released, self.settled)]
         columns = [gap, self._pooled_by_lead(gap), *offsets, *(each[own] for each in offsets)]
@@ -135,8 +138,8 @@ class Reading:
 
     @cached_property
     def allowance(self) -> tuple[float, float]:
-        """The share of the expected revisions that its nearest tasks have in them, over all series,
-        and how large those revisions are. Where they are small, the share says little."""
+        """The fraction of the expected revisions that the candidate has allowed for, and the size
+        of those revisions. The fraction is unreliable when they are small."""
         course, own = self.situation.course, self._nearest
         moved = (self.median - self.released)[own] / self.scale[own]
         expected = self.expected[own] / self.scale[own]
@@ -176,7 +179,7 @@ class Reading:
 def group_means(
     values: np.ndarray, groups: np.ndarray, weights: np.ndarray, count: int
 ) -> np.ndarray:
-    """Of `values` by (task, column), by (group, column). An empty group's are 0."""
+    """The weighted means of `values` by (task, column) in each group. An empty group's are 0."""
     width = values.shape[1]
     cells = (groups[:, None] * width + np.arange(width)).ravel()
     sums = np.bincount(cells, (values * weights[:, None]).ravel(), count * width)

@@ -1,4 +1,4 @@
-"""The paper's C: how a candidate's earlier rounds have turned out, as far as is known by now."""
+"""The errors of a candidate's earlier rounds, as far as they are known (the paper's C)."""
 
 from collections.abc import Sequence
 
@@ -33,7 +33,7 @@ def record(present: Reading, earlier: Sequence[Reading]) -> np.ndarray:
 
 
 def _errors(past: Reading, outcomes: np.ndarray) -> np.ndarray:
-    """What the outcomes say of a round, by (task, statistic)."""
+    """Statistics of an earlier round's errors, by (task, statistic)."""
     roots, spread = past.root.forward(outcomes), not past.round.points_only
     sizes = roots - past.median, past.simple - past.median, past.expected, roots - past.simple
     error, gap, expected, simple_error = np.arcsinh(np.array(sizes) / past.scale)
@@ -43,7 +43,7 @@ def _errors(past: Reading, outcomes: np.ndarray) -> np.ndarray:
             error,
             np.arcsinh(wis(past.quantiles, LEVELS, roots) / past.scale),
             np.abs(simple_error),
-            # Together, each pair says how much of that move would have paid.
+            # Each pair gives the slope of the error on a move: how much of the move was right.
             error * np.tanh(gap),
             gap * np.tanh(gap),
             error * np.tanh(expected),
@@ -51,7 +51,7 @@ def _errors(past: Reading, outcomes: np.ndarray) -> np.ndarray:
             2 * spread * ((roots < past.quantiles[:, 1]) - LEVELS[1]),
             2 * spread * ((roots > past.quantiles[:, -2]) - LEVELS[1]),
             np.log1p(np.abs(past.lead) / past.situation.course.stride),
-            # One round that is forecast to fall looks as if it ignored revisions. Many do not.
+            # Whether it allowed for revisions. One round is ambiguous, but many are not.
             np.full_like(error, 2 * (allowed - 0.5) * np.tanh(2 * size)),
             np.ones_like(error),
         ]

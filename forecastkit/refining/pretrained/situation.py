@@ -1,4 +1,4 @@
-"""The target on one date, as the network reads it for every candidate."""
+"""The network's inputs that describe the target on one date. All candidates share them."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -40,7 +40,7 @@ class Situation:
         unit = np.ones_like(scale.unit) if self._counts else scale.unit
         settled = information.settled(self.codes, self.periods)
         self.course = Course(settled, frequency, unit, scale.additive)
-        """Of the values as the nowcast expects them to settle."""
+        """The values as the nowcast expects them to settle."""
 
     @cached_property
     def newest_released(self) -> np.ndarray:
@@ -64,7 +64,7 @@ class Situation:
 
     @cached_property
     def trend(self) -> np.ndarray:
-        """Changes that bear on where each series goes next, by (series, input)."""
+        """The recent changes that predict each series' direction, by (series, input)."""
         course = self.course
         to_mean = known_mean(course.latest - course.latest[:, :1])
         side = self._side_changes - course.changes[:, _SIDE_CHANGES]
@@ -72,7 +72,7 @@ class Situation:
 
     @cached_property
     def state(self) -> np.ndarray:
-        """What bears on how to read those, by (series, input)."""
+        """The context for those changes, such as noise and level, by (series, input)."""
         course, signed = self.course, self.information.scale.additive
         root, known = course.root, course.known.sum(axis=1)
         peak = np.nan_to_num(course.values).max(axis=1).clip(0) + root.unit
@@ -91,11 +91,11 @@ class Situation:
         return np.column_stack(np.broadcast_arrays(*columns))
 
     def settling(self, columns: np.ndarray) -> np.ndarray:
-        """What the values in some columns would settle at, if they were revised as those of each
-        earlier release were. These are roots by (series, column, release, source), oldest first.
+        """What the values in some columns would settle at, if revised as each earlier release was.
 
-        The sources are the series' own revisions so far, those with the ones still expected, and
-        the same of its neighbours in GraphGen's graph and of all series. NaN is an unknown one.
+        The result is on the root scale, by (series, column, release, source), oldest first, and NaN
+        where unknown. The four sources are the series' own revisions so far, and then the whole
+        expected revision of the series, of its neighbours in GraphGen's graph, and of all series.
         """
         course = self.course
         so_far, whole = self._revisions(columns)
@@ -109,7 +109,7 @@ class Situation:
         )
 
     def _revisions(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As log ratios by (series, column, release): up to now, and until settled."""
+        """The revisions so far, and until settled, as log ratios by (series, column, release)."""
         course = self.course
         back, frequency = course.stride * np.arange(_RELEASES, 0, -1), self.signal.frequency
         as_of, latest = self.information.as_of, self.periods[-1]
@@ -125,7 +125,7 @@ class Situation:
 
     @cached_property
     def _neighbours(self) -> np.ndarray:
-        """By (series, edge), those whose newest values have been revised most alike."""
+        """Each series' neighbours, by (series, edge): those that have been revised most like it."""
         revisions = self._revisions(self.newest_released.max(keepdims=True))[0]
         edges = _EDGES * int(self.course.known.any(axis=1).sum())
         return nearest(similar_pairs(np.nan_to_num(revisions), edges), len(revisions), _EDGES)
@@ -149,8 +149,7 @@ class Situation:
         return other.lookup(codes, self.periods, self.information.as_of)
 
     def _agreement(self, values: np.ndarray) -> float:
-        """Lin's concordance of a signal's pooled growth with the target's. Unlike a correlation,
-        it tells one disease from another that peaks at the same time."""
+        """How closely a side signal's growth has matched the target's, or 0 if it is unusable."""
         course = self.course
         newest, lag = course.newest.max(), max(3, course.stride)
         if np.isnan(values[:, newest]).all() or (values < 0).any():

@@ -16,11 +16,11 @@ from forecastkit.refining.pretrained.network import Network
 _BATCH = 1024
 _BLUR = 0.2
 _MISLED = 0.6
-"""In units of a task's scale: see `Network`."""
+"""The standard deviation of the noise `misled` (see `Network`), in units of a task's scale."""
 _CAUTION = 0.3
 _TUNING_STEPS = 500
 _OWN_FORECAST, _REVISION = 0.5, 0.2
-"""The weights of the losses that give the network's inner outputs their meaning."""
+"""The weights of the auxiliary losses, on the network's own forecast and on its revision."""
 
 Sources = Sequence[tuple[Arrays, float]]
 """Sets of examples, each with its share of a batch."""
@@ -35,7 +35,7 @@ def train(
     device: str = "cpu",
     only: Sequence[str] = (),
 ) -> Arrays:
-    """The weights after so many batches. If `only` names some, the others stay as they are."""
+    """Trains for `steps` batches, and returns the weights. If `only` is given, only those train."""
     fit = Fit(sources, start, seed, choose_device(device))
     for name, each in fit.parameters.items():
         each.requires_grad_(not only or name in only)
@@ -52,10 +52,11 @@ def train(
 
 
 def tuned(sources: Sources, start: Arrays, steps: int | None, seed: int, device: str) -> Arrays:
-    """Weights that have also learned from real rounds. Those are few, and a network soon learns
-    them by heart, so the result stays halfway to where it started."""
+    """Fine-tunes weights on real rounds. Those are few and easy to overfit, so the result is the
+    mean of the starting weights and the trained ones."""
     tensors: Arrays = {}
-    # The refiner must learn beside a forecast that has not seen these rounds, or it trusts blindly.
+    # Each half is trained with the other at its starting weights. The refiner would otherwise put
+    # too much trust in a forecast that had already seen these rounds.
     for parts in ("bseq_enc", "course"), ("model_pred_enc", "refiner"):
         names = [name for name in start if name.startswith(parts)]
         trained = train(sources, start, steps or _TUNING_STEPS, 1e-3, seed, device, names)
@@ -70,7 +71,7 @@ class Fit:
         self._grid = self._tensors({"levels": LEVELS, "scores": SCORES})
 
     def loss(self) -> Tensor:
-        """On a random batch."""
+        """The loss on a random batch."""
         batch = self._tensors(self._batch())
         outputs = Network(dict(self.parameters.items()), torch)(batch, batch["misled"])
         scores, outcome = self._grid["scores"], batch["outcome"]
@@ -84,14 +85,14 @@ class Fit:
         # A candidate that is far off would otherwise drown what there is to learn from the rest.
         refined = refined / (1 + batch["gaps"][:, :1].abs() / 8)
         revised = outputs.ignored * outputs.revision.detach()
-        # Adding any revision has a price, or a run of low forecasts would earn a candidate one.
+        # Adding a revision is penalised, so that a run of low forecasts alone does not cause one.
         price = _CAUTION * (1 - (1 - outputs.ignored) ** 3) * outputs.revision.detach().abs()
         allowed = (outcome - revised).abs() + price
         revision = (batch["revision"] - outputs.revision).abs() + allowed
         return (batch["weight"] * (refined + _OWN_FORECAST * own + _REVISION * revision)).mean()
 
     def _batch(self) -> Arrays:
-        """Inputs are blurred, or the network would tell the rounds apart and learn them."""
+        """A random batch, with noise on the inputs so that the network cannot memorise rounds."""
         parts = []
         for examples, share in self._sources:
             rows = self._random.integers(len(examples["outcome"]), size=round(share * _BATCH))

@@ -31,7 +31,7 @@ def wis(values: ArrayLike, levels: ArrayLike, observed: ArrayLike) -> np.ndarray
 
 
 def wis_parts(values: np.ndarray, levels: np.ndarray, observed: np.ndarray) -> WisParts:
-    """WIS split by cause. The levels must be `symmetric`."""
+    """WIS split into its three parts. The levels must be `symmetric`."""
     half = (len(levels) + 1) // 2
     lower, upper = values[..., :half], values[..., ::-1][..., :half]
     weights = np.where(np.isclose(levels[:half], 0.5), 1, 2) / len(levels)

@@ -34,12 +34,12 @@ def energy_score(paths: ArrayLike, observed: ArrayLike) -> float:
 
 
 def bias(samples: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """The share of samples above the outcome, less the share below it."""
+    """The fraction of samples above the outcome, minus the fraction below it."""
     return np.sign(samples - observed[..., None]).mean(axis=-1)
 
 
 def pit_range(samples: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The stretch of probability that the outcome's rank among the samples stands for."""
+    """The range that the outcome's PIT lies in, given its rank among the samples."""
     outcome, ranks = observed[..., None], samples.shape[-1] + 1
     return (samples < outcome).sum(axis=-1) / ranks, ((samples <= outcome).sum(axis=-1) + 1) / ranks
 
