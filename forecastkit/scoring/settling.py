@@ -1,6 +1,6 @@
-"""The default truth: the newest values, unless the record says that they are still far off.
+"""The default truth: the newest values, unless they are expected to be revised a lot.
 
-Scored against a count that is half reported, the model that forecasts too low wins. So such a value
+Against a count that is half reported, the model that forecasts too low would win. So such a value
 is replaced by its nowcast. A period that has hardly been reported is left out, since its nowcast is
 little more than another forecast.
 """
@@ -14,6 +14,7 @@ import pandas as pd
 from forecastkit.data.archive import Signal
 from forecastkit.data.periods import spell
 from forecastkit.revisions.nowcast import estimate
+from forecastkit.revisions.vintages import is_revised
 from forecastkit.scoring.truth import Cells, final
 
 FAR = 0.05
@@ -25,7 +26,7 @@ LEAST_REPORTED = 0.25
 
 
 def settled(cells: Cells) -> np.ndarray:
-    """The newest value; or if that is far from settled, its nowcast or else NaN."""
+    """The newest values. One far from settled becomes its nowcast, or NaN if barely reported."""
     values = final(cells)
     if np.isnan(values).all():
         return values
@@ -41,7 +42,7 @@ def settled(cells: Cells) -> np.ndarray:
 def _unsettled(signal: Signal) -> tuple[int, np.ndarray, np.ndarray]:
     """The first period that may be revised and, by (location, period), which values are far from
     settled and what to take in their place."""
-    if len(signal.changes) == len(signal.latest()):
+    if not is_revised(signal):
         return 0, np.empty((0, 0), bool), np.empty((0, 0))
     nowcast = estimate(signal, [0.25, 0.5, 0.75])
     lower, median, upper = np.moveaxis(nowcast.values, -1, 0)

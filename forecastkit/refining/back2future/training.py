@@ -13,7 +13,7 @@ from forecastkit.refining.back2future.graph import nearest, similar_pairs
 from forecastkit.refining.back2future.networks import Back2Future, Batch, BseqEnc
 from forecastkit.refining.back2future.training_set import TrainingSet
 from forecastkit.refining.candidate import LEVELS
-from forecastkit.refining.memory import Arrays
+from forecastkit.refining.memory import Arrays, stacked
 from forecastkit.refining.methods import BackfillSettings, NetworkSettings
 
 _BATCH_TASKS = 512
@@ -23,7 +23,7 @@ _NEIGHBOURS = 3
 
 
 def pretrain(training_set: TrainingSet, device_name: str) -> Arrays:
-    """The encoder's weights and, under `pairs`, the edges of its graph."""
+    """Pre-trains the encoder. Returns its weights and, under `pairs`, the edges of its graph."""
     nodes, settings, device = training_set.nodes, training_set.settings, choose_device(device_name)
     assert nodes and isinstance(settings, BackfillSettings)
     edges = settings.edges * len(nodes)
@@ -43,7 +43,7 @@ def pretrain(training_set: TrainingSet, device_name: str) -> Arrays:
 
 
 def correct(training_set: TrainingSet, pretrained: Arrays, device_name: str) -> np.ndarray:
-    """Trains end to end, and gives what the network adds to gamma in the last example."""
+    """Trains all parts together, and returns the network's output for the last example."""
     settings = training_set.settings
     with repeatable(training_set.seed, len(training_set.examples)):
         fit = Fit(training_set, pretrained, choose_device(device_name))
@@ -67,25 +67,16 @@ class Fit:
 
     def __init__(self, training_set: TrainingSet, pretrained: Arrays, device: torch.device) -> None:
         self._training_set, self._device = training_set, device
-        encoder, attended = (
-            _restore(training_set, pretrained) if training_set.nodes else (None, None)
-        )
-        self._attended: np.ndarray | None = attended
-        self.network = Back2Future(training_set.method, training_set.settings.hidden, encoder).to(
-            device
-        )
-        outcomes = [
-            *training_set.outcomes,
-            np.full(len(training_set.examples[-1].forecast), np.nan),
-        ]
-        parts = [
-            _columns(*each, training_set)
-            for each in zip(training_set.examples, outcomes, strict=True)
-        ]
-        self._data = {
-            name: self._tensor(np.concatenate([part[name] for part in parts], dtype=np.float32))
-            for name in parts[0]
-        }
+        self._attended: np.ndarray | None = None
+        encoder = None
+        if training_set.nodes:
+            encoder, self._attended = _restore(training_set, pretrained)
+        network = Back2Future(training_set.method, training_set.settings.hidden, encoder)
+        self.network = network.to(device)
+        examples = training_set.examples
+        outcomes = [*training_set.outcomes, np.full(len(examples[-1].forecast), np.nan)]
+        parts = [_columns(*each, training_set) for each in zip(examples, outcomes, strict=True)]
+        self._data = {k: self._tensor(v.astype(np.float32)) for k, v in stacked(parts).items()}
         self._last = len(training_set.outcomes)
         self._example = np.repeat(np.arange(len(parts)), [len(each) for each in outcomes])
         self._labelled = np.isfinite(np.concatenate(outcomes))
@@ -108,6 +99,7 @@ class Fit:
             return self._gamma(self._take(tasks), tasks, np.array([self._last])).cpu().numpy()
 
     def _gamma(self, data: dict[str, Tensor], tasks: np.ndarray, rounds: np.ndarray) -> Tensor:
+        """The network's output for some tasks, which belong to the examples `rounds`."""
         starts = attended = None
         if self._attended is not None:
             starts = self._tensor(self._training_set.starts[:, rounds])
@@ -137,7 +129,7 @@ def _restore(training_set: TrainingSet, pretrained: Arrays) -> tuple[BseqEnc, np
 
 
 def _columns(example: Example, outcomes: np.ndarray, training_set: TrainingSet) -> Arrays:
-    """An example's inputs, and for its loss each quantile's error and how gamma moves it."""
+    """An example's inputs, each quantile's error, and how far a gamma of 1 moves that quantile."""
     tasks, view = example.round, example.information
     start = view.corrected(tasks.quantiles, tasks.codes, training_set.gamma(example))
     ones = np.ones(len(outcomes))
@@ -151,9 +143,10 @@ def _columns(example: Example, outcomes: np.ndarray, training_set: TrainingSet) 
 
 
 def _sizes(example: Example, outcomes: np.ndarray) -> np.ndarray:
-    """What errors are divided by, so that neither a peak nor the largest series is all that counts.
+    """What errors are divided by, so that peaks and large series do not dominate the loss.
 
-    Every round weighs the same, and within one a series weighs as the root of its size.
+    Every round has the same weight. Within one, a series is weighted by the square root of its
+    size.
     """
     scale = example.information.scale.at(example.round.codes)
     sizes = scale.unit
