@@ -1,13 +1,14 @@
-"""Whether revisions are news or noise: the regressions of Mankiw and Shapiro.
+"""Tests whether revisions are news or noise, by the regressions of Mankiw and Shapiro.
 
-News cannot be told from the first release. Noise is an error in it, and has nothing to do with
-the final value.
+Revisions are news if the first release does not predict them. They are noise if they are errors in
+the first release, unrelated to the final value.
 """
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from forecastkit.revisions.robust import newey_west
 from forecastkit.revisions.sequences import Sequences
 
 _FEWEST_PERIODS = 8
@@ -38,13 +39,13 @@ def news_or_noise(sequences: Sequences) -> pd.DataFrame:
 
 
 def _within(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Less each location's mean, so that sizes of places do not pass for a slope."""
+    """Subtracts each location's mean, so that differences in size do not look like a slope."""
     return values - pd.Series(values).groupby(places).transform("mean").to_numpy()
 
 
 def _slope(x: np.ndarray, y: np.ndarray, periods: np.ndarray) -> tuple[float, float]:
-    """Least squares through the origin. Revisions come in runs and hit many places at once, so the
-    error is Newey and West's, on each period's total."""
+    """The least squares slope through the origin, and its p-value. Revisions come in runs and
+    affect many places at once, so the standard error is Newey-West, clustered by period."""
     spread, count = (x * x).sum(), len(np.unique(periods))
     if not spread:
         return np.nan, np.nan
@@ -53,9 +54,7 @@ def _slope(x: np.ndarray, y: np.ndarray, periods: np.ndarray) -> tuple[float, fl
         return slope, np.nan
     scores = np.bincount(periods - periods.min(), x * (y - slope * x))
     lags = int(4 * (count / 100) ** (2 / 9))
-    variance = (scores * scores).sum() + 2 * sum(
-        (1 - lag / (lags + 1)) * (scores[lag:] * scores[:-lag]).sum() for lag in range(1, lags + 1)
-    )
+    variance = newey_west(scores[None], lags).item()
     if variance <= 0:
         return slope, float(slope == 0)
     return slope, 2 * stdtr(count - 1, -abs(slope) * spread / np.sqrt(variance))

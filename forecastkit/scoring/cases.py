@@ -1,4 +1,4 @@
-"""Forecasts beside their outcomes, and what each output type can say about them."""
+"""Forecasts with their outcomes, and the scores that each output type supports."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +11,7 @@ from forecastkit.scoring.rules import quantiles, samples
 from forecastkit.scoring.rules.quantiles import WisParts
 
 _LEAST_LOG_PROBABILITY = -10
-"""Where the FluSight challenges cut a log score, so that one miss is not infinite."""
+"""The FluSight challenges' floor on a log probability, which keeps the score of a miss finite."""
 
 
 class NotApplicableError(Exception):
@@ -24,7 +24,7 @@ def spell_levels(levels: np.ndarray | tuple[float, ...]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Cases:
-    """Point forecasts. Subclasses answer what a point cannot."""
+    """Point forecasts with their outcomes. Subclasses add the scores that need a distribution."""
 
     output_type: str
     rows: np.ndarray
@@ -56,16 +56,16 @@ class Cases:
         raise self._no_spread()
 
     def crps(self) -> np.ndarray:
-        raise NotApplicableError("it needs samples; WIS stands in for it on quantiles")
+        raise NotApplicableError("it needs samples; for quantiles use WIS, which approximates it")
 
     def rps(self) -> np.ndarray:
-        raise self._no_categories()
+        raise NotApplicableError("it needs a pmf")
 
     def log_score(self) -> np.ndarray:
-        raise self._no_categories()
+        raise NotApplicableError("it needs a pmf")
 
     def brier(self) -> np.ndarray:
-        raise self._no_categories()
+        raise NotApplicableError("it needs a pmf")
 
     def size(self) -> np.ndarray:
         """The outcome's distance from 0."""
@@ -97,9 +97,6 @@ class Cases:
 
     def _no_spread(self) -> NotApplicableError:
         return NotApplicableError("a point forecast has no spread")
-
-    def _no_categories(self) -> NotApplicableError:
-        return NotApplicableError("it needs a pmf")
 
 
 class QuantileCases(Cases):
@@ -141,7 +138,7 @@ class QuantileCases(Cases):
 @dataclass(frozen=True, eq=False)
 class SampleCases(Cases):
     paths: np.ndarray
-    """A number that tasks share if their samples have the same ids, and so are joint paths."""
+    """A hash of each task's sample ids. Tasks with the same hash form joint paths."""
 
     @cached_property
     def quantiles(self) -> np.ndarray:
@@ -204,7 +201,7 @@ class PmfCases(Cases):
         return self.values - (np.arange(self.values.shape[1]) == self.observed[:, None])
 
     def _no_spread(self) -> NotApplicableError:
-        return NotApplicableError("a pmf is of categories, not of values")
+        return NotApplicableError("it needs a forecast of values, and a pmf is of categories")
 
 
 def _surprise(probability: np.ndarray) -> np.ndarray:

@@ -4,12 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forecastkit.revisions.robust import newey_west
+
 _FEWEST_ROUNDS = 8
 
 
 class Efficiency(NamedTuple):
-    """An error is the outcome less the forecast. `mz` is Mincer and Zarnowitz's regression of the
-    outcome on the forecast, whose intercept is 0 and slope 1 if the forecast is efficient."""
+    """Tests of bias and efficiency. An error is the outcome minus the forecast.
+
+    `mz` is Mincer and Zarnowitz's regression of the outcome on the forecast, whose intercept is 0
+    and slope 1 if the forecast is efficient.
+    """
 
     mean_error: float
     mean_error_se: float = np.nan
@@ -24,8 +29,8 @@ class Efficiency(NamedTuple):
 def efficiency(
     forecasts: np.ndarray, outcomes: np.ndarray, rounds: np.ndarray, overlap: int
 ) -> Efficiency:
-    """`rounds` numbers each task's round, and `overlap` rounds in a row err together. Too few
-    rounds leave the tests out."""
+    """Runs the tests, unless there are too few rounds. `rounds` numbers each task's round, and
+    errors may be correlated over `overlap` consecutive rounds."""
     from scipy.special import chdtrc
 
     errors = outcomes - forecasts
@@ -49,12 +54,8 @@ def efficiency(
 def regression(
     inputs: np.ndarray, outcomes: np.ndarray, rounds: np.ndarray, lags: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Least squares, with Newey and West's covariance on each round's total."""
+    """Least squares coefficients, and their Newey-West covariance clustered by round."""
     slopes, bread = np.linalg.lstsq(inputs, outcomes)[0], np.linalg.inv(inputs.T @ inputs)
     scores = inputs * (outcomes - inputs @ slopes)[:, None]
-    totals = np.column_stack([np.bincount(rounds, each) for each in scores.T])
-    meat = totals.T @ totals
-    for lag in range(1, lags + 1):
-        cross = totals[lag:].T @ totals[:-lag] * (1 - lag / (lags + 1))
-        meat += cross + cross.T
-    return slopes, bread @ meat @ bread
+    totals = np.array([np.bincount(rounds, each) for each in scores.T])
+    return slopes, bread @ newey_west(totals, lags) @ bread

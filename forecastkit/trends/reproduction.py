@@ -10,7 +10,7 @@ WINDOW = 7
 _PRIOR_SHAPE, _PRIOR_RATE = 1.0, 0.2
 """A mean and a standard deviation of 5, as in EpiEstim."""
 _FEWEST_INFECTIOUS = 5
-"""With fewer earlier cases to have caused the window's, the estimate would be the prior's."""
+"""With fewer infectious cases than this, Rt is left blank, since the prior would decide it."""
 _REPEATS = 20
 
 
@@ -31,7 +31,7 @@ class GenerationTime:
         return np.diff(integral, 2).clip(0)
 
     def reproduction(self, rates: np.ndarray) -> np.ndarray:
-        """The Rt that keeps up each daily growth rate (Wallinga and Lipsitch)."""
+        """The Rt that corresponds to each daily growth rate (Wallinga and Lipsitch)."""
         return (1 + rates * self.sd**2 / self.mean).clip(0) ** ((self.mean / self.sd) ** 2)
 
 
@@ -48,8 +48,7 @@ def cori(
     cases, infectious = draws[:, -WINDOW:].sum(axis=1), reach[::-1] @ draws
     dispersion = 1 + noise[:, None] * cases / WINDOW
     shape, rate = _PRIOR_SHAPE + cases / dispersion, _PRIOR_RATE + infectious / dispersion
-    samples = np.random.default_rng(0).gamma(
-        shape.repeat(_REPEATS, 1), 1 / rate.repeat(_REPEATS, 1)
-    )
+    shape, rate = shape.repeat(_REPEATS, axis=1), rate.repeat(_REPEATS, axis=1)
+    samples = np.random.default_rng(0).gamma(shape, 1 / rate)
     enough = np.median(infectious, axis=1, keepdims=True) >= _FEWEST_INFECTIOUS
     return np.where(enough, np.quantile(samples, levels, axis=1).T, np.nan)

@@ -1,4 +1,4 @@
-"""What CAMul makes of a project's own past: further training, and what each side view is worth."""
+"""Fine-tuning CAMul on a project's history, and measuring how much each side view helps."""
 
 from collections.abc import Iterator
 from copy import deepcopy
@@ -19,7 +19,7 @@ from forecastkit.models.camul.sources import Side
 
 _BATCH, _ROWS_AT_ONCE = 256, 768
 _CHECKED_SHARE, _CHECKED_ROWS, _STRETCHES = 0.25, 3_000, 8
-"""The newest quarter of the record judges fine-tuning, in eight stretches."""
+"""Fine-tuning is validated on the newest quarter of the history, split into eight stretches."""
 _LEAST_GAIN = 0.01
 _LEAST_PERIODS = 60
 _WORTH_ROWS, _WORTH_BLOCKS = 1_000, 52
@@ -39,8 +39,8 @@ class Past:
     def batches(
         self, first: int, stop: int, rows: int, reach: int
     ) -> Iterator[tuple[Examples, Tensor]]:
-        """About `rows` examples in order of time, whose origins and outcomes lie in the columns
-        from `first` to `stop` and up to `reach` apart, and the number of each side signal."""
+        """Yields about `rows` examples in order of time, with the number of each side signal. Their
+        origins and outcomes lie in the columns from `first` to `stop`, at most `reach` apart."""
         total = len(self.target.locations)
         scenes = self.random.permutation(sources.scenes_of(np.arange(total), total)[0])[:16]
         known = self.target.between(self.target.start, self.target.start + stop)
@@ -51,7 +51,7 @@ class Past:
         for some in np.array_split(origins, -(-count // at_once)):
             steps = draw_steps(len(some), min(reach, clock.reach), clock.block, self.random)
             cut, future = panels.cut(self.random.integers(len(scenes), size=len(some)), some, steps)
-            yield Examples.with_sides(replace(cut, hidden=self.hidden), future)
+            yield Examples.of(replace(cut, hidden=self.hidden), future)
 
     def examples(self, first: int, stop: int, rows: int) -> Examples:
         reach = Clock.of(self.target.frequency).reach
@@ -59,8 +59,8 @@ class Past:
 
 
 def fine_tuned(network: Network, past: Past, steps: int) -> tuple[Network, str]:
-    """The network after more training on the older part of the record, if it then does clearly
-    better on the newer part, and otherwise as it was. With it comes a sentence that says which."""
+    """Trains the network further on the older part of the history, and keeps the result only if it
+    is clearly better on the newer part. Also returns a sentence for the user on the outcome."""
     length, device = len(past.target.periods), next(network.parameters()).device
     split = round(length * (1 - _CHECKED_SHARE))
     too_short = "The record is too short to fine-tune on, so the weights are used as they are."
@@ -91,26 +91,23 @@ def fine_tuned(network: Network, past: Past, steps: int) -> tuple[Network, str]:
 
 
 def worth_of_views(network: Network, past: Past, reach: int) -> dict[str, float]:
-    """For each side view, the share by which recent errors up to `reach` periods ahead rise when it
-    is hidden."""
+    """For each side view, the relative rise in recent errors when that view is hidden. The errors
+    are those up to `reach` periods ahead."""
     if not past.sides:
         return {}
     length, device = len(past.target.periods), next(network.parameters()).device
     first = max(length - _WORTH_BLOCKS * Clock.of(past.target.frequency).block, 0)
     rows = _WORTH_ROWS // (1 + len(past.sides) // 6)
     parts, numbers = zip(*past.batches(first, length, rows, reach), strict=True)
-    examples, views = (
-        Examples.concat(parts).to(device),
-        np.array([each.view for each in past.sides]),
-    )
+    examples = Examples.concat(parts).to(device)
+    views = np.array([each.view for each in past.sides])
     if not (usual := _errors(network, examples).sum().item()):
         return {}
 
     def without(view: str) -> float:
         kept = torch.tensor(views != view)[torch.cat(numbers)].to(device)
-        return (
-            _errors(network, replace(examples, inputs=examples.inputs.with_only(kept))).sum().item()
-        )
+        reduced = replace(examples, inputs=examples.inputs.with_only(kept))
+        return _errors(network, reduced).sum().item()
 
     return {view: without(view) / usual - 1 for view in dict.fromkeys(views.tolist())}
 

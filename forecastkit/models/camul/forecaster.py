@@ -13,7 +13,7 @@ from forecastkit.data.panel import Panel
 from forecastkit.data.settings import View
 from forecastkit.errors import listed
 from forecastkit.learning.runtime import choose_device, load_weights, repeatable, weights_of
-from forecastkit.models.base import Forecaster, Prediction, State
+from forecastkit.models.base import Forecaster, Prediction, State, view_details
 from forecastkit.models.camul import paths, sources
 from forecastkit.models.camul.fine_tuning import Past, fine_tuned, worth_of_views
 from forecastkit.models.camul.inputs import VIEWS, read
@@ -22,11 +22,11 @@ from forecastkit.models.camul.pretrained import foresight, pretrained
 from forecastkit.models.camul.scene import Clock
 from forecastkit.models.camul.settings import CamulSettings
 from forecastkit.models.camul.sources import Side
-from forecastkit.models.naive.released import released_paths
+from forecastkit.models.naive.baselines import fill_released
 from forecastkit.revisions.settled import Settled, settled
 
 _LONG_RECORD = 2_000
-"""Periods from which a record that is finer than a day is fine-tuned on by default."""
+"""Sub-daily data is fine-tuned on by default if it has at least this many periods."""
 _FEW_VALUES = 4
 _VALUES_AT_ONCE = 250_000
 """How much history is read in one go, which bounds the memory."""
@@ -91,21 +91,15 @@ class Camul(Forecaster):
                     )
                     found[rows, :, n * share : (n + 1) * share] = drawn
                     weights[rows] += attention
-        released = periods <= target.last_seen[:, None]
-        if (past := released.any(axis=0)).any():
-            known = released_paths(expected, periods[past], found.shape[-1], self.random(reference))
-            found[:, past] = np.where(released[:, past, None], known, found[:, past])
-        worth = pd.Series(state.description["worth"], name="worth", dtype=float)
-        details = {
-            "view_weights": _by_view(weights, target, sides),
-            "view_worth": worth.rename_axis("view").reset_index(),
-        }
+        fill_released(found, expected, periods, self.random(reference))
+        fit, date = state.description, target.frequency.label(reference)
+        notes = (*foresight(fit["weights"][0], fit["newest"], date), *fit["notes"], *expected.notes)
         return Prediction.from_paths(
             target.locations,
             found,
             self.task.levels,
-            details={kind: rows for kind, rows in details.items() if len(rows)},
-            notes=(*_about(state, target, reference), *expected.notes, *_limits(target, periods)),
+            details=view_details(_by_view(weights, target, sides), fit["worth"]),
+            notes=(*notes, *_limits(target, periods)),
         )
 
     def _futures(
@@ -170,16 +164,15 @@ class Camul(Forecaster):
 
 
 def _groups(target: Panel, sides: int) -> Iterator[_Group]:
-    """Each series is forecast from its own newest value."""
+    """Groups the series by the period of their newest value, from which each is forecast."""
     newest, context = target.last_seen, Clock.of(target.frequency).context
     for origin in np.unique(newest[newest >= target.start]):
         series = np.flatnonzero(newest == origin)
         rows, wanted = sources.scenes_of(series, len(newest))
         at_once = max(_VALUES_AT_ONCE // (rows.shape[1] * context * (1 + sides)), 1)
         for first in range(0, len(rows), at_once):
-            yield _Group(
-                int(origin), rows[first : first + at_once], wanted[first : first + at_once]
-            )
+            some = slice(first, first + at_once)
+            yield _Group(int(origin), rows[some], wanted[some])
 
 
 def _by_view(weights: np.ndarray, target: Panel, sides: list[Side]) -> pd.DataFrame:
@@ -190,13 +183,8 @@ def _by_view(weights: np.ndarray, target: Panel, sides: list[Side]) -> pd.DataFr
     return shares.rename_axis(index="location", columns="view").stack().reset_index(name="weight")
 
 
-def _about(state: State, target: Panel, reference: int) -> list[str]:
-    fit, date = state.description, target.frequency.label(reference)
-    return [*foresight(fit["weights"][0], fit["newest"], date), *fit["notes"]]
-
-
 def _limits(target: Panel, periods: np.ndarray) -> Iterator[str]:
-    """Says where the network is asked for more than it has learned."""
+    """Warns of locations with very few values, and of horizons beyond those of pre-training."""
     counts, clock = np.isfinite(target.values).sum(axis=1), Clock.of(target.frequency)
     if len(short := np.array(target.locations)[(counts > 0) & (counts < _FEW_VALUES)]):
         names = listed(map(readable, short))

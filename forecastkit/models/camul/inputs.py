@@ -9,10 +9,9 @@ from torch import Tensor
 from forecastkit.models.camul.scaling import Scaled
 from forecastkit.models.camul.scene import Scenes
 from forecastkit.models.camul.views.history import behaviour, history
-from forecastkit.models.camul.views.pool import pool_view
 from forecastkit.models.camul.views.record import Record
 from forecastkit.models.camul.views.references import references
-from forecastkit.models.camul.views.seasons import mean_change, seasons, usual_changes
+from forecastkit.models.camul.views.seasons import mean_change, pool_view, seasons, usual_changes
 from forecastkit.models.camul.views.side import side_signals
 from forecastkit.models.camul.views.sisters import Sisters, sisters_view
 
@@ -22,7 +21,7 @@ VIEWS = tuple(FEATURES)
 OUTLOOKS, CUES = 37, 24
 SIDE_FEATURES, SIDE_OUTLOOKS = 77, 10
 _LIMIT = 40
-"""No outlook is further away than so many usual changes."""
+"""Inputs are clipped to this size. For an outlook, it is in units of `Scale.spread`."""
 
 
 @dataclass(frozen=True)
@@ -72,19 +71,19 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Scale:
-    """Takes values at the steps to the network's units, and back."""
+    """Converts future values to the network's units, and back."""
 
     target: Scaled
     centre: Tensor  # (scene, series, step)
-    """The newest value, with the short pattern put back."""
+    """The newest transformed value, plus the short pattern's effect at each step."""
     spread: Tensor  # (scene, series, step)
-    """A usual change, grown as in a random walk."""
+    """A typical one-period change, times the square root of the step, as in a random walk."""
 
     def forward(self, values: Tensor) -> Tensor:
         return (self.target.transform.forward(values) - self.centre) / self.spread
 
     def inverse(self, moves: Tensor) -> Tensor:
-        """Takes moves by (..., scene, series, step), and gives double precision."""
+        """Undoes `forward` for moves by (..., scene, series, step), in double precision."""
         return self.target.transform.inverse(self.centre + self.spread * moves.double())
 
 

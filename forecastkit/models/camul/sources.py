@@ -11,16 +11,16 @@ from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.keys import place_of
 from forecastkit.data.panel import Panel
 from forecastkit.data.settings import View
-from forecastkit.errors import InputError
 from forecastkit.models.base import Task
 from forecastkit.models.camul.examples import Panels
 from forecastkit.models.camul.neighbours import neighbours_mean, similar
 from forecastkit.models.camul.scene import Clock, SideKind
-from forecastkit.models.inputs.covariates import aligned, lead_of, matching
+from forecastkit.models.inputs.covariates import aligned, check_pool, lead_of, matching
+from forecastkit.models.inputs.views import add_place_views
 from forecastkit.revisions.settled import nowcasted
 
 _SCENE = 56
-"""The most series that are read side by side, as each other's sisters."""
+"""The maximum number of series in a scene. Each has the others as its sisters."""
 _POOLED = 48
 
 
@@ -35,7 +35,8 @@ class Side:
 
 
 def chosen_views(task: Task, archive: Archive) -> dict[str, View]:
-    """The configured views, or else one for each thing that the project holds of these places."""
+    """The configured views. Without any, each other signal, the static features and the graph get a
+    view if they cover the target's locations."""
     if task.views is not None:
         return task.views
     locations = archive[task.target].locations
@@ -45,11 +46,7 @@ def chosen_views(task: Task, archive: Archive) -> dict[str, View]:
         for name in others
         if (archive[name].codes([matching(each, archive[name]) for each in locations]) >= 0).any()
     }
-    places = pd.Index([place_of(each) for each in locations]).unique()
-    if places.isin(archive.static.index).sum() > 1:
-        views.setdefault("static", View(kind="static"))
-    if places.isin([*archive.edges["source"], *archive.edges["target"]]).sum() > 1:
-        views.setdefault("graph", View(kind="graph"))
+    add_place_views(views, archive, locations)
     return views
 
 
@@ -61,7 +58,8 @@ def side_series(
     reference: int,
     nowcast: bool,
 ) -> Iterator[Side]:
-    """Each starts with `target`. One that is known ahead runs on to the furthest horizon."""
+    """The side series of all views, aligned with `target`. A signal that is known ahead continues
+    to the furthest horizon."""
     places = [place_of(each) for each in target.locations]
     for name, view in views.items():
         if view.kind == "graph":
@@ -82,8 +80,8 @@ def side_series(
 
 
 def scenes_of(series: np.ndarray, total: int) -> tuple[np.ndarray, np.ndarray]:
-    """Row numbers by (scene, series) that cover `series`, and which of them are those rows. The
-    rest are the rows next to them in order, which fill each scene up with sisters."""
+    """Splits `series` into scenes. Returns row numbers by (scene, series), and a mask of those that
+    are in `series`. The rest are adjacent rows, which fill each scene up with sisters."""
     width, found = min(total, _SCENE), []
     groups = np.array_split(series, -(-len(series) // width))
     for group in groups:
@@ -114,13 +112,8 @@ def pooled(task: Task, archive: Archive, clock: Clock, origin: int) -> np.ndarra
     """By (series, period): stretches of the pool's series that end at the origin's time of year."""
     stretches = [np.empty((0, clock.context))]
     for signal in (archive[name] for name in task.pool if name in archive.signals):
-        own, other = signal.frequency, clock.frequency
-        if (own.unit, own.step) != (other.unit, other.step):
-            raise InputError(
-                f'--pool "{signal.name}" is by {own} and the target by {other}. '
-                "Ingest it with --resample."
-            )
-        panel = signal.panel(other)
+        check_pool(signal, clock.frequency)
+        panel = signal.panel(clock.frequency)
         # The first may end after the pool does, so that its last season is an earlier one.
         first = max(int((origin - panel.stop) // clock.cycle), 0)
         seasons = np.arange(first, (origin - panel.start) / clock.cycle)
@@ -134,7 +127,7 @@ def pooled(task: Task, archive: Archive, clock: Clock, origin: int) -> np.ndarra
 def _on_calendar(
     signal: Signal, target: Panel, lead: int, location: str | None = None
 ) -> np.ndarray:
-    """A coarser signal holds its value until its next one is due."""
+    """The signal in the target's periods. A coarser one keeps its value until its next is due."""
     values = aligned(signal, target, lead, location)
     if (periods := _span(signal, target)) > 1:
         return pd.DataFrame(values).ffill(axis=1, limit=periods).to_numpy()

@@ -1,22 +1,15 @@
 """Fitting the factor model by expectation and conditional maximisation."""
 
-from dataclasses import replace
-
 import torch
 from torch import Tensor
 
 from forecastkit.models.factor import noise
-from forecastkit.models.factor.smoother import (
-    Data,
-    Group,
-    Parameters,
-    Smoother,
-    companion,
-    stretches,
-)
+from forecastkit.models.factor.smoother import Data, Group, Parameters, Smoother, stretches
+from forecastkit.models.linear.regression import companion
 
 _LEAST_VARIANCE = 0.05
-"""Of a series' noise, as a share of its own. Two near copies would else take a factor over."""
+"""The smallest share of a series' variance that is noise. Without it, two nearly identical series
+would take over a factor."""
 _MOST_PERSISTENCE = 0.98
 _RIDGE = 1e-3
 
@@ -39,7 +32,8 @@ def estimate(
 
 
 def _principal_components(data: Data, loads: Tensor, order: int) -> Parameters:
-    """A start: each factor is the first component of what the earlier ones leave of its series."""
+    """Starting values: each factor is the first principal component of its series' residuals from
+    the earlier factors."""
     count, factors = loads.shape
     table = data.groups[0].values.new_zeros(data.times, count)
     gains = table.new_ones(count)
@@ -61,14 +55,8 @@ def _improved(smoother: Smoother, loads: Tensor, blocks: Tensor) -> Parameters:
     old, path = smoother.parameters, smoother.mean
     moments = torch.addr(smoother.covariance, path.flatten(), path.flatten())
     transition, shocks = _dynamics(moments, blocks, old.order)
-    new = replace(
-        old,
-        transition=transition,
-        shocks=shocks,
-        loadings=old.loadings.clone(),
-        persistence=old.persistence.clone(),
-        variance=old.variance.clone(),
-    )
+    own = (each.clone() for each in (old.persistence, old.variance))
+    new = Parameters(old.loadings.clone(), transition, shocks, *own)
     by_time = moments.view(path.shape * 2).transpose(1, 2)  # (time, time, factor, factor)
     for group, precision in zip(smoother.data.groups, smoother.noises, strict=True):
         at, mean = group.series, group.aggregate(path)
@@ -90,7 +78,7 @@ def _dynamics(moments: Tensor, blocks: Tensor, order: int) -> tuple[Tensor, Tens
     now, cross, past = sums[:factors, :factors], sums[:factors, factors:], sums[factors:, factors:]
     transition = cross @ past.inverse()
     shocks = now - transition @ cross.T
-    largest = torch.linalg.eigvals(companion(transition)).abs().max()
+    largest = torch.linalg.eigvals(torch.tensor(companion(transition.numpy()))).abs().max()
     damping = (_MOST_PERSISTENCE / largest).clamp(max=1) ** torch.arange(1, order + 1)
     return transition * damping.repeat_interleave(factors), (shocks + shocks.T) / 2
 

@@ -2,6 +2,7 @@
 Series for Probabilistic Forecasting")."""
 
 import re
+from dataclasses import replace
 from typing import Literal
 
 import torch
@@ -26,29 +27,30 @@ _LOCATION_WIDTH = 8
 
 class MixtureSettings(NeuralSettings):
     transform: Literal["auto", "log", "linear", "minmax"] = "auto"
-    """`log` gives log-normal components, `linear` and `minmax` normal ones; `auto` is `log`, or
-    `linear` for a signed target."""
+    """How the target is transformed. `log` gives a mixture of log-normal distributions, and
+    `linear` and `minmax` give normal ones. `auto` means `log`, or `linear` if the target can be
+    negative."""
     hidden: int = Field(32, ge=1)
-    """The width of every layer."""
+    """The number of units in each hidden layer."""
     impartial_epochs: int = Field(4, ge=0)
-    """Epochs in which all sources learn alike, before the gate does; 0 is direct training."""
+    """The number of initial epochs in which every source (view) is trained with equal weight,
+    before the gate that weighs them is trained. With 0, both are trained together from the
+    start."""
     location_sources: bool = False
-    """Add a source for each location, which reads that location's target and side signals."""
+    """Add one source for each location, which reads that location's target and side signals. It
+    takes at most 64 locations."""
 
 
 class Representation(nn.Module):
-    """An LSTM's last state (eq. 2)."""
+    """Encodes a source's sequence as the last state of an LSTM (eq. 2)."""
 
     def __init__(self, name: str, example: Batch, hidden: int) -> None:
         super().__init__()
         self.name = name
-        self.lstm = nn.LSTM(self._read(example).shape[-1], hidden, batch_first=True)
+        self.lstm = nn.LSTM(example.sequence(name).shape[-1], hidden, batch_first=True)
 
     def forward(self, batch: Batch) -> Tensor:
-        return self.lstm(self._read(batch))[0][:, -1]
-
-    def _read(self, batch: Batch) -> Tensor:
-        return batch.history if self.name == OWN_VIEW else batch.sequences[self.name]
+        return self.lstm(batch.sequence(self.name))[0][:, -1]
 
 
 class Source(nn.Module):
@@ -122,9 +124,7 @@ class MixtureNetwork(Network):
         output = Output.of("normal", torch.stack(raw))
         if self.layout.target.transform == "log":
             most = MAX_LOG_SCALE / self.layout.target.step
-            output = Output(
-                "normal", output.loc, most * (output.scale / most).tanh(), output.freedom
-            )
+            output = replace(output, scale=most * (output.scale / most).tanh())
         return output, (torch.stack(logits) + _shown(batch).clamp(min=1e-30).log()).log_softmax(0)
 
     def loss(self, batch: Batch, epoch: int) -> Tensor:
@@ -146,5 +146,5 @@ class MixtureNetwork(Network):
 
 
 def _shown(batch: Batch) -> Tensor:
-    """1 where a source has something to say, by (source, batch, 1)."""
+    """1 where a source has data, by (source, batch, 1)."""
     return torch.stack([torch.ones_like(batch.anchor), *batch.shown.values()])

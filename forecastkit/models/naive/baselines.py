@@ -1,13 +1,16 @@
-"""The naive forecasts that stand beside every result."""
+"""The naive forecasts against which every model is compared."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.keys import readable
 from forecastkit.data.panel import carry_forward
 from forecastkit.data.settings import Settings
+from forecastkit.errors import listed
 from forecastkit.models.base import Forecaster, Prediction, State
 from forecastkit.revisions.settled import SCENARIOS, Settled, incomplete
 
@@ -49,14 +52,31 @@ def random_bridge(
         return np.full(draws, np.nan)
     since, until = position - seen[seen < position][-1], seen[seen > position][0] - position
     step = random_walk(history, np.ones(1, int), draws, random)[0]
-    return np.interp(position, seen, history[seen]) + step * np.sqrt(
-        since * until / (since + until)
-    )
+    spread = np.sqrt(since * until / (since + until))
+    return np.interp(position, seen, history[seen]) + step * spread
+
+
+def fill_released(
+    paths: np.ndarray, settled: Settled, periods: np.ndarray, random: np.random.Generator
+) -> None:
+    """Overwrites `paths`, by (location, period, sample), up to each series' newest value.
+
+    A released period gets draws from its nowcast, and a skipped one is interpolated with noise.
+    """
+    target, samples = settled.median, paths.shape[-1]
+    released = periods <= target.last_seen[:, None]
+    if not (past := released.any(axis=0)).any():
+        return
+    known, columns = settled.draws(periods[past], samples), periods[past] - target.start
+    for row, n in zip(*np.nonzero(np.isnan(known[..., 0])), strict=True):
+        known[row, n] = random_bridge(target.values[row], columns[n], samples, random)
+    known[:, columns < 0] = np.nan
+    paths[:, past] = np.where(released[:, past, None], known, paths[:, past])
 
 
 class BaselineSettings(Settings):
     samples: int = Field(2001, ge=2)
-    """Paths to draw."""
+    """The number of sample paths to draw."""
 
 
 class Baseline(Forecaster):
@@ -71,7 +91,7 @@ class Baseline(Forecaster):
         return 1
 
     def start(self, signal: Signal) -> Settled:
-        """The values to go on from."""
+        """The values from which the forecast starts."""
         return Settled(signal, nowcast=False)
 
     def notes(self, start: Settled) -> tuple[str, ...]:
@@ -100,9 +120,11 @@ class Baseline(Forecaster):
 
 class SeasonalNaiveSettings(BaselineSettings):
     season: int | None = Field(None, ge=1)
-    """Periods in a cycle. By default a day's for finer data, a week's for days, else a year's."""
+    """The number of periods in a seasonal cycle. The default cycle is a day for sub-daily data, a
+    week for daily data, and otherwise a year."""
     nowcast: bool = True
-    """Start from the nowcast where the newest counts are incomplete."""
+    """Correct the newest counts for late reports before forecasting, if they are usually
+    incomplete."""
 
 
 class SeasonalNaive(Baseline):
@@ -125,6 +147,12 @@ def stand_in(model: Forecaster, archive: Archive, reference: int, samples: int) 
     nowcast = getattr(model.settings, "nowcast", True)
     settings = SeasonalNaiveSettings(samples=samples, season=1, nowcast=nowcast)
     return SeasonalNaive(model.task, settings, model.seed).predict(State(), archive, reference)
+
+
+def stand_in_notes(locations: Sequence[str]) -> tuple[str, ...]:
+    """The note that tells the user which locations got `stand_in`, if any did."""
+    names = listed(map(readable, locations))
+    return (f"Too little recent data, so the baseline stands in: {names}.",) if locations else ()
 
 
 def _nowcast_errors(
