@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from forecastkit.workflows.nowcast import nowcast
     from forecastkit.workflows.pull import pull
     from forecastkit.workflows.refine.command import refine
-    from forecastkit.workflows.report import write_report
+    from forecastkit.workflows.report.command import write_report
     from forecastkit.workflows.score.command import score
     from forecastkit.workflows.status import status
     from forecastkit.workflows.trend import trend
@@ -70,7 +70,7 @@ _WORKFLOWS = {
     "trend": "trend",
     "undo": "undo",
     "validate": "hub.validate",
-    "write_report": "report",
+    "write_report": "report.command",
 }
 
 __all__ = [

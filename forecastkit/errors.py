@@ -1,6 +1,6 @@
 """What can go wrong, named for the situation. A message says where, what, and what to do."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -68,6 +68,12 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     names = [str(item) for item in items]
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def check_choice(kind: str, given: str | None, choices: Collection[str]) -> None:
+    """Refuses an option that is given, and is not among the choices."""
+    if given is not None and given not in choices:
+        raise unknown(kind, given, choices)
 
 
 def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:

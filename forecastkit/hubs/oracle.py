@@ -1,19 +1,17 @@
 """A hub's oracle output: the outcome of each task, as the hub itself scores it."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from forecastkit.errors import InputError
 from forecastkit.formats import names
 from forecastkit.formats.tables.numbers import numbers
 from forecastkit.formats.tables.reading import read_table
-from forecastkit.formats.tables.sources import Source, partitions, tables_in
+from forecastkit.formats.tables.sources import Source, tables_in
 from forecastkit.formats.tables.table import Table, key_of
 from forecastkit.formats.tables.times import times
 from forecastkit.hubs.config import Hub
+from forecastkit.hubs.target_data import FOLDER, with_partitions
 from forecastkit.hubs.tasks import END_DATES
 
 VALUE = "oracle_value"
@@ -24,7 +22,7 @@ def read_oracle(hub: Hub) -> dict[str, pd.DataFrame]:
 
     It is empty if the hub publishes none.
     """
-    found = sorted((hub.root / "target-data").glob("oracle-output*"))
+    found = sorted((hub.root / FOLDER).glob("oracle-output*"))
     found = [each for each in found if each.name.split(".")[0] == "oracle-output"][:1]
     paths = [path for each in found for path in (tables_in(each) if each.is_dir() else [each])]
     if not paths:
@@ -46,14 +44,8 @@ def read_oracle(hub: Hub) -> dict[str, pd.DataFrame]:
 def _typed(table: Table, hub: Hub) -> pd.DataFrame:
     if not table.find(VALUE):
         raise InputError(f"{table.name} has no column {VALUE}. Update the hub's clone.")
-    for name, text in partitions(table.name).items():
-        if not table.find(key_of(name)):
-            table = replace(
-                table, cells=table.cells.append_column(name, pa.repeat(text, len(table)))
-            )
-    dates = {"as_of": "as_of"} | dict.fromkeys(
-        (key_of(hub.date_col), *END_DATES), "target_end_date"
-    )
+    table, ends = with_partitions(table), (key_of(hub.date_col), *END_DATES)
+    dates = {"as_of": "as_of"} | dict.fromkeys(ends, "target_end_date")
     dates |= {key_of(each.date_column): "reference_date" for each in hub.rounds if each.date_column}
     tasks = {key_of(name) for rules in hub.rounds for name in rules.task_columns}
     place = table.find(*names.LOCATION)
@@ -64,9 +56,8 @@ def _typed(table: Table, hub: Hub) -> pd.DataFrame:
         elif column.key in (VALUE, "horizon"):
             columns[column.key] = numbers(column, observed=False)
         elif column.key in (*tasks, "output_type", "output_type_id"):
-            columns["location" if column is place else column.key] = pd.array(
-                column.text(), dtype="str"
-            )
+            name = "location" if column is place else column.key
+            columns[name] = pd.array(column.text(), dtype="str")
     return pd.DataFrame(columns)
 
 

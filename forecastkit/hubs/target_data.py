@@ -49,7 +49,7 @@ class TargetTable:
         return tables_in(self.path) if self.path.is_dir() else [self.path]
 
     def read(self) -> list[Table]:
-        return [_whole(read_table(Source.read(str(each)))) for each in self.files]
+        return [with_partitions(read_table(Source.read(str(each)))) for each in self.files]
 
     def names_in(self, table: Table) -> np.ndarray:
         """Each row's target or, for a series that is none of the hub's, its cells joined."""
@@ -88,7 +88,7 @@ def time_series(hub: Hub, targets: Sequence[str]) -> TargetTable | None:
     path = min(named, key=lambda each: ".csv" in each.suffixes, default=None)
     if path is None or not (files := tables_in(path) if path.is_dir() else [path]):
         return None
-    found = _described(path, _whole(next(read_pieces(Source.read(str(files[0]))))), hub)
+    found = _described(path, with_partitions(next(read_pieces(Source.read(str(files[0]))))), hub)
     if found.target_keys:
         return found
     return replace(found, signal=targets[0]) if len(targets) == 1 else None
@@ -116,7 +116,7 @@ def named_target(label: str, hub: Hub, targets: Sequence[str]) -> str | None:
     return fitting[0] if len(fitting) == 1 else None
 
 
-def _whole(table: Table) -> Table:
+def with_partitions(table: Table) -> Table:
     """With the columns that a partition's folders stand for."""
     cells = table.cells
     for name, text in partitions(table.name).items():

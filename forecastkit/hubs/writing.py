@@ -23,7 +23,14 @@ from forecastkit.hubs.horizons import numbering
 from forecastkit.hubs.problems import Problem
 from forecastkit.hubs.samples import check_samples, compound_columns, distinct_ids
 from forecastkit.hubs.tasks import Round
-from forecastkit.hubs.validation import ARROW_TYPES, UNREADABLE, check_file, read_cells
+from forecastkit.hubs.validation import (
+    ARROW_TYPES,
+    UNREADABLE,
+    check_file,
+    named_for,
+    read_cells,
+    siblings,
+)
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +65,7 @@ class Submission:
 
     def content(self, path: Path, *, whole: bool = False) -> bytes:
         """What to write at `path`, once its name and its bytes have passed the hub's checks."""
-        content = submission_bytes(self.table(path, whole=whole), self.hub, path.name)
+        content = _encoded(self.table(path, whole=whole), self.hub, path.name)
         self._tolerated(check_file(content, path, self.hub), whole)
         return content
 
@@ -180,7 +187,31 @@ class Submission:
         return table.assign(output_type_id=ids)
 
 
-def submissions(forecasts: Forecasts, hub: Hub) -> list[Submission]:
+def one_file(forecasts: Forecasts, hub: Hub, out: str, *, whole: bool) -> bytes:
+    """Returns the contents of the single file `out`, which may be `-` for standard output."""
+    rounds, earlier = _submissions(forecasts, hub), None if out == "-" else Path(out)
+    in_hub = hub.output_folder.resolve() in Path(out).resolve().parents
+    if earlier and (in_hub or (whole and named_for(earlier))):
+        # Its name fits one round at most, so any other round is refused.
+        return [each.content(earlier, whole=whole) for each in rounds][-1]
+    return _encoded(pd.concat([each.table(earlier, whole=whole) for each in rounds]), hub, out)
+
+
+def file_a_round(
+    forecasts: Forecasts, hub: Hub, folder: Path, model_id: str, *, whole: bool
+) -> dict[str, bytes]:
+    """Returns the contents of each round's file in `folder`, by path."""
+    files = {}
+    for each in _submissions(forecasts, hub):
+        usual = folder / hub.file_name(each.round_id, model_id)
+        # A round has one file, in whichever of the hub's formats it was begun.
+        begun = (p for p in siblings(usual) if p.suffix[1:] in hub.file_formats(each.rules))
+        path = next(begun, usual)
+        files[str(path)] = each.content(path, whole=whole)
+    return files
+
+
+def _submissions(forecasts: Forecasts, hub: Hub) -> list[Submission]:
     """One for each of the hub's rounds that the forecasts have."""
     found, skipped = [], []
     for date, rows in forecasts.table.groupby("reference_date"):
@@ -196,11 +227,10 @@ def submissions(forecasts: Forecasts, hub: Hub) -> list[Submission]:
     return found
 
 
-def submission_bytes(table: pd.DataFrame, hub: Hub, file_name: str) -> bytes:
+def _encoded(table: pd.DataFrame, hub: Hub, file_name: str) -> bytes:
     """Parquet or Arrow in the hub's types if the name says so, and otherwise CSV."""
-    write = {".parquet": pq.write_table, ".arrow": feather.write_feather}.get(
-        Path(file_name).suffix
-    )
+    writers = {".parquet": pq.write_table, ".arrow": feather.write_feather}
+    write = writers.get(Path(file_name).suffix)
     if write is None:
         # Every other cell is the hub's own text, which no apostrophe may change.
         ids = table["output_type_id"].reset_index(drop=True)
@@ -220,10 +250,8 @@ def _texts(column: pd.Series, allowed: set[str]) -> pd.Series:
     """As the hub spells them: reading a table changes odd spaces and accents."""
     codes, values = pd.factorize(column)
     theirs = {clean(each): each for each in allowed} | {each: each for each in allowed}
-    texts = [
-        *(theirs.get(t, t) for t in map(spell if column.dtype.kind == "M" else str, values)),
-        "",
-    ]
+    ours = map(spell if column.dtype.kind == "M" else str, values)
+    texts = [*(theirs.get(text, text) for text in ours), ""]
     return pd.Series(pd.array(texts, dtype="str")[codes], column.index)
 
 

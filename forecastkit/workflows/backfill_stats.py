@@ -10,17 +10,16 @@ import pandas as pd
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.keys import place_of, split_keys
 from forecastkit.data.periods import When, spell, timestamp
-from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
+from forecastkit.errors import InputError, NotEnoughDataError, check_choice, listed
 from forecastkit.progress import track
 from forecastkit.refining.candidate import rounds_of
 from forecastkit.report import revisions
 from forecastkit.revisions import summaries
 from forecastkit.revisions.sequences import Sequences
 from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.common.arguments import names_in, several
+from forecastkit.workflows.common.arguments import Candidate, names_in, several, source_of
 from forecastkit.workflows.common.candidates import load_candidates, signals_of
 from forecastkit.workflows.common.plots import Plot
-from forecastkit.workflows.common.sources import Candidate, source_of
 
 log = logging.getLogger(__name__)
 
@@ -107,9 +106,8 @@ def backfill_stats(
 
 
 def _check(by: str, show: str, candidate: PathLike | None, epsilon: float, patterns: int) -> None:
-    for kind, given, choices in ("grouping", by, _GROUPINGS), ("table", show, _TABLES):
-        if given not in choices:
-            raise unknown(kind, given, choices)
+    check_choice("grouping", by, _GROUPINGS)
+    check_choice("table", show, _TABLES)
     if not 0 <= epsilon < 1:
         raise InputError(f"--epsilon is a share from 0 up to 1, such as 0.05, not {epsilon}.")
     if patterns < 1:
@@ -251,13 +249,14 @@ def _candidate_gaps(
                 continue
             truths = scope.of(signal, epsilon).table[["location", "time", "first", "final"]]
             tasks = pd.concat(rounds).merge(truths)
+            if tasks.empty:
+                continue
             if by == "sequence":
                 table = summaries.task_gaps(tasks)
-            elif len(tasks):
+            else:
                 table = summaries.gaps(tasks, ["horizon" if by == "signal" else "location"])
-            if len(tasks):
-                table = _labelled(table, signal)
-                tables.append(table.assign(model_id=model.model_id)[["model_id", *table.columns]])
+            table = _labelled(table, signal)
+            tables.append(table.assign(model_id=model.model_id)[["model_id", *table.columns]])
     if not tables:
         raise NotEnoughDataError(
             f"no forecast in {source} has an outcome in {listed(archive.signals)}. Ingest the "

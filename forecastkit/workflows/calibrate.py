@@ -22,21 +22,20 @@ from forecastkit.scoring.leaderboard import Leaderboard
 from forecastkit.scoring.scorecard import Terms, scorecard
 from forecastkit.store.config import Config
 from forecastkit.store.project import PathLike, Project
+from forecastkit.workflows.common.arguments import Candidate, source_of
 from forecastkit.workflows.common.candidates import (
     load_candidate,
     remembered,
     required_signals,
     with_answers,
 )
+from forecastkit.workflows.common.correcting import Moves, Subject
 from forecastkit.workflows.common.identity import identified
-from forecastkit.workflows.common.moves import Moves
-from forecastkit.workflows.common.other_targets import with_earlier_corrections
 from forecastkit.workflows.common.overrides import chosen_settings
 from forecastkit.workflows.common.plots import Plot
-from forecastkit.workflows.common.publishing import Destination, fingerprinted, publish, run_record
+from forecastkit.workflows.common.publishing import Destination, fingerprinted, run_record
 from forecastkit.workflows.common.result import Result
 from forecastkit.workflows.common.series import report_stale_data
-from forecastkit.workflows.common.sources import Candidate, source_of
 
 log = logging.getLogger(__name__)
 
@@ -90,23 +89,21 @@ def calibrate(
         >>> import forecastkit
         >>> result = forecastkit.calibrate("ensemble.csv", method="conformal")
     """
-    opened, figure, destination = (
-        Project(project),
-        Plot(plot, project),
-        Destination(out, hub, strict=strict),
-    )
+    opened, figure = Project(project), Plot(plot, project)
+    destination = Destination(out, hub, strict=strict)
     calibrator = _calibrator(method, opened.config, settings, seed, device)
     chosen = calibrator.settings
     candidate = source_of(candidate)
     read = load_candidate(opened, candidate, name=name, target=target, hub=destination.hub)
     known = identified(opened, read, candidate, stage=_STAGE, target=target)
     destination.submit_as(name or known.hub_id(_STAGE))
-    given, model_id = known.forecasts, known.result_id(_STAGE)
-    whole = remembered(opened, given, known.origin)
+    model_id = known.result_id(_STAGE)
+    whole = remembered(opened, known.forecasts, known.origin)
     archive = with_answers(opened.data.archive(), whole)
     signals = required_signals(whole, archive, opened, target, destination.hub)
+    subject = Subject(known, whole, signals, replay)
 
-    wanted = given.rounds if replay else given.rounds[-1:]
+    wanted = subject.rounds
     earlier = whole.rounds[whole.rounds < wanted[0]][::-1][: chosen.record_rounds]
     done = wanted if replay else np.union1d(earlier, wanted)
     calibrated = calibrate_rounds(whole, signals, done, calibrator)
@@ -114,41 +111,20 @@ def calibrate(
     after = _with_fans(whole.with_values(calibrated.values, model_id), fans)
     summary = _before_and_after(whole, after, signals, done)
 
-    # The given rows come first among the remembered ones.
-    rows = given.table["reference_date"].isin(wanted).to_numpy()
-    result = given.with_values(calibrated.values[: len(rows)], model_id).where(rows)
+    result = subject.after(calibrated.values, model_id)
+    shares = calibrated.weights[subject.asked]
     fans = fans.merge(result.table[["reference_date", "target"]].drop_duplicates())
-    weights = _report_weights(result, calibrated.weights[: len(rows)][rows], method, chosen, fans)
-    _report_moves(given.where(rows), result, calibrated.weights[: len(rows)][rows] > 0, signals)
+    weights = _report_weights(result, shares, method, chosen, fans)
+    _report_moves(subject.before, result, shares > 0, signals)
     result = _with_fans(result, fans)
-    report_stale_data(given.where(rows), signals)
-    if not replay and len(given.rounds) > 1:
-        log.info("That is the newest of %d rounds; --replay does them all.", len(given.rounds))
-    runs = run_record(
-        result,
-        method=method,
-        settings=chosen.model_dump(),
-        seed=seed,
-        fingerprint="",
-        parent=known.parent,
-    )
+    report_stale_data(subject.before, signals)
+    subject.mention_replay()
+    runs = run_record(result, method, chosen.model_dump(), seed, parent=known.parent)
     details = {"runs": fingerprinted(runs, signals), "calibration": weights}
     if len(choices := calibrated.choices[calibrated.choices["reference_date"].isin(wanted)]):
         details["method_weights"] = choices
         _report_choices(choices)
-    result, kept = with_earlier_corrections(
-        opened, result, given.model_id, signals, "calibration", destination
-    )
-    published = publish(
-        opened,
-        result,
-        destination,
-        summary=summary,
-        details=details,
-        candidates=[known],
-        kept=kept,
-        signals=signals,
-    )
+    _, published = subject.publish(opened, result, destination, "calibration", summary, details)
     figure.save(figures.calibration, whole, after, signals, done)
     return published
 
@@ -254,11 +230,9 @@ def _report_weights(
         log.log(
             logging.INFO if len(fans) else logging.WARNING,
             "%s of %s point forecasts got a fan, which takes %d past errors at that horizon.",
-            *(
-                f"{len(fans.drop_duplicates(result.task_columns)):,}",
-                f"{points.sum():,}",
-                FEWEST_ERRORS,
-            ),
+            f"{len(fans.drop_duplicates(result.task_columns)):,}",
+            f"{points.sum():,}",
+            FEWEST_ERRORS,
         )
         weights = weights[~points]
     if unhandled := np.isnan(weights).sum():

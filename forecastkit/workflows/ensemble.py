@@ -17,19 +17,14 @@ from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
 from forecastkit.hubs.config import Hub
 from forecastkit.hubs.wants import USUAL_PATHS
 from forecastkit.store.project import PathLike, Project
+from forecastkit.workflows.common.arguments import Candidates
 from forecastkit.workflows.common.candidates import check_series, remembered, signals_by_name
 from forecastkit.workflows.common.identity import Given
 from forecastkit.workflows.common.overrides import chosen_settings
-from forecastkit.workflows.common.publishing import (
-    Destination,
-    fingerprinted,
-    publish,
-    run_record,
-)
+from forecastkit.workflows.common.publishing import Destination, fingerprinted, publish, run_record
 from forecastkit.workflows.common.result import Result
 from forecastkit.workflows.common.selection import Selection, load_models
 from forecastkit.workflows.common.series import foreign_keys, non_keys, report_stale_data
-from forecastkit.workflows.common.sources import Candidates
 
 log = logging.getLogger(__name__)
 
@@ -124,7 +119,7 @@ def ensemble(
     used = {"weights": weights, "min_members": min_members}
     used |= {"members": [each.model_id for each in members]}
     used |= skill.model_dump() if weights == "skill" else {}
-    runs = run_record(combined, method=method, settings=used, seed=None, fingerprint="")
+    runs = run_record(combined, method, used)
     table = _weight_table(members, recipe)
     details = {"runs": fingerprinted(runs, signals), "member_weights": table}
     return publish(

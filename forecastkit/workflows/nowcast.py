@@ -84,11 +84,7 @@ def nowcast(
         forecasts = _round(name, known, reference, when, levels, at_levels(levels))
         rounds.append(forecasts.dated(date, offset))
         digest = Archive({known.name: known, **others}).fingerprint()
-        runs.append(
-            run_record(
-                rounds[-1], method="nowcast", settings=settings, seed=None, fingerprint=digest
-            )
-        )
+        runs.append(run_record(rounds[-1], "nowcast", settings, fingerprint=digest))
     if rounds[-1].table.empty:
         raise NotEnoughDataError(
             f'"{signal.name}" has no released period that ended by {spell(when)}. '

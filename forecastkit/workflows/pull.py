@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from forecastkit.checks.releases import TRUNCATED
 from forecastkit.data.derivation import parse_resample
 from forecastkit.errors import ForecastkitError, InputError, PullError
 from forecastkit.formats.notes import Notes
@@ -18,7 +19,7 @@ from forecastkit.providers import registry
 from forecastkit.providers.download import Download
 from forecastkit.store.project import PathLike, Project
 from forecastkit.store.sources import FILE_NAME, Entry
-from forecastkit.workflows.ingest import checks, signals
+from forecastkit.workflows.ingest import signals
 from forecastkit.workflows.ingest.options import Options
 from forecastkit.workflows.status import Change, Row, signal_row, summary_table
 
@@ -171,7 +172,7 @@ def _read(
 def _refuse_partial(releases: Sequence[Release], notes: Notes) -> None:
     """A publisher's own file can be cut short or blank, and still arrive in good order."""
     blank = all(each.rows["value"].isna().all() for each in releases)
-    if reason := "it has no values" if blank else notes.reason(checks.TRUNCATED):
+    if reason := "it has no values" if blank else notes.reason(TRUNCATED):
         raise InputError(
             f"the download may be truncated: {reason}. Try again later or, if it is right, pull "
             "it once with --lenient."

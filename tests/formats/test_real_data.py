@@ -6,14 +6,14 @@ import pandas as pd
 import pytest
 
 import forecastkit
+from forecastkit.checks.arrival import Arrival
+from forecastkit.checks.releases import doubts
 from forecastkit.formats.notes import Notes
-from forecastkit.formats.observations.releases import read_observations
+from forecastkit.formats.observations.releases import SENTINELS, read_observations
 from forecastkit.formats.observations.roles import Layout
 from forecastkit.formats.tables.sources import Source
 from forecastkit.formats.tables.table import Spelling
 from forecastkit.store.project import Project
-from forecastkit.workflows.ingest.arrival import Arrival
-from forecastkit.workflows.ingest.checks import doubts
 
 
 def test_flusight_is_known_as_it_was_released(cli, real_data):
@@ -102,7 +102,7 @@ def test_real_releases_are_not_doubted(cli, real_data, file, value, since):
     options = Spelling(), Layout(value=[value]), None, Notes()
     (release,) = read_observations(Source.read(str(real_data / file)), *options)
     arrivals = [
-        Arrival(ledger, version, rows, ledger)
+        Arrival(ledger, version, rows, ledger, sentinels=SENTINELS)
         for version, rows in release.rows[release.rows["version"] >= since].groupby("version")
     ]
     assert len(arrivals) > 20

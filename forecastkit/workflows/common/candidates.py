@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from forecastkit.checks.forecasts import on_scale
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.questions import Question
@@ -20,7 +21,7 @@ from forecastkit.hubs.config import Hub
 from forecastkit.hubs.derived import definitions
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.comparing import rounds_in
-from forecastkit.workflows.common.plausibility import on_scale
+from forecastkit.workflows.common.identity import is_stored
 from forecastkit.workflows.common.replacing import copied, makers, same_model
 from forecastkit.workflows.common.series import foreign_keys, non_keys, require_same_series
 
@@ -37,7 +38,7 @@ def load_candidates(
 ) -> list[Forecasts]:
     """The models in a file, a folder, standard input (`-`) or the project, by id."""
     text = os.fspath(source)
-    if not is_nameless(text) and not Path(text).is_file() and text in project.results:
+    if is_stored(project, text):
         stored = project.results.forecasts(text)
         return [Forecasts(name or text, stored.table)]
     if not is_nameless(text) and not Path(text).exists():
@@ -174,11 +175,9 @@ def with_answers(archive: Archive, model: Forecasts) -> Archive:
     """The archive with a signal, in every vintage, for each derived target such as `cpi yoy`."""
     asked = (Question.named(str(name), archive.signals) for name in model.table["target"].unique())
     found = [q.as_signal(archive[q.of]) for q in asked if q and not (q.event or q.cumulative)]
-    return (
-        replace(archive, signals={**archive.signals, **{x.name: x for x in found}})
-        if found
-        else archive
-    )
+    if not found:
+        return archive
+    return replace(archive, signals={**archive.signals, **{x.name: x for x in found}})
 
 
 def required_signals(

@@ -53,6 +53,12 @@ class Given:
         return first + f"{named.removeprefix(first)}-{stage}".replace("-", "_")
 
 
+def is_stored(project: Project, source: PathLike) -> bool:
+    """Whether a source names forecasts in the project. A file of the same name comes first."""
+    text = os.fspath(source)
+    return not is_nameless(text) and not Path(text).is_file() and text in project.results
+
+
 def identified(
     project: Project,
     model: Forecasts,
@@ -67,7 +73,7 @@ def identified(
     named for keeps its own id, so that refined rows never replace the raw ones.
     """
     place, name = os.fspath(source), model.model_id
-    stored = not is_nameless(place) and not Path(place).is_file() and place in project.results
+    stored = is_stored(project, place)
     origin = place if stored else _writer(project, model, place, stage, target)
     if is_nameless(place) and name == UNNAMED:
         if origin:

@@ -9,10 +9,11 @@ from contextlib import ExitStack
 from copy import copy
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from forecastkit.checks.forecasts import doubts_about
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import TIME, When, spell
@@ -21,19 +22,19 @@ from forecastkit.errors import InputError, listed
 from forecastkit.formats.forecasts.files import forecast_bytes
 from forecastkit.formats.tables.writing import check_destination, check_folder, is_folder, staged
 from forecastkit.hubs.config import MODEL_ID, Hub
-from forecastkit.hubs.validation import named_for, siblings
+from forecastkit.hubs.derived import definitions
 from forecastkit.hubs.wants import Wants
-from forecastkit.hubs.writing import submission_bytes, submissions
-from forecastkit.report import figures
+from forecastkit.report.chart import Gallery
+from forecastkit.store.config import Config
 from forecastkit.store.project import Files, PathLike, Project
 from forecastkit.version import __version__
 from forecastkit.workflows.common.comparing import rounds_in
-from forecastkit.workflows.common.identity import Given
-from forecastkit.workflows.common.plausibility import doubts_about
 from forecastkit.workflows.common.replacing import candidate_files, result_files
 from forecastkit.workflows.common.result import Result
-from forecastkit.workflows.common.rounding import rounded
 from forecastkit.workflows.common.series import foreign_keys, non_keys
+
+if TYPE_CHECKING:
+    from forecastkit.workflows.common.identity import Given
 
 log = logging.getLogger(__name__)
 
@@ -96,24 +97,14 @@ class Destination:
         hub, out = self.hub, self._out
         if hub is None:
             return {} if out is None else {out: forecast_bytes(forecasts, out, sheets)}
+        from forecastkit.hubs import writing  # It loads the whole of a hub's validation.
+
         model_id = self._submitted_as or forecasts.model_id
         self.check(model_id, forecasts.rounds)
-        rounds = submissions(forecasts, hub)
         if out is not None and not self._one_a_round:
-            earlier = None if out == "-" else Path(out)
-            in_hub = hub.output_folder.resolve() in Path(out).resolve().parents
-            if earlier and (in_hub or (self._whole and named_for(earlier))):
-                # Its name fits one round at most, so any other is refused.
-                return {out: [each.content(earlier, whole=self._whole) for each in rounds][-1]}
-            tables = [each.table(earlier, whole=self._whole) for each in rounds]
-            return {out: submission_bytes(pd.concat(tables), hub, out)}
-        folder, files = Path(out or hub.output_folder / model_id), {}
-        for each in rounds:
-            usual = folder / hub.file_name(each.round_id, model_id)
-            # A round has one file, in whichever of the hub's formats it was begun.
-            begun = (p for p in siblings(usual) if p.suffix[1:] in hub.file_formats(each.rules))
-            path = next(begun, usual)
-            files[str(path)] = each.content(path, whole=self._whole)
+            return {out: writing.one_file(forecasts, hub, out, whole=self._whole)}
+        folder = Path(out or hub.output_folder / model_id)
+        files = writing.file_a_round(forecasts, hub, folder, model_id, whole=self._whole)
         folder.mkdir(parents=True, exist_ok=True)
         return files
 
@@ -133,11 +124,11 @@ class Destination:
 
 def run_record(
     forecasts: Forecasts,
-    *,
     method: str,
     settings: Mapping[str, Any],
-    seed: int | None,
-    fingerprint: str,
+    seed: int | None = None,
+    *,
+    fingerprint: str = "",
     parent: str = "",
 ) -> pd.DataFrame:
     """The `runs` rows that say how each round was made, and from which other model's forecasts."""
@@ -166,7 +157,7 @@ def publish(
     *,
     summary: pd.DataFrame,
     details: Mapping[str, pd.DataFrame],
-    candidates: Sequence[Given] = (),
+    candidates: Sequence["Given"] = (),
     kept: Sequence[tuple[pd.Timestamp, str]] = (),
     files: Files | None = None,
     signals: Mapping[str, Signal] | None = None,
@@ -205,8 +196,14 @@ def publish(
     also = f", and wrote {what}" if written else ""
     log.info('Stored as "%s"%s.', forecasts.model_id, also)
     table = forecasts.table.drop(columns="as_of")
-    drawn = partial(figures.newest_fans, forecasts, signals)
+    drawn = partial(_fans, forecasts, signals)
     return Result(forecasts.model_id, table, summary, details, written, _galleries=drawn)
+
+
+def _fans(forecasts: Forecasts, signals: Mapping[str, Signal]) -> Iterable[Gallery]:
+    from forecastkit.report import figures  # It loads all the charts and the scores.
+
+    return figures.newest_fans(forecasts, signals)
 
 
 def _without(forecasts: Forecasts, rounds: Sequence[tuple[pd.Timestamp, str]]) -> Forecasts:
@@ -228,10 +225,44 @@ def _check(
             )
         else:
             comparable[target] = signal
-    for _, each in doubts_about(forecasts, comparable, destination.hub):
+    locations = destination.hub.locations if destination.hub else None
+    for _, each in doubts_about(forecasts, comparable, locations):
         if destination.strict:
             raise InputError(
                 f"{each}. Nothing was written. Check the newest release, and leave out --strict "
                 "if the forecast is right."
             )
         doubt("%s. Check it before you send it; --strict stops here.", each)
+
+
+def rounded(
+    forecasts: Forecasts,
+    signals: Mapping[str, Signal],
+    config: Config,
+    candidates: Sequence[Forecasts],
+    for_hub: bool,
+) -> Forecasts:
+    """Unless the settings say otherwise, counts are rounded for a hub, and elsewhere if they
+    correct one model's whole numbers. So is the size of their peak, but no probability."""
+    table, chosen = forecasts.table, config.whole_counts
+    if chosen is not None:
+        whole = set(table["target"].unique() if chosen is True else chosen or ())
+    elif for_hub:
+        whole = _counts(forecasts, signals)
+    elif len(candidates) == 1:
+        given = candidates[0].table
+        whole = _counts(forecasts, signals) - set(given.loc[given["value"] % 1 != 0, "target"])
+    else:
+        whole = set()
+    if not whole:
+        return forecasts
+    whole |= {name for name, each in definitions(config.derived).items() if each.of in whole}
+    counts = ~table["output_type"].isin(["pmf", "cdf"]) & table["target"].isin(whole)
+    values = table["value"].mask(counts, table["value"].round() + 0.0)  # Adding 0 turns -0 to 0.
+    return forecasts.with_values(values.to_numpy(), forecasts.model_id)
+
+
+def _counts(forecasts: Forecasts, signals: Mapping[str, Signal]) -> set[str]:
+    """The targets whose observations, as far as the forecasts knew them, are all whole."""
+    known = {name: each.as_of(forecasts.table["as_of"].max()) for name, each in signals.items()}
+    return {n for n, each in known.items() if not (each.empty or (each.changes["value"] % 1).any())}

@@ -1,7 +1,6 @@
 """Which models, and which of their tasks, a command scores or combines."""
 
 import logging
-import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -21,12 +20,11 @@ from forecastkit.formats.forecasts.packed import Packed
 from forecastkit.formats.tables.sources import is_nameless
 from forecastkit.hubs.config import Hub
 from forecastkit.progress import track
-from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.common.arguments import several
+from forecastkit.store.project import Project
+from forecastkit.workflows.common.arguments import Candidates, several, sources_of
 from forecastkit.workflows.common.candidates import columns_of, load_candidates
-from forecastkit.workflows.common.identity import identified
+from forecastkit.workflows.common.identity import identified, is_stored
 from forecastkit.workflows.common.publishing import SCENARIO
-from forecastkit.workflows.common.sources import Candidates, sources_of
 
 log = logging.getLogger(__name__)
 
@@ -67,11 +65,6 @@ def load_packed(
         for model in models:
             parts.setdefault(model.model_id, []).append(model)
     return [Packed.joined(_distinct_rounds(each, wanted), name) for name, each in parts.items()]
-
-
-def is_stored(project: Project, source: PathLike) -> bool:
-    """Whether a source means forecasts in the project, and not a file of the same name."""
-    return not Path(source).is_file() and os.fspath(source) in project.results
 
 
 def forecast_ids(project: Project) -> list[str]:

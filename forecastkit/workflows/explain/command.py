@@ -9,13 +9,13 @@ import pandas as pd
 from forecastkit.data.keys import aliased, place_of, readable, split_keys
 from forecastkit.data.periods import When, spell, timestamp
 from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
+from forecastkit.models.attribution import Round, parts
 from forecastkit.report import impacts
 from forecastkit.report.chart import amount
 from forecastkit.store.project import PathLike, Project
 from forecastkit.workflows.common.arguments import several
 from forecastkit.workflows.common.plots import Plot
-from forecastkit.workflows.explain.parts import parts
-from forecastkit.workflows.explain.rounds import Record, Round, newest_model
+from forecastkit.workflows.explain.rounds import Record, newest_model
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ def explain(
         raise unknown("location", each, places)
     locations = [each for each in locations if not wanted or place_of(each) in wanted]
 
-    table = parts(record, old, new, time, locations)
+    table = parts(record.state(new), old, new, time, locations)
     before, after = table[["before", "after"]].iloc[0]
     log.info(
         '%s: "%s" for %s, from the round %s to %s%s',
@@ -89,7 +89,7 @@ def path(record: Record, last: pd.Timestamp, most: int) -> tuple[pd.DataFrame, p
             break
         shown[date] = rows.loc[wanted]
     moves = [
-        parts(record, old, new, time, locations).assign(reference_date=new.date)
+        parts(record.state(new), old, new, time, locations).assign(reference_date=new.date)
         for old, new in pairwise(map(record.round, sorted(shown)))
     ]
     if not moves:
@@ -120,7 +120,7 @@ def _shared(
     """The end of the period to explain, and the locations for which both rounds forecast it."""
     tasks = old.medians.dropna().index.intersection(new.medians.dropna().index)
     for each in (old, new):
-        tasks = tasks.intersection(record.bands(each.date)["median"].dropna().index)
+        tasks = tasks.intersection(each.published.dropna().index)
     times, frequency = tasks.unique("time").sort_values(), record.signal.frequency
     rounds = f"the rounds {spell(old.date)} and {spell(new.date)}"
     if not len(times):

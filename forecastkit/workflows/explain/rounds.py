@@ -3,7 +3,6 @@
 import json
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -12,26 +11,12 @@ from forecastkit.data.archive import Archive
 from forecastkit.data.periods import spell, timestamp
 from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
 from forecastkit.models import registry
+from forecastkit.models.attribution import Round
 from forecastkit.models.base import Forecaster, State, Task
 from forecastkit.report.fans import bands
 from forecastkit.store.project import Project
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, eq=False)
-class Round:
-    date: pd.Timestamp
-    reference: int
-    """The number of the period that holds the date."""
-    model: Forecaster
-    """With the horizons that it forecast."""
-    archive: Archive
-    """What it saw."""
-    fit: tuple[object, ...]
-    """Equal for rounds that share a fit."""
-    medians: pd.Series
-    """By `location,time`."""
 
 
 class Record:
@@ -65,15 +50,10 @@ class Record:
                 f'"{name}" forecasts {listed(runs["target"].unique())}, not "{target}".'
             )
         self.signal = archive[str(target)]
-        self._stored = {
-            each: (stored := project.results.forecasts(each)).where(
-                stored.table["target"] == target
-            )
-            for each in {name, self.origin}
-        }
-        runs = runs[
-            (runs["target"] == target) & runs["reference_date"].isin(self._stored[name].rounds)
-        ]
+        stored = {each: project.results.forecasts(each) for each in {name, self.origin}}
+        self._stored = {k: own.where(own.table["target"] == target) for k, own in stored.items()}
+        runs = runs[runs["target"] == target]
+        runs = runs[runs["reference_date"].isin(self._stored[name].rounds)]
         self._runs = runs.drop_duplicates("reference_date").set_index("reference_date").sort_index()
         self._states: dict[tuple[object, ...], State] = {}
         self._warned = False
@@ -101,7 +81,7 @@ class Record:
                 spell(date),
             )
         fit = (run["method"], run["settings"], run["seed"], self._fitted(date))
-        return Round(date, reference, model, archive, fit, medians)
+        return Round(date, reference, model, archive, fit, medians, self.bands(date)["median"])
 
     def state(self, of: Round) -> State:
         """The saved model if the round used it. A backtest saves none, but its fits repeat."""
@@ -118,13 +98,10 @@ class Record:
         saved = self._project.models.descriptions().get(self.origin)
         if saved is None or timestamp(saved["as_of"]) != self._fitted(of.date):
             return None
-        used, kept = (
-            json.loads(self._runs.loc[of.date, "settings"]),
-            saved["settings"] | saved["task"],
-        )
-        alike = all(
-            used.get(key) == kept[key] for key in kept.keys() - {"horizons", "levels", "samples"}
-        )
+        used = json.loads(self._runs.loc[of.date, "settings"])
+        kept = saved["settings"] | saved["task"]
+        compared = kept.keys() - {"horizons", "levels", "samples"}
+        alike = all(used.get(key) == kept[key] for key in compared)
         if not alike or saved["model"] != self._runs.loc[of.date, "method"]:
             return None
         return State(self._project.models.load(self.origin)[0], saved["state"])
@@ -146,12 +123,8 @@ def newest_model(project: Project, target: str | None) -> str:
         origin, runs = _origin(project, name)
         runs = runs if target is None or runs.empty else runs[runs["target"] == target]
         if origin == name and len(runs) > 1:
-            last = runs["method"].iloc[-1]
-            ranks[name] = (
-                last != registry.EXTERNAL,
-                last != "baseline",
-                runs["reference_date"].max(),
-            )
+            method, newest = runs["method"].iloc[-1], runs["reference_date"].max()
+            ranks[name] = method != registry.EXTERNAL, method != "baseline", newest
     if not ranks:
         raise NotEnoughDataError(
             "no model of the project's has two rounds to compare. Run `forecastkit backtest`, or "
@@ -166,9 +139,8 @@ def _origin(project: Project, name: str) -> tuple[str, pd.DataFrame]:
     while (runs := project.results.details("runs", chain[-1])) is not None:
         own = runs[runs["method"].isin([*registry.KINDS, registry.EXTERNAL])]
         if len(own):
-            return chain[-1], own[
-                own["target"] == [json.loads(s)["target"] for s in own["settings"]]
-            ]
+            fitted_to = [json.loads(each)["target"] for each in own["settings"]]
+            return chain[-1], own[own["target"] == fitted_to]
         if (parent := runs["parent"].iloc[-1]) in ("", *chain):
             break
         chain.append(parent)

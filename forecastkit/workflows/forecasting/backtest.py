@@ -24,15 +24,17 @@ from forecastkit.workflows.common.arguments import several
 from forecastkit.workflows.common.publishing import Destination, publish
 from forecastkit.workflows.common.result import Overview, Result, together
 from forecastkit.workflows.forecasting.comparison import NAIVE, leaderboard, ranking
-from forecastkit.workflows.forecasting.job import Job, Outputs, report_notes
+from forecastkit.workflows.forecasting.job import Job
+from forecastkit.workflows.forecasting.outputs import Outputs, report_notes
 from forecastkit.workflows.forecasting.planning import (
     Horizons,
     ModelOptions,
     OutputOptions,
+    choose_jobs,
     plan_job,
 )
 from forecastkit.workflows.forecasting.schedule import Schedule, first_date, past_rounds
-from forecastkit.workflows.forecasting.workers import choose_jobs, completed
+from forecastkit.workflows.forecasting.workers import completed
 
 log = logging.getLogger(__name__)
 
@@ -133,11 +135,8 @@ def backtest(
         return result
     models = [forecasts for forecasts, _ in made]
     if NAIVE not in (each.model_id for each in models):  # It is only shown, and not stored.
-        models.append(
-            replay(
-                planned(NAIVE, NAIVE, None), archive, schedule, store.cache, refit_every, 1
-            ).forecasts
-        )
+        naive = planned(NAIVE, NAIVE, None)
+        models.append(replay(naive, archive, schedule, store.cache, refit_every, 1).forecasts)
     board = leaderboard(store, models, task.targets)
     return replace(
         together([each for _, each in made]),

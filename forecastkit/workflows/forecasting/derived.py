@@ -24,7 +24,7 @@ from forecastkit.models.derived.outlook import is_economic, outlook
 from forecastkit.models.derived.paths import Paths
 from forecastkit.models.derived.prior import Prior
 from forecastkit.store.config import Config
-from forecastkit.workflows.forecasting.output_types import OutputTypes
+from forecastkit.workflows.forecasting.outputs import OutputTypes
 
 _NO_POPULATION = (
     "its rates need populations: ingest a table with a `population` column, with --kind static"

@@ -10,10 +10,11 @@ from forecastkit.data.periods import When
 from forecastkit.errors import InputError, listed
 from forecastkit.models.external.finding import Model
 from forecastkit.store.project import PathLike
+from forecastkit.workflows.common.arguments import Data
 from forecastkit.workflows.common.result import Result
-from forecastkit.workflows.common.sources import Data
 from forecastkit.workflows.forecasting.planning import Horizons
-from forecastkit.workflows.forecasting.train import from_saved_model, train
+from forecastkit.workflows.forecasting.saved import from_saved_model
+from forecastkit.workflows.forecasting.train import train
 from forecastkit.workflows.ingest.command import ingest
 
 log = logging.getLogger(__name__)

@@ -1,5 +1,7 @@
 """A round's forecasts in brief: for a person to read on one screen, and by horizon for programs."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -13,27 +15,29 @@ from forecastkit.report.fans import bands, quantiles_at
 from forecastkit.report.sketch import sketch
 from forecastkit.scoring.outcomes import NUMERIC_TYPES
 from forecastkit.workflows.common.result import Overview
-from forecastkit.workflows.forecasting.job import Outputs
+from forecastkit.workflows.forecasting.outputs import Outputs
 
 _MOST_ROWS, _WIDTH, _GAP, _LONGEST_NAME = 18, 100, 3, 28
 _INTERVALS = {"95%": ("low", "high"), "50%": ("lower", "upper")}
 
 
-def overview(outputs: Outputs, signal: Signal) -> Overview:
-    """`signal` is the first target. Several targets of a lone location each get a column."""
+def overview(outputs: Outputs, signals: Mapping[str, Signal]) -> Overview:
+    """Shows the first target by location, or else each target of a single location."""
+    signal = next(iter(signals.values()))
     rows = _figures(outputs, signal)
     if len(signal.locations) > 1 or set(rows["target"]) == {signal.name}:
         return _by_location(outputs.forecasts, signal)
-    text = rows["median"].map(amount)
-    text = text.mask(
-        rows["low"].notna(),
-        text + " (" + rows["low"].map(amount) + " to " + rows["high"].map(amount) + ")",
-    )
+    counts = _counts(rows, signals)
+    low, median, high = (_text(rows[name], counts) for name in ("low", "median", "high"))
+    text = median.mask(rows["low"].notna(), median + " (" + low + " to " + high + ")")
     return _by_target("Medians and 90% intervals", rows.assign(text=text), signal)
 
 
-def beside_plain(plain: Outputs, given: Outputs, signal: Signal) -> tuple[pd.DataFrame, Overview]:
+def beside_plain(
+    plain: Outputs, given: Outputs, signals: Mapping[str, Signal]
+) -> tuple[pd.DataFrame, Overview]:
     """A scenario's medians beside the plain forecast's: for programs, and for a person."""
+    signal = next(iter(signals.values()))
     keys, sides = ["target", "location", "target_end_date"], {"plain": plain, "scenario": given}
     old, new = (
         _figures(each, signal, True)[[*keys, "median"]].rename(columns={"median": n})
@@ -45,10 +49,22 @@ def beside_plain(plain: Outputs, given: Outputs, signal: Signal) -> tuple[pd.Dat
         shown = both.loc[largest.sort_values(ascending=False, kind="stable").index[:_MOST_ROWS]]
         return both, Overview("Medians, where the scenario moves them most", shown)
     shown = both[both["target"].isin(_figures(given, signal)["target"])]
-    text = shown["plain"].map(amount) + " -> " + shown["scenario"].map(amount)
+    counts = _counts(shown, signals)
+    text = _text(shown["plain"], counts) + " -> " + _text(shown["scenario"], counts)
     return both, _by_target(
         "Medians, without the scenario -> with it", shown.assign(text=text), signal
     )
+
+
+def _counts(rows: pd.DataFrame, signals: Mapping[str, Signal]) -> pd.Series:
+    """Marks the rows whose target is a count."""
+    return rows["target"].isin([name for name, each in signals.items() if each.whole])
+
+
+def _text(values: pd.Series, counts: pd.Series | bool) -> pd.Series:
+    """Formats the values for the screen, with counts as whole numbers."""
+    shown = np.where(counts, values.round() + 0.0, values)  # Adding 0 turns -0 to 0.
+    return pd.Series(shown, values.index).map(amount)
 
 
 def _figures(outputs: Outputs, lead: Signal, levels_too: bool = False) -> pd.DataFrame:
@@ -73,9 +89,8 @@ def _figures(outputs: Outputs, lead: Signal, levels_too: bool = False) -> pd.Dat
 
 def _by_target(title: str, rows: pd.DataFrame, lead: Signal) -> Overview:
     """A target with shorter periods is shown at the ends of the first target's."""
-    grid = rows.pivot(index="target_end_date", columns="target", values="text")[
-        rows["target"].unique()
-    ]
+    grid = rows.pivot(index="target_end_date", columns="target", values="text")
+    grid = grid[rows["target"].unique()]
     ends = lead.frequency.label(lead.frequency.index(grid.index)) == grid.index
     grid = grid[ends | (grid.index.month == 12) & (grid.index.day == 31)]
     grid = grid.iloc[_spaced(len(grid), _MOST_ROWS)].fillna("").rename(index=spell)
@@ -89,7 +104,7 @@ def _by_location(forecasts: Forecasts, signal: Signal) -> Overview:
     """
     own = forecasts.where(forecasts.table["target"] == signal.name)
     rows = bands(own, signal, forecasts.rounds[-1])
-    what, text = _cells(rows, set(own.table["output_type"]))
+    what, text = _cells(rows, set(own.table["output_type"]), signal.whole)
     rows = rows.assign(text=text, period=rows["time"].map(spell))
     sizes = rows["median"].abs().groupby(rows["location"]).mean()
     names = sizes.sort_values(ascending=False, kind="stable").index
@@ -114,14 +129,15 @@ def _by_location(forecasts: Forecasts, signal: Signal) -> Overview:
     return Overview(f"{what}{cut}", table.rename_axis(columns=None), drawn)
 
 
-def _cells(rows: pd.DataFrame, output_types: set[str]) -> tuple[str, pd.Series]:
+def _cells(rows: pd.DataFrame, output_types: set[str], counts: bool) -> tuple[str, pd.Series]:
     """What the cells hold, and their text, with the widest interval that the forecasts give."""
-    centre = rows["median"].map(amount)
+    means = output_types == {"mean"}
+    centre = _text(rows["median"], counts and not means)
     for name, (low, high) in _INTERVALS.items():
         if rows[[low, high]].notna().all(axis=None):
-            interval = rows[low].map(amount) + " to " + rows[high].map(amount)
+            interval = _text(rows[low], counts) + " to " + _text(rows[high], counts)
             return f"Medians and {name} intervals", centre + " (" + interval + ")"
-    return "Means" if output_types == {"mean"} else "Medians", centre
+    return "Means" if means else "Medians", centre
 
 
 def _spaced(count: int, most: int) -> np.ndarray:

@@ -26,7 +26,7 @@ from forecastkit.workflows.common.publishing import Destination
 from forecastkit.workflows.common.targets import choose_target
 from forecastkit.workflows.forecasting.derived import Derivation, asked_of, plan_derived
 from forecastkit.workflows.forecasting.job import Job
-from forecastkit.workflows.forecasting.output_types import OUTPUT_TYPES, OutputTypes
+from forecastkit.workflows.forecasting.outputs import OUTPUT_TYPES, OutputTypes
 
 Horizons = str | int | Iterable[int]
 
@@ -34,6 +34,9 @@ ALL = "all"
 
 _FRED_MD = dict.fromkeys("234", "level") | dict.fromkeys("567", "growth")
 """By FRED-MD's code, the units in which a series is usually quoted."""
+
+MOST_DEFAULT_JOBS = 8
+"""Each process holds its own torch, at some 400 MB."""
 
 _BYTES_A_VALUE = 32
 """A round's paths are copied a few times on their way to quantiles."""
@@ -219,3 +222,16 @@ def _memory() -> float:
     limits = (resource.getrlimit(each)[0] for each in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
     installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     return min([installed, *(each for each in limits if each > 0)])
+
+
+def choose_jobs(jobs: int | None, model: Forecaster) -> int:
+    """The number asked for, else one a core for a model that trains on the CPU."""
+    if jobs is not None and jobs < 1:
+        raise InputError("--jobs must be at least 1.")
+    if jobs or not model.trains:
+        return jobs or 1
+    from joblib import cpu_count
+
+    from forecastkit.learning.runtime import choose_device
+
+    return min(cpu_count(), MOST_DEFAULT_JOBS) if choose_device(model.device).type == "cpu" else 1

@@ -1,41 +1,38 @@
 """`train` and `forecast`: one round, from a new fit or a saved one."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from forecastkit.data.archive import Archive
-from forecastkit.data.hierarchy import with_regions
-from forecastkit.data.periods import When, spell, timestamp
-from forecastkit.errors import InputError, listed
+from forecastkit.data.archive import Archive, Signal
+from forecastkit.data.hierarchy import Totals
+from forecastkit.data.periods import When, spell
+from forecastkit.errors import InputError
 from forecastkit.models import registry
 from forecastkit.models.base import State
 from forecastkit.models.external.finding import Model
-from forecastkit.report import figures, outlook
+from forecastkit.report.chart import Gallery
 from forecastkit.store.project import Files, PathLike, Project
 from forecastkit.version import __version__
 from forecastkit.workflows.common.plots import Plot
 from forecastkit.workflows.common.publishing import Destination, publish
 from forecastkit.workflows.common.result import Result
-from forecastkit.workflows.common.sources import Data
 from forecastkit.workflows.common.targets import hierarchy_advice
-from forecastkit.workflows.forecasting.job import Job, Outputs, report_notes
+from forecastkit.workflows.forecasting.job import Job
+from forecastkit.workflows.forecasting.outputs import Outputs, report_notes
 from forecastkit.workflows.forecasting.overview import beside_plain, by_horizon, overview
 from forecastkit.workflows.forecasting.planning import (
     Horizons,
     ModelOptions,
     OutputOptions,
+    choose_jobs,
     plan_job,
-    shaped,
 )
-from forecastkit.workflows.forecasting.scenario import under_scenario
 from forecastkit.workflows.forecasting.schedule import Schedule, first_date, one_round
-from forecastkit.workflows.forecasting.upgrades import checked_against_stored, predates_nowcast
-from forecastkit.workflows.forecasting.workers import choose_jobs
 
 log = logging.getLogger(__name__)
 
@@ -94,76 +91,20 @@ def train(
         >>> import forecastkit
         >>> result = forecastkit.train(model="ar", horizons="0..1", settings={"order": 3})
     """
-    store, destination, figure = (
-        Project(project),
-        Destination(out, hub, strict=strict),
-        Plot(plot, project),
-    )
+    store, destination = Project(project), Destination(out, hub, strict=strict)
+    figure = Plot(plot, project)
     archive = store.data.archive()
     options = ModelOptions(model, target, pool, settings, seed, device)
     wanted = OutputOptions(horizons, output_types, paths, derive, any_day=as_of is None)
     first = first_date(as_of=as_of, reference_date=reference_date)
     job = plan_job(name, options, wanted, archive, store.config, destination, first)
-    schedule = _round(job, archive, store, destination, as_of, reference_date)
+    schedule = choose_round(job, archive, store, destination, as_of, reference_date)
     outputs, saved = fit_and_forecast(job, archive, schedule, jobs)
     files = store.models.files(job.model_id, saved.tensors, saved.description)
-    known = with_regions(archive[job.model.task.target].as_of(schedule.as_of[0]), archive.hierarchy)
-    if archive.hierarchy.empty and (advice := hierarchy_advice(known)):
+    known = archive.as_of(schedule.as_of[0])
+    if archive.hierarchy.empty and (advice := hierarchy_advice(known[job.model.task.target])):
         log.info("%s", advice)
-    return _publish(store, outputs, archive.as_of(schedule.as_of[0]), destination, figure, files)
-
-
-def from_saved_model(
-    *,
-    name: str | None,
-    as_of: When | None,
-    reference_date: When | None,
-    horizons: Horizons | None,
-    output_types: Sequence[str],
-    paths: int | None,
-    derive: Sequence[str],
-    given: Data | None,
-    seed: int | None,
-    device: str,
-    out: PathLike | None,
-    plot: PathLike | None,
-    hub: PathLike | None,
-    strict: bool,
-    project: PathLike | None,
-) -> Result:
-    """One round, chosen as for `train`, without fitting the model again."""
-    if given is not None and hub is not None:
-        raise InputError("a hub takes forecasts, and a scenario is none. Leave out --hub.")
-    store, destination = Project(project), Destination(out, hub, strict=strict)
-    figure = Plot(plot, project)
-    name = name or _only_model(store)
-    tensors, saved = store.models.load(name)
-    forecaster = registry.restore(saved, f'the saved model "{name}"', device)
-    forecaster = forecaster if seed is None else replace(forecaster, seed=seed)
-    archive = store.data.archive()
-    wanted = OutputOptions(horizons, output_types, paths, derive, any_day=as_of is None)
-    if not derive:
-        wanted = replace(wanted, derive=saved.get("derive", ()))
-    job = shaped(Job(name, forecaster), wanted, archive, store.config, destination)
-    schedule = _round(job, archive, store, destination, as_of, reference_date)
-    when, date = schedule.as_of[0], schedule.reference_dates[0]
-    if when < timestamp(saved["as_of"]):
-        raise InputError(
-            f'"{name}" was trained as of {saved["as_of"]}, so it has seen past {spell(when)}. '
-            "Choose a later --as-of or --reference-date, or train as of that date."
-        )
-    state, fitted, known = (
-        State(tensors, saved["state"]),
-        timestamp(saved["as_of"]),
-        archive.as_of(when),
-    )
-    outputs = job.forecast(state, job.inputs(archive), when, date).fitted(fitted)
-    if given is not None:
-        assumed = under_scenario(given, job, state, archive, when, date, store).fitted(fitted)
-        return _publish(store, assumed, known, destination, figure, plain=outputs)
-    corrected = predates_nowcast(saved, job.model, known[job.model.task.target])
-    outputs = checked_against_stored(outputs, store.results, corrected, strict)
-    return _publish(store, outputs, known, destination, figure)
+    return publish_round(store, outputs, known, destination, figure, files)
 
 
 def fit_and_forecast(
@@ -188,16 +129,7 @@ def fit_and_forecast(
     return outputs, State(state.tensors, description)
 
 
-def _only_model(store: Project) -> str:
-    names = list(store.models.descriptions())
-    if not names:
-        raise InputError("the project has no saved model. Run `forecastkit train` first.")
-    if len(names) > 1:
-        raise InputError(f"the project has several saved models ({listed(names)}). Pass --name.")
-    return names[0]
-
-
-def _round(
+def choose_round(
     job: Job,
     archive: Archive,
     store: Project,
@@ -210,14 +142,9 @@ def _round(
         as_of = _newer_indicator(job, archive)
     schedule = one_round(target, store.config, destination, as_of, reference_date)
     destination.check(job.model_id, schedule.reference_dates)
-    log.info(
-        'Forecasting "%s" as of %s, for the round %s.',
-        *(
-            '", "'.join(job.model.task.targets),
-            spell(schedule.as_of[0]),
-            spell(schedule.reference_dates[0]),
-        ),
-    )
+    targets = '", "'.join(job.model.task.targets)
+    when, date = spell(schedule.as_of[0]), spell(schedule.reference_dates[0])
+    log.info('Forecasting "%s" as of %s, for the round %s.', targets, when, date)
     return schedule
 
 
@@ -225,16 +152,13 @@ def _newer_indicator(job: Job, archive: Archive) -> When | None:
     """A monthly or coarser target is nowcast anew whenever one of its inputs comes out."""
     task = job.model.task
     target = archive[task.target]
-    inputs = [
-        s
-        for n, s in job.inputs(archive).signals.items()
-        if n not in (*task.pool, *task.known_ahead)
-    ]
+    others = (*task.pool, *task.known_ahead)
+    inputs = [each for name, each in job.inputs(archive).signals.items() if name not in others]
     newest = max(each.versions[-1] for each in inputs if not each.empty)
     return newest if target.frequency.days > 7 and newest > target.versions[-1] else None
 
 
-def _publish(
+def publish_round(
     store: Project,
     outputs: Outputs,
     known: Archive,
@@ -255,9 +179,10 @@ def _publish(
                 "Nothing has been released since the round %s, so this only repeats its data.",
                 spell(same["reference_date"].min()),
             )
-    targets = [name for name in outputs.details["runs"]["target"] if name in known.signals]
-    signals = {name: with_regions(known[name], known.hierarchy) for name in targets}
-    lead = next(iter(signals.values()))
+    signals = {}
+    for name in (each for each in outputs.details["runs"]["target"] if each in known.signals):
+        totals = outputs.totals.get(name) or Totals.of(known[name], known.hierarchy)
+        signals[name] = totals.extended(known[name])
     result = publish(
         store,
         outputs.forecasts,
@@ -268,21 +193,30 @@ def _publish(
         signals=signals,
         sheets=_sheets(store, outputs),
     )
-    drawn = partial(figures.forecast, outputs.forecasts, signals, outputs.details, known)
+    drawn = partial(_galleries, outputs, signals, known)
     figure.save(drawn)
     result = replace(result, _galleries=drawn)
     if plain is None:
-        return replace(result, overview=overview(outputs, lead))
-    summary, shown = beside_plain(plain, outputs, lead)
+        return replace(result, overview=overview(outputs, signals))
+    summary, shown = beside_plain(plain, outputs, signals)
     return replace(result, summary=summary, overview=shown)
+
+
+def _galleries(
+    outputs: Outputs, signals: Mapping[str, Signal], known: Archive
+) -> Iterable[Gallery]:
+    from forecastkit.report import figures  # It loads all the charts and the scores.
+
+    return figures.forecast(outputs.forecasts, signals, outputs.details, known)
 
 
 def _sheets(store: Project, outputs: Outputs) -> dict[str, pd.DataFrame]:
     rows = outputs.details.get("outlook")
     if rows is None or rows.empty:
         return {}
+    from forecastkit.report import outlook  # Only an economic round needs it.
+
     stored = store.results.details("outlook", outputs.forecasts.model_id)
-    earlier = (
-        [] if stored is None else [stored[stored["reference_date"] < rows["reference_date"].min()]]
-    )
-    return outlook.sheets(pd.concat([*earlier, rows]))
+    if stored is not None:
+        rows = pd.concat([stored[stored["reference_date"] < rows["reference_date"].min()], rows])
+    return outlook.sheets(rows)

@@ -17,7 +17,7 @@ from forecastkit.models.base import Forecaster
 from forecastkit.revisions.settled import incomplete
 from forecastkit.revisions.vintages import is_revised
 from forecastkit.store.results import ResultStore
-from forecastkit.workflows.forecasting.job import Outputs
+from forecastkit.workflows.forecasting.outputs import Outputs
 
 log = logging.getLogger(__name__)
 
@@ -87,9 +87,8 @@ def _largest_move(stored: pd.DataFrame, table: pd.DataFrame) -> str:
     what, rows = ("median", medians) if len(medians) else ("value", moved)
     if rows.empty:
         return ""
-    share = (rows["value_now"] - rows["value"]).abs() / rows[["value", "value_now"]].abs().max(
-        axis=1
-    )
+    sizes = rows[["value", "value_now"]].abs().max(axis=1)
+    share = (rows["value_now"] - rows["value"]).abs() / sizes
     row = rows.loc[share.idxmax()]
     return (
         f"The {what} that moves most, at {row['location']}, goes from {row['value']:,.6g} to "

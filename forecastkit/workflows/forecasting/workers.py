@@ -9,39 +9,21 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from forecastkit import parallel
 from forecastkit.errors import InputError
-
-if TYPE_CHECKING:  # Dask's scheduler imports this module, and has no use for a model.
-    from forecastkit.models.base import Forecaster
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-MOST_DEFAULT_JOBS = 8
-"""Each process holds its own torch, at some 400 MB."""
 
 CONNECT_SECONDS = 10
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # From glibc's malloc.h.
 _TURN = threading.Lock()
 """A process has one allocator and one torch generator, so a worker's threads take turns."""
-
-
-def choose_jobs(jobs: int | None, model: "Forecaster") -> int:
-    """The number asked for, else one a core for a model that trains on the CPU."""
-    if jobs is not None and jobs < 1:
-        raise InputError("--jobs must be at least 1.")
-    if jobs or not model.trains:
-        return jobs or 1
-    from joblib import cpu_count
-
-    from forecastkit.learning.runtime import choose_device
-
-    return min(cpu_count(), MOST_DEFAULT_JOBS) if choose_device(model.device).type == "cpu" else 1
 
 
 def completed(work: Sequence[Callable[[], T]], jobs: int, scheduler: str | None) -> Iterator[T]:

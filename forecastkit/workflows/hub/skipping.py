@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from forecastkit.checks.forecasts import doubts_about
 from forecastkit.data.archive import Archive
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.keys import place_of
@@ -12,8 +13,7 @@ from forecastkit.errors import listed
 from forecastkit.hubs.config import Hub
 from forecastkit.hubs.derived import definitions
 from forecastkit.store.config import Config
-from forecastkit.workflows.common.plausibility import doubts_about
-from forecastkit.workflows.common.rounding import rounded
+from forecastkit.workflows.common.publishing import rounded
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Skipping:
         sent = rounded(forecasts, signals, self.config, [], for_hub=True)
         # A release that came after the round's date says nothing about the round.
         seen = [x for x in self._of_releases if archive[x[0]].versions[-1] <= table["as_of"].max()]
-        for signal, reason in (*seen, *doubts_about(sent, signals, self.hub)):
+        for signal, reason in (*seen, *doubts_about(sent, signals, self.hub.locations)):
             if not isinstance(reason, SeriesDoubt):
                 continue
             places = set(map(place_of, reason.series)) - self._required(signal)

@@ -25,7 +25,8 @@ from forecastkit.version import __version__
 from forecastkit.workflows.common.publishing import Destination, publish
 from forecastkit.workflows.common.result import Result
 from forecastkit.workflows.forecasting.backtest import forget_progress, replay
-from forecastkit.workflows.forecasting.job import Job, Outputs, report_notes
+from forecastkit.workflows.forecasting.job import Job
+from forecastkit.workflows.forecasting.outputs import Outputs, report_notes
 from forecastkit.workflows.forecasting.planning import ModelOptions
 from forecastkit.workflows.forecasting.schedule import Schedule
 from forecastkit.workflows.forecasting.train import fit_and_forecast

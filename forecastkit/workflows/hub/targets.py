@@ -21,8 +21,8 @@ from forecastkit.store.config import Config
 from forecastkit.workflows.common.arguments import several
 from forecastkit.workflows.common.publishing import Destination
 from forecastkit.workflows.common.targets import choose_as_of
-from forecastkit.workflows.forecasting.job import Job, Outputs
-from forecastkit.workflows.forecasting.output_types import OUTPUT_TYPES
+from forecastkit.workflows.forecasting.job import Job
+from forecastkit.workflows.forecasting.outputs import OUTPUT_TYPES, Outputs
 from forecastkit.workflows.forecasting.planning import ALL, ModelOptions, OutputOptions, plan_job
 from forecastkit.workflows.forecasting.schedule import Schedule
 
@@ -153,9 +153,8 @@ class Submitter:
                 several = any(len(task.choices(column).allowed) > 1 for task in tasks)
                 if several and key_of(column) not in signal.keys:
                     yield f"its data has no column {column}"
-        if (taken := self._hub.locations(signal.name)) and not taken & {
-            *map(place_of, signal.locations)
-        }:
+        taken = self._hub.locations(signal.name)
+        if taken and taken.isdisjoint(map(place_of, signal.locations)):
             yield f"its data has none of the hub's locations, such as {min(taken)}"
 
     def _still_reported(self, outputs: Outputs, signal: Signal) -> Outputs:

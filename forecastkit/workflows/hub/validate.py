@@ -14,7 +14,7 @@ from forecastkit.hubs.problems import Problem
 from forecastkit.hubs.validation import check_file, named_for, read_cells, stated_origin
 from forecastkit.progress import track
 from forecastkit.store.project import PathLike
-from forecastkit.workflows.common.sources import Candidates, sources_of
+from forecastkit.workflows.common.arguments import Candidates, sources_of
 
 log = logging.getLogger(__name__)
 

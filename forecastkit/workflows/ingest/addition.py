@@ -8,6 +8,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from forecastkit.checks.arrival import Arrival
+from forecastkit.checks.extent import respelled
+from forecastkit.checks.releases import doubts
 from forecastkit.data.archive import Signal
 from forecastkit.data.derivation import Vintages, derived, resampled
 from forecastkit.data.ledger import ConflictError, Ledger
@@ -17,10 +20,7 @@ from forecastkit.doubts import excused
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations import calendars
-from forecastkit.formats.observations.releases import Release
-from forecastkit.workflows.ingest import checks
-from forecastkit.workflows.ingest.arrival import Arrival
-from forecastkit.workflows.ingest.checks.extent import respelled
+from forecastkit.formats.observations.releases import SENTINELS, Release
 from forecastkit.workflows.ingest.frequencies import Frequencies
 from forecastkit.workflows.ingest.options import Options
 from forecastkit.workflows.ingest.series import Alignment
@@ -135,11 +135,8 @@ class _Addition:
 
     def _transformed(self, rows: pd.DataFrame, stored: Signal) -> pd.DataFrame:
         """Counts are made incident before they are summed, and levels averaged before they grow."""
-        vintages, resample = (
-            Vintages(rows, self.frequency, self.options.full_snapshot),
-            self.options.resample,
-        )
-        final = stored.frequency
+        vintages = Vintages(rows, self.frequency, self.options.full_snapshot)
+        resample, final = self.options.resample, stored.frequency
         how = self.releases[-1].derive  # A publisher may change a code, and the newest counts.
         if how == "diff":
             vintages, _ = derived(vintages, how, stored)
@@ -169,26 +166,18 @@ class _Addition:
         if (latest := rows["version"].max()) > self.now + timedelta(days=2):
             doubt(f"{last.file}: a version may be mistyped", f"{spell(latest)} is in the future")
         for stamp, release in newest.items():
-            version = (
-                stamp if after.signal.frequency.subdaily or pd.isna(stamp) else stamp.normalize()
-            )
+            by_day = not (after.signal.frequency.subdaily or pd.isna(stamp))
+            version = stamp.normalize() if by_day else stamp
             own = rows[rows["version"] == version]
             if after.signal.empty or not (after.coverage["version"] == version).any() or own.empty:
                 continue
-            as_given = release.open_end is not None and not (
-                release.derive or self.options.resample
-            )
-            end = (
-                release.rows[release.rows["row"] == release.open_end].tail(1) if as_given else None
-            )
-            # Files of one command are each judged, and against the one before.
-            since = (
-                None
-                if len(newest) > 1
-                else _doubtful_since(before, after, rows, version, release.alone)
-            )
-            arrival = Arrival(after, version, own, before, release.alone, end, since)
-            for what, reason in checks.doubts(arrival, last.signal in self.options.known_ahead):
+            end = since = None
+            if release.open_end is not None and not (release.derive or self.options.resample):
+                end = release.rows[release.rows["row"] == release.open_end].tail(1)
+            if len(newest) == 1:  # With several files, each is compared with the one before it.
+                since = _doubtful_since(before, after, rows, version, release.alone)
+            arrival = Arrival(after, version, own, before, release.alone, end, since, SENTINELS)
+            for what, reason in doubts(arrival, last.signal in self.options.known_ahead):
                 doubt(f"{release.file}: the release of {spell(version)} {what}", reason)
 
 
@@ -204,8 +193,9 @@ def _doubtful_since(
     versions = pd.DatetimeIndex(rows["version"].unique()).sort_values()
     since = None
     for each in versions[(versions > start) & (versions < version)][-_MOST_UNSEEN:]:
-        arrival = Arrival(after, each, rows[rows["version"] == each], before, alone, since=since)
-        since = (since or each) if any(checks.doubts(arrival)) else None
+        own = rows[rows["version"] == each]
+        arrival = Arrival(after, each, own, before, alone, since=since, sentinels=SENTINELS)
+        since = (since or each) if any(doubts(arrival)) else None
     return since
 
 

@@ -11,14 +11,14 @@ import pandas as pd
 
 from forecastkit.data.derivation import parse_resample
 from forecastkit.data.periods import Unit, When
-from forecastkit.errors import InputError, listed, unknown
+from forecastkit.errors import InputError, check_choice, listed
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations.roles import Layout
 from forecastkit.formats.tables.sources import InMemory, is_nameless, tables_in
 from forecastkit.formats.tables.table import Spelling
 from forecastkit.formats.tables.times import version_of
 from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.common.sources import Candidates, sources_of
+from forecastkit.workflows.common.arguments import Candidates, several, sources_of
 from forecastkit.workflows.ingest import line_lists, signals, tables
 from forecastkit.workflows.ingest.options import Options
 from forecastkit.workflows.status import Change, summary_table
@@ -110,17 +110,19 @@ def ingest(
     paths = sources_of(files)
     if git_history and any(isinstance(each, InMemory) for each in paths):
         raise InputError("a DataFrame has no git history. Pass the file's path.")
-    _check_choice("kind", kind, get_args(Kind))
-    _check_choice("frequency", frequency, get_args(Unit))
-    _check_choice("week label", week_label, ("first", "last"))
-    _check_choice("week numbering", weeks, ("mmwr", "iso"))
-    _check_choice("meaning of blanks", blanks, ("unchanged", "withdrawn"))
-    _check_choice("decimal mark", decimal, (".", ","))
+    check_choice("kind", kind, get_args(Kind))
+    check_choice("frequency", frequency, get_args(Unit))
+    check_choice("week label", week_label, ("first", "last"))
+    check_choice("week numbering", weeks, ("mmwr", "iso"))
+    check_choice("meaning of blanks", blanks, ("unchanged", "withdrawn"))
+    check_choice("decimal mark", decimal, (".", ","))
     _check_dating(paths, None if kind == "line-list" else version, as_of, release_lag, git_history)
-    spelling = Spelling(encoding, sheet, date_format, weeks, decimal, _several(missing), week_label)
+    spelling = Spelling(
+        encoding, sheet, date_format, weeks, decimal, tuple(several(missing)), week_label
+    )
     layout = Layout(
         _name(signal),
-        _several(value),
+        tuple(several(value)),
         _split(time),
         _split(location),
         version,
@@ -187,11 +189,6 @@ def _commit(store: Project, plan: Callable[[], Change], label: str) -> Change:
     return change
 
 
-def _check_choice(what: str, given: str | None, choices: Sequence[str]) -> None:
-    if given is not None and given not in choices:
-        raise unknown(what, given, choices)
-
-
 def _check_dating(
     paths: Sequence[str], version: str | None, as_of: When | None, lag: int | None, git: bool
 ) -> None:
@@ -223,10 +220,6 @@ def _name(name: str | None) -> str | None:
     if name is not None and not name.strip():
         raise InputError("a name cannot be empty. Check --signal and --name.")
     return name and name.strip()
-
-
-def _several(names: Columns) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(names)
 
 
 def _split(names: Columns) -> tuple[str, ...]:

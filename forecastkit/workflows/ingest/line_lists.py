@@ -176,10 +176,8 @@ class _Extract:
             )
         old = stored.panel()
         new = counted.panel().at(old.locations).between(old.start, old.stop)
-        held, lost = (
-            np.nansum(old.values),
-            np.nansum((old.values - np.nan_to_num(new.values)).clip(0)),
-        )
+        held = np.nansum(old.values)
+        lost = np.nansum((old.values - np.nan_to_num(new.values)).clip(0))
         self.notes.info(
             self.file,
             f"it is the vintage of {spell(date)} (--as-of), and takes {lost:,.0f} corrected or "

@@ -145,13 +145,12 @@ class Alignment:
                 ]
                 if changed and isinstance(party, Release) and column not in party.keys:
                     earlier = known[changed[0]][1]
-                    pairs, identifies = (
-                        self._pairs(earlier, party, changed),
-                        names.identifies(column),
-                    )
-                    if _differs(pairs, 0 if identifies else _MATERIAL) or (
-                        identifies and pairs.empty
-                    ):
+                    pairs = self._pairs(earlier, party, changed)
+                    if names.identifies(column):
+                        clashes = pairs.empty or _differs(pairs, 0)
+                    else:
+                        clashes = _differs(pairs, _MATERIAL)
+                    if clashes:
                         yield _Clash(column, changed[0], earlier, party, overlap=not pairs.empty)
                 known.update((name, (text, party)) for name, text in own.items())
 

@@ -4,40 +4,39 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from forecastkit.data.archive import Archive
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.doubts import doubt
 from forecastkit.errors import InputError, listed, unknown
+from forecastkit.formats.tables.writing import check_destination, write_file
 from forecastkit.hubs.config import Hub
 from forecastkit.progress import track
 from forecastkit.refining.methods import METHODS, settings_of
-from forecastkit.report import figures
 from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.common import sources
+from forecastkit.workflows.common.arguments import Candidate, source_of
 from forecastkit.workflows.common.candidates import (
     load_candidates,
     remembered,
     required_signals,
 )
+from forecastkit.workflows.common.correcting import Subject
 from forecastkit.workflows.common.identity import Given, identified
-from forecastkit.workflows.common.other_targets import with_earlier_corrections
 from forecastkit.workflows.common.overrides import chosen_settings
 from forecastkit.workflows.common.plots import Plot
-from forecastkit.workflows.common.publishing import Destination, fingerprinted, publish, run_record
+from forecastkit.workflows.common.publishing import Destination, fingerprinted, run_record
 from forecastkit.workflows.common.result import Result
 from forecastkit.workflows.common.series import OtherSeriesError, report_stale_data
-from forecastkit.workflows.refine import summary, weights
-from forecastkit.workflows.refine.run import Candidate, Run
-from forecastkit.workflows.refine.several import Destinations, joined
+from forecastkit.workflows.refine import summary
+from forecastkit.workflows.refine.run import Run
+from forecastkit.workflows.refine.several import Destinations
 
 log = logging.getLogger(__name__)
 
 
 def refine(
-    candidate: sources.Candidate,
+    candidate: Candidate,
     *,
     model: str = "b2f",
     replay: bool = False,
@@ -93,17 +92,16 @@ def refine(
         raise InputError(
             "only --model b2f trains across teams. Leave out --teams and --save-weights."
         )
-    opened, destinations, figure = (
-        Project(project),
-        Destinations(out, hub, strict),
-        Plot(plot, project),
-    )
+    opened, destinations = Project(project), Destinations(out, hub, strict)
+    figure = Plot(plot, project)
     chosen = chosen_settings(opened.config, model, settings_of(METHODS[model]), settings)
     _check_device(device)
-    weights.check_destination(save_weights)
+    if str(save_weights) == "-":
+        raise InputError("--save-weights takes a file, not standard output.")
+    check_destination(save_weights)
     archive = opened.data.archive()
-    candidate = sources.source_of(candidate)
-    given = _load(opened, archive, candidate, name, target, destinations.hub, _stage(model))
+    candidate = source_of(candidate)
+    given = _load(opened, archive, candidate, name, target, destinations.hub, _stage(model), replay)
     if plot and len(given) > 1:
         raise InputError(f"--plot draws one model, and {candidate} holds several. Leave it out.")
     places = destinations.of([name or each.identity.hub_id("refined") for each in given])
@@ -113,16 +111,20 @@ def refine(
     learned = run.learned_weights() if save_weights else b""
     results = []
     for each, destination in track(list(zip(given, places, strict=True)), "Refining models"):
-        refined, result = _refine_one(run, each, replay, destination, told=len(given) == 1)
+        refined, result = _refine_one(run, each, destination, told=len(given) == 1)
         results.append(result)
     if save_weights:
-        weights.write(learned, save_weights)
+        write_file(learned, save_weights)
+        log.info("Saved the weights. Use them with --set weights=%s.", save_weights)
     elif teams or getattr(chosen, "pooled_steps", None):
         log.warning("Nothing was learned from other teams: only --save-weights trains on them.")
     run.prune_cache()
     if len(given) > 1:
-        return joined(results, destinations)
-    figure.save(figures.refinement, given[0].given, refined, given[0].signals)
+        return destinations.joined(results)
+    if plot is not None:
+        from forecastkit.report import figures  # It loads all the charts and the scores.
+
+        figure.save(figures.refinement, given[0].given, refined, given[0].signals)
     return results[0]
 
 
@@ -146,13 +148,15 @@ def _load(
     target: str | None,
     hub: Hub | None,
     stage: str = "",
-) -> Sequence[Candidate]:
+    replay: bool = False,
+) -> Sequence[Subject]:
     """The models in a source. Among several, what an earlier run refined is left out, and so is a
     model that forecasts none of the signals' series."""
 
-    def matched(model: Given) -> Candidate:
+    def matched(model: Given) -> Subject:
         whole = remembered(project, model.forecasts, model.origin)
-        return Candidate(model, whole, required_signals(whole, archive, project, target, hub))
+        signals = required_signals(whole, archive, project, target, hub)
+        return Subject(model, whole, signals, replay)
 
     models = load_candidates(project, source, name=name, target=target, hub=hub)
     if len(models) == 1:
@@ -174,50 +178,27 @@ def _load(
 
 
 def _refine_one(
-    run: Run, candidate: Candidate, replay: bool, destination: Destination, told: bool
+    run: Run, candidate: Subject, destination: Destination, told: bool
 ) -> tuple[Forecasts, Result]:
-    given, whole = candidate.given, candidate.whole
     model_id = candidate.identity.result_id(_stage(run.model))
-    # The given rows come first among the remembered ones.
-    wanted = given.table["reference_date"].isin(given.rounds if replay else given.rounds[-1:])
-    asked = np.pad(wanted, (0, len(whole.table) - len(wanted)))
-    values, handled, rows = whole.table["value"].to_numpy(copy=True), 0, []
-    used = {}
-    for label, done in run.refinements(candidate, asked, model_id):
+    values = candidate.whole.table["value"].to_numpy(copy=True)
+    handled, rows, used = 0, [], {}
+    for label, done in run.refinements(candidate, model_id):
         done.apply_to(values)
         handled += len(done.round.places)
         key = pd.Timestamp(done.round.reference_date), label
         used[key] = run.shipped_weights(candidate.signals[label].name, done)
         rows.append(summary.row(label, candidate.signals[label], done))
 
-    refined = given.with_values(values[: len(wanted)], model_id).where(wanted)
+    refined = candidate.after(values, model_id)
     table = pd.DataFrame(rows, columns=list(summary.COLUMNS)).astype(summary.COLUMNS)
-    report_stale_data(given.where(wanted), candidate.signals)
+    report_stale_data(candidate.before, candidate.signals)
     if told:
         summary.report(table, len(refined.table) - handled)
-        if not replay and len(given.rounds) > 1:
-            log.info("That is the newest of %d rounds; --replay does them all.", len(given.rounds))
-    runs = run_record(
-        refined,
-        method=run.model,
-        settings=run.settings.model_dump(),
-        seed=run.seed,
-        fingerprint="",
-        parent=candidate.identity.parent,
-    )
+        candidate.mention_replay()
+    settings, parent = run.settings.model_dump(), candidate.identity.parent
+    runs = run_record(refined, run.model, settings, run.seed, parent=parent)
     rounds = zip(runs["reference_date"], runs["target"], strict=True)
     runs["weights"] = pd.array([used.get(each, "") for each in rounds], dtype="str")
     details = {"runs": fingerprinted(runs, run.inputs.signals), "refinement": table}
-    refined, kept = with_earlier_corrections(
-        run.project, refined, given.model_id, candidate.signals, "refinement", destination
-    )
-    return refined, publish(
-        run.project,
-        refined,
-        destination,
-        summary=table,
-        details=details,
-        candidates=[candidate.identity],
-        kept=kept,
-        signals=candidate.signals,
-    )
+    return candidate.publish(run.project, refined, destination, "refinement", table, details)

@@ -1,22 +1,24 @@
 """Setting up what the candidates of one run share: data, weights and the second opinion."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
-from forecastkit.data.archive import Archive, Signal
-from forecastkit.data.forecasts import Forecasts
-from forecastkit.errors import unknown
+from forecastkit.data.archive import Archive
+from forecastkit.errors import InputError, unknown
+from forecastkit.formats.weights import read_weights, weights_bytes
+from forecastkit.learning.shipped import Shipped
 from forecastkit.models import registry
 from forecastkit.models.base import Task
 from forecastkit.progress import track
 from forecastkit.refining.candidate import Round, rounds_of
 from forecastkit.refining.memory import Arrays, digest
 from forecastkit.refining.methods import METHODS, BackfillSettings, PooledSettings, RefineSettings
+from forecastkit.refining.pretrained import own_weights
 from forecastkit.refining.pretrained.corrector import Corrector
 from forecastkit.refining.refiner import Refinement, Refiner
 from forecastkit.refining.second_opinion import ModelOpinion, Opinion, StoredOpinion
@@ -25,25 +27,11 @@ from forecastkit.store.project import Project
 from forecastkit.version import __version__
 from forecastkit.workflows.common.arguments import names_in
 from forecastkit.workflows.common.candidates import check_series
-from forecastkit.workflows.common.identity import Given
-from forecastkit.workflows.refine import weights
+from forecastkit.workflows.common.correcting import Subject
 
 log = logging.getLogger(__name__)
 
 _CACHE, _KEPT_FOR, _KEPT_BYTES = "refine", timedelta(days=120), 200_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    identity: Given
-    whole: Forecasts
-    """The given rows, and then those that the project remembers."""
-    signals: Mapping[str, Signal]
-    """By the candidate's own name for each target."""
-
-    @property
-    def given(self) -> Forecasts:
-        return self.identity.forecasts
 
 
 class Run:
@@ -53,7 +41,7 @@ class Run:
         self,
         project: Project,
         archive: Archive,
-        candidates: Sequence[Candidate],
+        candidates: Sequence[Subject],
         model: str,
         settings: RefineSettings,
         seed: int,
@@ -72,22 +60,21 @@ class Run:
             for label, signal in each.signals.items():
                 rounds = rounds_of(each.whole, label, signal)
                 self._rounds[signal.name][each.given.model_id] = rounds
+        self._saved: Shipped | None = None
         self._correctors: dict[str, Corrector] = {}
         if isinstance(settings, PooledSettings) and settings.weights != "none":
-            saved = weights.read(settings.weights)
-            self._correctors = {name: Corrector(x, saved) for name, x in self._targets.items()}
+            self._saved = None if settings.weights == "shipped" else _read(settings.weights)
+            self._correctors = {k: Corrector(x, self._saved) for k, x in self._targets.items()}
         self._opinion = cache(self._choose_opinion)
         self._models: dict[str, ModelOpinion] = {}
 
-    def refinements(
-        self, candidate: Candidate, asked: np.ndarray, stored_as: str
-    ) -> Iterator[tuple[str, Refinement]]:
+    def refinements(self, candidate: Subject, stored_as: str) -> Iterator[tuple[str, Refinement]]:
         """Each target's rounds that have a row among those `asked` for."""
         team, method = candidate.given.model_id, METHODS[self.model]
         for label, signal in candidate.signals.items():
             name = signal.name
             rounds = self._rounds[name][team]
-            positions = [at for at, each in enumerate(rounds) if asked[each.places].any()]
+            positions = [at for at, each in enumerate(rounds) if candidate.asked[each.places].any()]
             consulted = {rounds[at].reference_date for at in positions}
             consulted |= self._consulted_before(stored_as, label)
             shared = self._correctors.get(name), self._opinion(name), consulted
@@ -117,9 +104,8 @@ class Run:
     def learned_weights(self) -> bytes:
         """The file for --save-weights."""
         assert isinstance(self.settings, PooledSettings)
-        return weights.encoded(
-            {x: self._rounds[k] for k, x in self._targets.items()}, self.settings
-        )
+        teams = {target: self._rounds[name] for name, target in self._targets.items()}
+        return weights_bytes(*own_weights.trained(teams, self._saved, self.settings.pooled_steps))
 
     def prune_cache(self) -> None:
         self.project.cache.prune(_CACHE, _KEPT_FOR, _KEPT_BYTES)
@@ -184,3 +170,11 @@ class Run:
         arrays = compute()
         store.put_tensors(_CACHE, key, arrays, {})
         return arrays
+
+
+def _read(path: str) -> Shipped:
+    if not Path(path).is_file():
+        raise InputError(f'weights: there is no file "{path}". Give one, "shipped" or "none".')
+    if (found := read_weights(path)) and (weights := own_weights.checked(*found)):
+        return weights
+    raise InputError(f"{path} does not hold a refiner's weights. Make it with --save-weights.")

@@ -53,19 +53,15 @@ class Destinations:
             each.submit_as(model_id)
         return destinations
 
-    def write_held(self) -> tuple[str, ...]:
+    def joined(self, results: Sequence[Result]) -> Result:
+        """Combines the models' results, and writes their one table if `out` asks for it."""
+        whole = together(results)
         if self._out is None or not self._held:
-            return ()
-        path, parts = os.fspath(self._out), [each.forecasts for each in self._held]
-        table = stacked({each.model_id: each.table for each in parts})
+            return whole
+        path = os.fspath(self._out)
+        table = stacked({each.forecasts.model_id: each.forecasts.table for each in self._held})
         write_file(forecast_bytes(Forecasts("", table), path), path)
         if path == "-":
-            return ()
+            return whole
         log.info("Wrote %s.", path)
-        return (path,)
-
-
-def joined(results: Sequence[Result], destinations: Destinations) -> Result:
-    """The results as one, whose tables have a `model_id` column."""
-    whole = together(results)
-    return replace(whole, files=(*whole.files, *destinations.write_held()))
+        return replace(whole, files=(*whole.files, path))

@@ -9,7 +9,7 @@ import pandas as pd
 from forecastkit.data.archive import Signal
 from forecastkit.data.periods import TIME, spell
 from forecastkit.refining.refiner import Refinement
-from forecastkit.workflows.common.moves import Moves
+from forecastkit.workflows.common.correcting import Moves
 
 log = logging.getLogger(__name__)
 

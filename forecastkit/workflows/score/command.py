@@ -17,26 +17,26 @@ from forecastkit.formats.tables.sources import is_nameless
 from forecastkit.hubs.config import Hub
 from forecastkit.report import figures
 from forecastkit.scoring.leaderboard import Leaderboard
-from forecastkit.scoring.metrics import (
-    ALL_METRICS,
-    LOSSES,
-    RELATIVE,
-    metric_named,
-)
+from forecastkit.scoring.metrics import ALL_METRICS, LOSSES, RELATIVE, metric_named
 from forecastkit.scoring.scorecard import LEADS, Scorecard, Terms, scorecard
 from forecastkit.scoring.settling import settled
 from forecastkit.scoring.truth import NAMED_TRUTHS, Truth, choose_truth
 from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.common.arguments import names_in
+from forecastkit.workflows.common.arguments import (
+    Candidate,
+    Candidates,
+    names_in,
+    source_of,
+    sources_of,
+)
+from forecastkit.workflows.common.identity import is_stored
 from forecastkit.workflows.common.plots import Plot
 from forecastkit.workflows.common.selection import (
     Selection,
     forecast_ids,
-    is_stored,
     load_packed,
     obvious_baseline,
 )
-from forecastkit.workflows.common.sources import Candidate, Candidates, source_of, sources_of
 from forecastkit.workflows.score.notes import report_inputs, report_unscored
 from forecastkit.workflows.score.sources import ORACLE, Sources
 from forecastkit.workflows.score.tables import DIAGNOSTICS, TABLES, shown
@@ -113,11 +113,9 @@ def score(
     sources = Sources.open(opened, rules, target, cut, truth or "final")
 
     given = sources_of(candidates)
-    baseline = (
-        None
-        if baseline is None
-        else source_of(baseline, len(given) + 1, "baseline" * isinstance(baseline, Frame))
-    )
+    if baseline is not None:
+        model_id = "baseline" if isinstance(baseline, Frame) else ""
+        baseline = source_of(baseline, len(given) + 1, model_id)
     named = given or forecast_ids(opened)
     models, baseline_id, stored = _models(opened, named, baseline, sources, selection)
     waiting = deque(sources.match(selection.apply(models), named=bool(given)))

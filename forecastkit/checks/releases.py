@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
-from forecastkit.workflows.ingest.arrival import Arrival
-from forecastkit.workflows.ingest.checks import dating, extent, losses, scale
+from forecastkit.checks import dating, extent, losses, scale
+from forecastkit.checks.arrival import Arrival
 
 _MISDATED, TRUNCATED = "may have the wrong date", "may be truncated"
 _CHECKS: dict[str, tuple[Callable[[Arrival], str | None], ...]] = {
@@ -12,12 +12,7 @@ _CHECKS: dict[str, tuple[Callable[[Arrival], str | None], ...]] = {
         *(losses.all_missing, losses.zeroed, losses.newest_missing, losses.newest_zero),
         *(losses.series_emptied, losses.periods_zeroed, losses.many_fell_to_zero, losses.negative),
     ),
-    TRUNCATED: (
-        extent.ends_early,
-        extent.fewer,
-        extent.series_end_early,
-        extent.cut_number,
-    ),
+    TRUNCATED: (extent.ends_early, extent.fewer, extent.series_end_early, extent.cut_number),
     "may have renamed a series": (extent.renamed,),
     "may have changed units": (
         *(scale.rescaled, scale.series_rescaled),

@@ -1,19 +1,19 @@
 """A new release beside those before it, as the checks look at it."""
 
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from forecastkit.checks.routine import Routine
 from forecastkit.data.archive import Signal
 from forecastkit.data.keys import readable
 from forecastkit.data.ledger import Ledger
 from forecastkit.data.periods import TIME, spell
 from forecastkit.data.records import DATED
 from forecastkit.doubts import about
-from forecastkit.workflows.ingest.routine import Routine
 
 TRUNCATED = 0.8
 """A release with less than this share of the previous one's values."""
@@ -65,6 +65,8 @@ class Arrival:
     """The row that ended the file without a line end."""
     since: pd.Timestamp | None = None
     """The first of the doubtful releases just before it, which are no standard to hold it to."""
+    sentinels: Sequence[float] = ()
+    """The numbers, such as -999, that publishers write in place of a missing value."""
 
     @property
     def signal(self) -> Signal:

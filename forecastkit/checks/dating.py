@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecastkit.workflows.ingest.arrival import Arrival
+from forecastkit.checks.arrival import Arrival
 
 _ENOUGH = 5
 """Values that are not all equal to others by chance."""

@@ -1,59 +1,36 @@
 """A user's own weights for b2f, as a file in the form of those that come with the package."""
 
-import json
-import logging
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
-import safetensors.numpy
-from safetensors import SafetensorError, safe_open
 
 from forecastkit.data.periods import spell
 from forecastkit.errors import InputError, NotEnoughDataError, listed
-from forecastkit.formats.tables import writing
 from forecastkit.learning.shipped import Shipped
 from forecastkit.refining.candidate import Round
-from forecastkit.refining.methods import PooledSettings
 from forecastkit.refining.pooled import network as earlier
 from forecastkit.refining.pretrained import network
 from forecastkit.refining.pretrained.corrector import Corrector, is_earlier
 from forecastkit.refining.pretrained.reader import Reader, Situations, stacked
 from forecastkit.refining.target import Target
-from forecastkit.store.project import PathLike
-
-log = logging.getLogger(__name__)
 
 _FEWEST_TEAMS = 3
 
 
-def read(setting: str) -> Shipped | None:
-    """The weights that the setting `weights` names, if it names a file."""
-    if setting in ("shipped", "none"):
-        return None
-    if not Path(setting).is_file():
-        raise InputError(f'weights: there is no file "{setting}". Give one, "shipped" or "none".')
-    try:
-        with safe_open(setting, "numpy") as file:
-            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-            about = json.loads(file.metadata()["description"])
-        fitting = {k: x.shape for k, x in tensors.items()} in (network.SHAPES, earlier.SHAPES)
+def checked(tensors: dict[str, np.ndarray], about: Any) -> Shipped | None:
+    """Returns the weights from a user's file, or None if they are not a refiner's."""
+    fitting = {k: x.shape for k, x in tensors.items()} in (network.SHAPES, earlier.SHAPES)
+    with suppress(KeyError, TypeError, ValueError):
         if fitting and "period" in about and all(np.isfinite(x).all() for x in tensors.values()):
             return Shipped(str(np.datetime64(about["newest"])), tensors, about)
-    except (SafetensorError, OSError, KeyError, TypeError, ValueError):
-        pass
-    raise InputError(f"{setting} does not hold a refiner's weights. Make it with --save-weights.")
+    return None
 
 
-def check_destination(path: PathLike | None) -> None:
-    if str(path) == "-":
-        raise InputError("--save-weights takes a file, not standard output.")
-    writing.check_destination(path)
-
-
-def encoded(
-    teams: Mapping[Target, Mapping[str, Sequence[Round]]], settings: PooledSettings
-) -> bytes:
+def trained(
+    teams: Mapping[Target, Mapping[str, Sequence[Round]]], saved: Shipped | None, steps: int
+) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     """Weights that have gone on to learn from every round of each target's teams, with the outcomes
     as of the newest release."""
     from forecastkit.refining.pretrained.training import tuned  # It imports torch.
@@ -63,9 +40,8 @@ def encoded(
     for target, rounds_by_team in teams.items():
         situations = Situations(target)
         for team, rounds in rounds_by_team.items():
-            if rounds and len(
-                (x := Reader(situations, rounds).examples(target, newest))["outcome"]
-            ):
+            x = Reader(situations, rounds).examples(target, newest) if rounds else None
+            if x is not None and len(x["outcome"]):
                 found[target, team] = x
     targets, names = list(dict.fromkeys(x for x, _ in found)), {team for _, team in found}
     if len(names) < _FEWEST_TEAMS:
@@ -76,11 +52,9 @@ def encoded(
     if len(periods := {each.signal.frequency.unit for each in targets}) > 1:
         raise InputError(f"the targets have different periods ({listed(periods)}). Pass --target.")
     target, examples = targets[0], stacked(list(found.values()))
-    start = Corrector(target, read(settings.weights)).weights(newest)
+    start = Corrector(target, saved).weights(newest)
     start = Corrector(target).weights(newest) if is_earlier(start) else start
-    tensors = tuned(
-        [(examples, 1)], start.tensors, settings.pooled_steps, target.seed, target.device
-    )
+    tensors = tuned([(examples, 1)], start.tensors, steps, target.seed, target.device)
     about = {
         "newest": spell(newest),
         "period": periods.pop(),
@@ -89,9 +63,4 @@ def encoded(
         "teams": sorted(names),
         "started_from": start.newest,
     }
-    return safetensors.numpy.save(tensors, {"description": json.dumps(about)})
-
-
-def write(content: bytes, path: PathLike) -> None:
-    writing.write_file(content, path)
-    log.info("Saved the weights. Use them with --set weights=%s.", path)
+    return tensors, about

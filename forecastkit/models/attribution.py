@@ -5,7 +5,7 @@ at a time, and then the new releases are added. What is left of the move is the 
 """
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,9 @@ import pandas as pd
 
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.hierarchy import Totals
-from forecastkit.models.base import State
+from forecastkit.models.base import Forecaster, State
 from forecastkit.models.inputs.covariates import matching
 from forecastkit.models.linear.news import Linear, news
-from forecastkit.workflows.explain.rounds import Record, Round
 
 PARTS = ("release", "revision", "refit", "adjustment", "other")
 COLUMNS = ("location", "part", "signal", "time", "actual", "expected", "weight", "impact")
@@ -24,11 +23,28 @@ COLUMNS = ("location", "part", "signal", "time", "actual", "expected", "weight",
 _ROUNDING = 1e-9
 
 
+@dataclass(frozen=True, eq=False)
+class Round:
+    date: pd.Timestamp
+    reference: int
+    """The number of the period that holds the date."""
+    model: Forecaster
+    """With the horizons that it forecast."""
+    archive: Archive
+    """What it saw."""
+    fit: tuple[object, ...]
+    """Equal for rounds that share a fit."""
+    medians: pd.Series
+    """The model's own medians, by `location,time`."""
+    published: pd.Series
+    """The medians after any calibration or refinement, by `location,time`."""
+
+
 def parts(
-    record: Record, old: Round, new: Round, time: pd.Timestamp, locations: Collection[str]
+    state: State, old: Round, new: Round, time: pd.Timestamp, locations: Collection[str]
 ) -> pd.DataFrame:
     """`COLUMNS` for the period that ends at `time`, and the medians `before` and `after`."""
-    state, period = record.state(new), int(record.signal.frequency.index(time))
+    period = int(new.archive[new.model.task.target].frequency.index(time))
     revised = _revised(old.archive, new.archive)
     rows, rest = [], set(locations)
     if isinstance(new.model, Linear):
@@ -43,7 +59,7 @@ def parts(
     def at_time(medians: pd.Series) -> pd.Series:
         return medians.xs(time, level="time")[list(locations)]
 
-    before, after = (at_time(record.bands(each.date)["median"]) for each in (old, new))
+    before, after = at_time(old.published), at_time(new.published)
     own_move = at_time(new.medians) - at_time(old.medians)
     explained = pd.DataFrame(rows, columns=COLUMNS).groupby("location")["impact"].sum()
     left = own_move - explained.reindex(own_move.index, fill_value=0)
@@ -111,10 +127,8 @@ def _swaps(
         for name in sorted(source.signals, key=lambda name: (name != target, name)):
             if not _grew(archive, source, name):
                 continue
-            earlier, archive = (
-                archive,
-                replace(archive, signals={**archive.signals, name: source[name]}),
-            )
+            earlier = archive
+            archive = replace(archive, signals={**archive.signals, name: source[name]})
             previous, value = value, medians(archive, at)
             newest = _newest(earlier, source[name]) if part == "release" else {}
             for location, impact in (value - previous).fillna(0).items():

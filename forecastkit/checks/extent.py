@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from forecastkit.checks.arrival import PLENTY, TRUNCATED, Arrival
 from forecastkit.data.archive import Signal
 from forecastkit.data.keys import bare, readable, unpunctuated
 from forecastkit.errors import listed
-from forecastkit.workflows.ingest.arrival import PLENTY, TRUNCATED, Arrival
 
 
 def ends_early(new: Arrival) -> str | None:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from forecastkit.checks.arrival import PLENTY, Arrival
 from forecastkit.revisions.schedule import Schedule
-from forecastkit.workflows.ingest.arrival import PLENTY, Arrival
 
 RESCALED = 3
 """The factor by which the typical restated value has to move."""

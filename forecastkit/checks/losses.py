@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from forecastkit.checks.arrival import PLENTY, Arrival, Load
 from forecastkit.errors import listed
-from forecastkit.formats.observations.releases import SENTINELS
-from forecastkit.workflows.ingest.arrival import PLENTY, Arrival, Load
 
 
 def all_missing(new: Arrival) -> str | None:
@@ -105,7 +104,7 @@ def negative(new: Arrival) -> str | None:
         return None
     values, usual = new.values[below], new.known_before(new.codes[below], new.periods[below] - 1)
     sudden = (usual >= PLENTY) & (np.isin(values, (-1, -9)) | (values <= -PLENTY))
-    odd = below[np.isin(values, SENTINELS) | (sudden & new.counts)]
+    odd = below[np.isin(values, new.sentinels) | (sudden & new.counts)]
     if len(odd):
         at = odd[0]
         return new.about(

@@ -1,6 +1,6 @@
 """Signs that a forecast should not be sent anywhere, judged by its target's recent data."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,6 @@ from forecastkit.data.keys import join_keys, readable
 from forecastkit.data.periods import spell
 from forecastkit.doubts import about
 from forecastkit.errors import listed
-from forecastkit.hubs.config import Hub
 from forecastkit.revisions.schedule import Schedule
 from forecastkit.revisions.settled import completed
 
@@ -29,7 +28,7 @@ _OTHER_SCALE = 4
 
 
 def doubts_about(
-    forecasts: Forecasts, signals: Mapping[str, Signal], hub: Hub | None
+    forecasts: Forecasts, signals: Mapping[str, Signal], locations: Callable[[str], set[str]] | None
 ) -> Iterator[tuple[str, str]]:
     """Each target with what looks wrong in its newest round, from what that round knew. Locations
     that the `hub` does not take are of no concern."""
@@ -37,7 +36,7 @@ def doubts_about(
     newest = table[table["reference_date"] == table["reference_date"].max()]
     for target, signal in signals.items():
         rows = _amounts(newest, target)
-        if hub and (taken := hub.locations(target)):
+        if locations and (taken := locations(target)):
             rows = rows[rows["location"].isin(taken)]
         if len(rows) and set(signal.keys) <= set(rows):
             where = f'"{target}" in round {spell(rows["reference_date"].iloc[0])}'
@@ -116,13 +115,9 @@ def _doubts(tasks: pd.DataFrame, known: Signal) -> Iterator[tuple[pd.Series, str
     together = len(distance) >= 5 and distance.median() > _FAR_TOGETHER
     if (far := distance > (_FAR_TOGETHER if together else _FAR_ALONE)).any():
         worst = distance.idxmax()
-        yield (
-            far,
-            (
-                f"is far off the recent data for {_named(far)}, as in {readable(str(worst))}: "
-                f"{first['middle'][worst]:.4g} after values near {recent[worst]:.4g}"
-            ),
-        )
+        example = f"{first['middle'][worst]:.4g} after values near {recent[worst]:.4g}"
+        place = readable(str(worst))
+        yield far, f"is far off the recent data for {_named(far)}, as in {place}: {example}"
 
 
 def _distances(

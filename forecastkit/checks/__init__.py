@@ -1,0 +1,1 @@
+"""Checks that raise doubts about a release of data or about a forecast. Private."""

@@ -1,0 +1,1 @@
+"""`forecastkit report`. Private."""
