@@ -1,4 +1,4 @@
-"""Naming the argument of a public function that is of the wrong type."""
+"""Names the argument at fault when a public function is called with a wrong type."""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
@@ -17,7 +17,8 @@ class WrongTypeError(InputError, TypeError):
 
 
 def naming_wrong_types(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Arguments are checked only once a call has failed, so whatever works is never refused."""
+    """Wraps a function. Types are checked only after a call fails, so no working call is
+    refused."""
     signature = inspect.signature(function)
 
     @wraps(function)

@@ -1,4 +1,4 @@
-"""Warnings that data or a forecast may be wrong, which even a quiet job must pass on."""
+"""Doubts: warnings that data or a forecast may be wrong. They are shown even with --quiet."""
 
 import logging
 from collections.abc import Callable, Collection, Iterator
@@ -22,7 +22,7 @@ class SeriesDoubt(str):
 
 
 def about(series: Collection[str], among: int, reason: str) -> str:
-    """The reason as a `SeriesDoubt`, unless it concerns most of the series that there are."""
+    """Marks the reason as a `SeriesDoubt`, unless it concerns more than half of all the series."""
     if not 0 < len(series) <= among / 2:
         return reason
     marked = SeriesDoubt(reason)
@@ -36,8 +36,10 @@ _excuse: ContextVar[Excuse | None] = ContextVar("excuse", default=None)
 
 @contextmanager
 def excusing(excuse: Excuse | None) -> Iterator[None]:
-    """Meanwhile `excuse` is asked of each doubt about a few series of a release, with the signal's
-    name. One that it takes on does not stop a strict job."""
+    """Lets `excuse` accept doubts about a few series of a release, so that a strict job goes on.
+
+    Within the block, it is called with the signal's name and each such doubt.
+    """
     token = _excuse.set(excuse)
     try:
         yield

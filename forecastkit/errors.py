@@ -6,7 +6,7 @@ from typing import Any
 
 
 class ForecastkitError(Exception):
-    """The base of every error that is the situation's fault rather than a bug."""
+    """The base of every error that is caused by the input or the data, and not by a bug."""
 
     exit_code = 1
 

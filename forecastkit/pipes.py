@@ -1,4 +1,4 @@
-"""Standard output that is written whole, or fails, unless its reader has gone."""
+"""Writes standard output in full or raises an error. A reader may close the pipe early."""
 
 import errno
 import sys

@@ -1,4 +1,4 @@
-"""A new release beside those before it, as the checks look at it."""
+"""A new release together with the releases before it, in the form that the checks need."""
 
 from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass
@@ -16,9 +16,9 @@ from forecastkit.data.records import DATED
 from forecastkit.doubts import about
 
 TRUNCATED = 0.8
-"""A release with less than this share of the previous one's values."""
+"""A release may be truncated if it has less than this share of the previous one's values."""
 PLENTY = 10
-"""A count that does not fall to 0, or lose a digit, by chance."""
+"""A count of at least this size does not fall to 0, or lose a digit, by chance."""
 _RECENT_RELEASES = 5
 _RECENT_CELLS = 1_000_000
 _RECENT_PERIODS = 160
@@ -26,7 +26,7 @@ _RECENT_PERIODS = 160
 
 @dataclass(frozen=True, eq=False)
 class Load:
-    """What one release stated."""
+    """The extent of one release: how many values it had, and for which series and periods."""
 
     version: np.datetime64
     is_history: bool
@@ -41,7 +41,7 @@ class Load:
 
     @property
     def density(self) -> float:
-        """Values a period."""
+        """The number of values per period."""
         return self.size / (self.last - self.first + 1)
 
     @cached_property
@@ -51,20 +51,22 @@ class Load:
 
 @dataclass(frozen=True, eq=False)
 class Arrival:
-    """One version of a signal, once `ledger` holds it."""
+    """One version of a signal, after it has been added to `ledger`."""
 
     ledger: Ledger
     version: pd.Timestamp
     rows: pd.DataFrame
     """`location,time,value`, as this release stated them."""
     stored: Ledger
-    """The ledger before this command. Its history is an earlier release, even if loaded today."""
+    """The ledger before this command. Undated history in it counts as an earlier release, even if
+    it was loaded today."""
     alone: bool = True
     """Whether it was its file's only signal."""
     open_end: pd.DataFrame | None = None
-    """The row that ended the file without a line end."""
+    """The file's last row, if no line break followed it."""
     since: pd.Timestamp | None = None
-    """The first of the doubtful releases just before it, which are no standard to hold it to."""
+    """The first of a run of doubtful releases just before this one. It is compared with the
+    releases before that run."""
     sentinels: Sequence[float] = ()
     """The numbers, such as -999, that publishers write in place of a missing value."""
 
@@ -91,7 +93,7 @@ class Arrival:
         return list(self.stored.coverage["location"].unique())
 
     def known_before(self, codes: np.ndarray, periods: np.ndarray) -> np.ndarray:
-        """Values as the releases before it had them."""
+        """Looks up values as they stood before this release."""
         eve = self.signal.frequency.eve(self._cutoff)
         values = self.signal.lookup(codes, periods, eve)
         if not self._history.any():
@@ -127,19 +129,23 @@ class Arrival:
 
     @cached_property
     def recent(self) -> np.ndarray:
-        """(series, period) up to the newest, with each value scaled up by its `share`."""
+        """The recent values by (series, period), scaled up for reports that are still to come."""
         count, width = self._as_stated.shape
         shares = self.share(np.arange(count)[:, None], np.arange(1 - width, 1) + self.newest)
         values = self._as_stated / shares
         return values.round() if self.counts else values
 
     def share(self, codes: np.ndarray, periods: np.ndarray) -> np.ndarray:
-        """How much of each value a release like this one has. NaN is routinely next to nothing."""
+        """The share of each final value that a release like this one usually has. It is NaN where
+        almost nothing has usually been reported yet."""
         return np.ones(()) if self.signed else self._routine.shares(codes, periods, if_routine=True)
 
     def growth(self, back: int = 0) -> np.ndarray:
-        """By what factor late reports alone would raise each row over the value before this
-        release, of its own period or one further `back`. It is NaN if there is no telling."""
+        """The factor by which late reports alone would raise each row above its previous value.
+
+        With `back`, the previous value is that of so many periods earlier. The factor is NaN where
+        it cannot be estimated.
+        """
         if self.signed or self._routine_before is None:
             return np.ones(len(self.codes))
         before = self._routine_before.shares(self.codes, self.periods - back, if_routine=False)
@@ -177,7 +183,8 @@ class Arrival:
 
     @cached_property
     def signed(self) -> bool:
-        """By what came before, since a bad release may be all that is negative."""
+        """Whether the signal takes negative values. Earlier releases decide, because a bad release
+        may hold the only negative values."""
         return self.signal.signed and (not self.earlier or self.was_negative)
 
     @cached_property
@@ -193,7 +200,7 @@ class Arrival:
 
     @cached_property
     def own(self) -> Load:
-        """With whatever else has this version, since a release may come in several files."""
+        """The extent of this version, including any other files that have the same version."""
         same = self._versions == self.version.to_datetime64()
         own = same & (self._dated | self._is_new)
         return self._load(own if own.any() else same)
@@ -207,7 +214,8 @@ class Arrival:
 
     @cached_property
     def previous(self) -> Load | None:
-        """The release before, unless releases hold only what changed, so that it says nothing."""
+        """The release before this one. It is None if releases hold only the values that changed,
+        because their sizes then cannot be compared."""
         sizes = np.array([each.size for each in self.earlier[-4:]])
         jumps_about = (sizes[1:] < TRUNCATED * sizes[:-1]).sum() > 1
         return None if jumps_about or not self.earlier else self.earlier[-1]
@@ -220,14 +228,14 @@ class Arrival:
         return bool((own & (counts == len(series))).sum() > 1)
 
     def sizeable(self, values: np.ndarray) -> np.ndarray:
-        """Which are not 0 and, if they are counts, too large to get there by chance."""
+        """Marks the values that are not 0 and, for counts, are too large to reach 0 by chance."""
         return np.abs(values) >= (PLENTY if self.counts else np.finfo(float).tiny)
 
     def label(self, period: int) -> str:
         return spell(self.signal.frequency.label(period))
 
     def about(self, codes: Iterable[int], reason: str) -> str:
-        """A reason that concerns only these series."""
+        """Marks a reason as concerning only these series."""
         ids = self.signal.locations
         return about({ids[code] for code in codes}, len(ids), reason)
 
@@ -240,8 +248,11 @@ class Arrival:
 
     @cached_property
     def _history(self) -> np.ndarray:
-        """The runs of a history that was loaded on or after this release's date, and yet is older:
-        it ends before that date and, if loaded later, after every earlier release."""
+        """Marks the undated history that is older than this release, though not loaded before it.
+
+        Such history ends before this release's date. If it was loaded on a later day, it also ends
+        after every earlier release.
+        """
         version, ends = self.version.to_datetime64(), self.ledger.coverage["last"].to_numpy(TIME)
         runs = (self._versions >= version) & ~self._dated & ~self._is_new
         if not runs.any() or (self._versions[runs] == version).all():
@@ -262,7 +273,7 @@ class Arrival:
         return ~self.ledger.coverage["location"].isin(self.known).to_numpy()
 
     def _load(self, chosen: np.ndarray) -> Load:
-        """From some runs of the coverage."""
+        """The extent of the `chosen` rows of the ledger's coverage."""
         runs, frequency = self.ledger.coverage, self.signal.frequency
         first, last = (frequency.index(runs[name].to_numpy()[chosen]) for name in ("first", "last"))
         order = np.argsort(last, kind="stable")

@@ -1,15 +1,15 @@
-"""A release, or its values, under the wrong date."""
+"""Checks for a release, or its values, being under the wrong date."""
 
 import numpy as np
 
 from forecastkit.checks.arrival import Arrival
 
 _ENOUGH = 5
-"""Values that are not all equal to others by chance."""
+"""This many values do not all equal others by chance."""
 
 
 def misdated(new: Arrival) -> str | None:
-    """It runs past its date, or lags it by months, unlike the releases before."""
+    """Finds a release whose values run past its date, or end months earlier than usual."""
     frequency = new.signal.frequency
     lead = new.newest - frequency.index(new.version)
     dated = [each for each in new.earlier if not each.is_history]
@@ -27,7 +27,7 @@ def misdated(new: Arrival) -> str | None:
 
 
 def shifted(new: Arrival) -> str | None:
-    """Its values are those that were known for the period before, or after."""
+    """Finds a release whose values are those of the period before or after."""
     changed = ~np.isnan(new.values) & ~np.isnan(new.restated) & (new.values != new.restated)
     if changed.sum() < max(_ENOUGH, 0.25 * (~np.isnan(new.restated)).sum()):
         return None
@@ -39,7 +39,7 @@ def shifted(new: Arrival) -> str | None:
 
 
 def repeated(new: Arrival) -> str | None:
-    """Every series stands still, which they have not done before."""
+    """Finds a new period that repeats every value of the last, which has not happened before."""
     before, after = new.recent[:, :-1], new.recent[:, 1:]
     sizeable = new.sizeable(before)
     compared = (sizeable & ~np.isnan(after)).sum(axis=0)

@@ -1,4 +1,4 @@
-"""Series, periods or digits that a release lacks, or has under other names."""
+"""Checks for series, periods or digits that a release lacks, or has under other names."""
 
 from collections.abc import Iterable
 
@@ -11,7 +11,8 @@ from forecastkit.errors import listed
 
 
 def ends_early(new: Arrival) -> str | None:
-    """One that reaches further back instead is a revision of old periods."""
+    """Finds a release that ends before the previous one. If it also starts earlier, it is only a
+    revision of old periods."""
     if new.previous and new.own.last < new.previous.last and new.own.first >= new.previous.first:
         ends = new.label(new.own.last), new.label(new.previous.last)
         return "it ends on {}, and the one before on {}".format(*ends)
@@ -19,6 +20,7 @@ def ends_early(new: Arrival) -> str | None:
 
 
 def fewer(new: Arrival) -> str | None:
+    """Finds a release with fewer series, or far fewer values, than the previous one."""
     own, old = new.own, new.previous
     if old is None:
         return None
@@ -41,7 +43,7 @@ def fewer(new: Arrival) -> str | None:
 
 
 def series_end_early(new: Arrival) -> str | None:
-    """Of those that have kept up until now."""
+    """Finds series that end before the others, although they have kept up until now."""
     if new.previous is None:
         return None
     behind = (load.ends.keys() - load.current for load in new.earlier)
@@ -57,6 +59,7 @@ def series_end_early(new: Arrival) -> str | None:
 
 
 def cut_number(new: Arrival) -> str | None:
+    """Finds a file that was cut off in the middle of its last number."""
     if new.open_end is None or new.open_end.empty:
         return None
     row = new.open_end.iloc[0]
@@ -75,6 +78,7 @@ def cut_number(new: Arrival) -> str | None:
 
 
 def renamed(new: Arrival) -> str | None:
+    """Finds series that have disappeared while new ones have appeared."""
     if new.previous is None:
         return None
     own, old = new.own.ends.keys(), new.previous.ends.keys()
@@ -94,8 +98,10 @@ def renamed(new: Arrival) -> str | None:
 
 
 def respelled(before: Signal, after: Signal) -> str:
-    """New ids that differ from others only as a spreadsheet would change them, or from known
-    ones only in punctuation or width, for a message."""
+    """Lists the new ids that look like misspellings of others, for a message.
+
+    They differ only in punctuation, in character width, or as a spreadsheet would change them.
+    """
     known = {unpunctuated(name): name for name in before.locations}
     seen, pairs = {bare(name): name for name in before.locations}, []
     for name in sorted(set(after.locations) - set(before.locations)):

@@ -1,4 +1,4 @@
-"""Signs that a forecast should not be sent anywhere, judged by its target's recent data."""
+"""Checks that a forecast is plausible, given its target's recent data."""
 
 from collections.abc import Callable, Iterator, Mapping
 
@@ -15,23 +15,26 @@ from forecastkit.revisions.schedule import Schedule
 from forecastkit.revisions.settled import completed
 
 _RECENT = 4
-"""The periods whose median is a series' recent level."""
+"""A series' recent level is the median of this many periods."""
 _NEAR = 4
-"""Beyond this many periods after its last value, a series may have gone anywhere."""
+"""More than this many periods after its last value, a series could be at any level."""
 _BEHIND_DAYS = 28
-"""One series may also be this late, since in daily data a few periods are routine."""
+"""A single series is late only after this many days too, since a few days are routine."""
 _FAR_ALONE = 10
-"""The factor from its recent level, or for a signed series the deviations, that is too far."""
+"""A forecast is too far off at this factor from the recent level or, for a signed series, at this
+many standard deviations."""
 _FAR_TOGETHER = 4
-"""The same for the typical series, where there are several."""
+"""The same limit for the typical series, if there are several."""
 _OTHER_SCALE = 4
 
 
 def doubts_about(
     forecasts: Forecasts, signals: Mapping[str, Signal], locations: Callable[[str], set[str]] | None
 ) -> Iterator[tuple[str, str]]:
-    """Each target with what looks wrong in its newest round, from what that round knew. Locations
-    that the `hub` does not take are of no concern."""
+    """Yields each target with what looks wrong in its newest round, given what that round knew.
+
+    If `locations` returns any for a target, such as those that a hub takes, only they are checked.
+    """
     table = forecasts.table
     newest = table[table["reference_date"] == table["reference_date"].max()]
     for target, signal in signals.items():
@@ -46,7 +49,7 @@ def doubts_about(
 
 
 def on_scale(forecasts: Forecasts, target: str, signal: Signal) -> bool:
-    """Whether a target's forecasts are of the size of the signal's values at the time."""
+    """Whether a target's forecasts are about as large as the signal's values at the time."""
     rows = _amounts(forecasts.table, target)
     panel = signal.panel()
     if not set(signal.keys) <= set(rows) or not panel.values.size:
@@ -69,7 +72,7 @@ def _amounts(table: pd.DataFrame, target: str) -> pd.DataFrame:
 
 
 def _tasks(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
-    """Each series and period, in order, with its middle value and whether it has no width."""
+    """A row for each series and period, with its `middle` value and whether it is `flat`."""
     keys = [join_keys(rows, signal.keys).rename("series"), rows["target_end_date"]]
     tasks = rows["value"].groupby(keys, observed=True).median().to_frame("middle")
     spread = rows["value"].where(rows["output_type"].isin(["quantile", "sample"]))
@@ -80,7 +83,7 @@ def _tasks(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
 
 
 def _doubts(tasks: pd.DataFrame, known: Signal) -> Iterator[tuple[pd.Series, str]]:
-    """Which series are in doubt, and why."""
+    """Yields a mark for each doubtful series, with the reason."""
     # Counts that are still filling in, or were not reported, are no standard for a forecast.
     expected = completed(known)
     released, history = (

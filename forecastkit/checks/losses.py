@@ -1,4 +1,4 @@
-"""Values that have become missing, 0 or a code."""
+"""Checks for values that have become missing, 0, or a code for a missing value."""
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,8 @@ def all_missing(new: Arrival) -> str | None:
 
 
 def newest_missing(new: Arrival) -> str | None:
-    """Blank closing periods are usual where a table's columns end at different times."""
+    """Finds more blank periods at the end of a release than earlier releases had. Some are usual
+    where a table's columns end at different times."""
     dated = [each for each in new.earlier if not each.is_history]
     if not dated and not (new.earlier and new.alone):
         return None
@@ -42,7 +43,7 @@ def zeroed(new: Arrival) -> str | None:
 
 
 def newest_zero(new: Arrival) -> str | None:
-    """Every series is at 0, and they have never fallen there from such a level."""
+    """Finds that every series is at 0, having never before fallen there from such a level."""
     seen = new.recent[:, ~np.isnan(new.recent).all(axis=0)]
     totals = np.nansum(np.abs(seen), axis=0)
     if not totals.any() or totals[-1] or (new.signed and len(seen) < 3):
@@ -72,7 +73,7 @@ def series_emptied(new: Arrival) -> str | None:
 
 
 def periods_zeroed(new: Arrival) -> str | None:
-    """Most of a period's sizeable values are restated as 0."""
+    """Finds periods in which most of the sizeable values are now 0."""
     sizes = np.abs(new.restated)
     had = sizes >= PLENTY if new.counts else sizes > np.nan_to_num(sizes).mean() / PLENTY
     periods = pd.Series(new.values[had] == 0).groupby(new.periods[had]).agg(["mean", "sum"])
@@ -85,7 +86,7 @@ def periods_zeroed(new: Arrival) -> str | None:
 
 
 def many_fell_to_zero(new: Arrival) -> str | None:
-    """Far more series than ever before are at 0 after a usual value."""
+    """Finds that far more series than ever before fall from a usual value to 0."""
     if new.signed or not new.advances:
         return None
     before, after = new.recent[:, :-1], new.recent[:, 1:]
@@ -98,7 +99,7 @@ def many_fell_to_zero(new: Arrival) -> str | None:
 
 
 def negative(new: Arrival) -> str | None:
-    """A signal's first negative value is a code, or a count that no small correction explains."""
+    """Finds a signal's first negative value, if it looks like a code and not a small correction."""
     below = np.flatnonzero(new.values < 0)
     if not (new.earlier and len(below)) or new.was_negative:
         return None

@@ -1,4 +1,4 @@
-"""Signs that a release is not what its publisher meant, judged by the signal's own history."""
+"""Runs every check on a new release, comparing it with the signal's own history."""
 
 from collections.abc import Callable, Iterator
 
@@ -23,12 +23,13 @@ _OF_HISTORY = (losses.newest_zero, extent.cut_number, extent.renamed)
 
 
 def doubts(new: Arrival, known_ahead: bool = False) -> Iterator[tuple[str, str]]:
-    """What may be wrong, and why. One reason stands for those that follow from it."""
+    """Yields what may be wrong with a release, with the first reason found for each kind of
+    fault."""
     for doubt, checks in _CHECKS.items():
-        # A plan runs past its date, may well stand still, and need not repeat the past.
+        # Values known ahead run past their date, may stand still, and need not repeat the past.
         if known_ahead and doubt in (_MISDATED, TRUNCATED):
             continue
-        # History goes behind what is stored, or beside it, so it need not resemble a release.
+        # Undated history covers other periods or series, so it need not resemble a release.
         apt = (each for each in checks if each in _OF_HISTORY or not new.own.is_history)
         if reason := next(filter(None, (check(new) for check in apt)), None):
             yield doubt, reason

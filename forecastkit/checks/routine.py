@@ -1,4 +1,4 @@
-"""How complete a release usually is, so that the checks compare like with like."""
+"""How complete a release usually is, so that the checks do not mistake late reports for faults."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +11,9 @@ from forecastkit.revisions.schedule import Schedule
 from forecastkit.revisions.vintages import known_on
 
 _HARDLY = 0.1
-"""A value with less than this share in says nothing yet about its period."""
+"""A value says nothing about its period until this share of it has been reported."""
 _LOW = 0.25
-"""A value under this share of the one a cycle before may be such a value."""
+"""A value below this share of those in earlier cycles may be almost unreported."""
 _COMPLETE = 0.8
 _CYCLES = 4
 _YEAR_DAYS, _NEAR_DAYS = 365.25, 10
@@ -23,16 +23,16 @@ _OFTEN, _LATELY = 3, 26
 
 @dataclass(frozen=True, eq=False)
 class Routine:
-    """The newest periods on `date`, beside those of the same weekday's releases before it."""
+    """Compares the newest periods on `date` with earlier releases of the same weekday."""
 
     signal: Signal
     date: np.datetime64
     newest: int
 
     def shares(self, codes: np.ndarray, periods: np.ndarray, *, if_routine: bool) -> np.ndarray:
-        """The share of each value that is usually in by now, or NaN if it has hardly been reported.
+        """The share of each value that is usually reported by now, or NaN if almost none is.
 
-        With `if_routine`, it is NaN only where the record shows that to be usual.
+        With `if_routine`, it is NaN only where earlier releases show that this is usual.
         """
         ages = self.newest - periods
         at = codes, ages.clip(0, len(self._periods) - 1)
@@ -92,8 +92,11 @@ class Routine:
 
     @cached_property
     def _holidays(self) -> np.ndarray:
-        """By age, which periods are all 0, as one was a year before or as several were of late,
-        until its values came."""
+        """Marks, by age, the periods whose values are all 0 because reporting was skipped.
+
+        That is assumed if the same happened a year earlier, or several times recently, and the
+        values arrived later.
+        """
         frequency = self.signal.frequency
         empty = np.nansum(np.abs(known_on(self.signal, self.date, self._periods)), axis=0) == 0
         if not empty.any() or frequency.subdaily:
@@ -113,6 +116,6 @@ class Routine:
 
 
 def _second_lowest(parts: np.ndarray, wholes: np.ndarray) -> np.ndarray:
-    """Of the shares along the first axis. Once may be an accident, and twice is a pattern."""
+    """The second lowest share along the first axis, since the lowest may be an accident."""
     shares = np.divide(parts, wholes, out=np.ones_like(parts), where=wholes > 0)
     return np.sort(shares, axis=0)[1]

@@ -1,4 +1,4 @@
-"""Values in other units, or that leap as the signal never has."""
+"""Checks for values that are in other units, or that jump further than the signal ever has."""
 
 import numpy as np
 import pandas as pd
@@ -7,17 +7,18 @@ from forecastkit.checks.arrival import PLENTY, Arrival
 from forecastkit.revisions.schedule import Schedule
 
 RESCALED = 3
-"""The factor by which the typical restated value has to move."""
+"""The typical restated value must move by this factor to raise a doubt."""
 JUMPED = 50
-"""The same for a new period against those before, where an outbreak can be steep."""
+"""The factor for a new period. It is larger, because an outbreak can be steep."""
 _STRAYED = 8
-"""The same for a few of a series' values, or for one that is far above chance."""
+"""The factor for a few of a series' values, or for one that rises far beyond chance."""
 _MANY = 5
 _LONG_RECORD = 26
-"""Periods that show how fast a signal can move."""
+"""It takes this many periods to show how fast a signal can move."""
 
 
 def rescaled(new: Arrival) -> str | None:
+    """Finds that the typical value of a release has changed by a large factor."""
     if new.restores:
         return None
     preceding = new.known_before(new.codes, new.periods - 1)
@@ -32,7 +33,7 @@ def rescaled(new: Arrival) -> str | None:
 
 
 def series_rescaled(new: Arrival) -> str | None:
-    """All of a series' restated values, or several of its latest."""
+    """Finds a series in which all, or several, of the restated values changed by one factor."""
     expected = new.restated * new.growth()
     comparable = new.values * expected > 0
     if new.counts:
@@ -63,7 +64,7 @@ def series_rescaled(new: Arrival) -> str | None:
 
 
 def jumped(new: Arrival) -> str | None:
-    """The typical series moves further in one period than it ever has."""
+    """Finds that the typical series moves further in one period than it ever has."""
     if not new.advances or new.signed:
         return None
     levels = _positive(new)
@@ -86,7 +87,7 @@ def jumped(new: Arrival) -> str | None:
 
 
 def series_jumped(new: Arrival) -> str | None:
-    """A new value lies far outside its series' last few, further than any of that series' has."""
+    """Finds a new value that lies further from its series' last few than any before it."""
     if not new.advances or new.signed:
         return None
     levels = _positive(new)
@@ -114,7 +115,7 @@ def series_jumped(new: Arrival) -> str | None:
 
 
 def signed_series_jumped(new: Arrival) -> str | None:
-    """A new value is many times the largest that its series has had."""
+    """Finds a new value that is many times the largest that its series has had."""
     if not (new.advances and new.signed):
         return None
     before = np.abs(new.recent[:, :-1])
@@ -126,7 +127,8 @@ def signed_series_jumped(new: Arrival) -> str | None:
 
 
 def _as_a_cycle_before(new: Arrival, levels: np.ndarray) -> np.ndarray:
-    """Which series' newest values are like that weekday's a week before, as after a holiday."""
+    """Marks the series whose newest value is like the same weekday's a week earlier. That explains
+    a jump after a holiday."""
     cycle = Schedule(new.signal).cycle
     if not 1 < cycle < levels.shape[1]:
         return np.zeros(len(levels), bool)

@@ -7,11 +7,11 @@ import io
 import os
 import sys
 from collections.abc import Callable
-from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
+from forecastkit.cli.commands import data, forecasting, hub, refine, report, revisions, score
 from forecastkit.cli.help import Command, split_example
 from forecastkit.cli.output import discard, messages, say
 from forecastkit.cli.signatures import call, options_of
@@ -26,7 +26,7 @@ _QUIET = inspect.Parameter(
     inspect.Parameter.KEYWORD_ONLY,
     default=False,
     annotation=Annotated[
-        bool, typer.Option("--quiet", help="Print no progress, and no messages but doubts.")
+        bool, typer.Option("--quiet", help="Print only results, errors and doubts about the data.")
     ],
 )
 
@@ -46,7 +46,7 @@ def _forecastkit(
 ) -> None:
     """Probabilistic forecasts from data that gets revised.
 
-    Exit codes: 0 done, 1 a fault of ours, 2 bad usage or input, 3 too little or stale data,
+    Exit codes: 0 done, 1 a bug in forecastkit, 2 bad usage or input, 3 too little or stale data,
     4 project busy.
     """
 
@@ -97,18 +97,8 @@ def _register(command: Callable[..., None]) -> None:
     )(run)
 
 
-for _module in (
-    "demo",
-    "data",
-    "revisions",
-    "forecasting",
-    "refine",
-    "calibrate",
-    "score",
-    "hub",
-    "report",
-):
-    for _command in import_module(f"forecastkit.cli.commands.{_module}").COMMANDS:
+for _module in (data, revisions, forecasting, refine, score, hub, report):
+    for _command in _module.COMMANDS:
         _register(_command)
 
 

@@ -38,8 +38,7 @@ class Command(TyperCommand):
             title: [] for title in ("Arguments", "Options", *_GROUPS)
         }
         for each in self.get_params(ctx):
-            if not getattr(each, "hidden", False):
-                groups[_group(each)].append((_term(each), _explanation(each)))
+            groups[_group(each)].append((_term(each), _explanation(each)))
         for title, rows in groups.items():
             if rows:
                 with formatter.section(title):  # Padded, so that all groups line up.
@@ -69,7 +68,7 @@ def _term(parameter: Any) -> str:
 
 
 def _explanation(parameter: Any) -> str:
-    text, default = parameter.help or "", getattr(parameter.default, "value", parameter.default)
+    text, default = parameter.help or "", parameter.default
     if parameter.required and not _is_argument(parameter):
         return f"{text} [required]"
     if isinstance(default, str | int | float) and not isinstance(default, bool):

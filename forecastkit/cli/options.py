@@ -1,20 +1,17 @@
 """The options, and lists of options, that several commands share."""
 
 import re
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from typer import BadParameter, Option
 
 from forecastkit.cli.signatures import Shared
 from forecastkit.errors import InputError
 
-
-class TableFormat(StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
+TableFormat = Literal["table", "csv", "json"]
+Keywords = dict[str, Any]
+"""A group of options, as keyword arguments for the function that a command calls."""
 
 
 def _device(name: str) -> str:
@@ -28,13 +25,13 @@ ProjectDir = Annotated[
     Option(
         "--project",
         metavar="DIR",
-        help="The project. [default: $FORECASTKIT_PROJECT, else the current directory]",
+        help="The project's folder. [default: $FORECASTKIT_PROJECT, else the current directory]",
     ),
 ]
 Format = Annotated[TableFormat, Option("--format", help="How to print the table.")]
 Target = Annotated[
     str | None,
-    Option(metavar="SIGNAL", help="The target. [default: the configured one, or the only signal]"),
+    Option(metavar="SIGNAL", help="The signal to forecast. [default: the configured or only one]"),
 ]
 OnlySignal = Annotated[
     str | None,
@@ -48,28 +45,21 @@ AsOf = Annotated[
     str | None,
     Option(metavar="DATE", help="Use only what was released by this date. [default: the newest]"),
 ]
-Start = Annotated[str | None, Option("--from", metavar="ROUND", help="The first round.")]
-End = Annotated[str | None, Option("--to", metavar="ROUND", help="The last round.")]
+Start = Annotated[
+    str | None, Option("--from", metavar="ROUND", help="The date of the first round.")
+]
+End = Annotated[str | None, Option("--to", metavar="ROUND", help="The date of the last round.")]
 Horizons = Annotated[
-    str | None, Option(metavar="RANGE", help="Periods from the round, such as 0..3 or 0,2.")
+    str | None,
+    Option(metavar="RANGE", help="Such as 0..3 or 0,2. Horizon 0 contains the round's date."),
 ]
 ExcludeLocation = Annotated[
     list[str] | None, Option(metavar="ID", help="Leave out a location. Repeatable.")
 ]
-Name = Annotated[str | None, Option(metavar="ID", help="The model id.")]
-Candidate = Annotated[
-    str,
-    Option(
-        metavar="FORECASTS",
-        help="A file, a folder of per-round files, - for standard input, or a stored id.",
-    ),
-]
-Replay = Annotated[
-    bool, Option("--replay", help="Do every round, each with only what was known then.")
-]
+Name = Annotated[str | None, Option(metavar="ID", help="The id to store the forecasts under.")]
 Out = Annotated[
     str | None,
-    Option(metavar="FILE", help="Also write the forecasts here; - is standard output."),
+    Option(metavar="FILE", help="Also write the forecasts here. Use - for standard output."),
 ]
 Hub = Annotated[
     Path | None,
@@ -77,6 +67,9 @@ Hub = Annotated[
 ]
 Plot = Annotated[
     Path | None, Option(metavar="FILE", help="Save this command's figure, as .png, .svg or .pdf.")
+]
+Strict = Annotated[
+    bool, Option("--strict", help="If any check raises a doubt, write nothing and exit with 2.")
 ]
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, help="The same seed gives the same result.")]
 Device = Annotated[
@@ -91,27 +84,36 @@ Assignments = Annotated[
 ]
 
 
-def assigned(assignments: list[str] | None) -> dict[str, str]:
-    """`--set` options as a mapping."""
+def passed(options: Keywords) -> Keywords:
+    """Turns a command's `locals()` into the keyword arguments of its public function.
+
+    Each group of options is spread out. Options that were not given are left to the function's own
+    defaults, and `form` is left out because it only concerns printing.
+    """
+    found = {}
+    for name, value in options.items():
+        if isinstance(value, dict):
+            found |= value
+        elif value is not None and name != "form":
+            found[name] = value
+    return found
+
+
+def _settings(assignments: Assignments = None) -> Keywords:
     settings = {}
     for assignment in assignments or []:
         key, equals, value = assignment.partition("=")
         if not equals:
             raise InputError(f'--set "{assignment}": write it as KEY=VALUE.')
         settings[key.strip().replace("-", "_")] = value.strip()
-    return settings
+    return {"settings": settings}
 
 
-# A list of options reaches a command as keyword arguments for its workflow.
-Keywords = dict[str, Any]
+Settings = Annotated[Keywords, Shared(_settings)]
 
 
-def _fitting(assignments: Assignments = None, seed: Seed = 0, device: Device = "auto") -> Keywords:
-    return {"settings": assigned(assignments), "seed": seed, "device": device}
-
-
-def _rounds(start: Start = None, end: End = None) -> Keywords:
-    return {"start": start, "end": end}
+def _fitting(settings: Settings, seed: Seed = 0, device: Device = "auto") -> Keywords:
+    return passed(locals())
 
 
 def _writing(out: Out = None, hub: Hub = None, project: ProjectDir = None) -> Keywords:
@@ -119,20 +121,4 @@ def _writing(out: Out = None, hub: Hub = None, project: ProjectDir = None) -> Ke
 
 
 Fitting = Annotated[Keywords, Shared(_fitting)]
-Rounds = Annotated[Keywords, Shared(_rounds)]
 Writing = Annotated[Keywords, Shared(_writing)]
-
-
-def _correcting(
-    candidate: Candidate,
-    fitting: Fitting,
-    writing: Writing,
-    replay: Replay = False,
-    target: OnlySignal = None,
-    plot: Plot = None,
-) -> Keywords:
-    own = {"candidate": candidate, "replay": replay, "target": target, "plot": plot}
-    return own | fitting | writing
-
-
-Correcting = Annotated[Keywords, Shared(_correcting)]

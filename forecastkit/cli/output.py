@@ -23,7 +23,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
 
 
 def plain(text: str) -> str:
-    """Text that cannot steer a terminal, for names that come from users' files."""
+    """Escapes control characters, so that a name from a user's file cannot steer the terminal."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
@@ -97,28 +97,34 @@ def print_table(table: "pd.DataFrame", form: TableFormat, title: str | None = No
     """Prints a command's result, even with --quiet."""
     from forecastkit.formats.tables.writing import csv_text, json_text
 
-    if form is TableFormat.table:
+    if form == "table":
         text, encoding = _drawn(table, title, sys.stdout), sys.stdout.encoding
     else:  # In UTF-8, whatever the locale.
-        text, encoding = csv_text(table) if form is TableFormat.csv else json_text(table), "utf-8"
+        text, encoding = csv_text(table) if form == "csv" else json_text(table), "utf-8"
     write_stdout(text.encode(encoding, "backslashreplace"))
 
 
 def print_summary(
     table: "pd.DataFrame", form: TableFormat, out: str | None, title: str | None = None
 ) -> None:
-    """Prints an account of forecasts that went elsewhere. It gives way to --out - and --quiet."""
+    """Prints a summary of forecasts that were stored or written elsewhere.
+
+    With `--out -` it goes to standard error. With `--quiet` it is printed only as CSV or JSON.
+    """
     quiet = not _log.isEnabledFor(logging.INFO)
     if out == "-":
         if not quiet:
             _tell(_drawn(table, title, sys.stderr))
-    elif not quiet or form is not TableFormat.table:
+    elif not quiet or form != "table":
         print_table(table, form, title)
 
 
 def _drawn(table: "pd.DataFrame", title: str | None, stream: TextIO) -> str:
-    """Rich styles the heading. Its own tables take a minute over a long result, and cut digits
-    off to fit a narrow screen."""
+    """Lays a table out as text.
+
+    Rich only styles the heading, because its own tables take a minute over a long result and cut
+    off digits to fit a narrow screen.
+    """
     from rich.cells import cell_len
     from rich.console import Console
 

@@ -1,4 +1,4 @@
-"""From a command's signature to the flat list of options that Typer reads, and back."""
+"""Flattens groups of options into the list that Typer reads, and gathers their values again."""
 
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
@@ -12,7 +12,11 @@ from typer.models import OptionInfo
 
 @dataclass(frozen=True)
 class Shared:
-    """Marks a parameter that stands for all the options of `gather`, and gets what it returns."""
+    """Marks a parameter as a group of options.
+
+    The command takes all the parameters of `gather` as options, and the marked parameter receives
+    what `gather` returns.
+    """
 
     gather: Callable[..., Any]
 
@@ -27,7 +31,7 @@ def options_of(command: Callable[..., Any]) -> Iterator[Parameter]:
 
 
 def call(command: Callable[..., Any], values: Mapping[str, Any]) -> Any:
-    """Calls a command with the values of `options_of` it."""
+    """Calls a command with the values that Typer parsed for its options."""
     return command(
         **{
             name: call(shared.gather, values) if (shared := _shared(parameter)) else values[name]
@@ -51,7 +55,7 @@ def _with_placeholder(annotation: Any) -> Any:
 
 
 def _placeholder(kind: Any) -> str | None:
-    """The choices, where there are some. None for a flag."""
+    """The text shown after an option's name: its choices or its type. A flag has none."""
     if get_origin(kind) is Literal:
         return "|".join(get_args(kind))
     if get_args(kind):  # Optional, or repeatable.

@@ -75,7 +75,7 @@ def check_columns(columns: list[str], rules: Round) -> Iterator[Problem]:
 
 
 def check_spelling(cells: pd.DataFrame, table: pd.DataFrame, rules: Round) -> Iterator[Problem]:
-    """A hub compares numbers as text, so it takes no horizon `1.0` and no level `0.100`."""
+    """Finds numbers such as the horizon `1.0`. A hub compares them as text, and refuses them."""
     for name in (*rules.task_columns, "output_type_id"):
         odd = cells[(cells[name] != table[name]) & (table[name] != "")]
         given, meant = odd[name], table.loc[odd.index, name]
@@ -128,7 +128,7 @@ def _all_ids(task: ModelTask) -> list[str]:
 
 
 def _ids(output: OutputType) -> list[str]:
-    """Older hubs spell the blank id of a mean or a median `NA`."""
+    """The allowed ids. Older hubs spell the blank id of a mean or a median `NA`."""
     return ["" if each == "NA" else each for each in output.ids.allowed]
 
 
@@ -141,7 +141,8 @@ def _known_output(table: pd.DataFrame, task: ModelTask) -> np.ndarray:
 
 
 def _unaccepted(rows: pd.DataFrame, rules: Round) -> Iterator[Problem]:
-    """Blames a column if the hub has no such value at all, and else the combination."""
+    """Reports each value that the hub does not have, and then combinations that it does not
+    take."""
     if rows.empty:
         return
     choices = {name: rules.allowed(name) for name in rules.task_columns}
@@ -165,7 +166,7 @@ def _strange_values(cells: pd.Series, allowed: list[str]) -> Problem:
 
 
 def _required(rows: pd.DataFrame, task: ModelTask, rules: Round) -> Iterator[Problem]:
-    """Whatever is submitted must come with all the required values of each other column."""
+    """Checks that whatever is submitted comes with all the required values of each other column."""
     free = [name for name in task.task_ids if name in rules.free_columns]
     types = [name for name, output in task.output_type.items() if output.required]
     given = [name for name in free if task.task_ids[name].values]

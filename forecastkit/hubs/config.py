@@ -116,7 +116,7 @@ class Hub:
         return sorted(dates)
 
     def not_a_round(self, round_id: str) -> str:
-        """The words for a date or a name that is no round, with the rounds either side of it."""
+        """A message for a date or name that is not a round, with the nearest rounds."""
         names = (name for each in self.rounds for name in each.ids)
         ids = (re.fullmatch(DATE, round_id) and self.round_dates()) or sorted(names)
         near = [name for name in ids if name < round_id][-1:]
@@ -140,7 +140,7 @@ class Hub:
         return tasks
 
     def locations(self, target: str, *, required: bool = False) -> set[str]:
-        """Those that the hub takes, or requires, for a target, spelled as a project has them."""
+        """The locations that the hub takes, or requires, for a target, in a project's spelling."""
         choices = [
             task.choices(rules.location_column)
             for rules in self.rounds
@@ -174,7 +174,7 @@ class Hub:
 
 
 def json_in(path: Path) -> bytes:
-    """A file less its comments, which R's reader allows. Its lines keep their numbers."""
+    """Reads a JSON file without its comments, which R's reader allows. Line numbers are kept."""
     content = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
     return _TEXT_OR_COMMENT.sub(lambda found: found[1] or b"\n" * found[0].count(b"\n"), content)
 

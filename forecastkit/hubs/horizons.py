@@ -1,4 +1,4 @@
-"""How a hub numbers its horizons. `tasks.json` does not say, so its dates have to."""
+"""Infers how a hub numbers its horizons from its dates, because `tasks.json` does not say."""
 
 import csv
 import gzip
@@ -39,10 +39,10 @@ class Numbering:
 
 @lru_cache(maxsize=32)
 def numbering(hub: Hub, target: str) -> Numbering | None:
-    """None for a target without both horizons and end dates, which cannot disagree.
+    """Infers a target's numbering. It is None unless the target has both horizons and end dates.
 
     The listed dates decide if they are the hubverse's usual ones, or fit one numbering exactly.
-    Otherwise the hub's own tables do: a calendar of rounds, or else its submissions.
+    Otherwise the hub's own tables decide: a calendar of rounds, or else its submissions.
     """
     tasks = [
         (rules, task)

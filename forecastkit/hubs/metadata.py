@@ -1,4 +1,4 @@
-"""What a hub wants besides a valid file: a description of the model, and the file in time."""
+"""What a hub requires besides a valid file: the model's metadata, and meeting the deadline."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -79,7 +79,7 @@ def metadata_draft(hub: Hub, model_id: str, facts: Mapping[str, Any]) -> str | N
 
 
 def _schema(hub: Hub) -> dict[str, Any]:
-    """Empty, and so fitting anything, if the hub has none that can be read."""
+    """The hub's metadata schema. If none can be read it is empty, and so accepts anything."""
     try:
         schema = json.loads(json_in(hub.root / "hub-config/model-metadata-schema.json"))
     except (OSError, ValueError):

@@ -11,9 +11,9 @@ class Problem:
     check: str
     message: str
     rows: tuple[int, ...] = ()
-    """The index of each row at fault, where rows are."""
+    """The index of each row at fault, if the problem is with rows."""
     until_complete: bool = False
-    """Whether forecasts of another target would mend it."""
+    """Whether adding forecasts of another target would solve it."""
     warning: bool = False
     """Whether the hub takes the file all the same."""
 

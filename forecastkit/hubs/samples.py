@@ -49,7 +49,7 @@ def check_all_samples(
 
 
 def compound_columns(samples: SampleRules, rules: Round) -> list[str]:
-    """The columns that are constant within a sample. Where the hub does not say, it is a path."""
+    """The columns that are constant within a sample. By default that is all but the horizon."""
     named = samples.compound_taskid_set
     columns = [each for each in rules.free_columns if each != rules.date_column]
     return [each for each in columns if (each != "horizon" if named is None else each in named)]
@@ -58,8 +58,10 @@ def compound_columns(samples: SampleRules, rules: Round) -> list[str]:
 def distinct_ids(
     rows: pd.DataFrame, samples: SampleRules, rules: Round, taken: set[str]
 ) -> np.ndarray:
-    """Ids for one model task's samples: the lowest numbers not `taken`, each for one sample of one
-    compound task. Where such ids would be too long, the compound tasks share theirs."""
+    """Numbers one model task's samples, using the lowest numbers that are not `taken`.
+
+    Each compound task gets ids of its own, unless they would be longer than the hub allows.
+    """
     for columns in (compound_columns(samples, rules), []):
         sample = groups(rows, [*columns, "output_type_id"]).to_numpy()
         free = (text for text in map(str, count(1)) if text not in taken)
@@ -70,7 +72,8 @@ def distinct_ids(
 
 
 def _lacks_a_task(rows: pd.DataFrame, samples: SampleRules, rules: Round) -> pd.Series:
-    """Samples may be joint over more than the hub asks, but then all of them, over the same."""
+    """Marks samples that miss a task. They may be joint over more columns than the hub asks, but
+    then all must be joint over the same ones."""
     ids, named = rows["output_type_id"], samples.compound_taskid_set
     spanned = [
         name

@@ -37,10 +37,10 @@ class TargetTable:
     targets: tuple[str, ...] = ()
     """The hub's targets that it is known to hold."""
     signal: str | None = None
-    """The target that all of it is, where no column says."""
+    """The target of the whole table, if no column names one."""
     value: tuple[str, ...] = ()
     target_keys: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """The cells that stand for each target, where columns do say."""
+    """The cells that stand for each target, if columns name the targets."""
     last_round: str = "9999"
     """The date of the hub's last round, after which no vintage is of use."""
 
@@ -109,7 +109,7 @@ def other_tables(hub: Hub, targets: Sequence[str]) -> list[TargetTable]:
 
 
 def named_target(label: str, hub: Hub, targets: Sequence[str]) -> str | None:
-    """The only target of which every word of a file's or a column's name is true."""
+    """The only target whose id, name or units contain every word of a file's or column's name."""
     same = [each for each in targets if key_of(each) == key_of(label)]
     words = _words(label) - _FILLER
     fitting = same or [each for each in targets if _describe(words, hub, each)]
@@ -117,7 +117,7 @@ def named_target(label: str, hub: Hub, targets: Sequence[str]) -> str | None:
 
 
 def with_partitions(table: Table) -> Table:
-    """With the columns that a partition's folders stand for."""
+    """Adds the columns that a partition's folder names stand for."""
     cells = table.cells
     for name, text in partitions(table.name).items():
         if not table.find(key_of(name)):
@@ -131,7 +131,7 @@ def _may_hold_observations(path: Path) -> bool:
 
 
 def _naming(path: Path, hub: Hub, targets: Sequence[str]) -> Iterator[TargetTable]:
-    """A table names targets in a column, else in its columns' names, else in its own."""
+    """Finds a table's targets in a column, or else in its columns' names, or else in its own."""
     try:
         table = read_table(Source.read(str(path)), coded=True)
     except InputError:

@@ -123,7 +123,7 @@ class ModelTask(BaseModel):
     output_type: dict[str, OutputType]
     target_metadata: list[TargetMetadata] = []
     end_names: tuple[str, ...] = END_DATES
-    """With the hub's own name for that date, which is not in `tasks.json`."""
+    """The possible names of the end date's column, including one from `target-data.json`."""
 
     def choices(self, column: str) -> Choices:
         return self.task_ids.get(column, Choices())
@@ -150,7 +150,7 @@ class ModelTask(BaseModel):
         return self.target_keys.get(target, keys)
 
     def takes(self, target: str) -> bool:
-        """Where no column names the target, a signal of any name may be it."""
+        """Whether it takes this target. If no column names the target, it takes any signal."""
         return bool(self.keys_of(target)) or not any(self.target_keys.values())
 
     @property
@@ -236,7 +236,7 @@ class Round(BaseModel):
 
     @property
     def location_column(self) -> str | None:
-        """None where the hub has only columns with one value each, which are no location's."""
+        """The column of locations. It is None if the hub has no column that could be one."""
         first = next(iter(self.series_columns), "")
         return first if first.lower() in LOCATION or len(self.allowed(first)) > 1 else None
 

@@ -1,4 +1,4 @@
-"""A submission file, read as strictly as a hub reads it, and all that is wrong with it."""
+"""Reads a submission file as strictly as a hub does, and finds everything that is wrong with it."""
 
 import csv
 import io
@@ -48,7 +48,8 @@ def siblings(path: Path) -> list[Path]:
 
 
 def check_file(content: bytes, path: Path | None, hub: Hub) -> Iterator[Problem]:
-    """Rows are numbered by line in CSV, and from 1 in Parquet. Piped input has no `path`."""
+    """Yields a file's problems. Rows are numbered by line in CSV, and from 1 in Parquet. Piped
+    input has no `path`."""
     name = _NAME.fullmatch(path.name) if path else None
     if path:
         yield from _check_name(path, name, hub)
@@ -116,7 +117,7 @@ def _check_name(path: Path, name: re.Match[str] | None, hub: Hub) -> Iterator[Pr
 
 
 def _check_types(schema: pa.Schema, hub: Hub) -> Iterator[Problem]:
-    """A hub casts numbers to its own width."""
+    """Checks the columns' types. Numbers may be of any width, since a hub casts them."""
     for field in schema:
         kind, given = hub.kind(field.name), field.type
         alike = {

@@ -38,7 +38,8 @@ class Wants:
         return next((each for each in self.rounds(target) if each > as_of), None)
 
     def paths(self, target: str, asked: int | None = None) -> int | None:
-        """The number `asked` for, or as near the usual as the hub allows; None if it takes none."""
+        """The number of samples to write: that `asked` for, or the nearest to the usual that the
+        hub allows. If the hub takes no samples, it returns `asked`."""
         own = self._samples(target)
         if own is None:
             return asked

@@ -1,4 +1,4 @@
-"""Forecasts to the files that a hub takes."""
+"""Turns forecasts into the files that a hub takes."""
 
 import logging
 from collections.abc import Iterable
@@ -37,18 +37,21 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Submission:
-    """One round's forecasts on their way to a hub."""
+    """One round's forecasts, to be written for a hub."""
 
     hub: Hub
     round_id: str
     rules: Round
     rows: pd.DataFrame
     own_ids: bool
-    """Whether the samples' ids are someone's own, to be kept if they can be."""
+    """Whether the samples' ids came from a user's file, and should be kept if possible."""
 
     def table(self, earlier: Path | None = None, *, whole: bool = False) -> pd.DataFrame:
-        """The rows that the hub takes, in its columns, checked. They join the other targets'
-        rows of an `earlier` file. Unless it must be `whole`, a required target may yet follow."""
+        """Returns the rows that the hub takes, in its columns, after checking them.
+
+        The other targets' rows of an `earlier` file are kept. Unless the file must be `whole`, a
+        required target may still be missing.
+        """
         rules = self.rules
         table = _conformed(self._cut(canonical(self._cells(), rules)), rules)
         kept = self._kept(earlier, set(targets_of(table, rules)))
@@ -79,7 +82,7 @@ class Submission:
         return problems
 
     def _cells(self) -> pd.DataFrame:
-        """As text. A target that the round lacks is left to be cut, under its own name."""
+        """The rows as text. A target that the round lacks keeps its name, for `_cut` to report."""
         targets = dict(iter(self.rows.groupby("target", observed=True, sort=False)))
         named = {name for task in self.rules.model_tasks for name in task.targets}
         if not self.rules.target_columns and len(targets) > 1:
@@ -114,7 +117,7 @@ class Submission:
         return pd.DataFrame(cells).assign(value=rows["value"])
 
     def _on_hubs_calendar(self, target: str, rows: pd.DataFrame) -> pd.DataFrame:
-        """With the hub's number for each period, and its date for it, such as a month's first."""
+        """Uses the hub's horizon and date for each period, such as a month's first day."""
         found = numbering(self.hub, target)
         if found is None or rows["target_end_date"].hasnans:
             return rows
@@ -247,7 +250,7 @@ def _encoded(table: pd.DataFrame, hub: Hub, file_name: str) -> bytes:
 
 
 def _texts(column: pd.Series, allowed: set[str]) -> pd.Series:
-    """As the hub spells them: reading a table changes odd spaces and accents."""
+    """Restores the hub's spelling, since reading a table changes odd spaces and accents."""
     codes, values = pd.factorize(column)
     theirs = {clean(each): each for each in allowed} | {each: each for each in allowed}
     ours = map(spell if column.dtype.kind == "M" else str, values)
@@ -256,8 +259,11 @@ def _texts(column: pd.Series, allowed: set[str]) -> pd.Series:
 
 
 def _conformed(table: pd.DataFrame, rules: Round) -> pd.DataFrame:
-    """Rounds where the hub wants integers, and pulls tails inside its bounds. A forecast whose
-    middle is out of bounds is probably in the wrong units, so that is left for the check."""
+    """Rounds where the hub wants integers, and clips tails to its bounds.
+
+    A forecast whose median is out of bounds is probably in the wrong units, so it is left for the
+    check to refuse.
+    """
     values = table["value"].copy()
     for _, output, rows in outputs(table, rules, accepted_by(table, rules)):
         low, high = output.value.minimum, output.value.maximum

@@ -1,7 +1,7 @@
-"""The move of a forecast between two rounds, in parts that add up to it.
+"""Splits the change in a forecast between two rounds into parts that add up to it.
 
-The later round's fit is applied to the earlier round's data. Then that data is revised, a signal
-at a time, and then the new releases are added. What is left of the move is the refitting.
+The later round's fit is first applied to the earlier round's data. That data is then revised, one
+signal at a time, and then the new releases are added. The rest of the change is due to refitting.
 """
 
 from collections.abc import Collection, Iterator
@@ -25,15 +25,17 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Round:
+    """A stored round, with the model and the data that made it."""
+
     date: pd.Timestamp
     reference: int
     """The number of the period that holds the date."""
     model: Forecaster
-    """With the horizons that it forecast."""
+    """The model, set to the horizons that the round forecast."""
     archive: Archive
-    """What it saw."""
+    """The data that the round saw."""
     fit: tuple[object, ...]
-    """Equal for rounds that share a fit."""
+    """Identifies the fit, and is equal for rounds that share one."""
     medians: pd.Series
     """The model's own medians, by `location,time`."""
     published: pd.Series
@@ -43,7 +45,10 @@ class Round:
 def parts(
     state: State, old: Round, new: Round, time: pd.Timestamp, locations: Collection[str]
 ) -> pd.DataFrame:
-    """`COLUMNS` for the period that ends at `time`, and the medians `before` and `after`."""
+    """Explains the change for the period that ends at `time`, using the later round's `state`.
+
+    The table has `COLUMNS`, and the medians `before` and `after`.
+    """
     period = int(new.archive[new.model.task.target].frequency.index(time))
     revised = _revised(old.archive, new.archive)
     rows, rest = [], set(locations)
@@ -84,7 +89,7 @@ def parts(
 
 
 def _revised(old: Archive, new: Archive) -> Archive:
-    """The later archive, less the periods of which the earlier one had no value."""
+    """The later archive, without the periods for which the earlier one had no value."""
 
     def without_releases(earlier: Signal, later: Signal) -> Signal:
         codes = earlier.codes(later.locations)[later.changes["location"].cat.codes]
@@ -106,8 +111,10 @@ def _grew(old: Archive, new: Archive, name: str) -> bool:
 def _swaps(
     state: State, old: Round, new: Round, revised: Archive, period: int, locations: list[str]
 ) -> Iterator[dict[str, Any]]:
-    """For any model: forecast again after each signal's new data is swapped in, the target's
-    first. The seed stays the same, so that the draws differ as little as they can."""
+    """Attributes the change for any model, by swapping in one signal's new data at a time.
+
+    The target goes first. The seed stays the same, so that the draws differ as little as possible.
+    """
     target = new.model.task.target
 
     def medians(archive: Archive, at: Round) -> pd.Series:
@@ -141,7 +148,7 @@ def _swaps(
 
 
 def _newest(earlier: Archive, signal: Signal) -> dict[str, dict[str, Any]]:
-    """By location, the `time` and `actual` value of the newest period that is new."""
+    """The `time` and `actual` value of each location's newest period, if that is a new one."""
     rows = signal.latest().dropna(subset="value").groupby("location").tail(1)
     if old := earlier.signals.get(signal.name):
         periods = signal.frequency.index(rows["time"])

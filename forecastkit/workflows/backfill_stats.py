@@ -27,6 +27,7 @@ _GROUPINGS = ("signal", "location", "lag", "weekday", "sequence")
 _TABLES = ("errors", "patterns", "unusual", "news")
 _LATELY = 13  # In periods.
 _MOST_VERDICTS = 4
+"""With more signals than this, only the target gets a sentence about its revisions."""
 
 
 def backfill_stats(
@@ -54,7 +55,7 @@ def backfill_stats(
         by: What a row stands for: `signal`, `location`, `lag`, `weekday` or `sequence`.
         show: The table: `errors`, `patterns`, `unusual` or `news`.
         candidate: Forecasts whose error to show against first releases and against final values.
-        epsilon: How close to its final value a stable value stays, as a share of it.
+        epsilon: A value is stable once it stays within this share of its final value.
         patterns: The number of shapes of revision to look for.
         start: The first period to measure.
         end: The last period to measure.
@@ -143,9 +144,9 @@ class _Scope:
 
 
 def followed(found: list[Sequences], project: Project, keep_backlog: bool) -> list[Sequences]:
-    """The sequences that the archive followed from a true first release through a later one.
+    """Keeps the values that the archive has followed from their true first release to a later one.
 
-    The others would pass for unrevised, and flatter every average.
+    The others would look unrevised, and would make every average too small.
     """
     watched = []
     for each in found:

@@ -60,17 +60,17 @@ def calibrate(
     plot: PathLike | None = None,
     project: PathLike | None = None,
 ) -> Result:
-    """Corrects the width of anyone's intervals by how their earlier ones fared.
+    """Corrects the width of any model's intervals, using its past errors.
 
     A round learns only from the candidate's earlier rounds, given now or remembered, and from
-    outcomes released before it. A point forecast gets a fan.
+    outcomes released before it. A point forecast is given quantiles.
 
     Args:
         candidate: The forecasts: a file, a folder of per-round files, a stored id, a frame or a
             `Result`.
-        method: `conformal`, `isotonic`, `multiqt`, `distribution`, or `auto` to weigh them by their
-            record.
-        replay: Do every round, each with only what was known then, and not only the newest.
+        method: `conformal`, `isotonic`, `multiqt`, `distribution`, or `auto` to blend them by their
+            past scores.
+        replay: Correct every round, and not only the newest, each with what was known then.
         target: The signal that is forecast, if the target has another name or is one of several.
         name: The candidate's id. By default, its file's name or its `model_id` column.
         settings: The method's settings, by name.
@@ -130,7 +130,8 @@ def calibrate(
 
 
 def _with_fans(forecasts: Forecasts, fans: pd.DataFrame) -> Forecasts:
-    """With new rows, the result is a hubverse table, whatever the candidate's layout."""
+    """Adds the quantiles made for point forecasts. The result is then a hubverse table, whatever
+    the candidate's layout was."""
     if fans.empty:
         return forecasts
     return Forecasts(forecasts.model_id, pd.concat([forecasts.table, fans], ignore_index=True))
@@ -152,7 +153,7 @@ def _report_choices(choices: pd.DataFrame) -> None:
     for target, rows in newest.sort_values("weight", ascending=False).groupby("target"):
         shares = zip(rows["method"], rows["weight"], strict=True)
         log.info(
-            'By their record on "%s", the methods have the weights: %s.',
+            'From their past scores on "%s", the methods get the weights: %s.',
             *(target, listed(f"{name} {weight:.0%}" for name, weight in shares)),
         )
 
@@ -160,7 +161,7 @@ def _report_choices(choices: pd.DataFrame) -> None:
 def _report_moves(
     before: Forecasts, after: Forecasts, moved: np.ndarray, signals: Mapping[str, Signal]
 ) -> None:
-    """Tells of the rows that were `moved` in each target's newest round."""
+    """Logs how far the `moved` rows changed in each target's newest round."""
     table = before.table
     for target, signal in signals.items():
         rows = moved & (table["target"] == target) & (table["reference_date"] == before.rounds[-1])
@@ -177,7 +178,7 @@ def _report_moves(
 def _before_and_after(
     before: Forecasts, after: Forecasts, signals: Mapping[str, Signal], rounds: np.ndarray
 ) -> pd.DataFrame:
-    """Both models' scores on `rounds`, none of which was fitted on its own outcomes."""
+    """Scores both models on `rounds`. No round was fitted on its own outcomes."""
     both = (each.where(each.table["reference_date"].isin(rounds)) for each in (before, after))
     cards = [scorecard(each, signals, Terms()) for each in both]
     by = ["target"] if cards[0].tasks["target"].nunique() > 1 else []
@@ -201,14 +202,14 @@ def _report_weights(
     settings: CalibrationSettings,
     fans: pd.DataFrame,
 ) -> pd.DataFrame:
-    """Says what was done, and returns the share of the correction by round and horizon."""
+    """Logs what was calibrated, and returns the correction's weight by round and horizon."""
     rows = result.table[["reference_date", "target", "horizon"]].astype({"target": "str"})
     table = rows.assign(weight=weights).groupby(list(rows), as_index=False).max().dropna()
     applied, waiting = table[table["weight"] > 0], table[table["weight"] == 0]
     if len(applied):
         newest = applied[applied["reference_date"] == applied["reference_date"].max()]
         log.info(
-            "Calibrated %s (%s); the record earned %.0f%% of the correction in round %s.",
+            "Calibrated %s (%s); the correction got %.0f%% weight in round %s.",
             f"{(weights > 0).sum():,} rows",
             method,
             100 * newest["weight"].mean(),
@@ -229,7 +230,7 @@ def _report_weights(
     if len(fans) or points.all():
         log.log(
             logging.INFO if len(fans) else logging.WARNING,
-            "%s of %s point forecasts got a fan, which takes %d past errors at that horizon.",
+            "%s of %s point forecasts got quantiles, which needs %d past errors at that horizon.",
             f"{len(fans.drop_duplicates(result.task_columns)):,}",
             f"{points.sum():,}",
             FEWEST_ERRORS,

@@ -169,7 +169,10 @@ def _aligned(
     target: str | None,
     hub: Hub | None,
 ) -> tuple[list[Forecasts], dict[str, Signal]]:
-    """The members, all using a signal's own name if they had several for it; and the signals."""
+    """Renames targets to their signal's name where the members spell it differently.
+
+    Returns the members, and the signal of each target.
+    """
     matches = [signals_by_name(each, archive, project, target, hub) for each in members]
     spellings: dict[str, set[str]] = {}
     for name, signal in (pair for match in matches for pair in match.items()):
@@ -194,7 +197,7 @@ def _wanted(
 
 
 def _rounds(members: Sequence[Forecasts]) -> pd.DataFrame:
-    """An ensemble can be made only once its last member has been, and so sees what that saw."""
+    """Gives each round the latest as-of date of its members, since it must wait for them all."""
     rounds = pd.concat(each.table[[*ROUND, "as_of"]].drop_duplicates() for each in members)
     return rounds.groupby(ROUND, as_index=False).max()
 
@@ -211,7 +214,9 @@ def _by_skill(
         own = [each.where(each.table["target"] == target) for each in members]
         weights[rows] = skill_weights(own, signal, rounds[rows], settings)
     if equal := (weights == 1).all(axis=1).sum():
-        log.info("%d of %d rounds have equal weights, for want of a record.", equal, len(rounds))
+        log.info(
+            "%d of %d rounds have equal weights, as past scores are lacking.", equal, len(rounds)
+        )
     return weights
 
 

@@ -41,7 +41,7 @@ def nowcast(
     hub: PathLike | None = None,
     project: PathLike | None = None,
 ) -> Result:
-    """Estimates what the newest values will settle at, once late reports and revisions are in.
+    """Estimates the final size of the newest values, once late reports and revisions are in.
 
     Args:
         target: The signal to forecast. By default, the configured one or the only one.

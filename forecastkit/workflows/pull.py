@@ -170,7 +170,7 @@ def _read(
 
 
 def _refuse_partial(releases: Sequence[Release], notes: Notes) -> None:
-    """A publisher's own file can be cut short or blank, and still arrive in good order."""
+    """Refuses a publisher's file that downloaded correctly, but is itself cut short or blank."""
     blank = all(each.rows["value"].isna().all() for each in releases)
     if reason := "it has no values" if blank else notes.reason(TRUNCATED):
         raise InputError(

@@ -1,4 +1,4 @@
-"""`forecastkit status`, and the rows in which `ingest` reports too."""
+"""`forecastkit status`, whose rows `ingest` and `pull` also report in."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -30,7 +30,7 @@ _COLUMNS = {
 
 @dataclass
 class Change:
-    """What an ingest would write, and its account of that."""
+    """The files that an ingest would write, and its summary."""
 
     files: Files = field(default_factory=dict)
     summary: list[Row] = field(default_factory=list)

@@ -211,7 +211,7 @@ def test_a_broken_time_series_gives_way_to_another_table_but_is_a_doubt(cli):
 def test_a_series_that_has_long_stopped_is_left_out(cli):
     hub_of(rounds(task("hosp")))
     publish(series("hosp", places=["01"]), series("hosp", places=["NA"], last="2024-01-06"))
-    assert "NA, for want of recent data" in cli(SUBMIT).stderr
+    assert "NA, as there is no recent data" in cli(SUBMIT).stderr
     assert set(written()["location"]) == {"01"}
 
 

@@ -1,1 +1,1 @@
-"""Each command's options, a file a job. Private."""
+"""The options of each command, grouped by topic. Private."""

@@ -1,11 +1,12 @@
-"""The commands that fill the archive and show it."""
+"""The commands that add data to a project and show it, and the demo."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 import forecastkit
-from forecastkit.cli.options import AsOf, Format, Keywords, ProjectDir, TableFormat
+from forecastkit.cli.options import AsOf, Format, Keywords, ProjectDir, passed
 from forecastkit.cli.output import print_summary, print_table
 from forecastkit.cli.signatures import Shared
 
@@ -21,30 +22,33 @@ def _reading(
         str | None,
         Option(
             metavar="COL[,COL]",
-            help="The time, or its parts, such as YEAR,WEEK; a line list's event date.",
+            help="The time column or columns, such as YEAR,WEEK. In a line list, the event date.",
         ),
     ] = None,
     location: Annotated[
-        str | None, Option(metavar="COL[,COL]", help="The location, and any further keys.")
+        str | None,
+        Option(metavar="COL[,COL]", help="The location column, and others such as an age group."),
     ] = None,
     version: Annotated[
         str | None,
-        Option(metavar="COL", help="The column of release dates; a line list's report date."),
+        Option(metavar="COL", help="The column of release dates. In a line list, the report date."),
     ] = None,
     signal_column: Annotated[
-        str | None, Option(metavar="COL", help="The column whose entries are each a signal.")
+        str | None, Option(metavar="COL", help="The column that names each row's signal.")
     ] = None,
     increments: Annotated[
         bool | None,
-        Option("--increments/--totals", help="What a reporting triangle's cells hold."),
+        Option(
+            "--increments/--totals", help="Whether a triangle's cells are new reports or totals."
+        ),
     ] = None,
     blanks: Annotated[
         Literal["unchanged", "withdrawn"] | None,
-        Option(help="What a blank says of a value, where each column is a vintage."),
+        Option(help="What a blank cell means in a table with one column per vintage."),
     ] = None,
     frequency: Annotated[
         Literal["minute", "hour", "day", "week", "month", "quarter", "year"] | None,
-        Option(help="The period, where the times do not show it or to count cases by."),
+        Option(help="The length of a period, if the times do not show it or for a line list."),
     ] = None,
     resample: Annotated[
         str | None, Option(metavar="PERIOD:HOW", help="Make longer periods, such as week:sum.")
@@ -54,19 +58,20 @@ def _reading(
     ] = None,
     weeks: Annotated[Literal["mmwr", "iso"] | None, Option(help="How weeks are numbered.")] = None,
     week_label: Annotated[
-        Literal["first", "last"] | None, Option(help="Which day of its week a date is.")
+        Literal["first", "last"] | None,
+        Option(help="Whether a date is the first or last day of its week."),
     ] = None,
     decimal: Annotated[Literal[".", ","] | None, Option(help="The decimal mark.")] = None,
     missing: Annotated[
-        list[str] | None, Option(metavar="MARK", help="A further mark for no value. Repeatable.")
+        list[str] | None, Option(metavar="MARK", help="Also read this as missing. Repeatable.")
     ] = None,
     encoding: Annotated[
         str | None, Option(metavar="NAME", help="The text encoding, such as cp1250.")
     ] = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
 ) -> Keywords:
-    """How a file of observations is laid out and spelled."""
-    return {name: given for name, given in locals().items() if given is not None}
+    """The options that describe the layout and spelling of a file of observations."""
+    return passed(locals())
 
 
 def _storing(
@@ -74,7 +79,7 @@ def _storing(
         int | None,
         Option(
             metavar="DAYS",
-            help="Days until release: from a period's end, or from the date in a file's name.",
+            help="The days from a period's end, or the date in a file's name, to its release.",
         ),
     ] = None,
     full_snapshot: Annotated[
@@ -85,13 +90,14 @@ def _storing(
         str | None,
         Option(
             metavar="HOW|FILE",
-            help="Store growth, diff, one of FRED's units (pch) or FRED-MD's codes (5), a file's "
-            "own `codes`, or what a table gives for each signal.",
+            help="Transform the values before storing them: growth, diff, one of FRED's units "
+            "(such as pch), a FRED-MD code (such as 5), `codes` to use the file's own codes, or a "
+            "table that names a transformation for each signal.",
         ),
     ] = None,
 ) -> Keywords:
-    """How its values are dated and stored."""
-    return {name: given for name, given in locals().items() if given is not None}
+    """The options that say how the values are dated and stored."""
+    return passed(locals())
 
 
 Reading = Annotated[Keywords, Shared(_reading)]
@@ -119,7 +125,7 @@ def pull(
     max_megabytes: Annotated[
         float | None, Option(help="The most to download for one source. [default: 500]")
     ] = None,
-    form: Format = TableFormat.table,
+    form: Format = "table",
     project: ProjectDir = None,
 ) -> None:
     """Fetch data with its vintages from Delphi, FRED, Socrata or a URL, and ingest it.
@@ -127,14 +133,7 @@ def pull(
     Example: forecastkit pull delphi:nssp/pct_ed_visits_influenza --signal visits
     """
     try:
-        done = forecastkit.pull(
-            sources or (),
-            strict=strict,
-            max_megabytes=max_megabytes,
-            project=project,
-            **reading,
-            **storing,
-        )
+        done = forecastkit.pull(**passed(locals()))
     except forecastkit.PullError as error:
         if len(error.done):
             print_summary(error.done, form, None)
@@ -174,30 +173,18 @@ def ingest(
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show what would be stored, and store nothing.")
     ] = False,
-    form: Format = TableFormat.table,
+    form: Format = "table",
     project: ProjectDir = None,
 ) -> None:
     """Add observations, line lists, tables about locations, or forecasts to the project.
 
     Example: forecastkit ingest admissions.csv --as-of 2025-01-08 --strict
     """
-    summary = forecastkit.ingest(
-        files,
-        kind=kind,
-        as_of=as_of,
-        git_history=git_history,
-        replace=replace,
-        name=name,
-        strict=strict,
-        dry_run=dry_run,
-        project=project,
-        **reading,
-        **storing,
-    )
+    summary = forecastkit.ingest(**passed(locals()))
     print_summary(summary, form, None)
 
 
-def status(form: Format = TableFormat.table, project: ProjectDir = None) -> None:
+def status(form: Format = "table", project: ProjectDir = None) -> None:
     """Show the signals, tables, forecasts and models that the project holds.
 
     Example: forecastkit status --format json
@@ -214,17 +201,14 @@ def export(
     all_versions: Annotated[
         bool, Option("--all-versions", help="Write every change, with its version.")
     ] = False,
-    form: Format = TableFormat.csv,
+    form: Format = "csv",
     project: ProjectDir = None,
 ) -> None:
     """Write the observations to standard output, as known on a date or in all their versions.
 
     Example: forecastkit export --signal admissions --as-of 2025-01-08
     """
-    print_table(
-        forecastkit.export(signal or (), as_of=as_of, all_versions=all_versions, project=project),
-        form,
-    )
+    print_table(forecastkit.export(**passed(locals())), form)
 
 
 def undo(project: ProjectDir = None) -> None:
@@ -235,4 +219,22 @@ def undo(project: ProjectDir = None) -> None:
     forecastkit.undo(project=project)
 
 
-COMMANDS = (pull, ingest, status, export, undo)
+def demo(
+    directory: Annotated[
+        Path | None,
+        Argument(
+            metavar="[DIR]", help="A new or empty folder, or an earlier demo. [default: demo]"
+        ),
+    ] = None,
+    form: Format = "table",
+    project: Annotated[Path | None, Option(metavar="DIR", help="Another way to give DIR.")] = None,
+) -> None:
+    """Run a weekly epidemic job and a GDP nowcast on simulated data, in projects of their own.
+
+    Example: forecastkit demo my-demo
+    """
+    scores = forecastkit.demo(directory or project or "demo")
+    print_summary(scores, form, None, "\nScores on the simulated data")
+
+
+COMMANDS = (demo, pull, ingest, status, export, undo)

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import forecastkit
 from forecastkit.cli import options
 from forecastkit.cli.commands.data import Reading
-from forecastkit.cli.options import Keywords, TableFormat
+from forecastkit.cli.options import Keywords, TableFormat, passed
 from forecastkit.cli.output import print_summary, print_table
 from forecastkit.cli.signatures import Shared
 
@@ -24,21 +24,20 @@ class OutputType(StrEnum):
     cdf = "cdf"
 
 
-Strict = Annotated[
-    bool, Option("--strict", help="Write no hub's file, and exit with 2, on any doubt.")
-]
 Targets = Annotated[
     list[str] | None,
     Option(
         metavar="SIGNAL",
-        help="The target. Repeat it for several. [default: the configured one, or the only signal]",
+        help="A signal to forecast. Repeatable. [default: the configured or only one]",
     ),
 ]
-RefitEvery = Annotated[int, Option(min=1, help="Rounds that share one fit.")]
+RefitEvery = Annotated[int, Option(min=1, help="Fit the model again after this many rounds.")]
 
 
-_MODEL = "One that `forecastkit models` lists, or package.module:Class."
-Model = Annotated[str | None, Option(metavar="NAME", help=f"{_MODEL} [default: by the data]")]
+_MODEL = "A model that `forecastkit models` lists, or package.module:Class."
+Model = Annotated[
+    str | None, Option(metavar="NAME", help=f"{_MODEL} [default: chosen for the data]")
+]
 
 
 def _pooling(
@@ -48,17 +47,17 @@ def _pooling(
         Option(metavar="SIGNAL", help="Train on this signal's series too. Repeatable."),
     ] = None,
     jobs: Annotated[
-        int | None, Option(min=1, help="Processes to work in. [default: one a core, up to 8]")
+        int | None, Option(min=1, help="The number of processes. [default: one per core, up to 8]")
     ] = None,
 ) -> Keywords:
-    return {"pool": pool or (), "jobs": jobs} | fitting
+    return passed(locals())
 
 
 Pooling = Annotated[Keywords, Shared(_pooling)]
 
 
 def _modelling(pooling: Pooling, model: Model = None) -> Keywords:
-    return {"model": model} | pooling
+    return passed(locals())
 
 
 def _forecasting(
@@ -70,31 +69,30 @@ def _forecasting(
     ] = None,
     paths: Annotated[
         int | None,
-        Option(min=1, help="Paths that --output-type sample writes. [default: the hub's, or 100]"),
+        Option(min=1, help="The number of sample paths to write. [default: the hub's, or 100]"),
     ] = None,
     derive: Annotated[
         list[str] | None,
         Option(
             metavar="WHAT",
-            help="Also forecast growth, yoy, annual, cumulative, above:X, below:X, recession, a "
-            "target of the hub's or the settings', or all of those. Repeatable.",
+            help="Also forecast growth, yoy, annual, cumulative, above:X, below:X, recession, or a "
+            "target that the hub or forecastkit.toml defines. all means every defined target. "
+            "Repeatable.",
         ),
     ] = None,
-    strict: Strict = False,
+    strict: options.Strict = False,
 ) -> Keywords:
-    types = [each.value for each in output_types or [OutputType.quantile]]
-    own = {"horizons": horizons, "output_types": types, "paths": paths, "derive": derive or ()}
-    return own | {"strict": strict} | writing
+    return passed(locals()) | {"output_types": list(map(str, output_types or ["quantile"]))}
 
 
 def _one_round(
     as_of: options.AsOf = None,
     reference_date: Annotated[
         str | None,
-        Option(metavar="DATE", help="Date the round this day, and use what was released before."),
+        Option(metavar="DATE", help="The round's date. Only data released before it is used."),
     ] = None,
 ) -> Keywords:
-    return {"as_of": as_of, "reference_date": reference_date}
+    return passed(locals())
 
 
 Modelling = Annotated[Keywords, Shared(_modelling)]
@@ -109,15 +107,13 @@ def train(
     target: Targets = None,
     name: options.Name = None,
     plot: options.Plot = None,
-    form: options.Format = TableFormat.table,
+    form: options.Format = "table",
 ) -> None:
     """Fit a model, save it, and forecast one round.
 
     Example: forecastkit train --model camul --as-of 2025-01-08 --out forecast.csv
     """
-    result = forecastkit.train(
-        target=target, name=name, plot=plot, **modelling, **dates, **forecasting
-    )
+    result = forecastkit.train(**passed(locals()))
     _print(result, form, forecasting["out"])
 
 
@@ -125,7 +121,8 @@ def forecast(
     dates: OneRound,
     forecasting: Forecasting,
     reading: Reading,
-    file: Annotated[
+    settings: options.Settings,
+    data: Annotated[
         str | None,
         Argument(metavar="[FILE]", help="Data to forecast with no project; - is standard input."),
     ] = None,
@@ -138,7 +135,6 @@ def forecast(
         list[str] | None,
         Option(metavar="SIGNAL", help="One of FILE's signals. Repeatable. [default: all]"),
     ] = None,
-    assignments: options.Assignments = None,
     plot: options.Plot = None,
     name: Annotated[
         str | None, Option(metavar="ID", help="The saved model. [default: the only one]")
@@ -146,45 +142,43 @@ def forecast(
     given: Annotated[
         str | None,
         Option(
-            metavar="FILE", help="A scenario, as signal,time,value: paths that signals are held to."
+            metavar="FILE",
+            help="A scenario: the values to assume, with the columns signal,time,value.",
         ),
     ] = None,
     seed: Annotated[
         int | None, Option(min=0, help="The seed for sampling. [default: the model's]")
     ] = None,
     device: options.Device = "auto",
-    form: options.Format = TableFormat.table,
+    form: options.Format = "table",
 ) -> None:
     """Forecast a file with no project, or the next round with a saved model.
 
     Example: forecastkit forecast cases.csv --out forecast.csv --plot forecast.png
     """
-    own: Keywords = {"name": name, "model": model, "target": target, "given": given, "plot": plot}
-    own |= {"settings": options.assigned(assignments), "seed": seed, "device": device}
-    own |= {"kind": kind} if kind else {}
-    result = forecastkit.forecast(file, **own, **dates, **forecasting, **reading)
-    _print(result, form, forecasting["out"], sketched=file is not None)
+    result = forecastkit.forecast(**passed(locals()))
+    _print(result, form, forecasting["out"], sketched=data is not None)
 
 
 def _print(result: "Result", form: TableFormat, out: str | None, sketched: bool = False) -> None:
-    if (shown := result.overview) and (form is TableFormat.table or out == "-"):
+    if (shown := result.overview) and (form == "table" or out == "-"):
         print_summary(shown.table, form, out, shown.sketch * sketched + shown.title)
     else:
         print_summary(result.summary, form, out)
 
 
 def backtest(
-    start: Annotated[str, Option("--from", metavar="ROUND", help="The first round.")],
-    end: Annotated[str, Option("--to", metavar="ROUND", help="The last round.")],
+    start: Annotated[str, Option("--from", metavar="ROUND", help="The date of the first round.")],
+    end: Annotated[str, Option("--to", metavar="ROUND", help="The date of the last round.")],
     pooling: Pooling,
     forecasting: Forecasting,
     model: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help=f"{_MODEL} Repeat it to compare. [default: by the data]"),
+        Option(metavar="NAME", help=f"{_MODEL} Repeatable. [default: chosen for the data]"),
     ] = None,
     every: Annotated[
         Literal["day", "week", "month"] | None,
-        Option(help="A round at --from and each step after. [default: each period's end]"),
+        Option(help="Make rounds this often, starting at --from. [default: each period's end]"),
     ] = None,
     target: Targets = None,
     name: options.Name = None,
@@ -192,28 +186,17 @@ def backtest(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
-    form: options.Format = TableFormat.table,
+    form: options.Format = "table",
 ) -> None:
     """Forecast past rounds, each with only what was known then.
 
     Example: forecastkit backtest --model baseline --from 2024-11-23 --to 2025-01-04
     """
-    result = forecastkit.backtest(
-        start=start,
-        end=end,
-        every=every,
-        target=target,
-        name=name,
-        refit_every=refit_every,
-        scheduler=scheduler,
-        model=model,
-        **pooling,
-        **forecasting,
-    )
+    result = forecastkit.backtest(**passed(locals()))
     _print(result, form, forecasting["out"])
 
 
-def models(form: options.Format = TableFormat.table, project: options.ProjectDir = None) -> None:
+def models(form: options.Format = "table", project: options.ProjectDir = None) -> None:
     """List the models that are installed, and what each is good for.
 
     Example: forecastkit models

@@ -7,8 +7,8 @@ from typer import Argument, Option
 
 import forecastkit
 from forecastkit.cli import options
-from forecastkit.cli.commands.forecasting import Modelling, RefitEvery, Strict
-from forecastkit.cli.options import TableFormat
+from forecastkit.cli.commands.forecasting import Modelling, RefitEvery
+from forecastkit.cli.options import passed
 from forecastkit.cli.output import print_summary, print_table
 from forecastkit.errors import InputError
 
@@ -19,19 +19,20 @@ def submit(
     hub: Clone,
     name: Annotated[str, Option(metavar="ID", help="Your id at the hub, as team-model.")],
     modelling: Modelling,
-    rounds: options.Rounds,
+    start: options.Start = None,
+    end: options.End = None,
     as_of: options.AsOf = None,
     refit_every: RefitEvery = 4,
     out: Annotated[
         str | None,
         Option(metavar="PATH", help="A folder, a file or -. [default: the hub's model-output]"),
     ] = None,
-    strict: Strict = False,
+    strict: options.Strict = False,
     skip_doubtful: Annotated[
         bool,
         Option("--skip-doubtful", help="Leave out a doubtful location, if the hub allows that."),
     ] = False,
-    form: options.Format = TableFormat.table,
+    form: options.Format = "table",
     project: options.ProjectDir = None,
 ) -> None:
     """Make a whole submission from a hub's clone.
@@ -41,14 +42,7 @@ def submit(
 
     Example: forecastkit submit --hub FluSight-forecast-hub --name team-model
     """
-    own: options.Keywords = {
-        "as_of": as_of,
-        "refit_every": refit_every,
-        "out": out,
-        "strict": strict,
-        "skip_doubtful": skip_doubtful,
-    }
-    result = forecastkit.submit(hub=hub, name=name, project=project, **own | modelling | rounds)
+    result = forecastkit.submit(**passed(locals()))
     print_summary(result.summary, form, out)
 
 
@@ -58,7 +52,7 @@ def validate(
         Argument(metavar="FILE...", help="Submissions, folders of them, or - for piped input."),
     ],
     hub: Clone,
-    form: options.Format = TableFormat.table,
+    form: options.Format = "table",
     project: options.ProjectDir = None,
 ) -> None:
     """Check that a hub would accept a file.
@@ -68,7 +62,7 @@ def validate(
     Example: forecastkit validate 2025-01-11-team-model.csv --hub FluSight-forecast-hub
     """
     problems = forecastkit.validate(files, hub=hub)
-    if len(problems) or form is not TableFormat.table:
+    if len(problems) or form != "table":
         print_table(problems, form)
     if len(problems):
         faulty = problems["file"].unique()

@@ -6,7 +6,7 @@ from typer import Option
 
 import forecastkit
 from forecastkit.cli import options
-from forecastkit.cli.options import TableFormat
+from forecastkit.cli.options import passed
 from forecastkit.cli.output import print_summary, print_table
 
 
@@ -14,7 +14,8 @@ def report(
     out: Annotated[
         str,
         Option(
-            metavar="FILE", help="The page; - is standard output, and .md is the briefing's text."
+            metavar="FILE",
+            help="The file to write, or - for standard output. A .md file gets the briefing.",
         ),
     ] = "report.html",
     brief: Annotated[
@@ -43,7 +44,7 @@ def report(
     as_of: Annotated[
         str | None, Option(metavar="DATE", help="The page as of this date. [default: today]")
     ] = None,
-    form: options.Format = TableFormat.table,
+    form: options.Format = "table",
     project: options.ProjectDir = None,
 ) -> None:
     """Write one HTML page of forecasts, revisions and scores, and list what needs attention.
@@ -62,7 +63,7 @@ def report(
         lines=dict(each.rpartition("=")[::2] for each in line or ()),
         project=project,
     )
-    if len(notices) or form is not TableFormat.table:
+    if len(notices) or form != "table":
         print_summary(notices, form, out, "Needs attention")
 
 
@@ -90,28 +91,17 @@ def explain(
     ] = None,
     plot: options.Plot = None,
     device: options.Device = "auto",
-    form: options.Format = TableFormat.table,
+    form: options.Format = "table",
     project: options.ProjectDir = None,
 ) -> None:
     """Say why a forecast moved between two rounds: releases, revisions and refitting.
 
     Example: forecastkit explain --name bridge --from 2019-01-11 --to 2019-01-18
     """
-    parts = forecastkit.explain(
-        name=name,
-        start=start,
-        end=end,
-        period=period,
-        location=location or (),
-        target=target,
-        plot=plot,
-        device=device,
-        project=project,
-    )
-    if form is TableFormat.table:  # The message above the table has said what is the same in all.
-        alike = ["location", "before", "after"] * (
-            parts["before"].nunique() == parts["location"].nunique() == 1
-        )
+    parts = forecastkit.explain(**passed(locals()))
+    if form == "table":  # The message above the table has said what is the same in all.
+        alone = parts["before"].nunique() == parts["location"].nunique() == 1
+        alike = ["location", "before", "after"] if alone else []
         parts = parts.drop(columns=["target_end_date", *alike]).dropna(axis=1, how="all")
     print_table(parts, form)
 

@@ -6,7 +6,7 @@ from typer import Option
 
 import forecastkit
 from forecastkit.cli import options
-from forecastkit.cli.options import TableFormat
+from forecastkit.cli.options import passed
 from forecastkit.cli.output import print_summary, print_table
 from forecastkit.errors import InputError
 
@@ -18,7 +18,7 @@ def backfill_stats(
     ] = None,
     by: Annotated[
         Literal["signal", "location", "lag", "weekday", "sequence"],
-        Option(help="What a row stands for."),
+        Option(help="What to group the rows by."),
     ] = "signal",
     show: Annotated[
         Literal["errors", "patterns", "unusual", "news"],
@@ -35,7 +35,11 @@ def backfill_stats(
         ),
     ] = None,
     epsilon: Annotated[
-        float, Option(metavar="SHARE", help="How close to its final value a stable value stays.")
+        float,
+        Option(
+            metavar="SHARE",
+            help="A value is stable once it stays within this share of its final value.",
+        ),
     ] = 0.05,
     patterns: Annotated[
         int, Option(min=1, metavar="N", help="How many shapes --show patterns looks for.")
@@ -46,34 +50,20 @@ def backfill_stats(
     as_of: options.AsOf = None,
     seed: options.Seed = 0,
     plot: options.Plot = None,
-    form: options.Format = TableFormat.table,
+    form: options.Format = "table",
     project: options.ProjectDir = None,
 ) -> None:
     """Measure revisions: how far can the newest numbers be trusted?
 
     Example: forecastkit backfill-stats --signal admissions --by lag
     """
-    table = forecastkit.backfill_stats(
-        signal=signal or (),
-        by=by,
-        show=show,
-        candidate=candidate,
-        epsilon=epsilon,
-        patterns=patterns,
-        start=start,
-        end=end,
-        exclude_location=exclude_location or (),
-        as_of=as_of,
-        seed=seed,
-        plot=plot,
-        project=project,
-    )
-    print_table(table, form)
+    print_table(forecastkit.backfill_stats(**passed(locals())), form)
 
 
 def nowcast(
-    rounds: options.Rounds,
     writing: options.Writing,
+    start: options.Start = None,
+    end: options.End = None,
     target: options.Target = None,
     as_of: options.AsOf = None,
     settled_after: Annotated[
@@ -81,7 +71,7 @@ def nowcast(
         Option(
             min=0,
             metavar="N",
-            help="A value is settled N periods after its first release. [default: in the end]",
+            help="A value is settled N periods after its first release. [default: final]",
         ),
     ] = None,
     side: Annotated[
@@ -93,10 +83,12 @@ def nowcast(
         ),
     ] = None,
     no_side: Annotated[bool, Option("--no-side", help="Use the target alone.")] = False,
-    name: Annotated[str, Option(metavar="ID", help="The model id.")] = "nowcast",
-    form: options.Format = TableFormat.table,
+    name: Annotated[
+        str, Option(metavar="ID", help="The id to store the nowcasts under.")
+    ] = "nowcast",
+    form: options.Format = "table",
 ) -> None:
-    """Estimate what the recent values will settle at.
+    """Estimate the final size of recent values that are still being revised.
 
     Example: forecastkit nowcast --target admissions --out nowcast.csv
     """
@@ -108,7 +100,8 @@ def nowcast(
         settled_after=settled_after,
         side=() if no_side else side or None,
         name=name,
-        **rounds,
+        start=start,
+        end=end,
         **writing,
     )
     print_summary(
@@ -121,19 +114,17 @@ def trend(
     as_of: options.AsOf = None,
     generation_time: Annotated[
         str | None,
-        Option(metavar="MEAN,SD", help="The days from one infection to the next, to give Rt."),
+        Option(metavar="MEAN,SD", help="The days from one infection to the next. Needed for Rt."),
     ] = None,
-    form: options.Format = TableFormat.table,
+    form: options.Format = "table",
     project: options.ProjectDir = None,
 ) -> None:
     """Say how fast each location is growing: the rate, the doubling time and Rt.
 
     Example: forecastkit trend --generation-time 3.2,1.5
     """
-    table = forecastkit.trend(
-        target=target, as_of=as_of, generation_time=generation_time, project=project
-    )
-    if form is TableFormat.table:  # What fits a screen, and to the digits that mean something.
+    table = forecastkit.trend(**passed(locals()))
+    if form == "table":  # What fits a screen, and to the digits that mean something.
         digits = {"level": 2, "doubling_time": 1, "p_growing": 2}
         digits |= {name: 3 for name in table if name.startswith("growth_rate")}
         digits |= {name: 2 for name in table if name.startswith("rt")}

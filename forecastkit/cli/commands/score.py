@@ -1,30 +1,14 @@
-"""The command that judges forecasts."""
+"""The command that scores forecasts."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 import forecastkit
 from forecastkit.cli import options
-from forecastkit.cli.options import TableFormat
+from forecastkit.cli.options import passed
 from forecastkit.cli.output import print_table
-
-
-class Scale(StrEnum):
-    natural = "natural"
-    log = "log"
-
-
-class Shown(StrEnum):
-    scores = "scores"
-    errors = "errors"
-    pairs = "pairs"
-    truths = "truths"
-    coverage = "coverage"
-    pit = "pit"
-    uncertainty = "uncertainty"
 
 
 def score(
@@ -39,7 +23,7 @@ def score(
         str | None,
         Option(
             metavar="ID",
-            help="The model that relative scores are over. [default: the one named *-baseline]",
+            help="Relative scores are ratios to this model. [default: the one named *-baseline]",
         ),
     ] = None,
     by: Annotated[
@@ -71,7 +55,9 @@ def score(
         Option(min=0, metavar="N", help="For rectified truth: a value is settled after N periods."),
     ] = None,
     as_of: options.AsOf = None,
-    scale: Annotated[Scale, Option(help="Score the values, or their log(x + 1).")] = Scale.natural,
+    scale: Annotated[
+        Literal["natural", "log"], Option(help="Score the values, or their log(x + 1).")
+    ] = "natural",
     metric: Annotated[
         list[str] | None,
         Option(
@@ -86,16 +72,16 @@ def score(
         Option(metavar="LIST", help="Score every model at these levels, such as 0.25,0.5,0.75."),
     ] = None,
     bin_radius: Annotated[
-        float, Option(metavar="L", help="How far binned_log_score's bin reaches to each side.")
+        float, Option(metavar="L", help="Half the width of the bin that binned_log_score uses.")
     ] = 0.5,
     show: Annotated[
-        Shown,
+        Literal["scores", "errors", "pairs", "truths", "coverage", "pit", "uncertainty"],
         Option(
             help="The leaderboard, bias and efficiency by horizon, tests between pairs of models, "
             "the ranking under each truth, coverage at every level, the PIT histogram, or "
             "error by uncertainty."
         ),
-    ] = Shown.scores,
+    ] = "scores",
     target: options.OnlySignal = None,
     hub: Annotated[
         Path | None,
@@ -103,37 +89,14 @@ def score(
     ] = None,
     seed: options.Seed = 0,
     plot: options.Plot = None,
-    form: options.Format = TableFormat.table,
+    form: options.Format = "table",
     project: options.ProjectDir = None,
 ) -> None:
     """Score point, quantile, sample and categorical forecasts against what happened.
 
     Example: forecastkit score ours.csv ensemble.csv --by horizon --exclude-location US
     """
-    table = forecastkit.score(
-        candidates or (),
-        baseline=baseline,
-        by=by or (),
-        start=start,
-        end=end,
-        horizons=horizons,
-        exclude_location=exclude_location or (),
-        exclude_round=exclude_round or (),
-        truth=truth,
-        settled_after=settled_after,
-        as_of=as_of,
-        scale=scale.value,
-        metric=metric or (),
-        levels=levels,
-        bin_radius=bin_radius,
-        show=show.value,
-        target=target,
-        hub=hub,
-        seed=seed,
-        plot=plot,
-        project=project,
-    )
-    print_table(table, form)
+    print_table(forecastkit.score(**passed(locals())), form)
 
 
 COMMANDS = (score,)

@@ -1,4 +1,4 @@
-"""A user's own weights for b2f, as a file in the form of those that come with the package."""
+"""Trains b2f's weights further on a user's own teams, and checks the weights in a user's file."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -29,10 +29,13 @@ def checked(tensors: dict[str, np.ndarray], about: Any) -> Shipped | None:
 
 
 def trained(
-    teams: Mapping[Target, Mapping[str, Sequence[Round]]], saved: Shipped | None, steps: int
+    teams: Mapping[Target, Mapping[str, Sequence[Round]]], saved: Shipped | None, steps: int | None
 ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-    """Weights that have gone on to learn from every round of each target's teams, with the outcomes
-    as of the newest release."""
+    """Trains on every round of each target's teams, with outcomes as of the newest release.
+
+    It starts from the `saved` weights, or else the shipped ones, and returns the new tensors with
+    their description.
+    """
     from forecastkit.refining.pretrained.training import tuned  # It imports torch.
 
     newest = max(target.signal.versions[-1] for target in teams)

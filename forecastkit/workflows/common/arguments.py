@@ -1,4 +1,4 @@
-"""Repeatable options, in whichever form a caller gives them."""
+"""Accepts each form that an argument may take: one value or many, and a path, frame or result."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -16,7 +16,7 @@ Candidates: TypeAlias = Candidate | Iterable[Candidate] | Mapping[str, Frame | R
 
 
 def several(given: Any) -> list[Any]:
-    """A repeatable option as a list, whether it was given as none, one or many."""
+    """Turns a repeatable option into a list, whether it was given as none, one or many."""
     if given is None:
         return []
     return [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
@@ -29,7 +29,7 @@ def names_in(given: str | Iterable[str] | None) -> list[str]:
 
 
 def source_of(given: Candidate, number: int = 1, model_id: str = "") -> str:
-    """A path, or the name of a table in memory."""
+    """Returns a path as text, and wraps a frame or a result so that it reads like a file."""
     if isinstance(given, Result):
         model_id, given = model_id or given.model_id, given.forecasts
     if not isinstance(given, Frame):

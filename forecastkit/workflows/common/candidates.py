@@ -1,4 +1,4 @@
-"""Finding the forecasts that a command is pointed at."""
+"""Loads the forecasts that a command is given, and matches their targets to signals."""
 
 import logging
 import os
@@ -54,7 +54,7 @@ def load_candidates(
 
 
 def columns_of(hub: Hub | None) -> HubColumns:
-    """What reading a file of the hub's needs to know of it."""
+    """Describes a hub's own column names, so that its files can be read."""
     if hub is None:
         return HubColumns()
     return HubColumns(
@@ -82,10 +82,10 @@ def load_candidate(
 
 
 def remembered(project: Project, candidate: Forecasts, origin: str = "") -> Forecasts:
-    """The candidate's rows, followed by its stored rounds that they do not replace.
+    """Returns the candidate's rows, followed by its stored rounds that they do not replace.
 
-    A copy of the stored model `origin` has that model's record, and of the rounds under its own id
-    only those that are not known to be another model's.
+    If the candidate is a copy of the stored model `origin`, it inherits that model's rounds. Rounds
+    under its own id are then left out if they are known to be another model's.
     """
     parts = [Forecasts(candidate.model_id, candidate.table)]
     for model_id in (each for each in (origin, candidate.model_id) if each in project.results):
@@ -105,7 +105,7 @@ def remembered(project: Project, candidate: Forecasts, origin: str = "") -> Fore
 def _of_other_models(
     project: Project, candidate: Forecasts, origin: str, rounds: pd.MultiIndex
 ) -> pd.MultiIndex:
-    """Those of the `rounds` under the candidate's id that were not made as `origin` was."""
+    """Picks the `rounds` under the candidate's id that were made differently from `origin`."""
     old, new = makers(project, candidate.model_id), copied(project, candidate.table, origin)
     others = old.index[~same_model(old, new.sort_index().iloc[-1]) & old.index.isin(rounds)]
     if len(others):
@@ -119,7 +119,7 @@ def _of_other_models(
 def signals_of(
     model: Forecasts, archive: Archive, project: Project, target: str | None, hub: Hub | None = None
 ) -> dict[str, Signal]:
-    """As `signals_by_name`, but it refuses forecasts that have a key which their signal lacks."""
+    """Like `signals_by_name`, but refuses forecasts with a key column that their signal lacks."""
     signals = signals_by_name(model, archive, project, target, hub)
     check_series(model, signals, project, hub)
     return signals
@@ -142,10 +142,11 @@ def check_series(
 def signals_by_name(
     model: Forecasts, archive: Archive, project: Project, target: str | None, hub: Hub | None = None
 ) -> dict[str, Signal]:
-    """The signal that each of a model's targets is about, for those that have one.
+    """Matches each of a model's targets to the signal that it forecasts, if there is one.
 
-    A target is the signal of its name. Failing that, forecasts of a single target are about the
-    signal `target`. They are about the configured or only signal if nothing speaks against it.
+    A target normally matches the signal of the same name. If the model has a single target with
+    another name, it matches the signal `target`. Failing that, it matches the configured or only
+    signal, unless `_unlike` finds a reason against that.
     """
     table = model.table
     numeric = table["output_type"].isin(["quantile", "sample", "mean", "median"])
@@ -172,7 +173,7 @@ def signals_by_name(
 
 
 def with_answers(archive: Archive, model: Forecasts) -> Archive:
-    """The archive with a signal, in every vintage, for each derived target such as `cpi yoy`."""
+    """Adds a signal, with all its vintages, for each derived target such as `cpi yoy`."""
     asked = (Question.named(str(name), archive.signals) for name in model.table["target"].unique())
     found = [q.as_signal(archive[q.of]) for q in asked if q and not (q.event or q.cumulative)]
     if not found:
@@ -183,7 +184,7 @@ def with_answers(archive: Archive, model: Forecasts) -> Archive:
 def required_signals(
     model: Forecasts, archive: Archive, project: Project, target: str | None, hub: Hub | None = None
 ) -> dict[str, Signal]:
-    """As `signals_of`, for a command that can do nothing without one."""
+    """Like `signals_of`, but it is an error if no target matches a signal."""
     signals = signals_of(model, archive, project, target, hub)
     if not signals:
         raise InputError(
@@ -197,7 +198,7 @@ def required_signals(
 def _unlike(
     model: Forecasts, name: str, signal: Signal, project: Project, hub: Hub | None
 ) -> str | None:
-    """Why a target may well be something other than the signal."""
+    """Gives a reason why a target may be something other than the signal, if there is one."""
     derived = definitions(project.config.derived)
     if name in derived:
         return "it is a derived target"
@@ -213,7 +214,7 @@ def _unlike(
 
 
 def _admits(hub: Hub, target: str, level: float) -> bool:
-    """Whether the hub takes amounts of that size, by the period, for a target."""
+    """Whether the hub would accept `level` as the value of a target for one period."""
     return any(
         output.value.minimum <= level <= output.value.maximum
         for task in hub.tasks_for(target)

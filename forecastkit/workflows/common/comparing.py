@@ -1,4 +1,4 @@
-"""Whether forecasts that were read from a file or a pipe are the same as stored ones."""
+"""Tests whether forecasts that were read from a file or a pipe are the same as stored ones."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,7 @@ import pandas as pd
 from forecastkit.data.forecasts import OUTPUT
 
 ROUND = ["reference_date", "target"]
-"""The columns by which stored forecasts are replaced."""
+"""New forecasts replace the stored ones that have the same values in these columns."""
 
 
 def rounds_in(table: pd.DataFrame) -> pd.MultiIndex:
@@ -24,8 +24,11 @@ def counterparts(given: pd.DataFrame, stored: pd.DataFrame) -> np.ndarray:
 
 
 def agreeing(given: pd.DataFrame, values: np.ndarray) -> np.ndarray:
-    """Which given rows have these `values`, allowing for what writing a hub's file does to them:
-    it rounds counts, and pulls tails inside the hub's bounds."""
+    """Marks the given rows that have these `values`.
+
+    It allows for the two changes that writing a hub's file makes: counts are rounded, and tails are
+    clipped to the hub's bounds.
+    """
     own, by_target = given["value"].to_numpy(), given.groupby("target", observed=True)["value"]
     same = np.isclose(own, values, rtol=1e-9, atol=0) | (own == values.round())
     if len(same) and same.mean() > 0.5:
@@ -40,7 +43,7 @@ def among(given: pd.DataFrame, stored: pd.DataFrame | None) -> bool:
 
 
 def _keyed(table: pd.DataFrame, task: list[str]) -> pd.DataFrame:
-    """The rows with their text as plain text. A sample goes by its rank, since hubs rename them."""
+    """Makes the rows comparable. A sample is identified by its rank, since hubs rename samples."""
     rows = table[[*task, *OUTPUT]].reset_index(drop=True)
     texts = rows.select_dtypes(exclude=["number", "datetime"]).columns
     rows[texts] = rows[texts].astype("str").fillna("")

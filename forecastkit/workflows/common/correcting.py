@@ -1,4 +1,4 @@
-"""Keeping what an earlier `refine` or `calibrate` did to one target when --target names another."""
+"""The steps that `calibrate` and `refine` share: choosing rounds, reporting and publishing."""
 
 import logging
 from collections.abc import Mapping
@@ -27,8 +27,8 @@ log = logging.getLogger(__name__)
 
 
 _LEAST_BASE = 0.05
-"""A move is a share of the value before it, or of this much of a typical one if that is more.
-Otherwise the largest move would always be that of a value near 0."""
+"""A move is measured against the value before it, or against this share of a typical value if that
+is larger. Otherwise the largest move would always be that of a value near 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +142,8 @@ def _written(project: Project, destination: Destination) -> pd.DataFrame | None:
 
 @dataclass(frozen=True)
 class Moves:
+    """How far a correction moved a round's forecasts, as shares of their values."""
+
     typical: float
     """The median size of the moves."""
     largest: float
@@ -157,7 +159,7 @@ class Moves:
         codes: np.ndarray,
         periods: np.ndarray,
     ) -> Self:
-        """From one value for each task, whose series is among the signal's `codes`, or -1."""
+        """Compares one value per task. `codes` numbers each task's series, and is -1 if unknown."""
         sizes = np.abs(before)
         least = _LEAST_BASE * np.median(sizes[sizes > 0]) if sizes.any() else 1
         moves = np.round((after - before) / np.maximum(sizes, least), 9)

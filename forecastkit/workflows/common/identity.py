@@ -1,7 +1,7 @@
-"""Which model a candidate is, when it comes through a pipe or under another name.
+"""Works out which model a candidate is, when it comes through a pipe or under another name.
 
 A hubverse table has no column for its model. But a command stores its forecasts before it writes
-them out, so the next command in a pipe finds the rows that it reads among the stored ones.
+them out, so the next command in a pipe can find the rows that it reads among the stored ones.
 """
 
 import logging
@@ -34,7 +34,7 @@ class Given:
 
     forecasts: Forecasts
     origin: str = ""
-    """The stored model of another id that these are the rows of, if there is one."""
+    """The id of the stored model that these rows are a copy of, if there is one."""
     name: str = ""
     """The id that results are named after, if it is not the forecasts' own."""
 
@@ -47,7 +47,8 @@ class Given:
         return f"{self.name or self.forecasts.model_id}-{stage}"
 
     def hub_id(self, stage: str) -> str:
-        """A hub's file takes an id of one hyphen, and must not replace the candidate's own file."""
+        """The id for a hub's file. It has one hyphen, and differs from the candidate's own id so
+        that it does not replace that file."""
         named = self.name or self.forecasts.model_id
         first = [*_stages(named)][-1]
         return first + f"{named.removeprefix(first)}-{stage}".replace("-", "_")
@@ -67,10 +68,10 @@ def identified(
     stage: str = "",
     target: str | None = None,
 ) -> Given:
-    """Works out whose forecasts `model` holds, for a command that makes `<id>-<stage>` of them.
+    """Works out whose forecasts `model` holds, for a command that stores `<id>-<stage>`.
 
-    An unnamed pipe takes the id of the model that wrote it. A later stage of the model that it is
-    named for keeps its own id, so that refined rows never replace the raw ones.
+    An unnamed pipe takes the id of the model that wrote it. If a file named for `ours` holds the
+    rows of `ours-refined`, it keeps that id, so that refined rows never replace the raw ones.
     """
     place, name = os.fspath(source), model.model_id
     stored = is_stored(project, place)
@@ -87,17 +88,17 @@ def identified(
 
 
 def _stages(model_id: str) -> Iterator[str]:
-    """An id, and those that it was made from: `ours-refined`, and then `ours`."""
+    """Yields an id and then those that it was made from, such as `ours-refined` and `ours`."""
     yield model_id
     while found := _STAGE.search(model_id):
         yield (model_id := model_id[: found.start()])
 
 
 def _writer(project: Project, model: Forecasts, place: str, stage: str, target: str | None) -> str:
-    """The stored model that has the newest round's rows, or a blank.
+    """Finds the stored model that has the rows of the newest round, or returns a blank.
 
-    A stage that changed nothing has the same rows as the one before it. Then the model that last
-    wrote to this place is taken, unless that is this command's own result from an earlier run.
+    A stage that changed nothing has the same rows as the stage before it. The model that last wrote
+    to this place is then chosen, unless it is this command's own result from an earlier run.
     """
     rows = model.table[model.table["reference_date"] == model.rounds[-1]]
     if (rows["target"] == target).any():  # Its other targets may be at another stage.
@@ -116,7 +117,8 @@ def _writer(project: Project, model: Forecasts, place: str, stage: str, target: 
 
 
 def _unnamed(project: Project, model: Forecasts) -> str:
-    """The first of `candidate`, `candidate-2` and so on under which nothing else is replaced."""
+    """Picks the first id of `candidate`, `candidate-2` and so on that replaces no other
+    forecasts."""
     for number in count(1):
         model_id = UNNAMED if number == 1 else f"{UNNAMED}-{number}"
         stored = project.results.rounds(model_id, model.table)

@@ -1,4 +1,4 @@
-"""A model's or method's settings: the project's, with those of `--set` over them."""
+"""A model's or method's settings: those in forecastkit.toml, overridden by `--set`."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -17,7 +17,8 @@ _SECTIONS = (*MODELS, *REFINERS, *CALIBRATORS, "ensemble")
 
 
 def configured_settings(config: Config, name: str) -> dict[str, Any]:
-    """A misspelt section is refused, since its settings would silently do nothing."""
+    """Returns one section's settings. It refuses any misspelt section, whose settings would
+    otherwise be ignored in silence."""
     for section in sorted(set(config.models) - set(_SECTIONS)):
         if section not in installed():
             fault = unknown("model or method", section, _SECTIONS)
@@ -28,7 +29,7 @@ def configured_settings(config: Config, name: str) -> dict[str, Any]:
 def chosen_settings(
     config: Config, name: str, kind: type[S], given: Mapping[str, Any] | None, *, base: str = ""
 ) -> S:
-    """What the section `name` leaves unset is taken from the section `base`, if one is named."""
+    """Combines the sections `base` and `name` with the `given` settings. Later ones win."""
     configured: dict[str, Any] = {}
     for section in filter(None, (base, name)):
         configured |= configured_settings(config, section)

@@ -12,9 +12,9 @@ _CODE = re.compile(r"\S*\d\S*|[A-Z]{2,3}")
 
 
 def place_names(project: Project, signals: Iterable[str]) -> dict[str, str]:
-    """The name of each series that goes by a code, by its readable id.
+    """Gives a name to each series whose id is a code.
 
-    It is the longest alias, or else what the data's files had in a column such as `location_name`.
+    The name is the longest alias, or else what the data had in a column such as `location_name`.
     """
     aliases, names, series = project.data.aliases(), dict[str, str](), set[str]()
     for ledger in filter(None, map(project.data.ledger, signals)):

@@ -16,7 +16,8 @@ _FORMATS = ("png", "svg", "pdf")
 
 
 class Plot:
-    """Where a figure goes, if anywhere. Made first, so that a bad path fails at once."""
+    """The file for a figure, if any. Create it before any work, so that a bad path fails at
+    once."""
 
     def __init__(self, path: PathLike | None, project: PathLike | None = None) -> None:
         self._project = project
@@ -27,7 +28,7 @@ class Plot:
         check_destination(path)
 
     def save(self, galleries: Callable[..., Iterable[Gallery]], *subject: object) -> None:
-        """Draws `galleries(*subject)`, which is not even worked out unless a figure is wanted."""
+        """Draws `galleries(*subject)`. That is only called if a figure is wanted."""
         if not (self._path and self._format):
             return
         from forecastkit.report.drawing import sheet  # Matplotlib is slow to import.

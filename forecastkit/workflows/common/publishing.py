@@ -43,7 +43,12 @@ SCENARIO = "scenario"
 
 
 class Destination:
-    """Where forecasts go besides the project. Made first, so that a bad path fails at once."""
+    """Where forecasts are written besides the project.
+
+    Create it before any work, so that a bad path fails at once. With `strict`, a doubt about a
+    forecast is an error. With `whole`, a submission must have every target that the hub requires;
+    otherwise a later command may add the rest.
+    """
 
     def __init__(
         self,
@@ -53,8 +58,6 @@ class Destination:
         strict: bool = False,
         whole: bool = False,
     ) -> None:
-        """With `strict`, a doubt about a forecast is an error. A `whole` submission cannot wait
-        for a later command to add a target that the hub requires."""
         self.strict, self._whole = strict, whole
         self.hub = None if hub is None else Hub.read(Path(hub))
         self._out = None if out is None else os.fspath(out)
@@ -70,7 +73,7 @@ class Destination:
         return Wants(self.hub)
 
     def check(self, model_id: str, rounds: Iterable[When] = ()) -> None:
-        """Refuses what the hub is sure to, so that a command can ask before it fits anything."""
+        """Refuses an id or dates that the hub would refuse, before anything is fitted."""
         if self._one_a_round and not re.fullmatch(MODEL_ID, model_id):
             raise InputError(
                 f'a hub names its files for a team and a model, which "{model_id}" does not give. '
@@ -87,7 +90,7 @@ class Destination:
         self._submitted_as = model_id
 
     def during(self, rounds: Iterable[When]) -> "Destination":
-        """The same, with only the hub's tasks of some rounds, for asking what those take."""
+        """A copy whose hub has only the tasks of these rounds."""
         narrowed = copy(self)
         narrowed.hub = self.hub and self.hub.during(map(spell, rounds))
         return narrowed
@@ -116,7 +119,8 @@ class Destination:
 
     @property
     def adds_to_files(self) -> bool:
-        """Whether writing starts from what the files hold, and never waits for a reader."""
+        """Whether the output is merged into ordinary files, which needs the project's lock. A pipe
+        must not be written under the lock, since it may wait for its reader."""
         out = Path(self._out or "")
         regular = self._one_a_round or (self._out != "-" and (out.is_file() or not out.exists()))
         return self.hub is not None and regular
@@ -144,7 +148,7 @@ def run_record(
 
 
 def fingerprinted(runs: pd.DataFrame, signals: Mapping[str, Signal]) -> pd.DataFrame:
-    """Run records, each with the fingerprint of the signals that its own round could see."""
+    """Adds to each run record the fingerprint of the signals that its round could see."""
     archive = Archive({signal.name: signal for signal in signals.values()})
     digests = {when: archive.as_of(when).fingerprint() for when in runs["as_of"].unique()}
     return runs.assign(fingerprint=runs["as_of"].map(digests))
@@ -163,11 +167,11 @@ def publish(
     signals: Mapping[str, Signal] | None = None,
     sheets: Mapping[str, pd.DataFrame] | None = None,
 ) -> Result:
-    """Stores the forecasts, their details, the `candidates` they were made from and any other
-    `files` in one step. Output files appear only once that has succeeded.
+    """Stores the forecasts, their details, their `candidates` and other `files` in one step.
 
-    `signals` says which signal a target is, where that is not the one of its name. What is stored
-    for the dates and targets `kept` stays as it is. `sheets` follow them in a workbook.
+    Output files appear only once that has succeeded. `signals` gives a target's signal where the
+    two have different names. The stored rows of the dates and targets in `kept` stay as they are.
+    In a workbook, `sheets` follow the forecasts.
     """
     archive, targets = project.data.archive(), map(str, forecasts.table["target"].unique())
     unread = set(targets).intersection(archive.signals).difference(signals or ())
@@ -242,8 +246,11 @@ def rounded(
     candidates: Sequence[Forecasts],
     for_hub: bool,
 ) -> Forecasts:
-    """Unless the settings say otherwise, counts are rounded for a hub, and elsewhere if they
-    correct one model's whole numbers. So is the size of their peak, but no probability."""
+    """Rounds forecasts of counts, and of their peaks, to whole numbers for writing.
+
+    By default that is done for a hub, and when correcting one model that gave whole numbers. The
+    setting `whole_counts` overrides this. Probabilities are never rounded.
+    """
     table, chosen = forecasts.table, config.whole_counts
     if chosen is not None:
         whole = set(table["target"].unique() if chosen is True else chosen or ())

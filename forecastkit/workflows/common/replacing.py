@@ -1,4 +1,4 @@
-"""Storing rounds over earlier ones, with a doubt whenever those were another model's."""
+"""Stores rounds over earlier ones, and raises a doubt if those were another model's."""
 
 import json
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ _ORIGINS = "origins"
 
 
 def makers(project: Project, model_id: str) -> pd.DataFrame:
-    """By `ROUND`, what made a model's rows (`maker`) and which model they are a copy of (`origin`).
+    """For each stored round, says what made it (`maker`) and which model it copies (`origin`).
 
     Rounds that came from outside the project are absent.
     """
@@ -36,7 +36,7 @@ def copied(project: Project, table: pd.DataFrame, origin: str) -> pd.DataFrame:
 
 
 def same_model(old: pd.DataFrame, new: pd.DataFrame | pd.Series) -> np.ndarray:
-    """For rows of `makers`, whether they are known to be one model's."""
+    """Marks the rows of two `makers` tables that are known to come from the same model."""
     copies = (old["origin"] != "") & (new["origin"] != "")
     made_alike = (old["maker"] != "") & (old["maker"] == new["maker"])
     return np.where(copies, old["origin"] == new["origin"], made_alike)

@@ -109,13 +109,13 @@ class Result:
 
 
 def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Tables by model id as one, with a `model_id` column."""
+    """Joins each model's table into one, with a `model_id` column."""
     whole = pd.concat(tables, names=["model_id"]).drop(columns="model_id", errors="ignore")
     return whole.reset_index(level="model_id").reset_index(drop=True)
 
 
 def together(results: Sequence[Result]) -> Result:
-    """Several models' results as one."""
+    """Joins several models' results into one."""
     kinds = dict.fromkeys(kind for each in results for kind in each.details)
     return replace(
         results[0],

@@ -51,7 +51,7 @@ def load_packed(
     hub: Hub | None = None,
     wanted: Wanted | None = None,
 ) -> list[Packed]:
-    """As `load_models`, in a fraction of the memory. Only the `wanted` tasks have to be sound."""
+    """Like `load_models`, in a fraction of the memory. Only the `wanted` tasks must be valid."""
     named = target or project.config.target
     context = Context(
         project.data.archive(), named, project.data.aliases(), columns_of(hub), wanted
@@ -68,7 +68,7 @@ def load_packed(
 
 
 def forecast_ids(project: Project) -> list[str]:
-    """The stored models, less the scenarios, which were never meant to come true."""
+    """The ids of the stored models. Scenarios are left out, since they are not forecasts."""
     runs = {name: project.results.details("runs", name) for name in project.results.model_ids()}
     return [name for name, own in runs.items() if own is None or own["method"].iloc[-1] != SCENARIO]
 
@@ -77,10 +77,10 @@ def obvious_baseline(ids: Sequence[str]) -> str | None:
     """The one model that is named as a baseline, if there is just one."""
     found = [each for each in ids if each == "baseline" or each.endswith("-baseline")]
     if len(found) == 1:
-        log.info('Relative scores are over those of "%s".', found[0])
+        log.info('Relative scores are divided by those of "%s".', found[0])
         return found[0]
     if len(ids) > 1:
-        log.info("With no --baseline, relative scores are over those of a typical model here.")
+        log.info("With no --baseline, relative scores are divided by a typical model's.")
     return None
 
 
@@ -150,7 +150,7 @@ def _reading(sources: Candidates) -> Iterable[str]:
 
 
 def _distinct_rounds(parts: list[Model], wanted: Wanted | None = None) -> list[Model]:
-    """The parts of one model, which must not share a round."""
+    """Returns the parts of one model, after checking that no two share a round."""
     if len(parts) == 1:
         return parts
     key = ["reference_date", "target"]

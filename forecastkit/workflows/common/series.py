@@ -1,4 +1,4 @@
-"""Checks that forecasts are of the series that they are matched to, and that its data is recent."""
+"""Checks that forecasts and their signal describe the same series, and that the data is recent."""
 
 import logging
 import re
@@ -33,7 +33,8 @@ _TOTAL = re.compile(
     r"|na|nan|none|(all|total|overall|both|alle|gesamt|insgesamt)([\W_].*)?|0+(\+|-1\d\d|-99)"
 )
 _STALE_DAYS, _STALE_PERIODS = 56, 2
-"""Stale data ends this many days before a round, and this many periods later than usual."""
+"""Data is stale if it ends this many days before a round, and this many periods earlier than
+usual."""
 
 
 class OtherSeriesError(InputError):
@@ -41,7 +42,8 @@ class OtherSeriesError(InputError):
 
 
 def non_keys(config: Config, hub: Hub | None = None) -> set[str]:
-    """The columns that the settings say name no series, and those that a hub gives one value."""
+    """The columns that do not identify a series: those in the settings, and those for which a hub
+    allows only one value."""
     names = set(map(key_of, config.non_key_columns))
     for rules in hub.rounds if hub else ():
         names |= {key_of(name) for name in rules.task_columns if len(rules.allowed(name)) == 1}
@@ -51,10 +53,10 @@ def non_keys(config: Config, hub: Hub | None = None) -> set[str]:
 def foreign_keys(
     tasks: pd.DataFrame, known: Iterable[str], harmless: Collection[str], off_scale: bool = False
 ) -> list[str]:
-    """The columns, besides those `known` or `harmless`, that say which series a forecast is of.
+    """Finds the columns, other than `known` and `harmless` ones, that identify a series.
 
     Such a column gives one location and period several forecasts, or names a part of a population.
-    If the forecasts are `off_scale`, any column that does not say "total" may be the reason.
+    If the forecasts are `off_scale`, any column that does not say "total" is suspected.
     """
     further = [name for name in tasks if name not in _USUAL]
     known = {*known, *harmless, *filter(_ALTERNATIVE.search, further)}
@@ -100,7 +102,8 @@ def _parts(column: pd.Series) -> bool:
 
 
 def report_stale_data(forecasts: Forecasts, signals: Mapping[str, Signal]) -> None:
-    """Says if a round's series end months before it. It is a doubt if all of the newest's do."""
+    """Warns if the data ends months before a round. It is a doubt if that holds for every series of
+    the newest round."""
     table = forecasts.table
     for target, signal in signals.items():
         rows = table[table["target"] == target]
@@ -122,7 +125,7 @@ def report_stale_data(forecasts: Forecasts, signals: Mapping[str, Signal]) -> No
 
 
 def _stale_rounds(rows: pd.DataFrame, signal: Signal) -> list[tuple[pd.Timestamp, pd.Series, int]]:
-    """Each such round's date, the last period of each stale series, and its number of series."""
+    """For each round with stale data: its date, each stale series' end, and its series count."""
     first = signal.where(signal.changes["value"].notna().to_numpy()).first()
     index, allowed, found = signal.frequency.index, usual_delay(signal) + _STALE_PERIODS, []
     tasks = rows[["reference_date", "as_of", *signal.keys]].drop_duplicates()

@@ -32,7 +32,7 @@ def choose_target(
 
 
 def choose_as_of(target: Signal, config: Config, as_of: When | None) -> pd.Timestamp:
-    """The date of a single round (time rule 3), if the data then was fresh enough (rule 7)."""
+    """Chooses the as-of date of a single round, and refuses data older than `max_age_days`."""
     when = pd.Timestamp(target.versions[-1]) if as_of is None else timestamp(as_of, "--as-of")
     known = released_by(target, when)
     if config.max_age_days is not None:
@@ -49,11 +49,11 @@ def choose_as_of(target: Signal, config: Config, as_of: When | None) -> pd.Times
 
 
 def released_by(target: Signal, when: When) -> Signal:
-    """The target as of `when`, which must hold something."""
+    """The target as it was known on `when`. It is an error if nothing had been released."""
     known = target.as_of(when)
     if known.latest()["value"].isna().all():
         raise NotEnoughDataError(
-            f'no value of "{target.name}" stood on {spell(when)}; its first version is '
+            f'no value of "{target.name}" was known on {spell(when)}; its first version is '
             f"{spell(target.versions[0])}. Choose a later date."
         )
     return known

@@ -78,8 +78,10 @@ def explain(
 
 
 def path(record: Record, last: pd.Timestamp, most: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """How the round `last` came to its first unreleased period's forecast, over at most `most`
-    rounds: the bands in each, and the parts of each move. Both have a `reference_date`."""
+    """Traces the forecast of the first unreleased period over at most `most` rounds up to `last`.
+
+    Returns each round's bands, and the parts of each change. Both have a `reference_date`.
+    """
     newest = record.round(last)
     time, locations = _shared(record, newest, newest, None)
     wanted = pd.MultiIndex.from_product([locations, [time]], names=["location", "time"])
@@ -98,7 +100,7 @@ def path(record: Record, last: pd.Timestamp, most: int) -> tuple[pd.DataFrame, p
 
 
 def _dates(record: Record, start: When | None, end: When | None) -> list[pd.Timestamp]:
-    """A date between rounds stands for the round before it."""
+    """Chooses the two rounds. A date between rounds stands for the round before it."""
     dates = record.dates if end is None else record.dates[record.dates <= timestamp(end, "--to")]
     earlier = dates[:-1] if start is None else dates[dates <= timestamp(start, "--from")]
     if len(record.dates) < 2:

@@ -1,4 +1,4 @@
-"""A model's stored rounds, and the fits behind them, made again from their records."""
+"""Rebuilds a model's stored rounds, and their fits, from the records of how they were made."""
 
 import json
 import logging
@@ -20,8 +20,11 @@ log = logging.getLogger(__name__)
 
 
 class Record:
-    """The rounds of a stored model for one target. If it corrects another model's forecasts, as a
-    calibration does, it is the model at the start of that chain that is made again."""
+    """The rounds of a stored model for one target.
+
+    If the model corrects another's forecasts, as a calibration does, the model at the start of that
+    chain is the one that is rebuilt.
+    """
 
     def __init__(
         self,
@@ -77,20 +80,20 @@ class Record:
             self._warned = True
             log.warning(
                 "Data from before the round %s was ingested or undone since it was made, so its "
-                "parts are approximate. Make the round again to mend that.",
+                "parts are approximate. Forecast the round again to correct that.",
                 spell(date),
             )
         fit = (run["method"], run["settings"], run["seed"], self._fitted(date))
         return Round(date, reference, model, archive, fit, medians, self.bands(date)["median"])
 
     def state(self, of: Round) -> State:
-        """The saved model if the round used it. A backtest saves none, but its fits repeat."""
+        """Loads the saved model if the round used it, or else repeats the fit."""
         if of.fit not in self._states:
             self._states[of.fit] = self._saved(of) or self._refitted(of)
         return self._states[of.fit]
 
     def _fitted(self, date: pd.Timestamp) -> pd.Timestamp:
-        """Older records lack the date of the fit, and are taken to have had their own."""
+        """The date of a round's fit. Older records lack it, and count as fitted in that round."""
         run = self._runs.loc[date]
         return run["as_of"] if pd.isna(run.get("fitted")) else run["fitted"]
 
@@ -117,7 +120,7 @@ class Record:
 
 
 def newest_model(project: Project, target: str | None) -> str:
-    """Of the project's own models with two rounds, the newest. A baseline comes last."""
+    """Picks the newest of the project's own models that have two rounds. A baseline comes last."""
     ranks = {}
     for name in project.results.model_ids():
         origin, runs = _origin(project, name)

@@ -77,12 +77,12 @@ def backtest(
         model: A name from `list_models`, `package.module:Class`, or a `Forecaster`. To compare
             several, pass a list, or a mapping from ids to models.
         target: The signal or signals to forecast. By default, the configured one or the only one.
-        pool: Signals whose series are further examples to learn from.
+        pool: Other signals whose series are used as extra training examples.
         horizons: The periods to forecast, such as `"0..3"`, where 0 holds the round's date.
         name: The id to store the forecasts under. By default, the model's name.
         output_types: Any of `quantile`, `sample`, `mean`, `median` and `cdf`.
         paths: The number of paths among the `sample` rows. By default, 100.
-        derive: Questions to put to the paths, such as `yoy` or `above:200`.
+        derive: Further targets to compute from the paths, such as `yoy` or `above:200`.
         settings: The model's settings, by name.
         seed: The same seed gives the same result.
         device: Where to compute: `auto`, `cpu`, `mps`, `cuda` or `cuda:N`.
@@ -142,7 +142,7 @@ def backtest(
         together([each for _, each in made]),
         summary=(table := ranking(board, seed)),
         overview=Overview(
-            "Relative WIS is over the naive baseline's, from lower to upper (95%)", table
+            "WIS relative to the naive baseline, with its 95% interval (lower, upper)", table
         ),
         _galleries=partial(figures.leaderboard, board, NAIVE, "scores"),
     )
@@ -169,7 +169,7 @@ def replay(
     jobs: int | None,
     scheduler: str | None = None,
 ) -> Outputs:
-    """All the schedule's rounds. Finished fits stay in the cache until `forget_progress`."""
+    """Forecasts all of the schedule's rounds. Finished fits stay cached until `forget_progress`."""
     if refit_every < 1:
         raise InputError("--refit-every must be at least 1.")
     first, last = map(spell, schedule.reference_dates[[0, -1]])

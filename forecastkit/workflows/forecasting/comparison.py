@@ -1,4 +1,4 @@
-"""Several models' backtests side by side, with the differences that are more than noise."""
+"""Compares several models' backtests, and says which differences are more than noise."""
 
 import logging
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ NAIVE = "baseline"
 def leaderboard(
     project: Project, models: Sequence[Forecasts], targets: Sequence[str]
 ) -> Leaderboard:
-    """Of the targets themselves, scored as `score` does by default."""
+    """Scores the targets as `score` does by default. Derived targets are left out."""
     own = [Packed.of(each.where(each.table["target"].isin(targets))) for each in models]
     terms = Terms(sample_levels=project.config.levels, truth=settled)
     matched = Sources.open(project, None, None, None, "final").match(own)
@@ -33,8 +33,8 @@ def leaderboard(
 
 
 def ranking(board: Leaderboard, seed: int) -> pd.DataFrame:
-    """Each model's WIS over the naive forecast's, with its 95% interval, and whether the best
-    model's lead over it is clear."""
+    """Gives each model's WIS relative to the naive forecast, with a 95% interval, and says whether
+    it is clearly behind the best model."""
     table = board.scores(["wis", "coverage_95", "relative_wis"])
     pairs = board.pairs("wis", seed).rename(columns={"ratio_low": "lower", "ratio_high": "upper"})
     keys = [*board.by, "model_id"]

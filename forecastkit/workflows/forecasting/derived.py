@@ -1,4 +1,4 @@
-"""Which derived targets go with a forecast, and their rows from its paths."""
+"""Chooses the derived targets that go with a forecast, and computes them from its sample paths."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -30,7 +30,7 @@ _NO_POPULATION = (
     "its rates need populations: ingest a table with a `population` column, with --kind static"
 )
 _PEAK_DAYS = 28
-"""So far a season follows the model's own paths, and from there on it follows past seasons."""
+"""A season follows the model's own paths for this many days, and past seasons after that."""
 _FURTHEST_BACK = 12
 
 
@@ -43,11 +43,11 @@ class Derivation:
     """Why each of a hub's other derived targets cannot be made."""
     populations: Populations = field(default_factory=dict)
     peak_dates: tuple[str, ...] = ()
-    """The hub's, if it lists any."""
+    """The dates on which the hub allows a peak, if it lists any."""
     levels: dict[str, tuple[float, ...]] = field(default_factory=dict)
-    """By target, where they are not the model's."""
+    """The quantile levels of each target whose levels differ from the model's."""
     outlook: bool = False
-    """Whether to store the round in the usual units too, for its report and its workbook."""
+    """Whether to also store the round in the usual economic units, for reports and workbooks."""
 
     @property
     def questions(self) -> list[str]:
@@ -104,7 +104,7 @@ class DerivedRound:
 
     plan: Derivation
     model: Forecaster
-    """With the horizons that were asked for."""
+    """The model, set to the horizons that were asked for."""
     types: OutputTypes
     paths: Paths
     known: Archive
@@ -113,7 +113,7 @@ class DerivedRound:
     model_id: str
     notes: list[str] = field(default_factory=list)
     absent: dict[str, str] = field(default_factory=dict)
-    """Why each target that has no rows has none."""
+    """The reason why each missing target could not be derived."""
     _peaks: dict[tuple, outputs.Peaks] = field(default_factory=dict)
 
     def tables(self) -> list[Forecasts]:
@@ -227,9 +227,9 @@ class DerivedRound:
 def asked_of(
     targets: Sequence[Signal], names: Sequence[str], config: Config
 ) -> dict[str, dict[str, Definition | Question]]:
-    """What `--derive` names, by the signal that it follows from and then by its own target.
+    """Resolves the names given to `--derive`, grouped by the signal that each is derived from.
 
-    A bare kind, such as `yoy`, is asked of each target that can answer it.
+    A bare kind, such as `yoy`, applies to every target for which it makes sense.
     """
     defined, signals = derived.definitions(config.derived), {each.name: each for each in targets}
     found: dict[str, dict[str, Definition | Question]] = {name: {} for name in signals}

@@ -1,4 +1,4 @@
-"""Setting a model up, and turning its prediction for one round into tables."""
+"""A model with its options, which can be fitted and can forecast a round for all its targets."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -28,14 +28,14 @@ class Job:
 
     model_id: str
     model: Forecaster
-    """With several targets, its own is the first of them, whose periods the horizons count."""
+    """With several targets, this is set to the first, and horizons count that target's periods."""
     types: OutputTypes = field(default_factory=OutputTypes)
     horizon_offset: int = 0
     """What a hub adds to our horizons."""
     unreleased_too: bool = False
     """Whether each round also forecasts the periods that have ended but are not yet released."""
     derived: Mapping[str, Derivation] = field(default_factory=dict)
-    """By the target that they follow from."""
+    """The derived targets, by the target that they are derived from."""
     scenario: Scenario | None = None
 
     def __post_init__(self) -> None:
@@ -44,7 +44,7 @@ class Job:
 
     @property
     def signature(self) -> list[Any]:
-        """All that its forecasts depend on, but for the data."""
+        """Everything that its forecasts depend on, except the data."""
         shape = repr(self.types), self.horizon_offset, self.unreleased_too
         model = registry.describe(self.model), self.model.device, shipped.fingerprint()
         return [*model, *shape, [each.description for each in self.derived.values()]]
@@ -83,7 +83,7 @@ class Job:
         return parts[0] if len(parts) == 1 else Outputs.concat(parts)
 
     def account(self, state: State) -> list[str]:
-        """What the user should know of how the targets were modelled."""
+        """Sentences that tell the user how the targets were modelled."""
         targets = self.model.task.targets
         fits = zip(targets, self._states(state), strict=True)
         found = [self.model.with_task(target=name).account(own) for name, own in fits]
@@ -92,13 +92,13 @@ class Job:
         return list(dict.fromkeys(filter(None, found)))
 
     def responds_to(self, state: State, inputs: Archive) -> set[str]:
-        """The signals that a scenario may hold."""
+        """The signals whose values a scenario may set."""
         if self.model.trains:
             return set(inputs.signals) - set(self.model.task.pool)
         return set().union(*map(self.model.responds_to, self._states(state)))
 
     def _states(self, state: State) -> list[State]:
-        """One for each target."""
+        """The fitted state of each target."""
         if self._one_model:
             return [state] * len(self.model.task.targets)
         return list(state.parts.values())
@@ -110,8 +110,10 @@ class Job:
     def _rounds(
         self, archive: Archive, as_of: When, date: When | None, to_fit: bool = False
     ) -> tuple[Archive, list[TargetRound]]:
-        """All that the model may see, and each target's part in the round. By default the round is
-        dated by the first period to end after `as_of`."""
+        """Returns the data that the model may see, and each target's part in the round.
+
+        By default, the round's date is the end of the first period to end after `as_of`.
+        """
         task = self.model.task
         lead, *others = (released_by(archive[name], as_of) for name in task.targets)
         known, frequency = archive.as_of(as_of), lead.frequency

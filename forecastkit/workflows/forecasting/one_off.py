@@ -56,11 +56,11 @@ def forecast(
         model: With `data`, a model's name or a `Forecaster`. By default, the data decides.
         target: With `data`, the signals to forecast. By default, all of them.
         as_of: Use only what was released by this date. By default, everything.
-        reference_date: Date the round this day, and use what was released before it.
+        reference_date: The round's date. Only data released before it is used.
         horizons: The periods to forecast, such as `"0..3"`, where 0 holds the round's date.
         output_types: Any of `quantile`, `sample`, `mean`, `median` and `cdf`.
         paths: The number of paths among the `sample` rows. By default, 100.
-        derive: Questions to put to the paths, such as `yoy` or `above:200`.
+        derive: Further targets to compute from the paths, such as `yoy` or `above:200`.
         given: A scenario for a saved model, with the columns `signal,time,value`.
         settings: With `data`, the model's settings.
         seed: The seed for sampling. By default, the saved model's, or 0.
@@ -109,7 +109,7 @@ def _refuse(given: Mapping[str, Any], needs: str) -> None:
 
 @contextmanager
 def _unstored() -> Iterator[None]:
-    """Nothing is kept, so the message that says where it is stored would mislead."""
+    """Hides the message that says where the forecasts are stored, since they are not kept."""
     logger = logging.getLogger("forecastkit.workflows.common.publishing")
 
     def wanted(record: logging.LogRecord) -> bool:

@@ -1,4 +1,4 @@
-"""A prediction as the hubverse's output types."""
+"""What a job produces: forecasts in the hubverse's output types, with their details and notes."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,7 @@ class OutputTypes:
     names: tuple[str, ...] = ("quantile",)
     paths: int = USUAL_PATHS
     thresholds: tuple[float, ...] = ()
-    """Where to give the cdf."""
+    """The values at which to give the cdf."""
 
     def __post_init__(self) -> None:
         for name in set(self.names) - set(OUTPUT_TYPES):
@@ -52,7 +52,7 @@ class OutputTypes:
                 yield name, [""], point[..., None]
 
     def _chosen(self, prediction: Prediction, seed: int) -> np.ndarray:
-        """The same for every target of a round, so that joint paths stay joint."""
+        """Picks the paths to write. All targets get the same, so that joint paths stay joint."""
         drawn = prediction.paths.shape[-1]
         if not 1 <= self.paths <= drawn:
             raise InputError(f"--paths must be from 1 to {drawn}. For more, add --set samples=N.")
@@ -72,7 +72,7 @@ class Outputs:
     """What the hierarchy adds up, for each target of the newest round."""
 
     def fitted(self, as_of: When) -> "Outputs":
-        """With a record of the date of the fit that they came from."""
+        """Adds the date of the fit to the run records."""
         runs = self.details["runs"].assign(fitted=pd.Timestamp(as_of)).astype({"fitted": TIME})
         return replace(self, details=self.details | {"runs": runs})
 

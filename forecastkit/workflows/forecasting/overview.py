@@ -1,4 +1,4 @@
-"""A round's forecasts in brief: for a person to read on one screen, and by horizon for programs."""
+"""Summarises a round: on one screen for a person, and by horizon for programs."""
 
 from collections.abc import Mapping
 
@@ -68,8 +68,11 @@ def _text(values: pd.Series, counts: pd.Series | bool) -> pd.Series:
 
 
 def _figures(outputs: Outputs, lead: Signal, levels_too: bool = False) -> pd.DataFrame:
-    """`target,location,target_end_date,low,median,high`. An event's `median` is its probability.
-    A level that is quoted by its growth gives way to that."""
+    """A table of `target,location,target_end_date,low,median,high`.
+
+    An event's `median` is its probability. A level that is usually quoted by its growth is replaced
+    by that growth, unless `levels_too` is set.
+    """
     table, parts = outputs.forecasts.table.dropna(subset="target_end_date"), []
     chances = table[table["output_type_id"] == EVENT[1]]
     numbers = Forecasts("", table[table["output_type"].isin(NUMERIC_TYPES)])
@@ -88,7 +91,7 @@ def _figures(outputs: Outputs, lead: Signal, levels_too: bool = False) -> pd.Dat
 
 
 def _by_target(title: str, rows: pd.DataFrame, lead: Signal) -> Overview:
-    """A target with shorter periods is shown at the ends of the first target's."""
+    """A column for each target. Shorter periods are shown at the ends of the first target's."""
     grid = rows.pivot(index="target_end_date", columns="target", values="text")
     grid = grid[rows["target"].unique()]
     ends = lead.frequency.label(lead.frequency.index(grid.index)) == grid.index

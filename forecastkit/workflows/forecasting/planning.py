@@ -1,4 +1,4 @@
-"""Setting a model up from a command's options, then the hub's, then the project's settings."""
+"""Builds a job. A command's options come first, then the hub's rules, then the settings."""
 
 import math
 import os
@@ -60,13 +60,13 @@ class OutputOptions:
     """Which forecasts to make with it."""
 
     horizons: Horizons | None = None
-    """In the hub's numbers, if there is a hub."""
+    """These are numbered as the hub numbers them, if there is a hub."""
     output_types: Sequence[str] = ("quantile",)
     paths: int | None = None
     derive: str | Sequence[str] = ()
     """Targets to derive from the paths, or `all` for all that the hub takes."""
     any_day: bool = False
-    """False where the options tie the rounds to the periods' ends."""
+    """Whether a round may be dated any day, and not only a period's end."""
 
 
 def plan_job(
@@ -78,8 +78,10 @@ def plan_job(
     destination: Destination,
     first: When | None = None,
 ) -> Job:
-    """A job for a new model, whose id is `name` or else the model's own. Signals that came out
-    after the date `first` have no say in the choice of a model."""
+    """Builds a job for a new model, whose id is `name` or else the model's own name.
+
+    Signals that were first released after `first` do not affect the choice of a default model.
+    """
     pool = tuple(dict.fromkeys(several(options.pool) or config.pool))
     others = (*pool, *config.known_ahead)
     named = dict.fromkeys(several(options.target) or [None])
@@ -125,7 +127,7 @@ def _model(chosen: Model, task: Task, options: ModelOptions, config: Config) -> 
 def _default_model(
     task: Task, options: ModelOptions, archive: Archive, config: Config, first: When | None
 ) -> str:
-    """The one that suits the data, unless the user's settings are meant for another."""
+    """Picks the model that suits the data, unless the user's settings are meant for another."""
     known = archive if first is None else archive.as_of(timestamp(first))
     names = [*task.targets, *(each for each in known.signals if each not in task.pool)]
     suited, given = registry.default_for(archive.only(names), *task.targets), options.settings or {}
@@ -137,7 +139,7 @@ def _default_model(
 def shaped(
     job: Job, outputs: OutputOptions, archive: Archive, config: Config, destination: Destination
 ) -> Job:
-    """The job with the forecasts asked for, in the hub's horizons and levels if there is one."""
+    """Sets the forecasts that a job makes, using the hub's horizons and levels if there is one."""
     task, wants = job.model.task, destination.wants
     asked = wants.horizons(task.target) if outputs.horizons is None else outputs.horizons
     offset = wants.horizon_offset(task.target)
@@ -166,7 +168,8 @@ def shaped(
 def _derivations(
     task: Task, outputs: OutputOptions, archive: Archive, config: Config, hub: Hub | None
 ) -> dict[str, Derivation]:
-    """Those named, else the project's own. A hub's file gains no others unless it is asked to."""
+    """Plans the derived targets that were named, or else those in the settings. A hub's other
+    derived targets are only added by `all`."""
     names, targets = several(outputs.derive), [archive[name] for name in task.targets]
     offered = [] if names else [n for n in config.derived if hub is None or n in hub.targets]
     if ALL in names:
@@ -184,8 +187,8 @@ def _derivations(
 
 
 def _with_enough_samples(job: Job, outputs: OutputOptions) -> Job:
-    """A hub's number of samples is drawn without being asked for. A wrong --paths fails here,
-    before any fitting."""
+    """Makes the model draw as many samples as a hub needs. A wrong --paths fails here, before any
+    fitting."""
     settings = job.model.settings
     drawn = getattr(settings, "samples", job.types.paths)
     if "sample" not in job.types.names or 1 <= job.types.paths <= drawn:
@@ -225,7 +228,8 @@ def _memory() -> float:
 
 
 def choose_jobs(jobs: int | None, model: Forecaster) -> int:
-    """The number asked for, else one a core for a model that trains on the CPU."""
+    """The number of processes asked for, or else one per core for a model that trains on the
+    CPU."""
     if jobs is not None and jobs < 1:
         raise InputError("--jobs must be at least 1.")
     if jobs or not model.trains:

@@ -32,7 +32,7 @@ class TargetRound:
 
     job: "Job"
     model: Forecaster
-    """With this target, and the horizons that are wanted of it."""
+    """The model, set to this target and to the horizons that are wanted of it."""
     known: Archive
     as_of: When
     date: When
@@ -56,7 +56,7 @@ class TargetRound:
 
     @cached_property
     def periods(self) -> np.ndarray:
-        """Those asked for, and any more that the derived targets need."""
+        """The periods that were asked for, and any more that the derived targets need."""
         return self.derivation.periods(self.signal, self.asked, self.reference)
 
     def predict(self, state: State) -> Prediction:
@@ -95,7 +95,7 @@ class TargetRound:
         return rows[rows["horizon"].isin(self.model.task.horizons)] if "horizon" in rows else rows
 
     def _tables(self, prediction: Prediction) -> list[Forecasts]:
-        """A series that never has a value at a weekend gets no forecast for one."""
+        """A table for each output type. A series with no weekend values gets no weekend rows."""
         wanted = np.isin(self.periods, self.asked) & self.signal.cadence.has(self.periods)
         return [
             Forecasts.from_array(
@@ -130,7 +130,8 @@ class TargetRound:
         )
 
     def _runs(self, forecasts: Forecasts, state: State) -> pd.DataFrame:
-        """The record keeps the job's own horizons, which do not change from round to round."""
+        """Records how the round was made, with the job's horizons, which are the same each
+        round."""
         described = registry.describe(self.model.with_task(horizons=self.job.model.task.horizons))
         settings, digest = described["settings"] | described["task"], self.known.fingerprint()
         method, seed = described["model"], self.model.seed
@@ -155,4 +156,6 @@ def _late(signal: Signal) -> list[str]:
     late = np.array(panel.locations)[panel.last_seen < panel.stop - 4]
     if not len(late):
         return []
-    return [f"Over three periods behind the other locations: {listed(map(readable, late))}."]
+    return [
+        f"These end over three periods before the other locations: {listed(map(readable, late))}."
+    ]

@@ -1,4 +1,4 @@
-"""`forecast --given`: a round under a scenario, beside the plain one."""
+"""Forecasts a round with a saved model, with or without a scenario."""
 
 import logging
 from collections.abc import Sequence
@@ -44,9 +44,9 @@ def from_saved_model(
     strict: bool,
     project: PathLike | None,
 ) -> Result:
-    """One round, chosen as for `train`, without fitting the model again."""
+    """Forecasts one round, chosen as `train` would, without fitting the model again."""
     if given is not None and hub is not None:
-        raise InputError("a hub takes forecasts, and a scenario is none. Leave out --hub.")
+        raise InputError("a hub takes forecasts, not scenarios. Leave out --hub.")
     store, destination = Project(project), Destination(out, hub, strict=strict)
     figure = Plot(plot, project)
     name = name or _only_model(store)
@@ -94,7 +94,7 @@ def _under_scenario(
     date: When,
     store: Project,
 ) -> Outputs:
-    """The round with the file's assumptions, under an id of its own."""
+    """Forecasts the round with the file's assumptions, under an id of its own."""
     path, inputs = source_of(file), job.inputs(archive)
     table, known_ahead = read_table(Source.read(path)), job.model.task.known_ahead
     scenario = read_scenario(table, archive.as_of(as_of), store.data.aliases(), known_ahead)
@@ -111,9 +111,9 @@ def _under_scenario(
             "in a view."
         )
     for novelty in (text for each in scenario.assumptions for text in each.novelties()):
-        log.warning("in the scenario, %s, so the model has nothing like it to go on.", novelty)
+        log.warning("in the scenario, %s, so the model has seen nothing like it.", novelty)
     log.info(
-        "A scenario shows what has gone with such a path in the past. That is an association, and "
+        "A scenario shows what came with such a path in the past. That is an association, and "
         "not the effect of bringing the path about."
     )
     name = SCENARIO if is_nameless(path) else stem(path)

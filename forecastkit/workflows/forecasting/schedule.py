@@ -1,4 +1,4 @@
-"""Which rounds a command makes, and the latest version that each may see (time rules 3 and 8)."""
+"""Which rounds a command makes, and the latest version of the data that each may see."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -51,7 +51,7 @@ def first_date(
     start: When | None = None,
     rounds: Iterable[When] | None = None,
 ) -> pd.Timestamp | None:
-    """The latest version that every round of these options sees, if they say."""
+    """The as-of date of the earliest round that these options ask for, if they name one."""
     if as_of is not None:
         return timestamp(as_of, "--as-of")
     given = {"--reference-date": reference_date, "--from": start, "rounds": rounds}
@@ -109,7 +109,7 @@ def past_rounds(
 def _usual(
     target: Signal, destination: Destination, first: pd.Timestamp, last: pd.Timestamp
 ) -> np.ndarray:
-    """Every period's end, unless the hub has its rounds on other days."""
+    """The end of every period, unless the hub has its rounds on other days."""
     frequency, own = target.frequency, destination.wants.rounds(target.name)
     own = own[(own >= first) & (own <= last)]
     if (frequency.label(frequency.index(own)) != own).any():
@@ -119,7 +119,7 @@ def _usual(
 
 
 def _stepped(first: pd.Timestamp, last: pd.Timestamp, every: str) -> list[pd.Timestamp]:
-    """Each step counts from the first, so that a 31st comes back after a short month."""
+    """Dates at regular steps. Each counts from the first, so a 31st returns after a short month."""
     if every not in _STEPS:
         raise unknown("step for --every", every, _STEPS)
     if last < first:

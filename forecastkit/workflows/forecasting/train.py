@@ -1,4 +1,4 @@
-"""`train` and `forecast`: one round, from a new fit or a saved one."""
+"""`forecastkit train`: fits a model and forecasts one round."""
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
@@ -65,15 +65,15 @@ def train(
         model: A name from `list_models`, `package.module:Class`, or a `Forecaster`. By default, the
             data decides.
         target: The signal or signals to forecast. By default, the configured one or the only one.
-        pool: Signals whose series are further examples to learn from.
+        pool: Other signals whose series are used as extra training examples.
         as_of: Do the first round after this date, from what was known on it. By default, the newest
             release.
-        reference_date: Date the round this day, and use what was released before it.
+        reference_date: The round's date. Only data released before it is used.
         horizons: The periods to forecast, such as `"0..3"`, where 0 holds the round's date.
         name: The id to store the forecasts under. By default, the model's name.
         output_types: Any of `quantile`, `sample`, `mean`, `median` and `cdf`.
         paths: The number of paths among the `sample` rows. By default, 100.
-        derive: Questions to put to the paths, such as `yoy` or `above:200`.
+        derive: Further targets to compute from the paths, such as `yoy` or `above:200`.
         settings: The model's settings, by name.
         seed: The same seed gives the same result.
         device: Where to compute: `auto`, `cpu`, `mps`, `cuda` or `cuda:N`.
@@ -110,7 +110,7 @@ def train(
 def fit_and_forecast(
     job: Job, archive: Archive, schedule: Schedule, jobs: int | None
 ) -> tuple[Outputs, State]:
-    """The schedule's only round, and the fitted model as it is saved."""
+    """Forecasts the schedule's only round. Also returns the fitted model, ready to save."""
     job = replace(job, model=replace(job.model, jobs=choose_jobs(jobs, job.model)))
     inputs, when, date = job.inputs(archive), schedule.as_of[0], schedule.reference_dates[0]
     state = job.fit(inputs, when, date)
@@ -137,6 +137,7 @@ def choose_round(
     as_of: When | None,
     reference_date: When | None,
 ) -> Schedule:
+    """Chooses the round from the options, checks it against the hub, and announces it."""
     target = archive[job.model.task.target]
     if as_of is None and reference_date is None:
         as_of = _newer_indicator(job, archive)
@@ -149,7 +150,8 @@ def choose_round(
 
 
 def _newer_indicator(job: Job, archive: Archive) -> When | None:
-    """A monthly or coarser target is nowcast anew whenever one of its inputs comes out."""
+    """For a monthly or longer target, returns the date of any input that is newer than it. Such a
+    target is nowcast again whenever one of its inputs comes out."""
     task = job.model.task
     target = archive[task.target]
     others = (*task.pool, *task.known_ahead)
@@ -167,7 +169,8 @@ def publish_round(
     files: Files | None = None,
     plain: Outputs | None = None,
 ) -> Result:
-    """If the `outputs` are a scenario's, they are shown beside the `plain` ones."""
+    """Stores, writes and draws a round. A scenario's `outputs` are shown beside the `plain`
+    ones."""
     if outputs.forecasts.table.empty:
         raise InputError("there is nothing to forecast at these horizons. Choose later --horizons.")
     report_notes(outputs)

@@ -1,4 +1,4 @@
-"""Telling the user when a saved model no longer gives what an earlier release got from it."""
+"""Tells the user when a saved model no longer gives the forecasts that an earlier release gave."""
 
 import json
 import logging
@@ -27,7 +27,7 @@ _NOWCAST_CORRECTED = "the nowcast that it starts from has been corrected since i
 
 
 def predates_nowcast(saved: Mapping[str, Any], model: Forecaster, target: Signal) -> bool:
-    """Whether a saved model now starts from other values than its own release would give it."""
+    """Whether a model was saved before the nowcast that it starts from was corrected."""
     # Models have named their release since the one that corrected the nowcast.
     if "forecastkit" in saved or not getattr(model.settings, "nowcast", False):
         return False

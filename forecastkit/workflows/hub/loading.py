@@ -30,8 +30,8 @@ log = logging.getLogger(__name__)
 
 
 def load_target_data(hub: Hub, targets: Sequence[str], project: Path, strict: bool) -> None:
-    """`time-series` first, and other tables for the `targets` that it lacks. Repeating it adds
-    only what is new."""
+    """Ingests the hub's `time-series` table, and then other tables for the `targets` that it lacks.
+    Repeating this adds only what is new."""
     standard, others = time_series(hub, targets), other_tables(hub, targets)
     try:
         loaded = _load(standard, project, strict) if standard else []
@@ -48,7 +48,7 @@ def load_target_data(hub: Hub, targets: Sequence[str], project: Path, strict: bo
 
 
 def _load(table: TargetTable, project: Path, strict: bool) -> list[str]:
-    """The names of the signals that it holds."""
+    """Ingests a table, and returns the names of the signals that it holds."""
     if table.signal:
         column = f', column "{table.value[0]}",' if table.value else ""
         log.info('Taking %s%s to be "%s".', table.path, column, table.signal)
@@ -69,8 +69,11 @@ def _load(table: TargetTable, project: Path, strict: bool) -> list[str]:
 
 
 def _sound_releases(table: TargetTable) -> list[Table]:
-    """The table less each old release of a target that contradicts itself, since a hub does not go
-    back to mend those. It is empty if there is none, or if a newest release is at fault."""
+    """Returns the table without the old releases that contradict themselves.
+
+    A hub does not go back to correct those. The result is empty if there are none, or if a target's
+    newest release is at fault.
+    """
     parts = table.read()
     rows = [table.conflicts(each) for each in parts]
     releases = pd.concat(rows).groupby(["target", "version"])["conflict"].sum()
@@ -89,8 +92,8 @@ def _sound_releases(table: TargetTable) -> list[Table]:
 def _load_rest(
     table: TargetTable, loaded: Sequence[str], versioned: bool, project: Path, strict: bool
 ) -> None:
-    """What a table adds to `time-series`: other targets and, since some hubs keep vintages of
-    the current season only, the periods before the first of those."""
+    """Ingests what a table adds to `time-series`: other targets, and earlier periods. Some hubs
+    keep vintages of the current season only."""
     [cells] = table.read()
     targets = table.names_in(cells)
     keep = np.isin(targets, list(set(table.targets) - set(loaded)))
@@ -117,8 +120,8 @@ def _earlier(table: TargetTable, cells: Table, targets: np.ndarray, archive: Arc
 
 
 def _has_past(table: TargetTable) -> bool:
-    """A single commit, as in a shallow clone, says no more about earlier rounds than the file, and
-    nor do commits that all came after the last round."""
+    """Whether the file's git history holds useful vintages. It does not if there is only one
+    commit, as in a shallow clone, or if all commits came after the last round."""
     try:
         histories = [History(str(each)).commits() for each in table.files]
     except InputError:
@@ -136,7 +139,7 @@ def _has_past(table: TargetTable) -> bool:
 def _ingest_cells(
     table: TargetTable, parts: Sequence[Table], project: Path, strict: bool
 ) -> list[str]:
-    """Some of a table's rows, with each one's target under the name that `ingest` knows."""
+    """Ingests some of a table's rows, with their targets in a column named `signal`."""
     own = {key_of(column) for keys in table.target_keys.values() for column in keys}
     with TemporaryDirectory() as folder:
         path = Path(folder, f"{stem(table.path.name)}.parquet")

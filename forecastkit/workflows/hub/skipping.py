@@ -21,7 +21,7 @@ class Skipping:
     hub: Hub
     config: Config
     left_out: dict[str, set[str]] = field(default_factory=dict)
-    """The locations that each target has lost."""
+    """The locations that were left out of each target."""
     _of_releases: list[tuple[str, SeriesDoubt]] = field(default_factory=list)
 
     def excuses(self, signal: str, reason: SeriesDoubt) -> bool:
@@ -30,7 +30,7 @@ class Skipping:
         return self._required(signal).isdisjoint(map(place_of, reason.series))
 
     def applied(self, forecasts: Forecasts, archive: Archive) -> Forecasts:
-        """One round's forecasts, less each doubtful location that the hub does not require."""
+        """Removes from one round each doubtful location that the hub does not require."""
         table = forecasts.table.reset_index(drop=True)
         signals = {n: archive[n] for n in table["target"].unique() if n in archive.signals}
         sent = rounded(forecasts, signals, self.config, [], for_hub=True)
@@ -50,7 +50,8 @@ class Skipping:
         return forecasts.where(np.isin(range(len(forecasts.table)), table.index))
 
     def _affected(self, signal: str) -> list[str]:
-        """A target and those derived from it. Any other signal is an input of them all."""
+        """The targets that a doubt about a signal affects. For a target, that is itself and those
+        derived from it. Any other signal is an input to them all."""
         derived = (n for n, each in definitions(self.config.derived).items() if each.of == signal)
         return [signal, *derived] if signal in self.hub.targets else self.hub.targets
 

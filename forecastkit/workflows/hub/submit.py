@@ -65,7 +65,7 @@ def submit(
         name: Your id at the hub, as `team-model`.
         model: A name from `list_models`, `package.module:Class`, or a `Forecaster`. By default, the
             data decides.
-        pool: Signals whose series are further examples to learn from.
+        pool: Other signals whose series are used as extra training examples.
         as_of: Do the hub's first round after this date. By default, the current round.
         start: The first of several past rounds to do.
         end: The last of those rounds.
@@ -133,7 +133,7 @@ def submit(
 
 
 def _loaded(hub: Hub, store: Project, strict: bool) -> tuple[Archive, list[str]]:
-    """The project with the hub's data in it, and the hub's targets that it holds."""
+    """Ingests the hub's data. Returns the archive, and the hub's targets that it holds."""
     derived = definitions(store.config.derived)
     stepwise = {name for t in hub.model_tasks if t.horizons or t.end_dates for name in t.targets}
     targets = [name for name in hub.targets if name in stepwise and name not in derived]
@@ -198,7 +198,8 @@ def _describe_model(hub: Hub, model_id: str, outputs: Outputs, signals: Sequence
 
 
 def _check_release(hub: Hub, day: str, strict: bool) -> None:
-    """A job that runs before a late release would otherwise redo the last round in silence."""
+    """Warns if a later round is open. A job that runs before a late release would otherwise redo
+    the last round in silence."""
     today = metadata.today(hub)
     due = (
         (date, name)
@@ -221,7 +222,8 @@ def _check_release(hub: Hub, day: str, strict: bool) -> None:
 
 
 def _check_deadline(hub: Hub, day: str, strict: bool, *, live: bool) -> None:
-    """That its round has closed is a doubt about a `live` job, and no surprise in a replay."""
+    """Logs the round's deadline. A closed round is a doubt in a `live` job, and only a warning in a
+    replay."""
     for round_id, rules in hub.rounds_on(day):
         if window := rules.window(round_id):
             log.info("Round %s is due by %s (%s).", round_id, window[1], hub.timezone)

@@ -41,7 +41,7 @@ class Submitter:
     archive: Archive
     config: Config
     destination: Destination
-    """With only the hub's tasks of those rounds."""
+    """Its hub has only the tasks of those rounds."""
     schedule: Schedule
     _reasons: dict[str, str] = field(default_factory=dict)
 
@@ -56,7 +56,7 @@ class Submitter:
         return [name for name in self._hub.targets if name in signals and name not in derived]
 
     def require_fresh(self, as_of: When | None) -> None:
-        """A target beyond the configured age is left out, and all of them are an error."""
+        """Leaves out each target older than `max_age_days`. It is an error if they all are."""
         stale = {}
         for name in self._observed:
             try:
@@ -72,7 +72,7 @@ class Submitter:
             self._reasons[name] = "its data is stale"
 
     def forecast(self, run: Callable[[Job, Schedule], Outputs]) -> Outputs:
-        """All are planned before any is fitted, so that a bad option fails at once."""
+        """Plans every target before fitting any, so that a bad option fails at once."""
         plans = [plan for name in self._observed for plan in self._plan(name)]
         parts = []
         for job, rounds in plans:
@@ -137,7 +137,8 @@ class Submitter:
         yield job, rounds
 
     def _other_count(self, name: str) -> bool:
-        """Whether a target's optional samples cannot be as many as the file's others."""
+        """Whether a target's optional samples must be left out, because the hub does not allow it
+        the number that the file's other targets have."""
         wants = self.destination.wants
         needed = [each for each in self._observed if "sample" in wants.required_types(each)]
         count = next(filter(None, map(wants.paths, (*needed, *self._observed))), None)
@@ -158,7 +159,7 @@ class Submitter:
             yield f"its data has none of the hub's locations, such as {min(taken)}"
 
     def _still_reported(self, outputs: Outputs, signal: Signal) -> Outputs:
-        """Without the series that have long stopped, unless the hub requires them."""
+        """Removes the series that stopped long ago, unless the hub requires them."""
         table, needed = outputs.forecasts.table, self._hub.locations(signal.name, required=True)
         series, keep = join_keys(table, signal.keys), np.ones(len(table), dtype=bool)
         for when in table["as_of"].unique():
@@ -169,7 +170,7 @@ class Submitter:
         return replace(outputs, forecasts=outputs.forecasts.where(keep))
 
     def _explained(self, outputs: Outputs) -> Outputs:
-        """Why a target is wholly missing goes into the summary, and so needs no warning."""
+        """Moves the reasons for wholly missing targets from the warnings to the summary."""
         made = set(outputs.forecasts.table["target"].unique())
         missing = (outputs.absent.keys() & self._hub.targets) - made
         self._reasons.update({name: outputs.absent[name] for name in missing} | self._reasons)
@@ -188,7 +189,7 @@ class Submitter:
         if doubtful:
             yield f"{', '.join(sorted(doubtful))}, as doubtful"
         if lacking := sorted(self._hub.locations(name) - set(rows["location"]) - doubtful):
-            yield f"{listed(map(readable, lacking), 5)}, for want of recent data"
+            yield f"{listed(map(readable, lacking), 5)}, as there is no recent data"
         dates = np.intersect1d(self.schedule.reference_dates, self.destination.wants.rounds(name))
         if len(missed := np.setdiff1d(dates, rows["reference_date"].to_numpy(dates.dtype))):
             yield f"the rounds {listed(map(spell, missed), 2)}"
@@ -202,7 +203,7 @@ class Submitter:
 
 
 def _can_make(task: ModelTask, output_type: str) -> bool:
-    """A cdf must be of the target's own values."""
+    """Whether a model can give this output type. A cdf's ids must be numbers."""
     if output_type == "cdf":
         return bool(task.numbers("cdf"))
     return output_type in task.output_type and output_type in OUTPUT_TYPES

@@ -55,7 +55,7 @@ def validate(file: Candidates, *, hub: PathLike) -> pd.DataFrame:
 
 
 def problems_of(file: str, hub: Hub, *, by_name: bool) -> list[Problem]:
-    """Unless it is judged `by_name` too, a file's round is that of its first row."""
+    """Checks one file. Without `by_name`, its name is ignored and its first row gives the round."""
     problems = list(check_file(Source.read(file).content, Path(file) if by_name else None, hub))
     for each in problems:
         if each.warning:

@@ -1,4 +1,4 @@
-"""Adding one signal's releases to its ledger, by time rules 1 and 2."""
+"""Adds one signal's releases to its ledger, dates those that have no version, and checks them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +26,8 @@ from forecastkit.workflows.ingest.options import Options
 from forecastkit.workflows.ingest.series import Alignment
 
 _FRESH = timedelta(days=15)
-"""How far back a first load is looked at. An older fault must not stop every fresh job."""
+"""In a first load, only releases this recent are checked. Otherwise an old fault would stop every
+job that starts from an empty project."""
 _MOST_UNSEEN = 8
 
 
@@ -63,11 +64,11 @@ def note_doubt(signal: str, strict: bool, notes: Notes, doubt: str, reason: str)
 
 @dataclass(frozen=True)
 class _Addition:
-    """One signal's releases, on their way into its ledger."""
+    """Adds one signal's releases to its ledger."""
 
     releases: Sequence[Release]
     frequency: Frequency
-    """Of the files."""
+    """The frequency of the files, before any resampling."""
     options: Options
     notes: Notes
     now: datetime
@@ -134,7 +135,8 @@ class _Addition:
         )
 
     def _transformed(self, rows: pd.DataFrame, stored: Signal) -> pd.DataFrame:
-        """Counts are made incident before they are summed, and levels averaged before they grow."""
+        """Applies --derive and --resample. Running totals are differenced before they are summed,
+        and levels are averaged before their growth is taken."""
         vintages = Vintages(rows, self.frequency, self.options.full_snapshot)
         resample, final = self.options.resample, stored.frequency
         how = self.releases[-1].derive  # A publisher may change a code, and the newest counts.
@@ -158,7 +160,7 @@ class _Addition:
     def _check(
         self, before: Ledger, after: Ledger, rows: pd.DataFrame, newest: dict[pd.Timestamp, Release]
     ) -> None:
-        """Doubts each file's newest version."""
+        """Runs the checks on each file's newest version."""
         last = self.releases[-1]
         doubt = partial(note_doubt, last.signal, self.options.strict, self.notes)
         if pairs := respelled(before.signal, after.signal):
@@ -184,9 +186,10 @@ class _Addition:
 def _doubtful_since(
     before: Ledger, after: Ledger, rows: pd.DataFrame, version: pd.Timestamp, alone: bool
 ) -> pd.Timestamp | None:
-    """The first of the doubtful releases that came with this one, and lead up to it.
+    """Finds the start of the run of doubtful releases that came with this one and precede it.
 
-    A job that refused a release gets it again with the next, which must not pass by resembling it.
+    A job that refused a release gets it again with the next one, which must not pass merely because
+    it resembles the refused one.
     """
     dated = before.coverage.loc[before.coverage["lag"] == DATED, "version"]
     start = dated.max() if len(dated) else version - _FRESH
@@ -200,8 +203,8 @@ def _doubtful_since(
 
 
 def _is_retry(ledger: Ledger, rows: pd.DataFrame, version: pd.Timestamp) -> bool:
-    """Whether the rows are a later release of a stored day, rather than a misdated one: its first
-    release said nothing new, or this one reaches a later period."""
+    """Whether the rows are a second release on a stored day, and not a misdated one. That is so if
+    the day's first release had nothing new, or if this one reaches a later period."""
     stated = rows[rows["version"] == version].dropna()
     return bool(
         version.to_datetime64() not in ledger.signal.versions

@@ -16,7 +16,8 @@ Reader = Callable[[Source], list[Release]]
 
 
 def committed_releases(file: str, read: Reader, notes: Notes) -> list[Release]:
-    """Oldest first. A broken commit cannot be mended, so only the newest has to be sound."""
+    """Reads the file's commits, oldest first. An old commit cannot be corrected, so a broken one is
+    skipped, and only the newest has to be valid."""
     history = History(file)
     *older, newest = history.commits()
     edited = history.is_edited()
@@ -57,7 +58,7 @@ def committed_releases(file: str, read: Reader, notes: Notes) -> list[Release]:
 def _vintage(
     history: History, commit: Commit, read: Reader, newest: Sequence[Release], on_disk: bool
 ) -> list[Release]:
-    """One commit's releases, once they are known to be sound and to fit the `newest` commit's."""
+    """Reads one commit's releases, and checks that they are valid and fit the `newest` commit's."""
     releases = read(history.source(commit))
     if not on_disk:
         releases = [replace(each, place=lambda _: str(commit)) for each in releases]
@@ -85,5 +86,5 @@ def _cause(error: InputError, file: str) -> str:
 
 
 def _without_lines(message: str) -> str:
-    """Line numbers mislead when the file on disk is another."""
+    """Removes line numbers, which would mislead because the file on disk is different."""
     return re.sub(r"(,| on)? (line|row) \d+", "", message)

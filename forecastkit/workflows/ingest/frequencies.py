@@ -1,4 +1,4 @@
-"""Settling a signal's frequency, between its files, what is stored and the flags."""
+"""Decides a signal's frequency from its files, what is stored, and the options."""
 
 import calendar
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ class Frequencies:
 
     @property
     def settled(self) -> Frequency | None:
-        """The stored frequency, unless it was guessed from a single time and may give way."""
+        """The stored frequency, unless it was guessed from a single time and may still change."""
         if self.stored is None:
             return None
         frequency, ends = self.stored.signal.frequency, self.stored_ends
@@ -41,7 +41,8 @@ class Frequencies:
 
     @cached_property
     def of_files(self) -> Frequency:
-        """A stored signal's frequency holds, since a few rows can look coarser than they are."""
+        """The files' frequency. The stored one wins, since a few rows can look coarser than they
+        are."""
         stored, first = self.settled, self.releases[0]
         named = next((each.unit for each in self.releases if each.unit), None)
         if stored and not self.options.resample:
@@ -62,7 +63,7 @@ class Frequencies:
 
     @cached_property
     def final(self) -> Frequency:
-        """After resampling."""
+        """The frequency after resampling."""
         if self.options.resample is None:
             return self.of_files
         unit = self.options.resample[0]

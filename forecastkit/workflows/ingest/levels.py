@@ -1,4 +1,4 @@
-"""A level and its growth are two signals, even if they are ingested under one name."""
+"""Keeps a level and its growth as two signals, even if they are ingested under one name."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ _OVERLAP = 3
 
 
 def name_for(releases: Sequence[Release], stored: Signal) -> str:
-    """The stored signal's name if the releases go on with it, and else one of their own."""
+    """Returns the stored signal's name if the releases continue it, and otherwise a new name."""
     how = releases[-1].derive or "lin"
     new, old = TRANSFORMS[how], TRANSFORMS.get(stored.transform or "")
     if new is old or stored.empty:
@@ -30,7 +30,8 @@ def name_for(releases: Sequence[Release], stored: Signal) -> str:
 
 
 def _alike(rows: pd.DataFrame, stored: Signal) -> bool | None:
-    """Whether a file's own values are those stored, but for revisions. None if it may be either."""
+    """Whether a file's values are the stored ones, apart from revisions. None if that is
+    unclear."""
     newest = rows.sort_values("version").drop_duplicates(["location", "time"], keep="last")
     codes, periods = stored.codes(newest["location"]), stored.frequency.index(newest["time"])
     new, old = newest["value"].to_numpy(), stored.lookup(codes, periods, stored.versions[-1])

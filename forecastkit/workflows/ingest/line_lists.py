@@ -83,7 +83,7 @@ class _Extract:
     def _spelled(
         self, ids: pd.Series, aliases: Mapping[str, str], stored: Sequence[str]
     ) -> pd.Categorical:
-        """Places that differ only in case are one, spelled as stored or else as most cases are."""
+        """Merges places that differ only in capitals, using the stored or commonest spelling."""
         names = {each: aliased(each, aliases) for each in ids.value_counts().index}
         usual = {each.casefold(): each for each in reversed([*stored, *names.values()])}
         odd = [each for each, name in names.items() if usual[name.casefold()] != name]
@@ -92,7 +92,7 @@ class _Extract:
         return categorical(ids.cat.codes.to_numpy(), spelled)
 
     def _frequency(self, stored: Ledger | None) -> Frequency:
-        """As asked, or else as stored, or else as the events are dated."""
+        """The frequency that was asked for, or else the stored one, or else that of the events."""
         options, days = self.options, self.cases.rows["event"].dropna().drop_duplicates()
         weekly = len(days) >= _FEWEST_WEEKS and days.dt.day_of_week.nunique() == 1
         dated = Frequency(self.cases.unit or "day")
@@ -157,7 +157,8 @@ class _Extract:
             )
 
     def _news(self, stored: Signal, counted: Signal, date: pd.Timestamp) -> pd.DataFrame:
-        """What a fresh extract adds. It may replace a stored version only if that is today's."""
+        """The rows that a fresh extract adds. It may replace a stored version only if that is
+        today's."""
         alike = (counted.frequency, counted.keys) == (stored.frequency, stored.keys)
         if not (alike and set(counted.locations) & set(stored.locations)):
             raise InputError(
@@ -193,7 +194,7 @@ class _Extract:
 
 
 def _far_too_early(rows: pd.DataFrame) -> pd.Series:
-    """Events such as a date of birth in the wrong column, which would add decades of zeros."""
+    """Marks events, such as a misplaced date of birth, that would add decades of zeros."""
     event = rows["event"].fillna(rows["report"])
     known = rows[["event", "report"]].max(axis=1).min()
     days = pd.concat([event[event < known], pd.Series([known])]).drop_duplicates().sort_values()

@@ -1,7 +1,7 @@
-"""Making a signal's files, and what is stored, agree on what tells its series apart.
+"""Makes a signal's files and its stored data agree on which columns identify a series.
 
-A file with one pathogen does not show that its column `pathogen` is a key. So such columns are
-remembered as labels, and become keys when a second file needs them to be.
+A file with one pathogen does not show that its column `pathogen` is a key. Such columns are
+therefore remembered as labels, and become keys when a second file needs them.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -23,7 +23,7 @@ Party = Release | Ledger
 Doubt = Callable[[str, str], None]
 
 _MATERIAL = 0.02
-"""The relative difference between two values, beyond which one hardly revises the other."""
+"""Two values that differ by more than this share are unlikely to be revisions of each other."""
 
 
 @dataclass
@@ -51,7 +51,7 @@ class Alignment:
         return self.stored, self.releases
 
     def labels(self) -> Labels:
-        """The newest that anyone gave each series."""
+        """The newest labels of each series, from the stored data and the releases."""
         merged = Labels()
         for party in self._parties:
             for column, own in party.labels.items():
@@ -63,7 +63,7 @@ class Alignment:
         return [*filter(None, [self.stored]), *self.releases]
 
     def _continue_unlocated(self) -> None:
-        """One series that was stored without a location goes on, if its label or its values do."""
+        """Treats a release as the stored series with no location, if its label or values match."""
         stored = self.stored
         if stored is None or _series(stored) != [names.WHOLE]:
             return
@@ -80,7 +80,7 @@ class Alignment:
             self.releases[at] = same if goes_on else release
 
     def _locate(self, column: str) -> None:
-        """Whoever has no location takes it from its label of that name."""
+        """Gives each ledger or release that has no location the one in its label `column`."""
 
         def located(party: Party) -> dict[str, str] | None:
             parts = {name: name.partition(SEPARATOR) for name in _series(party)}
@@ -132,7 +132,7 @@ class Alignment:
         )
 
     def _clashes(self) -> Iterator["_Clash"]:
-        """Series that come with another label than before, and do not just restate their values."""
+        """Finds series that come with a different label than before, and with different values."""
         current = [e for e in self._parties if not (isinstance(e, Release) and e.superseded)]
         seen: dict[str, dict[str, tuple[str, Party]]] = {}
         for party in current:
@@ -166,7 +166,7 @@ class Alignment:
         return pd.concat([newest(earlier), newest(later)], axis=1, ignore_index=True).dropna()
 
     def _separates(self, clash: "_Clash") -> bool:
-        """Whether the label says what a whole file is about, and the files cannot both be right."""
+        """Whether the label describes a whole file, and the two files cannot be one series."""
         if any(
             set(_series(each)) - set(each.labels.get(clash.column, ())) for each in self._parties
         ):

@@ -67,7 +67,7 @@ def add(store: Project, releases: Sequence[Release], options: Options, notes: No
             name = other
         ledger = ledger_with(own, stored, options, notes, now())
         if ledger is None or (stored is None and ledger.signal.empty):
-            notes.info(f'"{name}"', "left out, for it has no values.")
+            notes.info(f'"{name}"', "left out, because it has no values.")
             continue
         unadvised = stored is None and store.data.table("hierarchy") is None
         if unadvised and (advice := hierarchy_advice(ledger.signal)):
@@ -99,7 +99,8 @@ def _level_files(store: Project, releases: Sequence[Release], options: Options) 
 def _under_known_names(
     releases: Sequence[Release], stored: Sequence[str], notes: Notes
 ) -> Iterator[Release]:
-    """A header in another case or spacing continues its signal, unless its file has both."""
+    """Matches a header to a stored signal whose name differs only in case or spacing, unless the
+    file has both."""
     known, in_file = {key_of(name): name for name in stored}, defaultdict(set)
     for release in releases:
         in_file[release.file].add(release.signal)

@@ -1,4 +1,4 @@
-"""Ingesting all that is not a signal: tables about locations, and others' forecasts.
+"""Ingests everything other than signals: tables about locations, and other models' forecasts.
 
 Each function reads its files, and returns the plan to carry out once the project is locked.
 """

@@ -53,7 +53,7 @@ def refine(
     save_weights: PathLike | None = None,
     project: PathLike | None = None,
 ) -> Result:
-    """Corrects anyone's forecasts with Back2Future.
+    """Corrects any model's forecasts with Back2Future.
 
     A round learns only from earlier rounds, given now or remembered, and from what was released
     before it. A candidate that holds several models, such as a hub's model-output folder, is
@@ -63,7 +63,7 @@ def refine(
         candidate: The forecasts: a file, a folder of per-round files, a stored id, a frame or a
             `Result`.
         model: `b2f`, or one of the methods that it is compared with.
-        replay: Do every round, each with only what was known then, and not only the newest.
+        replay: Correct every round, and not only the newest, each with what was known then.
         target: The signal that is forecast, if the target has another name or is one of several.
         name: The candidate's id. By default, its file's name or its `model_id` column.
         teams: More models for `save_weights` to learn from.
@@ -150,8 +150,8 @@ def _load(
     stage: str = "",
     replay: bool = False,
 ) -> Sequence[Subject]:
-    """The models in a source. Among several, what an earlier run refined is left out, and so is a
-    model that forecasts none of the signals' series."""
+    """Loads the models in a source. If there are several, it leaves out those that an earlier run
+    refined, and those that forecast none of the project's series."""
 
     def matched(model: Given) -> Subject:
         whole = remembered(project, model.forecasts, model.origin)

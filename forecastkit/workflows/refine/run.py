@@ -1,4 +1,4 @@
-"""Setting up what the candidates of one run share: data, weights and the second opinion."""
+"""What the candidates of one run share: the data, the weights and the second opinion."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -35,7 +35,7 @@ _CACHE, _KEPT_FOR, _KEPT_BYTES = "refine", timedelta(days=120), 200_000_000
 
 
 class Run:
-    """Of two `candidates` with one id, the later is the one that is learned from."""
+    """Refines candidates. If two have the same id, it learns from the later one."""
 
     def __init__(
         self,
@@ -69,7 +69,7 @@ class Run:
         self._models: dict[str, ModelOpinion] = {}
 
     def refinements(self, candidate: Subject, stored_as: str) -> Iterator[tuple[str, Refinement]]:
-        """Each target's rounds that have a row among those `asked` for."""
+        """Refines the rounds that were asked for, and yields each with its target."""
         team, method = candidate.given.model_id, METHODS[self.model]
         for label, signal in candidate.signals.items():
             name = signal.name
@@ -151,7 +151,7 @@ class Run:
         return StoredOpinion(stored.where(dated), target.signal)
 
     def _model(self, target: Target, model: str, settings: PooledSettings) -> Opinion:
-        """As `train --model` would set it up for this target."""
+        """Sets a model up for this target as `train --model` would."""
         config = self.project.config
         pool, ahead = (
             tuple(self.inputs[each].name for each in names if each != target.name)
@@ -163,7 +163,7 @@ class Run:
         return self._models[target.name]
 
     def _recall(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
-        """Keeps fits and forecasts for other candidates, and corrections for later records."""
+        """Caches fits and forecasts for other candidates, and corrections for later rounds."""
         store, key = self.project.cache, digest(key, self._device, __version__)
         if found := store.tensors(_CACHE, key):
             return found[0]

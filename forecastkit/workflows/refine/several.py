@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 class _Held(Destination):
-    """Keeps forecasts as they would have been written, to be written with others'."""
+    """Holds forecasts back, so that they can be written in one table with the other models'."""
 
     forecasts: Forecasts
 

@@ -1,4 +1,4 @@
-"""The account of what was done to each round, and of what each step has earned."""
+"""The summary of what was done to each round, and of how much each step has improved WIS."""
 
 import logging
 from dataclasses import astuple
@@ -52,7 +52,7 @@ def row(target: str, signal: Signal, done: Refinement) -> tuple[object, ...]:
 
 
 def report(summary: pd.DataFrame, unhandled: int) -> None:
-    """Tells of each target's newest round."""
+    """Logs what was done to each target's newest round."""
     for last in summary.groupby("target").tail(1).to_dict("records"):
         where = f'"{last["target"]}" in round {spell(last["reference_date"])}'
         advised = last["opinion_weight"] > 0

@@ -1,4 +1,4 @@
-"""`forecastkit report --brief`: which places, which whole, and which round before."""
+"""Gathers what a briefing shows: its places, their total, and the previous round."""
 
 import logging
 import re
@@ -34,7 +34,7 @@ def situation(
     wanted: Sequence[str],
     names: Mapping[str, str],
 ) -> Situation:
-    """`archive`, `signal` and `forecasts` are already cut at `date`."""
+    """Describes the present. `archive`, `signal` and `forecasts` are already cut at `date`."""
     totals = {each.name: each for each in Totals.of(signal, archive.hierarchy).totals}
     regions = [name for name in totals if name not in signal.locations]
     shown = [*signal.locations, *regions]
@@ -61,7 +61,7 @@ def situation(
 
 
 def earlier(now: Situation) -> Situation | None:
-    """As of the round before the newest or, failing that, a week or a period before the data's."""
+    """The situation at the previous round or, if there is none, a week or a period earlier."""
     frequency, forecasts = now.signal.frequency, now.forecasts
     date = pd.Timestamp(now.signal.versions[-1]) - pd.Timedelta(days=int(max(frequency.days, 7)))
     if forecasts is not None and len(forecasts.rounds) > 1:
@@ -77,8 +77,11 @@ def earlier(now: Situation) -> Situation | None:
 
 
 def _whole(signal: Signal, shown: Sequence[str], totals: Mapping[str, Total]) -> Total:
-    """The total that holds all that is shown, or else their sum. Where they cannot be added up,
-    it is the one that is named as a total, or the largest."""
+    """Chooses the series that stands for all the places shown.
+
+    That is a total that contains them all, or else their sum. If they cannot be added up, it is the
+    one that is named as a total, or else the largest.
+    """
     codes = signal.codes([each for each in shown if each not in totals])
     holding = [totals[x] for x in shown if x in totals and np.isin(codes, totals[x].codes).all()]
     if holding:
@@ -94,7 +97,7 @@ def _whole(signal: Signal, shown: Sequence[str], totals: Mapping[str, Total]) ->
 def _threshold(
     project: Project, signal: Signal, forecasts: Forecasts | None
 ) -> tuple[Question | None, pd.DataFrame | None]:
-    """The threshold that was last asked of the model's newest round, and all its chances."""
+    """The last threshold that was derived for the model's newest round, with its probabilities."""
     if forecasts is not None:
         rows = project.results.forecasts(forecasts.model_id).table
         rows = rows[(rows["output_type"] == "pmf") & (rows["output_type_id"] == EVENT[1])]
@@ -109,7 +112,7 @@ def _threshold(
 
 
 def _populations(archive: Archive, signal: Signal, totals: Mapping[str, Total]) -> pd.Series:
-    """From a static feature. A place's population is not that of its age groups."""
+    """Reads populations from a static feature. Series by age group or the like get none."""
     column = next(filter(_POPULATION.fullmatch, archive.static.columns), None)
     if column is None or len(signal.keys) > 1:
         return pd.Series(dtype=float)

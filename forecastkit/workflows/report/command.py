@@ -71,7 +71,7 @@ def write_report(
         raise InputError("a briefing compares with repeating the data. Leave out --baseline.")
     if str(out).lower().endswith(".xlsx"):
         raise InputError(
-            "a report is a page. For a workbook, give `train` or `forecast` this --out."
+            "a report is a web page. For a workbook, give `train` or `forecast` this --out."
         )
     check_destination(out)
     opened = Project(project)
@@ -124,7 +124,7 @@ def write_report(
 
 
 def _target(project: Project, archive: Archive, name: str | None) -> Signal:
-    """With none named or configured, the only signal that has been forecast will do."""
+    """Chooses the signal. If none is named or configured, it takes the only one with forecasts."""
     if name is None and project.config.target is None:
         runs = (project.results.details("runs", each) for each in project.results.model_ids())
         made = pd.concat([pd.DataFrame(columns=["target", "settings"]), *runs])

@@ -1,4 +1,4 @@
-"""A stored economic round and its scenarios, for the report."""
+"""The sections of the full report."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
@@ -34,7 +34,7 @@ from forecastkit.workflows.report.stored import StoredModel
 
 _EPSILON, _PATTERNS = 0.05, 5  # As backfill-stats has them.
 _PATH_ROUNDS = 18
-"""Weekly, a quarter and the month until its first release."""
+"""Enough weekly rounds to cover a quarter and the month until its first release."""
 
 
 def _stored_outlook(project: Project, forecasts: Forecasts | None) -> pd.DataFrame | None:
@@ -87,7 +87,7 @@ def forecast_section(forecasts: Forecasts | None, signal: Signal, flagged: list[
 def news_section(
     project: Project, archive: Archive, signal: Signal, forecasts: Forecasts | None
 ) -> Section:
-    """The path of a nowcast. Only linear models are quick enough to explain every round."""
+    """Shows how a nowcast changed. Only linear models are quick enough to explain every round."""
     nothing = Section("News", [])
     if forecasts is None or len(signal.locations) > impacts.MOST_LOCATIONS:
         return nothing
@@ -122,7 +122,7 @@ def record_sections(
 def _derived(
     models: Mapping[str, StoredModel], calibrated: bool
 ) -> Iterator[tuple[StoredModel, StoredModel]]:
-    """Each calibrated or else refined model, after the one that it was made from."""
+    """Pairs each calibrated model, or else each refined one, with the model it was made from."""
     for model in models.values():
         if model.parent in models and (model.method in CALIBRATIONS) == calibrated:
             yield models[model.parent], model
@@ -149,7 +149,7 @@ def _revisions(project: Project, signal: Signal) -> list[Gallery]:
 
 
 def _leaderboard(models: Mapping[str, StoredModel], baseline: str | None) -> Section:
-    """As hubs do, it leaves nowcasts out, unless there is nothing else."""
+    """Scores the models. As hubs do, it leaves nowcasts out, unless there is nothing else."""
     only_nowcasts = not any(each.ahead.any() for each in models.values())
     scored = (each.card(each.ahead | only_nowcasts) for each in track(models.values(), "Scoring"))
     cards = [card for card in scored if card and len(card.tasks)]

@@ -28,7 +28,7 @@ class StoredModel:
     forecasts: Forecasts
     signals: Mapping[str, Signal]
     method: str = ""
-    """Blank for a candidate."""
+    """This is blank for forecasts that were made elsewhere."""
     parent: str = ""
     pool: Sequence[str] = ()
 
@@ -54,7 +54,8 @@ def stored_models(
     as_of: pd.Timestamp | None,
     named: set[str | None],
 ) -> dict[str, StoredModel]:
-    """A model of other series than the signal's is left out, or refused if it was `named`."""
+    """Loads the models that forecast the signal. One that forecasts other series is left out, or
+    refused if it was `named`."""
     models = {}
     for model_id in track(project.results.model_ids(), "Reading"):
         stored = project.results.forecasts(model_id)
@@ -88,8 +89,11 @@ def narrowed(
 
 
 def featured_id(models: Mapping[str, StoredModel]) -> str:
-    """What is most likely about to be sent: of the newest forecasts, those that began with a
-    model of the project's own, and of those the last in the chain."""
+    """Picks the model that is most likely about to be sent.
+
+    It prefers the newest forecasts, then those that began with one of the project's own models, and
+    then the last in a chain of corrections.
+    """
 
     def rank(name: str) -> tuple[object, ...]:
         chain = [name]

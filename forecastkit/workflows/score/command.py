@@ -73,8 +73,8 @@ def score(
     Args:
         candidates: Files, folders, stored ids, frames or results, or a mapping from ids to frames.
             By default, every stored model.
-        baseline: What relative scores are over. By default, the model named `baseline` or
-            `*-baseline`.
+        baseline: The model that relative scores are ratios to. By default, the one named
+            `baseline` or `*-baseline`.
         by: Columns to split by, such as `horizon` or `weeks_before_release`.
         start: The first round's date.
         end: The last round's date.
@@ -88,7 +88,7 @@ def score(
         scale: `natural`, or `log` to score log(x + 1).
         metric: The metrics to show, such as `wis` and `coverage_80`, or `all`.
         levels: Score every model at just these quantile levels.
-        bin_radius: How far the bin of `binned_log_score` reaches to each side.
+        bin_radius: Half the width of the bin that `binned_log_score` uses.
         show: The table: `scores`, `errors`, `pairs`, `truths`, `coverage`, `pit` or `uncertainty`.
         target: The signal that is forecast, if the target has another name or is one of several.
         hub: A hub's folder, for its populations, its seasons and its oracle output.

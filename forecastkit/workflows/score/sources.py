@@ -156,7 +156,8 @@ class Sources:
         return ObservedPeak(name, signal, definition, dates)
 
     def _known(self, signal: Signal) -> Signal:
-        """With the hierarchy's regions. It is one object for all models, to share its nowcast."""
+        """The signal with the hierarchy's regions. All models share this object, and so its
+        nowcast."""
         if signal.name not in self._cut:
             known = signal if self.as_of is None else released_by(signal, self.as_of)
             self._cut[signal.name] = with_regions(known, self.archive.hierarchy)
@@ -172,7 +173,8 @@ class Sources:
 
     @cached_property
     def _oracles(self) -> dict[str, Oracle]:
-        """Only the oracle's newest version is read, so it stands in for the final truth alone."""
+        """The hub's oracle output. Only its newest version is read, so it can only be final
+        truth."""
         if self.hub is None or self.as_of is not None or self.truth not in ("final", ORACLE):
             return {}
         nominal = derived.nominal_targets(self.hub)

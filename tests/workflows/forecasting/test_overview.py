@@ -30,7 +30,15 @@ def test_each_location_has_its_median_and_interval_and_the_largest_is_first(cli,
     values = rows.set_index(["location", "horizon", "output_type_id"])["value"]
     for line in lines:
         expected = [values[line[:2], n, level] for n in (0, 1) for level in (0.5, 0.025, 0.975)]
-        assert numbers(line[2:]) == pytest.approx(expected, rel=0.005)
+        assert numbers(line[2:]) == list(map(round, expected))
+
+
+def test_rates_keep_their_fractions(cli):
+    ingest(cli, waves(3, 60) / 1000)
+    medians = cli.csv("train --model baseline --horizons 0 --out -").query("output_type_id == 0.5")
+    lines = cli("train --model baseline --horizons 0").stdout.splitlines()[3:]
+    shown = {line[:2]: numbers(line[2:])[0] for line in lines}
+    assert shown == pytest.approx(medians.set_index("location")["value"].to_dict(), rel=0.005)
 
 
 @pytest.mark.parametrize(
