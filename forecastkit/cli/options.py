@@ -90,7 +90,7 @@ def passed(options: Keywords) -> Keywords:
     Each group of options is spread out. Options that were not given are left to the function's own
     defaults, and `form` is left out because it only concerns printing.
     """
-    found = {}
+    found: Keywords = {}
     for name, value in options.items():
         if isinstance(value, dict):
             found |= value

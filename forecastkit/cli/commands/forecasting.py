@@ -82,7 +82,7 @@ def _forecasting(
     ] = None,
     strict: options.Strict = False,
 ) -> Keywords:
-    return passed(locals()) | {"output_types": list(map(str, output_types or ["quantile"]))}
+    return passed(locals() | {"output_types": list(map(str, output_types or ())) or None})
 
 
 def _one_round(

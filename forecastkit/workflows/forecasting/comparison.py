@@ -1,6 +1,5 @@
 """Compares several models' backtests, and says which differences are more than noise."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,8 +13,6 @@ from forecastkit.scoring.settling import settled
 from forecastkit.store.project import Project
 from forecastkit.workflows.score.notes import report_inputs
 from forecastkit.workflows.score.sources import Sources
-
-log = logging.getLogger(__name__)
 
 NAIVE = "baseline"
 

@@ -169,8 +169,7 @@ def publish_round(
     files: Files | None = None,
     plain: Outputs | None = None,
 ) -> Result:
-    """Stores, writes and draws a round. A scenario's `outputs` are shown beside the `plain`
-    ones."""
+    """Stores, writes and draws a round. A scenario is shown beside the `plain` outputs."""
     if outputs.forecasts.table.empty:
         raise InputError("there is nothing to forecast at these horizons. Choose later --horizons.")
     report_notes(outputs)
