@@ -1,21 +1,26 @@
-"""Keeping work that other candidates, or later weeks, would otherwise repeat."""
+"""Caching of work that other candidates, or later weeks, would otherwise repeat."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 Arrays = dict[str, np.ndarray]
 Memory = Callable[[str, Callable[[], Arrays]], Arrays]
-"""Gives the arrays that it holds under a key, or else computes them."""
+"""A cache: it returns the arrays stored under a key, or else calls the function to compute them."""
 
 
 def no_memory(key: str, compute: Callable[[], Arrays]) -> Arrays:
     return compute()
 
 
+def stacked(parts: Sequence[Arrays]) -> Arrays:
+    """Joins the arrays of the same name end to end."""
+    return {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
+
+
 def digest(*parts: object) -> str:
-    """A name for some arrays and plain values."""
+    """A cache key made from arrays and plain values."""
     total = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):

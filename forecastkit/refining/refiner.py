@@ -34,8 +34,8 @@ from forecastkit.refining.target import Target
 
 @dataclass(frozen=True)
 class Gains:
-    """What each step, at its present weight, does to the WIS of the rounds on record, as a share
-    of the candidate's own. Each adds to those before it."""
+    """The relative change in WIS that each step makes to the earlier rounds, at its present weight.
+    Each is in addition to the steps before it."""
 
     revisions: float
     learned: float
@@ -69,10 +69,10 @@ class Refinement:
 
 
 class Refiner:
-    """Rounds are named by their position in `rounds`.
+    """Refines one candidate's rounds, which are given by their position in `rounds`.
 
     `consulted` holds the dates of the rounds that have had a second opinion, or will in this run.
-    Only they make up its record: an opinion of any other would take a fit of its own.
+    The second opinion is judged on those alone, since any other round would need another fit.
     """
 
     def __init__(
@@ -103,17 +103,20 @@ class Refiner:
         prior = corrector.prior if corrector else guard.UNTRIED
         record, view = Record.of(outcomes, raw, proposed, prior), self._target.on(now.as_of)
 
-        # A good forecast that only ignores revisions needs the first step, and not the second.
+        # Step 1 corrects for revisions alone, which is all that a good forecast may need.
         first, revised = 0.0, {n: self._revised(n) for n in outcomes}
         if corrector and self._proposal(position).revisions and view.first_error:
             first, _ = self._weigh(Record.of(outcomes, raw, revised, prior))
         start = {n: between(raw[n], revised[n], first) for n in outcomes}
-        weight, reason = self._weigh(Record.of(outcomes, start, proposed, prior))
         correction = towards(unchanged, self._revise(position), first) if first else unchanged
+
+        # Step 2 moves from there towards the whole learned correction.
+        weight, reason = self._weigh(Record.of(outcomes, start, proposed, prior))
         if weight:
             correction = towards(correction, self._proposal(position).whole, weight)
         corrected = {n: between(start[n], proposed[n], weight) for n in outcomes}
 
+        # Step 3 averages the result with the second opinion.
         share, advice = np.nan, np.nan
         if opinion := self._opinion(position):
             heard = {n: x for n, x in outcomes.items() if self._was_consulted(n)}
@@ -130,25 +133,26 @@ class Refiner:
         return Refinement(now, view, correction, source, weight, share, record, gains, reason)
 
     def _on_record(self, position: int) -> ByRound:
+        """The outcomes of the earlier rounds by which the guard judges a correction."""
         most, frequency = self._settings.record_rounds, self._target.signal.frequency
         outcomes = self._target.outcomes(self._rounds, position, most * self._settings.guard)
         if not self._corrector or not outcomes:
             return outcomes
-        # With a prior to fall back on, last season's final rounds are better forgotten.
+        # After a break between seasons, the prior is a better guide than the last season's end.
         periods = frequency.index([each.reference_date for each in self._rounds[: position + 1]])
         longest = 2 * most * np.clip(np.median(np.diff(periods)), 1, max(7 / frequency.days, 1))
         return {n: x for n, x in outcomes.items() if periods[-1] - periods[n] <= longest}
 
     def _weigh(self, record: Record) -> tuple[float, str]:
+        """The guard's weight, and the reason if that is 0."""
         fewest = self._settings.min_rounds
         if not self._settings.guard:
             return 1.0, ""
         if record.prior == guard.UNTRIED and len(record) < fewest:
             return 0.0, f"too little history: {len(record)} of {fewest} scored rounds"
-        return (
-            record.weight,
-            "" if record.weight else "the correction has not helped on unseen rounds",
-        )
+        if not record.weight:
+            return 0.0, "the correction has not helped on unseen rounds"
+        return record.weight, ""
 
     def _share(self, heard: ByRound, corrected: ByRound, learned: Record) -> float:
         """The second opinion's weight, from its record on top of the learned correction."""
@@ -158,12 +162,13 @@ class Refiner:
             return most
         advised = {n: between(corrected[n], self._opined(n), most) for n in heard}
         record = Record.of(heard, corrected, advised, guard.SECOND_OPINION)
-        # A candidate that even the pre-trained correction spoils is far better than we are.
+        # If the pre-trained correction does great harm, the candidate is far better than our
+        # models.
         safety = learned.safety if learned.prior == guard.PRETRAINED else 1
         return round(most * min(record.weight, safety), 2)
 
     def _summaries(self, step: Callable[[int], Correction | None]) -> Callable[[int], np.ndarray]:
-        """Each round's quantiles after a step in full, which every later record reads."""
+        """Caches each round's quantiles after a step at full weight, for later rounds to score."""
         return cache(lambda n: summary_after(step(n) or unchanged, self._rounds[n]))
 
     def _revise(self, position: int) -> Correction:

@@ -69,7 +69,7 @@ def _stale(
 
 
 def _overdue(signal: Signal, today: pd.Timestamp, max_age_days: float | None) -> bool:
-    """Past the configured age or, without one, more than a period later than is usual."""
+    """Whether the data is older than `max_age_days` or, without that, over a period late."""
     end = _newest(signal).max()
     if pd.isna(end):
         return False
@@ -123,7 +123,7 @@ def _outdated(forecasts: Forecasts, signal: Signal) -> Iterator[Notice]:
         yield Notice(
             "An old forecast",
             f"The newest round of {forecasts.model_id} is {spell(forecasts.rounds[-1])}, and the "
-            f"data has reached the round {spell(due)}.",
+            f"data is recent enough for the round {spell(due)}.",
         )
 
 

@@ -16,13 +16,14 @@ from forecastkit.revisions.vintages import is_revised
 SCENARIOS = 6
 _DRAWS_A_SCENARIO = 40
 _INCOMPLETE, _SUSPECT = 0.02, 0.003
-"""The change that the nowcast must expect, and the late share that makes it worth running."""
+"""A signal is incomplete if the nowcast expects a change of the first fraction. The nowcast is run
+only if at least the second fraction usually comes late."""
 _INCOMPLETE_SIGNALS: WeakKeyDictionary[Signal, bool] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
 class Settled:
-    """What a signal will turn out to have been. Without `nowcast`, it is taken as released.
+    """A signal's expected settled values. If `nowcast` is false, they are the released ones.
 
     A release that did not happen is nowcast where the reporting schedule allows. Otherwise it is
     missing, and the panels end with the last period that has a value.
@@ -70,9 +71,8 @@ class Settled:
         if bands == 1:
             return values
         levels = (np.arange(bands * _DRAWS_A_SCENARIO) + 0.5) / (bands * _DRAWS_A_SCENARIO)
-        unsettled, fine = _within(
-            panel, nowcast.estimate(self.signal, list(levels), side=self.side)
-        )
+        quantiles = nowcast.estimate(self.signal, list(levels), side=self.side)
+        unsettled, fine = _within(panel, quantiles)
         ranks = coarse.argsort(kind="stable").argsort().repeat(count // bands, axis=-1)
         inside = np.arange(count) % (count // bands) * _DRAWS_A_SCENARIO // (count // bands)
         for number, found in zip(*np.nonzero(columns[:, None] == unsettled), strict=True):
@@ -104,7 +104,7 @@ def nowcasted(signal: Signal, side: tuple[Signal, ...] = ()) -> Signal:
 
 
 def incomplete(signal: Signal) -> bool:
-    """Whether the record says that the newest values are still filling in, or are placeholders.
+    """Whether past releases show that the newest values are still filling in, or are placeholders.
 
     An estimate that may be revised either way, as a growth rate is, is not incomplete.
     """
@@ -116,7 +116,7 @@ def incomplete(signal: Signal) -> bool:
 def _is_filling(signal: Signal) -> bool:
     if skips(signal).notes:
         return True
-    if signal.frequency.days > 7 and not signal.whole:  # A new base is no late report.
+    if signal.frequency.days > 7 and not signal.whole:  # A rebasing is not a late report.
         return False
     schedule = Schedule(skips(signal).reported)
     if not is_revised(signal) or abs(schedule.late_share) < _SUSPECT:

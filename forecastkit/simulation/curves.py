@@ -120,10 +120,10 @@ def daily_rhythm(setting: Setting) -> np.ndarray:
 
 
 def roughened(setting: Setting, course: np.ndarray) -> np.ndarray:
-    """A smooth epidemic made as ragged as a real one, and most of all where it moves fast.
+    """Adds realistic irregularity to a smooth epidemic, most of all where it changes fast.
 
-    Growth is shaken by shocks that all places share and by their own, so that it can stall and
-    resume. At the end of the year, families meet and schools close.
+    Growth gets shocks that all places share and shocks of their own, so that it can stall and
+    resume. At the end of the year, family gatherings raise it and school closures lower it.
     """
     random, between, step = setting.random, setting.between, setting.frequency.days
     week, changes = max(step, 7), np.diff(course, prepend=course[:, :1])
@@ -145,9 +145,8 @@ def roughened(setting: Setting, course: np.ndarray) -> np.ndarray:
     if step <= 7 and setting.chance(0.6):
         since = days_from_new_year(setting.days) - step / 2
         gathering = random.normal(0.15, 0.15) * np.exp(-(((since + 3) / 7) ** 2))
-        closure = random.uniform(0, 0.5) * np.exp(
-            -(((since - 14) / np.where(since < 14, 9, 25)) ** 2)
-        )
+        width = np.where(since < 14, 9, 25)
+        closure = random.uniform(0, 0.5) * np.exp(-(((since - 14) / width) ** 2))
         strength = np.exp(0.4 * setting.drift(200, shared=0.7)) * min(moves.mean() / 0.12, 1.3)
         course += strength * (gathering - closure)
     if setting.chance(0.5):  # Near a peak, people take care and tests run short.

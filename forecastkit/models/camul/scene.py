@@ -1,9 +1,10 @@
-"""What CAMul sees when it makes a forecast: a few related series, cut at one origin."""
+"""CAMul's input for one forecast is a *scene*: a few related series, up to one origin."""
 
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from forecastkit.data.periods import YEAR, Frequency
@@ -22,7 +23,7 @@ class Clock:
     pace: str
     """The one of `PACES` that it is treated as."""
     context: int
-    """The history that is read."""
+    """The length of the history that is read."""
     reach: int
     """The furthest step that pre-training covers."""
     pattern: int
@@ -31,7 +32,7 @@ class Clock:
     cycle: float
     """The length of the season. Earlier seasons are shown to the network."""
     block: int = 1
-    """Periods that are averaged for the views that look far back."""
+    """The periods in a *block*. The views that look far back read the means of blocks."""
 
     @classmethod
     def of(cls, frequency: Frequency) -> "Clock":
@@ -51,6 +52,11 @@ class Clock:
     def blocks_ahead(self, steps: Tensor) -> Tensor:
         """How many blocks each step lies after the middle of the newest block."""
         return (steps + (self.block - 1) / 2) / self.block
+
+    def profile_and_steps(self, profile: tuple[int, ...], steps: Tensor) -> Tensor:
+        """The times at which a view reads a series, in blocks: `profile`, and then the steps."""
+        fixed = torch.tensor(profile).float().expand(*steps.shape[:-1], -1)
+        return torch.cat([fixed, self.blocks_ahead(steps)], -1)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from forecastkit.data.archive import Signal
 from forecastkit.data.keys import place_of
 from forecastkit.data.panel import Panel
 from forecastkit.data.periods import Frequency
+from forecastkit.errors import InputError
 
 
 def lead_of(signal: Signal, target: Panel, reference: int) -> int:
@@ -64,6 +65,38 @@ def aggregated(panel: Panel, coarse: Frequency, growth: bool) -> Panel:
         values = values.rolling(parts, min_periods=1).mean().where(values.notna())
     means = values.groupby(coarse.index(panel.frequency.label(panel.periods))).mean()
     return Panel(panel.locations, coarse, int(means.index[0]), means.to_numpy().T)
+
+
+def newest_vintage(signal: Signal, frequency: Frequency, past: np.datetime64 | None) -> Panel:
+    """Like `Signal.panel`, but without the values after `past` that were released before their
+    period began.
+
+    Only a signal that is declared known ahead may use those. A survey released during its own month
+    is kept. This avoids pandas, because every round reads dozens of signals.
+    """
+    times, versions, values = (
+        signal.changes[name].to_numpy() for name in ("time", "version", "value")
+    )
+    codes, periods = signal.changes["location"].array.codes, frequency.index(times)
+    keep = np.append((np.diff(codes) != 0) | (np.diff(periods) != 0), True) & np.isfinite(values)
+    if past is not None:
+        keep &= (times <= past) | (
+            signal.frequency.index(versions) >= signal.frequency.index(times)
+        )
+    start, last = (int(periods[keep].min()), periods[keep].max()) if keep.any() else (0, -1)
+    table = np.full((len(signal.locations), last + 1 - start), np.nan)
+    table[codes[keep], periods[keep] - start] = values[keep]
+    return Panel(signal.locations, frequency, start, table)
+
+
+def check_pool(signal: Signal, target: Frequency) -> None:
+    """Refuses a pooled signal whose periods differ in length from the target's."""
+    own = signal.frequency
+    if (own.unit, own.step) != (target.unit, target.step):
+        raise InputError(
+            f'--pool "{signal.name}" is by {own} and the target by {target}. '
+            "Ingest it with --resample."
+        )
 
 
 def matching(series: str, signal: Signal) -> str:

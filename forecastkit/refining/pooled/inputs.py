@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from forecastkit.refining.candidate import LEVELS, MIDDLE, Round
-from forecastkit.refining.memory import Arrays
+from forecastkit.refining.memory import Arrays, stacked
 from forecastkit.refining.pooled.conditions import STEPS, Conditions
 from forecastkit.refining.root import Root
 from forecastkit.scoring.rules.quantiles import wis
@@ -72,8 +72,7 @@ class _Record:
     def __init__(self, present: Placed, earlier: Sequence[Placed]) -> None:
         now = self._now = present.conditions
         self._points_only = present.round.points_only
-        parts = [each.columns for each in earlier] or [present.columns]
-        past = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        past = stacked([each.columns for each in earlier or [present]])
         age = now.information.newest - past["period"]
         inside = (age >= 0) & (age < now.values.shape[1]) & (past["lead"] > 0) & bool(earlier)
         outcomes = np.where(inside, now.values[past["code"], -1 - age * inside], np.nan)
@@ -94,12 +93,11 @@ class _Record:
         return np.nan_to_num(np.stack([each for pair in columns for each in pair], axis=-1))
 
     def summary(self) -> np.ndarray:
-        """Its habits by (series, 8), each drawn towards 0 while the record is short."""
+        """The candidate's usual errors by (series, 8), shrunk towards 0 if the record is short."""
         past, outcomes, series = self._past, self._outcomes, len(self._now.last)
         reach = np.sqrt(past["lead"])
-        recency = 0.5 ** (
-            np.unique(self._age, return_inverse=True)[1] / _HALF_LIFE + self._age / 52
-        )
+        rank = np.unique(self._age, return_inverse=True)[1]
+        recency = 0.5 ** (rank / _HALF_LIFE + self._age / 52)
         weights = recency * past["weight"]
 
         def overall(values: np.ndarray) -> float:
@@ -121,7 +119,7 @@ class _Record:
             2 * overall(errors / reach),
             spread * (overall(outcomes < past["quantiles"][:, 1]) - LEVELS[1]),
             spread * (overall(outcomes > past["quantiles"][:, -2]) - LEVELS[1]),
-            np.tanh(overall(errors * moves) / (overall(moves * moves) + 0.01)),  # Timid if > 0.
+            np.tanh(overall(errors * moves) / (overall(moves * moves) + 0.01)),  # Undershoot.
         ]
         shared = np.tile(habits, (series, 1)) * evidence / (evidence + 6)
         own = [2 * local(errors / reach), np.log((local(loss) + 0.03) / (local(naive) + 0.03))]

@@ -1,4 +1,4 @@
-"""The recent course of some series, net of their weekday or monthly pattern."""
+"""The recent values of some series, with their weekday or monthly pattern removed."""
 
 from functools import cached_property
 from itertools import pairwise
@@ -8,11 +8,12 @@ from scipy.ndimage import uniform_filter1d
 
 from forecastkit.data.panel import carry_forward
 from forecastkit.data.periods import Frequency
-from forecastkit.refining.root import Root, known_mean
+from forecastkit.refining.root import Root, pooling_weights
 from forecastkit.revisions import robust
+from forecastkit.revisions.vintages import by_row
 
 _BLOCKS = (0, 1, 2, 3, 4, 7, 14, 21, 28)
-"""The ages at which the stretches begin whose means are compared, to tell growth."""
+"""The ages at which blocks of periods begin. Growth is the change in mean from block to block."""
 _PATTERN_MEMORY = 0.75  # For each cycle.
 _LONGEST_CYCLE = 96
 
@@ -30,9 +31,8 @@ class Course:
         self.known = np.isfinite(values)
         self.newest = (self.known * np.arange(values.shape[1])).max(axis=1)
         """Each series' last column with a value."""
-        # Small counts say less about the whole, and a national total must not drown the rest.
         sizes = np.sqrt(1 if signed else Root.of(values, unit).level) * self.known.any(axis=1)
-        self.weights = np.minimum(sizes, np.quantile(sizes[sizes > 0], 0.9) if sizes.any() else 0)
+        self.weights = pooling_weights(sizes)
         self._pattern = self._measure_pattern()
         adjusted = self.moved(values, -self._pattern[:, np.arange(values.shape[1]) % self.cycle])
         self.root = Root.of(adjusted, unit, signed)
@@ -50,13 +50,13 @@ class Course:
         return np.hstack([np.where(np.isfinite(values), values, pooled), pooled])
 
     def ratios(self, values: np.ndarray) -> np.ndarray:
-        """The scale on which a pattern or a revision is the same at any level."""
-        unit = self._unit.reshape(-1, *[1] * (values.ndim - 1))
+        """Transforms values so that a pattern or a revision has the same size at any level."""
+        unit = by_row(self._unit, values)
         return values / unit if self._signed else np.log(np.maximum(values, 0) + unit)
 
     def moved(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
         """Values after a change on the scale of `ratios`."""
-        unit = self._unit.reshape(-1, *[1] * (values.ndim - 1))
+        unit = by_row(self._unit, values)
         if self._signed:
             return values + change * unit
         return np.maximum((np.maximum(values, 0) + unit) * np.exp(change) - unit, 0)
@@ -78,27 +78,26 @@ class Course:
 
     @cached_property
     def changes(self) -> np.ndarray:
-        """From each stretch of ages to the newer one, by (series, stretch), newest first."""
+        """The change from each of `_BLOCKS` to the next newer, by (series, block), newest first."""
         means = [self.mean(first, stop) for first, stop in pairwise(_BLOCKS)]
         changes = -np.diff(np.column_stack(means))
-        # Months ago says little of where a series goes next, and much about which series it is.
+        # Changes from months ago identify the series more than they predict it, so they are zeroed.
         return changes * ((np.array(_BLOCKS[2:]) <= 14) | (self.stride > 1))
 
     @cached_property
     def growth(self) -> np.ndarray:
-        """The change a period of late, most of it from all series together."""
+        """The recent change per period. Most of the weight is on the mean over all series."""
         stride = self.stride
         means = np.column_stack([self.mean(n * stride, (n + 1) * stride) for n in range(3)])
         changes = self.with_pooled(np.tanh(-np.diff(means)))
         return changes @ [0.15, 0.1, 0.35, 0.15] / stride
 
     def mean(self, first: int, stop: int) -> np.ndarray:
-        """Of the roots at these ages, or NaN."""
-        values = self.latest[:, first:stop]
-        return np.where(np.isfinite(values).any(axis=1), known_mean(values), np.nan)
+        """The mean of the roots at ages from `first` up to `stop`, or NaN if none is known."""
+        return robust.known_mean(self.latest[:, first:stop], np.nan)
 
     def _measure_pattern(self) -> np.ndarray:
-        """By (series, phase): what all series share, and as much of their own as is no chance."""
+        """The pattern by (series, phase): a part that all share, plus each one's own, shrunk."""
         cycle, logs = self.cycle, self.ratios(self.values)
         if cycle == 1:
             return np.zeros((len(logs), 1))
@@ -107,9 +106,8 @@ class Course:
             for each in (np.nan_to_num(logs), self.known * 1.0)
         )
         departures = np.where(count > 0.999, logs - total, np.nan)
-        departures = np.pad(
-            departures, [(0, 0), (0, -logs.shape[1] % cycle)], constant_values=np.nan
-        )
+        to_whole_cycles = [(0, 0), (0, -logs.shape[1] % cycle)]
+        departures = np.pad(departures, to_whole_cycles, constant_values=np.nan)
         departures = departures.reshape(len(logs), -1, cycle).swapaxes(1, 2)
         somewhere = np.isfinite(departures).any(axis=0)
         shared = _beyond_chance(np.where(somewhere, self.pooled(departures), np.nan))

@@ -1,4 +1,4 @@
-"""The target on one date, as the network reads it for every candidate."""
+"""The network's inputs that describe the target on one date. All candidates share them."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -7,14 +7,19 @@ import numpy as np
 
 from forecastkit.data.archive import Signal
 from forecastkit.data.panel import carry_forward
+from forecastkit.refining.back2future.graph import nearest, similar_pairs
 from forecastkit.refining.information_set import InformationSet
 from forecastkit.refining.pretrained.course import Course, cycle_of
-from forecastkit.refining.root import known_mean
+from forecastkit.refining.root import concordance, side_unit
+from forecastkit.revisions.robust import known_mean
 from forecastkit.revisions.settled import completed
 
 _WINDOW, _LONGEST_SILENCE = 104, 14
 _LEAST_AGREEMENT = 0.6
 _SIDE_CHANGES = [0, 1, 2, 5]
+_RELEASES = 8
+"""How many earlier releases are read. For daily data they are those of the same weekday."""
+_EDGES = 3
 
 
 class Situation:
@@ -35,7 +40,7 @@ class Situation:
         unit = np.ones_like(scale.unit) if self._counts else scale.unit
         settled = information.settled(self.codes, self.periods)
         self.course = Course(settled, frequency, unit, scale.additive)
-        """Of the values as the nowcast expects them to settle."""
+        """The values as the nowcast expects them to settle."""
 
     @cached_property
     def newest_released(self) -> np.ndarray:
@@ -59,7 +64,7 @@ class Situation:
 
     @cached_property
     def trend(self) -> np.ndarray:
-        """Changes that bear on where each series goes next, by (series, input)."""
+        """The recent changes that predict each series' direction, by (series, input)."""
         course = self.course
         to_mean = known_mean(course.latest - course.latest[:, :1])
         side = self._side_changes - course.changes[:, _SIDE_CHANGES]
@@ -67,7 +72,7 @@ class Situation:
 
     @cached_property
     def state(self) -> np.ndarray:
-        """What bears on how to read those, by (series, input)."""
+        """The context for those changes, such as noise and level, by (series, input)."""
         course, signed = self.course, self.information.scale.additive
         root, known = course.root, course.known.sum(axis=1)
         peak = np.nan_to_num(course.values).max(axis=1).clip(0) + root.unit
@@ -85,6 +90,46 @@ class Situation:
         )
         return np.column_stack(np.broadcast_arrays(*columns))
 
+    def settling(self, columns: np.ndarray) -> np.ndarray:
+        """What the values in some columns would settle at, if revised as each earlier release was.
+
+        The result is on the root scale, by (series, column, release, source), oldest first, and NaN
+        where unknown. The four sources are the series' own revisions so far, and then the whole
+        expected revision of the series, of its neighbours in GraphGen's graph, and of all series.
+        """
+        course = self.course
+        so_far, whole = self._revisions(columns)
+        near = whole[self._neighbours]
+        count = np.isfinite(near).sum(axis=1)
+        near = np.nansum(near, axis=1) / np.where(count, count, np.nan)
+        pooled = np.where(np.isfinite(whole).any(axis=0), course.pooled(whole), np.nan)
+        revisions = np.stack(np.broadcast_arrays(so_far, whole, near, pooled), axis=-1)
+        return course.root.forward(
+            course.moved(self.as_released[:, columns, None, None], revisions)
+        )
+
+    def _revisions(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The revisions so far, and until settled, as log ratios by (series, column, release)."""
+        course = self.course
+        back, frequency = course.stride * np.arange(_RELEASES, 0, -1), self.signal.frequency
+        as_of, latest = self.information.as_of, self.periods[-1]
+        dates = as_of - (frequency.label(latest) - frequency.label(latest - back))
+        earlier = columns[:, None] - back
+        then = self.signal.lookup(self.codes[..., None], self.periods[0] + earlier, dates)
+        then = course.ratios(np.where(earlier >= 0, then, np.nan))
+        earlier = earlier.clip(0)
+        so_far, whole = (
+            course.ratios(x[:, earlier]) - then for x in (self.released, course.values)
+        )
+        return so_far, whole
+
+    @cached_property
+    def _neighbours(self) -> np.ndarray:
+        """Each series' neighbours, by (series, edge): those that have been revised most like it."""
+        revisions = self._revisions(self.newest_released.max(keepdims=True))[0]
+        edges = _EDGES * int(self.course.known.any(axis=1).sum())
+        return nearest(similar_pairs(np.nan_to_num(revisions), edges), len(revisions), _EDGES)
+
     @cached_property
     def _side_changes(self) -> np.ndarray:
         """The last changes of the up-to-date signal that has moved most like the target."""
@@ -95,29 +140,20 @@ class Situation:
             return np.full((len(self.codes), len(_SIDE_CHANGES)), np.nan)
         values = self._values_of(completed(alike[np.argmax(agreements)].as_of(information.as_of)))
         values[np.arange(len(self.periods)) > course.newest[:, None]] = np.nan
-        side = Course(values, self.signal.frequency, _unit(values), signed=False)
-        return np.where((side.newest == course.newest)[:, None], side.changes, np.nan)[
-            :, _SIDE_CHANGES
-        ]
+        side = Course(values, self.signal.frequency, side_unit(values), signed=False)
+        up_to_date = side.newest == course.newest
+        return np.where(up_to_date[:, None], side.changes[:, _SIDE_CHANGES], np.nan)
 
     def _values_of(self, other: Signal) -> np.ndarray:
         codes = other.codes(self.signal.locations)[:, None]
         return other.lookup(codes, self.periods, self.information.as_of)
 
     def _agreement(self, values: np.ndarray) -> float:
-        """Lin's concordance of a signal's pooled growth with the target's. Unlike a correlation,
-        it tells one disease from another that peaks at the same time."""
+        """How closely a side signal's growth has matched the target's, or 0 if it is unusable."""
         course = self.course
         newest, lag = course.newest.max(), max(3, course.stride)
         if np.isnan(values[:, newest]).all() or (values < 0).any():
             return 0.0
-        logs = np.array([course.ratios(course.values), np.log(values + _unit(values)[:, None])])
-        logs = logs[..., max(newest - 52, 0) : newest + 1]
-        changes = logs[..., lag:] - logs[..., :-lag]
-        changes[:, np.isnan(changes).any(axis=0)] = np.nan
-        ours, theirs = map(course.pooled, changes)
-        return float(2 * ours @ theirs / max(ours @ ours + theirs @ theirs, 1e-300))
-
-
-def _unit(values: np.ndarray) -> np.ndarray:
-    return np.maximum(0.02 * known_mean(values), 1e-300)
+        theirs = np.log(values + side_unit(values)[:, None])
+        logs = np.array([course.ratios(course.values), theirs])
+        return concordance(logs[..., max(newest - 52, 0) : newest + 1], lag, course.pooled)

@@ -1,7 +1,7 @@
-"""The reference points: the moments in the past that most resemble the present, and what followed.
+"""The view of reference points: the past periods most like the present, and what followed them.
 
-They come from the series itself, from its sisters and from the pool. Each is weighed by a kernel of
-its distance, and passes on its own future (CAMul, eq. 2 and 4).
+They come from the series itself, from its sisters and from the pool. Their futures are averaged,
+weighted by a kernel of each point's distance from the present (CAMul, eq. 2 and 4).
 """
 
 import torch
@@ -16,7 +16,7 @@ _NEAREST = 16
 _SHOWN = (1, 2, 4, 8)
 """The blocks ahead at which the encoder sees the references' futures."""
 _FOLLOWED = 4
-"""A reference's future is known for at least so many blocks."""
+"""A period can be a reference point only if this many blocks after it are known."""
 _FAR = 1e4
 
 
@@ -44,8 +44,7 @@ def references(target: Scaled, pool: Scaled | None, steps: Tensor, hidden: bool)
     distances = (distances + now.square().sum(-1)[..., None, None]).clamp(min=0)
     chosen = torch.stack([each.indices for each in nearest], 2)
 
-    shown = torch.tensor(_SHOWN).float().expand(len(steps), 1, -1)
-    ahead = torch.cat([shown, clock.blocks_ahead(steps)], -1)[:, :, None, None]
+    ahead = clock.profile_and_steps(_SHOWN, steps)[:, :, None, None]
     futures = _later(level.where(seen, torch.nan), chosen, ahead)  # (..., set, point, time)
     futures = futures - smooth.flatten(1).gather(1, chosen.flatten(1)).view_as(chosen)[..., None]
     kernel = (-distances / (distances[..., 3:4] + 0.05)).exp() * (distances < _FAR / 2)
@@ -55,9 +54,8 @@ def references(target: Scaled, pool: Scaled | None, steps: Tensor, hidden: bool)
     support = weights.sum(-2)
 
     size, usual = size[:, :count, None], target.usual_change[..., None]
-    start = (smooth - level)[:, :count, -1:, None] * size + (
-        target.coarse[..., -1:] - target.newest
-    )[..., None]
+    newest_block = (target.coarse[..., -1:] - target.newest)[..., None]
+    start = (smooth - level)[:, :count, -1:, None] * size + newest_block
     moves, spread = (mean * size + start) * (support > TINY), spread * size
     first, later = slice(len(_SHOWN)), slice(len(_SHOWN), None)
     summary = joined(
