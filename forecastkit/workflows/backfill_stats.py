@@ -10,17 +10,16 @@ import pandas as pd
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.keys import place_of, split_keys
 from forecastkit.data.periods import When, spell, timestamp
-from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
+from forecastkit.errors import InputError, NotEnoughDataError, check_choice, listed
 from forecastkit.progress import track
 from forecastkit.refining.candidate import rounds_of
 from forecastkit.report import revisions
 from forecastkit.revisions import summaries
 from forecastkit.revisions.sequences import Sequences
 from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.common.arguments import names_in, several
+from forecastkit.workflows.common.arguments import Candidate, names_in, several, source_of
 from forecastkit.workflows.common.candidates import load_candidates, signals_of
 from forecastkit.workflows.common.plots import Plot
-from forecastkit.workflows.common.sources import Candidate, source_of
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +27,7 @@ _GROUPINGS = ("signal", "location", "lag", "weekday", "sequence")
 _TABLES = ("errors", "patterns", "unusual", "news")
 _LATELY = 13  # In periods.
 _MOST_VERDICTS = 4
+"""With more signals than this, only the target gets a sentence about its revisions."""
 
 
 def backfill_stats(
@@ -55,7 +55,7 @@ def backfill_stats(
         by: What a row stands for: `signal`, `location`, `lag`, `weekday` or `sequence`.
         show: The table: `errors`, `patterns`, `unusual` or `news`.
         candidate: Forecasts whose error to show against first releases and against final values.
-        epsilon: How close to its final value a stable value stays, as a share of it.
+        epsilon: A value is stable once it stays within this share of its final value.
         patterns: The number of shapes of revision to look for.
         start: The first period to measure.
         end: The last period to measure.
@@ -107,9 +107,8 @@ def backfill_stats(
 
 
 def _check(by: str, show: str, candidate: PathLike | None, epsilon: float, patterns: int) -> None:
-    for kind, given, choices in ("grouping", by, _GROUPINGS), ("table", show, _TABLES):
-        if given not in choices:
-            raise unknown(kind, given, choices)
+    check_choice("grouping", by, _GROUPINGS)
+    check_choice("table", show, _TABLES)
     if not 0 <= epsilon < 1:
         raise InputError(f"--epsilon is a share from 0 up to 1, such as 0.05, not {epsilon}.")
     if patterns < 1:
@@ -145,9 +144,9 @@ class _Scope:
 
 
 def followed(found: list[Sequences], project: Project, keep_backlog: bool) -> list[Sequences]:
-    """The sequences that the archive followed from a true first release through a later one.
+    """Keeps the values that the archive has followed from their true first release to a later one.
 
-    The others would pass for unrevised, and flatter every average.
+    The others would look unrevised, and would make every average too small.
     """
     watched = []
     for each in found:
@@ -251,13 +250,14 @@ def _candidate_gaps(
                 continue
             truths = scope.of(signal, epsilon).table[["location", "time", "first", "final"]]
             tasks = pd.concat(rounds).merge(truths)
+            if tasks.empty:
+                continue
             if by == "sequence":
                 table = summaries.task_gaps(tasks)
-            elif len(tasks):
+            else:
                 table = summaries.gaps(tasks, ["horizon" if by == "signal" else "location"])
-            if len(tasks):
-                table = _labelled(table, signal)
-                tables.append(table.assign(model_id=model.model_id)[["model_id", *table.columns]])
+            table = _labelled(table, signal)
+            tables.append(table.assign(model_id=model.model_id)[["model_id", *table.columns]])
     if not tables:
         raise NotEnoughDataError(
             f"no forecast in {source} has an outcome in {listed(archive.signals)}. Ingest the "

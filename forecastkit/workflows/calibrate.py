@@ -22,21 +22,20 @@ from forecastkit.scoring.leaderboard import Leaderboard
 from forecastkit.scoring.scorecard import Terms, scorecard
 from forecastkit.store.config import Config
 from forecastkit.store.project import PathLike, Project
+from forecastkit.workflows.common.arguments import Candidate, source_of
 from forecastkit.workflows.common.candidates import (
     load_candidate,
     remembered,
     required_signals,
     with_answers,
 )
+from forecastkit.workflows.common.correcting import Moves, Subject
 from forecastkit.workflows.common.identity import identified
-from forecastkit.workflows.common.moves import Moves
-from forecastkit.workflows.common.other_targets import with_earlier_corrections
 from forecastkit.workflows.common.overrides import chosen_settings
 from forecastkit.workflows.common.plots import Plot
-from forecastkit.workflows.common.publishing import Destination, fingerprinted, publish, run_record
+from forecastkit.workflows.common.publishing import Destination, fingerprinted, run_record
 from forecastkit.workflows.common.result import Result
 from forecastkit.workflows.common.series import report_stale_data
-from forecastkit.workflows.common.sources import Candidate, source_of
 
 log = logging.getLogger(__name__)
 
@@ -61,17 +60,17 @@ def calibrate(
     plot: PathLike | None = None,
     project: PathLike | None = None,
 ) -> Result:
-    """Corrects the width of anyone's intervals by how their earlier ones fared.
+    """Corrects the width of any model's intervals, using its past errors.
 
     A round learns only from the candidate's earlier rounds, given now or remembered, and from
-    outcomes released before it. A point forecast gets a fan.
+    outcomes released before it. A point forecast is given quantiles.
 
     Args:
         candidate: The forecasts: a file, a folder of per-round files, a stored id, a frame or a
             `Result`.
-        method: `conformal`, `isotonic`, `multiqt`, `distribution`, or `auto` to weigh them by their
-            record.
-        replay: Do every round, each with only what was known then, and not only the newest.
+        method: `conformal`, `isotonic`, `multiqt`, `distribution`, or `auto` to blend them by their
+            past scores.
+        replay: Correct every round, and not only the newest, each with what was known then.
         target: The signal that is forecast, if the target has another name or is one of several.
         name: The candidate's id. By default, its file's name or its `model_id` column.
         settings: The method's settings, by name.
@@ -90,23 +89,21 @@ def calibrate(
         >>> import forecastkit
         >>> result = forecastkit.calibrate("ensemble.csv", method="conformal")
     """
-    opened, figure, destination = (
-        Project(project),
-        Plot(plot, project),
-        Destination(out, hub, strict=strict),
-    )
+    opened, figure = Project(project), Plot(plot, project)
+    destination = Destination(out, hub, strict=strict)
     calibrator = _calibrator(method, opened.config, settings, seed, device)
     chosen = calibrator.settings
     candidate = source_of(candidate)
     read = load_candidate(opened, candidate, name=name, target=target, hub=destination.hub)
     known = identified(opened, read, candidate, stage=_STAGE, target=target)
     destination.submit_as(name or known.hub_id(_STAGE))
-    given, model_id = known.forecasts, known.result_id(_STAGE)
-    whole = remembered(opened, given, known.origin)
+    model_id = known.result_id(_STAGE)
+    whole = remembered(opened, known.forecasts, known.origin)
     archive = with_answers(opened.data.archive(), whole)
     signals = required_signals(whole, archive, opened, target, destination.hub)
+    subject = Subject(known, whole, signals, replay)
 
-    wanted = given.rounds if replay else given.rounds[-1:]
+    wanted = subject.rounds
     earlier = whole.rounds[whole.rounds < wanted[0]][::-1][: chosen.record_rounds]
     done = wanted if replay else np.union1d(earlier, wanted)
     calibrated = calibrate_rounds(whole, signals, done, calibrator)
@@ -114,47 +111,27 @@ def calibrate(
     after = _with_fans(whole.with_values(calibrated.values, model_id), fans)
     summary = _before_and_after(whole, after, signals, done)
 
-    # The given rows come first among the remembered ones.
-    rows = given.table["reference_date"].isin(wanted).to_numpy()
-    result = given.with_values(calibrated.values[: len(rows)], model_id).where(rows)
+    result = subject.after(calibrated.values, model_id)
+    shares = calibrated.weights[subject.asked]
     fans = fans.merge(result.table[["reference_date", "target"]].drop_duplicates())
-    weights = _report_weights(result, calibrated.weights[: len(rows)][rows], method, chosen, fans)
-    _report_moves(given.where(rows), result, calibrated.weights[: len(rows)][rows] > 0, signals)
+    weights = _report_weights(result, shares, method, chosen, fans)
+    _report_moves(subject.before, result, shares > 0, signals)
     result = _with_fans(result, fans)
-    report_stale_data(given.where(rows), signals)
-    if not replay and len(given.rounds) > 1:
-        log.info("That is the newest of %d rounds; --replay does them all.", len(given.rounds))
-    runs = run_record(
-        result,
-        method=method,
-        settings=chosen.model_dump(),
-        seed=seed,
-        fingerprint="",
-        parent=known.parent,
-    )
+    report_stale_data(subject.before, signals)
+    subject.mention_replay()
+    runs = run_record(result, method, chosen.model_dump(), seed, parent=known.parent)
     details = {"runs": fingerprinted(runs, signals), "calibration": weights}
     if len(choices := calibrated.choices[calibrated.choices["reference_date"].isin(wanted)]):
         details["method_weights"] = choices
         _report_choices(choices)
-    result, kept = with_earlier_corrections(
-        opened, result, given.model_id, signals, "calibration", destination
-    )
-    published = publish(
-        opened,
-        result,
-        destination,
-        summary=summary,
-        details=details,
-        candidates=[known],
-        kept=kept,
-        signals=signals,
-    )
+    _, published = subject.publish(opened, result, destination, "calibration", summary, details)
     figure.save(figures.calibration, whole, after, signals, done)
     return published
 
 
 def _with_fans(forecasts: Forecasts, fans: pd.DataFrame) -> Forecasts:
-    """With new rows, the result is a hubverse table, whatever the candidate's layout."""
+    """Adds the quantiles made for point forecasts. The result is then a hubverse table, whatever
+    the candidate's layout was."""
     if fans.empty:
         return forecasts
     return Forecasts(forecasts.model_id, pd.concat([forecasts.table, fans], ignore_index=True))
@@ -176,7 +153,7 @@ def _report_choices(choices: pd.DataFrame) -> None:
     for target, rows in newest.sort_values("weight", ascending=False).groupby("target"):
         shares = zip(rows["method"], rows["weight"], strict=True)
         log.info(
-            'By their record on "%s", the methods have the weights: %s.',
+            'From their past scores on "%s", the methods get the weights: %s.',
             *(target, listed(f"{name} {weight:.0%}" for name, weight in shares)),
         )
 
@@ -184,7 +161,7 @@ def _report_choices(choices: pd.DataFrame) -> None:
 def _report_moves(
     before: Forecasts, after: Forecasts, moved: np.ndarray, signals: Mapping[str, Signal]
 ) -> None:
-    """Tells of the rows that were `moved` in each target's newest round."""
+    """Logs how far the `moved` rows changed in each target's newest round."""
     table = before.table
     for target, signal in signals.items():
         rows = moved & (table["target"] == target) & (table["reference_date"] == before.rounds[-1])
@@ -201,7 +178,7 @@ def _report_moves(
 def _before_and_after(
     before: Forecasts, after: Forecasts, signals: Mapping[str, Signal], rounds: np.ndarray
 ) -> pd.DataFrame:
-    """Both models' scores on `rounds`, none of which was fitted on its own outcomes."""
+    """Scores both models on `rounds`. No round was fitted on its own outcomes."""
     both = (each.where(each.table["reference_date"].isin(rounds)) for each in (before, after))
     cards = [scorecard(each, signals, Terms()) for each in both]
     by = ["target"] if cards[0].tasks["target"].nunique() > 1 else []
@@ -225,14 +202,14 @@ def _report_weights(
     settings: CalibrationSettings,
     fans: pd.DataFrame,
 ) -> pd.DataFrame:
-    """Says what was done, and returns the share of the correction by round and horizon."""
+    """Logs what was calibrated, and returns the correction's weight by round and horizon."""
     rows = result.table[["reference_date", "target", "horizon"]].astype({"target": "str"})
     table = rows.assign(weight=weights).groupby(list(rows), as_index=False).max().dropna()
     applied, waiting = table[table["weight"] > 0], table[table["weight"] == 0]
     if len(applied):
         newest = applied[applied["reference_date"] == applied["reference_date"].max()]
         log.info(
-            "Calibrated %s (%s); the record earned %.0f%% of the correction in round %s.",
+            "Calibrated %s (%s); the correction got %.0f%% weight in round %s.",
             f"{(weights > 0).sum():,} rows",
             method,
             100 * newest["weight"].mean(),
@@ -253,12 +230,10 @@ def _report_weights(
     if len(fans) or points.all():
         log.log(
             logging.INFO if len(fans) else logging.WARNING,
-            "%s of %s point forecasts got a fan, which takes %d past errors at that horizon.",
-            *(
-                f"{len(fans.drop_duplicates(result.task_columns)):,}",
-                f"{points.sum():,}",
-                FEWEST_ERRORS,
-            ),
+            "%s of %s point forecasts got quantiles, which needs %d past errors at that horizon.",
+            f"{len(fans.drop_duplicates(result.task_columns)):,}",
+            f"{points.sum():,}",
+            FEWEST_ERRORS,
         )
         weights = weights[~points]
     if unhandled := np.isnan(weights).sum():

@@ -17,19 +17,14 @@ from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
 from forecastkit.hubs.config import Hub
 from forecastkit.hubs.wants import USUAL_PATHS
 from forecastkit.store.project import PathLike, Project
+from forecastkit.workflows.common.arguments import Candidates
 from forecastkit.workflows.common.candidates import check_series, remembered, signals_by_name
 from forecastkit.workflows.common.identity import Given
 from forecastkit.workflows.common.overrides import chosen_settings
-from forecastkit.workflows.common.publishing import (
-    Destination,
-    fingerprinted,
-    publish,
-    run_record,
-)
+from forecastkit.workflows.common.publishing import Destination, fingerprinted, publish, run_record
 from forecastkit.workflows.common.result import Result
 from forecastkit.workflows.common.selection import Selection, load_models
 from forecastkit.workflows.common.series import foreign_keys, non_keys, report_stale_data
-from forecastkit.workflows.common.sources import Candidates
 
 log = logging.getLogger(__name__)
 
@@ -124,7 +119,7 @@ def ensemble(
     used = {"weights": weights, "min_members": min_members}
     used |= {"members": [each.model_id for each in members]}
     used |= skill.model_dump() if weights == "skill" else {}
-    runs = run_record(combined, method=method, settings=used, seed=None, fingerprint="")
+    runs = run_record(combined, method, used)
     table = _weight_table(members, recipe)
     details = {"runs": fingerprinted(runs, signals), "member_weights": table}
     return publish(
@@ -174,7 +169,10 @@ def _aligned(
     target: str | None,
     hub: Hub | None,
 ) -> tuple[list[Forecasts], dict[str, Signal]]:
-    """The members, all using a signal's own name if they had several for it; and the signals."""
+    """Renames targets to their signal's name where the members spell it differently.
+
+    Returns the members, and the signal of each target.
+    """
     matches = [signals_by_name(each, archive, project, target, hub) for each in members]
     spellings: dict[str, set[str]] = {}
     for name, signal in (pair for match in matches for pair in match.items()):
@@ -199,7 +197,7 @@ def _wanted(
 
 
 def _rounds(members: Sequence[Forecasts]) -> pd.DataFrame:
-    """An ensemble can be made only once its last member has been, and so sees what that saw."""
+    """Gives each round the latest as-of date of its members, since it must wait for them all."""
     rounds = pd.concat(each.table[[*ROUND, "as_of"]].drop_duplicates() for each in members)
     return rounds.groupby(ROUND, as_index=False).max()
 
@@ -216,7 +214,9 @@ def _by_skill(
         own = [each.where(each.table["target"] == target) for each in members]
         weights[rows] = skill_weights(own, signal, rounds[rows], settings)
     if equal := (weights == 1).all(axis=1).sum():
-        log.info("%d of %d rounds have equal weights, for want of a record.", equal, len(rounds))
+        log.info(
+            "%d of %d rounds have equal weights, as past scores are lacking.", equal, len(rounds)
+        )
     return weights
 
 

@@ -9,10 +9,11 @@ from contextlib import ExitStack
 from copy import copy
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from forecastkit.checks.forecasts import doubts_about
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.periods import TIME, When, spell
@@ -21,19 +22,19 @@ from forecastkit.errors import InputError, listed
 from forecastkit.formats.forecasts.files import forecast_bytes
 from forecastkit.formats.tables.writing import check_destination, check_folder, is_folder, staged
 from forecastkit.hubs.config import MODEL_ID, Hub
-from forecastkit.hubs.validation import named_for, siblings
+from forecastkit.hubs.derived import definitions
 from forecastkit.hubs.wants import Wants
-from forecastkit.hubs.writing import submission_bytes, submissions
-from forecastkit.report import figures
+from forecastkit.report.chart import Gallery
+from forecastkit.store.config import Config
 from forecastkit.store.project import Files, PathLike, Project
 from forecastkit.version import __version__
 from forecastkit.workflows.common.comparing import rounds_in
-from forecastkit.workflows.common.identity import Given
-from forecastkit.workflows.common.plausibility import doubts_about
 from forecastkit.workflows.common.replacing import candidate_files, result_files
 from forecastkit.workflows.common.result import Result
-from forecastkit.workflows.common.rounding import rounded
 from forecastkit.workflows.common.series import foreign_keys, non_keys
+
+if TYPE_CHECKING:
+    from forecastkit.workflows.common.identity import Given
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +43,12 @@ SCENARIO = "scenario"
 
 
 class Destination:
-    """Where forecasts go besides the project. Made first, so that a bad path fails at once."""
+    """Where forecasts are written besides the project.
+
+    Create it before any work, so that a bad path fails at once. With `strict`, a doubt about a
+    forecast is an error. With `whole`, a submission must have every target that the hub requires;
+    otherwise a later command may add the rest.
+    """
 
     def __init__(
         self,
@@ -52,8 +58,6 @@ class Destination:
         strict: bool = False,
         whole: bool = False,
     ) -> None:
-        """With `strict`, a doubt about a forecast is an error. A `whole` submission cannot wait
-        for a later command to add a target that the hub requires."""
         self.strict, self._whole = strict, whole
         self.hub = None if hub is None else Hub.read(Path(hub))
         self._out = None if out is None else os.fspath(out)
@@ -69,7 +73,7 @@ class Destination:
         return Wants(self.hub)
 
     def check(self, model_id: str, rounds: Iterable[When] = ()) -> None:
-        """Refuses what the hub is sure to, so that a command can ask before it fits anything."""
+        """Refuses an id or dates that the hub would refuse, before anything is fitted."""
         if self._one_a_round and not re.fullmatch(MODEL_ID, model_id):
             raise InputError(
                 f'a hub names its files for a team and a model, which "{model_id}" does not give. '
@@ -86,7 +90,7 @@ class Destination:
         self._submitted_as = model_id
 
     def during(self, rounds: Iterable[When]) -> "Destination":
-        """The same, with only the hub's tasks of some rounds, for asking what those take."""
+        """A copy whose hub has only the tasks of these rounds."""
         narrowed = copy(self)
         narrowed.hub = self.hub and self.hub.during(map(spell, rounds))
         return narrowed
@@ -96,24 +100,14 @@ class Destination:
         hub, out = self.hub, self._out
         if hub is None:
             return {} if out is None else {out: forecast_bytes(forecasts, out, sheets)}
+        from forecastkit.hubs import writing  # It loads the whole of a hub's validation.
+
         model_id = self._submitted_as or forecasts.model_id
         self.check(model_id, forecasts.rounds)
-        rounds = submissions(forecasts, hub)
         if out is not None and not self._one_a_round:
-            earlier = None if out == "-" else Path(out)
-            in_hub = hub.output_folder.resolve() in Path(out).resolve().parents
-            if earlier and (in_hub or (self._whole and named_for(earlier))):
-                # Its name fits one round at most, so any other is refused.
-                return {out: [each.content(earlier, whole=self._whole) for each in rounds][-1]}
-            tables = [each.table(earlier, whole=self._whole) for each in rounds]
-            return {out: submission_bytes(pd.concat(tables), hub, out)}
-        folder, files = Path(out or hub.output_folder / model_id), {}
-        for each in rounds:
-            usual = folder / hub.file_name(each.round_id, model_id)
-            # A round has one file, in whichever of the hub's formats it was begun.
-            begun = (p for p in siblings(usual) if p.suffix[1:] in hub.file_formats(each.rules))
-            path = next(begun, usual)
-            files[str(path)] = each.content(path, whole=self._whole)
+            return {out: writing.one_file(forecasts, hub, out, whole=self._whole)}
+        folder = Path(out or hub.output_folder / model_id)
+        files = writing.file_a_round(forecasts, hub, folder, model_id, whole=self._whole)
         folder.mkdir(parents=True, exist_ok=True)
         return files
 
@@ -125,7 +119,8 @@ class Destination:
 
     @property
     def adds_to_files(self) -> bool:
-        """Whether writing starts from what the files hold, and never waits for a reader."""
+        """Whether the output is merged into ordinary files, which needs the project's lock. A pipe
+        must not be written under the lock, since it may wait for its reader."""
         out = Path(self._out or "")
         regular = self._one_a_round or (self._out != "-" and (out.is_file() or not out.exists()))
         return self.hub is not None and regular
@@ -133,11 +128,11 @@ class Destination:
 
 def run_record(
     forecasts: Forecasts,
-    *,
     method: str,
     settings: Mapping[str, Any],
-    seed: int | None,
-    fingerprint: str,
+    seed: int | None = None,
+    *,
+    fingerprint: str = "",
     parent: str = "",
 ) -> pd.DataFrame:
     """The `runs` rows that say how each round was made, and from which other model's forecasts."""
@@ -153,7 +148,7 @@ def run_record(
 
 
 def fingerprinted(runs: pd.DataFrame, signals: Mapping[str, Signal]) -> pd.DataFrame:
-    """Run records, each with the fingerprint of the signals that its own round could see."""
+    """Adds to each run record the fingerprint of the signals that its round could see."""
     archive = Archive({signal.name: signal for signal in signals.values()})
     digests = {when: archive.as_of(when).fingerprint() for when in runs["as_of"].unique()}
     return runs.assign(fingerprint=runs["as_of"].map(digests))
@@ -166,17 +161,17 @@ def publish(
     *,
     summary: pd.DataFrame,
     details: Mapping[str, pd.DataFrame],
-    candidates: Sequence[Given] = (),
+    candidates: Sequence["Given"] = (),
     kept: Sequence[tuple[pd.Timestamp, str]] = (),
     files: Files | None = None,
     signals: Mapping[str, Signal] | None = None,
     sheets: Mapping[str, pd.DataFrame] | None = None,
 ) -> Result:
-    """Stores the forecasts, their details, the `candidates` they were made from and any other
-    `files` in one step. Output files appear only once that has succeeded.
+    """Stores the forecasts, their details, their `candidates` and other `files` in one step.
 
-    `signals` says which signal a target is, where that is not the one of its name. What is stored
-    for the dates and targets `kept` stays as it is. `sheets` follow them in a workbook.
+    Output files appear only once that has succeeded. `signals` gives a target's signal where the
+    two have different names. The stored rows of the dates and targets in `kept` stay as they are.
+    In a workbook, `sheets` follow the forecasts.
     """
     archive, targets = project.data.archive(), map(str, forecasts.table["target"].unique())
     unread = set(targets).intersection(archive.signals).difference(signals or ())
@@ -205,8 +200,14 @@ def publish(
     also = f", and wrote {what}" if written else ""
     log.info('Stored as "%s"%s.', forecasts.model_id, also)
     table = forecasts.table.drop(columns="as_of")
-    drawn = partial(figures.newest_fans, forecasts, signals)
+    drawn = partial(_fans, forecasts, signals)
     return Result(forecasts.model_id, table, summary, details, written, _galleries=drawn)
+
+
+def _fans(forecasts: Forecasts, signals: Mapping[str, Signal]) -> Iterable[Gallery]:
+    from forecastkit.report import figures  # It loads all the charts and the scores.
+
+    return figures.newest_fans(forecasts, signals)
 
 
 def _without(forecasts: Forecasts, rounds: Sequence[tuple[pd.Timestamp, str]]) -> Forecasts:
@@ -228,10 +229,47 @@ def _check(
             )
         else:
             comparable[target] = signal
-    for _, each in doubts_about(forecasts, comparable, destination.hub):
+    locations = destination.hub.locations if destination.hub else None
+    for _, each in doubts_about(forecasts, comparable, locations):
         if destination.strict:
             raise InputError(
                 f"{each}. Nothing was written. Check the newest release, and leave out --strict "
                 "if the forecast is right."
             )
         doubt("%s. Check it before you send it; --strict stops here.", each)
+
+
+def rounded(
+    forecasts: Forecasts,
+    signals: Mapping[str, Signal],
+    config: Config,
+    candidates: Sequence[Forecasts],
+    for_hub: bool,
+) -> Forecasts:
+    """Rounds forecasts of counts, and of their peaks, to whole numbers for writing.
+
+    By default that is done for a hub, and when correcting one model that gave whole numbers. The
+    setting `whole_counts` overrides this. Probabilities are never rounded.
+    """
+    table, chosen = forecasts.table, config.whole_counts
+    if chosen is not None:
+        whole = set(table["target"].unique() if chosen is True else chosen or ())
+    elif for_hub:
+        whole = _counts(forecasts, signals)
+    elif len(candidates) == 1:
+        given = candidates[0].table
+        whole = _counts(forecasts, signals) - set(given.loc[given["value"] % 1 != 0, "target"])
+    else:
+        whole = set()
+    if not whole:
+        return forecasts
+    whole |= {name for name, each in definitions(config.derived).items() if each.of in whole}
+    counts = ~table["output_type"].isin(["pmf", "cdf"]) & table["target"].isin(whole)
+    values = table["value"].mask(counts, table["value"].round() + 0.0)  # Adding 0 turns -0 to 0.
+    return forecasts.with_values(values.to_numpy(), forecasts.model_id)
+
+
+def _counts(forecasts: Forecasts, signals: Mapping[str, Signal]) -> set[str]:
+    """The targets whose observations, as far as the forecasts knew them, are all whole."""
+    known = {name: each.as_of(forecasts.table["as_of"].max()) for name, each in signals.items()}
+    return {n for n, each in known.items() if not (each.empty or (each.changes["value"] % 1).any())}

@@ -1,7 +1,6 @@
 """Which models, and which of their tasks, a command scores or combines."""
 
 import logging
-import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -21,12 +20,11 @@ from forecastkit.formats.forecasts.packed import Packed
 from forecastkit.formats.tables.sources import is_nameless
 from forecastkit.hubs.config import Hub
 from forecastkit.progress import track
-from forecastkit.store.project import PathLike, Project
-from forecastkit.workflows.common.arguments import several
+from forecastkit.store.project import Project
+from forecastkit.workflows.common.arguments import Candidates, several, sources_of
 from forecastkit.workflows.common.candidates import columns_of, load_candidates
-from forecastkit.workflows.common.identity import identified
+from forecastkit.workflows.common.identity import identified, is_stored
 from forecastkit.workflows.common.publishing import SCENARIO
-from forecastkit.workflows.common.sources import Candidates, sources_of
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +51,7 @@ def load_packed(
     hub: Hub | None = None,
     wanted: Wanted | None = None,
 ) -> list[Packed]:
-    """As `load_models`, in a fraction of the memory. Only the `wanted` tasks have to be sound."""
+    """Like `load_models`, in a fraction of the memory. Only the `wanted` tasks must be valid."""
     named = target or project.config.target
     context = Context(
         project.data.archive(), named, project.data.aliases(), columns_of(hub), wanted
@@ -69,13 +67,8 @@ def load_packed(
     return [Packed.joined(_distinct_rounds(each, wanted), name) for name, each in parts.items()]
 
 
-def is_stored(project: Project, source: PathLike) -> bool:
-    """Whether a source means forecasts in the project, and not a file of the same name."""
-    return not Path(source).is_file() and os.fspath(source) in project.results
-
-
 def forecast_ids(project: Project) -> list[str]:
-    """The stored models, less the scenarios, which were never meant to come true."""
+    """The ids of the stored models. Scenarios are left out, since they are not forecasts."""
     runs = {name: project.results.details("runs", name) for name in project.results.model_ids()}
     return [name for name, own in runs.items() if own is None or own["method"].iloc[-1] != SCENARIO]
 
@@ -84,10 +77,10 @@ def obvious_baseline(ids: Sequence[str]) -> str | None:
     """The one model that is named as a baseline, if there is just one."""
     found = [each for each in ids if each == "baseline" or each.endswith("-baseline")]
     if len(found) == 1:
-        log.info('Relative scores are over those of "%s".', found[0])
+        log.info('Relative scores are divided by those of "%s".', found[0])
         return found[0]
     if len(ids) > 1:
-        log.info("With no --baseline, relative scores are over those of a typical model here.")
+        log.info("With no --baseline, relative scores are divided by a typical model's.")
     return None
 
 
@@ -157,7 +150,7 @@ def _reading(sources: Candidates) -> Iterable[str]:
 
 
 def _distinct_rounds(parts: list[Model], wanted: Wanted | None = None) -> list[Model]:
-    """The parts of one model, which must not share a round."""
+    """Returns the parts of one model, after checking that no two share a round."""
     if len(parts) == 1:
         return parts
     key = ["reference_date", "target"]

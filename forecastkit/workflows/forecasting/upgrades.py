@@ -1,4 +1,4 @@
-"""Telling the user when a saved model no longer gives what an earlier release got from it."""
+"""Tells the user when a saved model no longer gives the forecasts that an earlier release gave."""
 
 import json
 import logging
@@ -17,7 +17,7 @@ from forecastkit.models.base import Forecaster
 from forecastkit.revisions.settled import incomplete
 from forecastkit.revisions.vintages import is_revised
 from forecastkit.store.results import ResultStore
-from forecastkit.workflows.forecasting.job import Outputs
+from forecastkit.workflows.forecasting.outputs import Outputs
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ _NOWCAST_CORRECTED = "the nowcast that it starts from has been corrected since i
 
 
 def predates_nowcast(saved: Mapping[str, Any], model: Forecaster, target: Signal) -> bool:
-    """Whether a saved model now starts from other values than its own release would give it."""
+    """Whether a model was saved before the nowcast that it starts from was corrected."""
     # Models have named their release since the one that corrected the nowcast.
     if "forecastkit" in saved or not getattr(model.settings, "nowcast", False):
         return False
@@ -87,9 +87,8 @@ def _largest_move(stored: pd.DataFrame, table: pd.DataFrame) -> str:
     what, rows = ("median", medians) if len(medians) else ("value", moved)
     if rows.empty:
         return ""
-    share = (rows["value_now"] - rows["value"]).abs() / rows[["value", "value_now"]].abs().max(
-        axis=1
-    )
+    sizes = rows[["value", "value_now"]].abs().max(axis=1)
+    share = (rows["value_now"] - rows["value"]).abs() / sizes
     row = rows.loc[share.idxmax()]
     return (
         f"The {what} that moves most, at {row['location']}, goes from {row['value']:,.6g} to "

@@ -1,4 +1,4 @@
-"""Adding one signal's releases to its ledger, by time rules 1 and 2."""
+"""Adds one signal's releases to its ledger, dates those that have no version, and checks them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +8,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from forecastkit.checks.arrival import Arrival
+from forecastkit.checks.extent import respelled
+from forecastkit.checks.releases import doubts
 from forecastkit.data.archive import Signal
 from forecastkit.data.derivation import Vintages, derived, resampled
 from forecastkit.data.ledger import ConflictError, Ledger
@@ -17,16 +20,14 @@ from forecastkit.doubts import excused
 from forecastkit.errors import InputError, listed
 from forecastkit.formats.notes import Notes
 from forecastkit.formats.observations import calendars
-from forecastkit.formats.observations.releases import Release
-from forecastkit.workflows.ingest import checks
-from forecastkit.workflows.ingest.arrival import Arrival
-from forecastkit.workflows.ingest.checks.extent import respelled
+from forecastkit.formats.observations.releases import SENTINELS, Release
 from forecastkit.workflows.ingest.frequencies import Frequencies
 from forecastkit.workflows.ingest.options import Options
 from forecastkit.workflows.ingest.series import Alignment
 
 _FRESH = timedelta(days=15)
-"""How far back a first load is looked at. An older fault must not stop every fresh job."""
+"""In a first load, only releases this recent are checked. Otherwise an old fault would stop every
+job that starts from an empty project."""
 _MOST_UNSEEN = 8
 
 
@@ -63,11 +64,11 @@ def note_doubt(signal: str, strict: bool, notes: Notes, doubt: str, reason: str)
 
 @dataclass(frozen=True)
 class _Addition:
-    """One signal's releases, on their way into its ledger."""
+    """Adds one signal's releases to its ledger."""
 
     releases: Sequence[Release]
     frequency: Frequency
-    """Of the files."""
+    """The frequency of the files, before any resampling."""
     options: Options
     notes: Notes
     now: datetime
@@ -134,12 +135,10 @@ class _Addition:
         )
 
     def _transformed(self, rows: pd.DataFrame, stored: Signal) -> pd.DataFrame:
-        """Counts are made incident before they are summed, and levels averaged before they grow."""
-        vintages, resample = (
-            Vintages(rows, self.frequency, self.options.full_snapshot),
-            self.options.resample,
-        )
-        final = stored.frequency
+        """Applies --derive and --resample. Running totals are differenced before they are summed,
+        and levels are averaged before their growth is taken."""
+        vintages = Vintages(rows, self.frequency, self.options.full_snapshot)
+        resample, final = self.options.resample, stored.frequency
         how = self.releases[-1].derive  # A publisher may change a code, and the newest counts.
         if how == "diff":
             vintages, _ = derived(vintages, how, stored)
@@ -161,7 +160,7 @@ class _Addition:
     def _check(
         self, before: Ledger, after: Ledger, rows: pd.DataFrame, newest: dict[pd.Timestamp, Release]
     ) -> None:
-        """Doubts each file's newest version."""
+        """Runs the checks on each file's newest version."""
         last = self.releases[-1]
         doubt = partial(note_doubt, last.signal, self.options.strict, self.notes)
         if pairs := respelled(before.signal, after.signal):
@@ -169,49 +168,43 @@ class _Addition:
         if (latest := rows["version"].max()) > self.now + timedelta(days=2):
             doubt(f"{last.file}: a version may be mistyped", f"{spell(latest)} is in the future")
         for stamp, release in newest.items():
-            version = (
-                stamp if after.signal.frequency.subdaily or pd.isna(stamp) else stamp.normalize()
-            )
+            by_day = not (after.signal.frequency.subdaily or pd.isna(stamp))
+            version = stamp.normalize() if by_day else stamp
             own = rows[rows["version"] == version]
             if after.signal.empty or not (after.coverage["version"] == version).any() or own.empty:
                 continue
-            as_given = release.open_end is not None and not (
-                release.derive or self.options.resample
-            )
-            end = (
-                release.rows[release.rows["row"] == release.open_end].tail(1) if as_given else None
-            )
-            # Files of one command are each judged, and against the one before.
-            since = (
-                None
-                if len(newest) > 1
-                else _doubtful_since(before, after, rows, version, release.alone)
-            )
-            arrival = Arrival(after, version, own, before, release.alone, end, since)
-            for what, reason in checks.doubts(arrival, last.signal in self.options.known_ahead):
+            end = since = None
+            if release.open_end is not None and not (release.derive or self.options.resample):
+                end = release.rows[release.rows["row"] == release.open_end].tail(1)
+            if len(newest) == 1:  # With several files, each is compared with the one before it.
+                since = _doubtful_since(before, after, rows, version, release.alone)
+            arrival = Arrival(after, version, own, before, release.alone, end, since, SENTINELS)
+            for what, reason in doubts(arrival, last.signal in self.options.known_ahead):
                 doubt(f"{release.file}: the release of {spell(version)} {what}", reason)
 
 
 def _doubtful_since(
     before: Ledger, after: Ledger, rows: pd.DataFrame, version: pd.Timestamp, alone: bool
 ) -> pd.Timestamp | None:
-    """The first of the doubtful releases that came with this one, and lead up to it.
+    """Finds the start of the run of doubtful releases that came with this one and precede it.
 
-    A job that refused a release gets it again with the next, which must not pass by resembling it.
+    A job that refused a release gets it again with the next one, which must not pass merely because
+    it resembles the refused one.
     """
     dated = before.coverage.loc[before.coverage["lag"] == DATED, "version"]
     start = dated.max() if len(dated) else version - _FRESH
     versions = pd.DatetimeIndex(rows["version"].unique()).sort_values()
     since = None
     for each in versions[(versions > start) & (versions < version)][-_MOST_UNSEEN:]:
-        arrival = Arrival(after, each, rows[rows["version"] == each], before, alone, since=since)
-        since = (since or each) if any(checks.doubts(arrival)) else None
+        own = rows[rows["version"] == each]
+        arrival = Arrival(after, each, own, before, alone, since=since, sentinels=SENTINELS)
+        since = (since or each) if any(doubts(arrival)) else None
     return since
 
 
 def _is_retry(ledger: Ledger, rows: pd.DataFrame, version: pd.Timestamp) -> bool:
-    """Whether the rows are a later release of a stored day, rather than a misdated one: its first
-    release said nothing new, or this one reaches a later period."""
+    """Whether the rows are a second release on a stored day, and not a misdated one. That is so if
+    the day's first release had nothing new, or if this one reaches a later period."""
     stated = rows[rows["version"] == version].dropna()
     return bool(
         version.to_datetime64() not in ledger.signal.versions

@@ -1,11 +1,11 @@
-"""The move of a forecast between two rounds, in parts that add up to it.
+"""Splits the change in a forecast between two rounds into parts that add up to it.
 
-The later round's fit is applied to the earlier round's data. Then that data is revised, a signal
-at a time, and then the new releases are added. What is left of the move is the refitting.
+The later round's fit is first applied to the earlier round's data. That data is then revised, one
+signal at a time, and then the new releases are added. The rest of the change is due to refitting.
 """
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,9 @@ import pandas as pd
 
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.hierarchy import Totals
-from forecastkit.models.base import State
+from forecastkit.models.base import Forecaster, State
 from forecastkit.models.inputs.covariates import matching
 from forecastkit.models.linear.news import Linear, news
-from forecastkit.workflows.explain.rounds import Record, Round
 
 PARTS = ("release", "revision", "refit", "adjustment", "other")
 COLUMNS = ("location", "part", "signal", "time", "actual", "expected", "weight", "impact")
@@ -24,11 +23,33 @@ COLUMNS = ("location", "part", "signal", "time", "actual", "expected", "weight",
 _ROUNDING = 1e-9
 
 
+@dataclass(frozen=True, eq=False)
+class Round:
+    """A stored round, with the model and the data that made it."""
+
+    date: pd.Timestamp
+    reference: int
+    """The number of the period that holds the date."""
+    model: Forecaster
+    """The model, set to the horizons that the round forecast."""
+    archive: Archive
+    """The data that the round saw."""
+    fit: tuple[object, ...]
+    """Identifies the fit, and is equal for rounds that share one."""
+    medians: pd.Series
+    """The model's own medians, by `location,time`."""
+    published: pd.Series
+    """The medians after any calibration or refinement, by `location,time`."""
+
+
 def parts(
-    record: Record, old: Round, new: Round, time: pd.Timestamp, locations: Collection[str]
+    state: State, old: Round, new: Round, time: pd.Timestamp, locations: Collection[str]
 ) -> pd.DataFrame:
-    """`COLUMNS` for the period that ends at `time`, and the medians `before` and `after`."""
-    state, period = record.state(new), int(record.signal.frequency.index(time))
+    """Explains the change for the period that ends at `time`, using the later round's `state`.
+
+    The table has `COLUMNS`, and the medians `before` and `after`.
+    """
+    period = int(new.archive[new.model.task.target].frequency.index(time))
     revised = _revised(old.archive, new.archive)
     rows, rest = [], set(locations)
     if isinstance(new.model, Linear):
@@ -43,7 +64,7 @@ def parts(
     def at_time(medians: pd.Series) -> pd.Series:
         return medians.xs(time, level="time")[list(locations)]
 
-    before, after = (at_time(record.bands(each.date)["median"]) for each in (old, new))
+    before, after = at_time(old.published), at_time(new.published)
     own_move = at_time(new.medians) - at_time(old.medians)
     explained = pd.DataFrame(rows, columns=COLUMNS).groupby("location")["impact"].sum()
     left = own_move - explained.reindex(own_move.index, fill_value=0)
@@ -68,7 +89,7 @@ def parts(
 
 
 def _revised(old: Archive, new: Archive) -> Archive:
-    """The later archive, less the periods of which the earlier one had no value."""
+    """The later archive, without the periods for which the earlier one had no value."""
 
     def without_releases(earlier: Signal, later: Signal) -> Signal:
         codes = earlier.codes(later.locations)[later.changes["location"].cat.codes]
@@ -90,8 +111,10 @@ def _grew(old: Archive, new: Archive, name: str) -> bool:
 def _swaps(
     state: State, old: Round, new: Round, revised: Archive, period: int, locations: list[str]
 ) -> Iterator[dict[str, Any]]:
-    """For any model: forecast again after each signal's new data is swapped in, the target's
-    first. The seed stays the same, so that the draws differ as little as they can."""
+    """Attributes the change for any model, by swapping in one signal's new data at a time.
+
+    The target goes first. The seed stays the same, so that the draws differ as little as possible.
+    """
     target = new.model.task.target
 
     def medians(archive: Archive, at: Round) -> pd.Series:
@@ -111,10 +134,8 @@ def _swaps(
         for name in sorted(source.signals, key=lambda name: (name != target, name)):
             if not _grew(archive, source, name):
                 continue
-            earlier, archive = (
-                archive,
-                replace(archive, signals={**archive.signals, name: source[name]}),
-            )
+            earlier = archive
+            archive = replace(archive, signals={**archive.signals, name: source[name]})
             previous, value = value, medians(archive, at)
             newest = _newest(earlier, source[name]) if part == "release" else {}
             for location, impact in (value - previous).fillna(0).items():
@@ -127,7 +148,7 @@ def _swaps(
 
 
 def _newest(earlier: Archive, signal: Signal) -> dict[str, dict[str, Any]]:
-    """By location, the `time` and `actual` value of the newest period that is new."""
+    """The `time` and `actual` value of each location's newest period, if that is a new one."""
     rows = signal.latest().dropna(subset="value").groupby("location").tail(1)
     if old := earlier.signals.get(signal.name):
         periods = signal.frequency.index(rows["time"])
