@@ -23,7 +23,7 @@ class Prior:
 
     @classmethod
     def named(cls, name: str | None, reference_date: When) -> Self | None:
-        """The prior of that name, if the round may use it (time rule 9)."""
+        """The prior of that name, if all its data was released before the round."""
         weights = None if name is None else shipped(f"seasons-{name}", reference_date)
         return None if weights is None else cls(**weights.tensors, label=weights.label)
 

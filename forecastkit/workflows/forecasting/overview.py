@@ -10,6 +10,7 @@ from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.keys import join_keys, readable
 from forecastkit.data.periods import spell
 from forecastkit.data.questions import EVENT
+from forecastkit.formats.names import WHOLE
 from forecastkit.report.chart import amount, clipped
 from forecastkit.report.fans import bands, quantiles_at
 from forecastkit.report.sketch import sketch
@@ -116,6 +117,7 @@ def _by_location(forecasts: Forecasts, signal: Signal) -> Overview:
     periods = len(grid.columns)
     if len(names) == 1:
         grid = grid.iloc[:, _spaced(periods, _MOST_ROWS)]
+        grid = grid.rename(index={WHOLE: signal.name})  # Data without locations.
         table = grid.T.rename_axis("target_end_date").reset_index()
     else:
         widest = max(map(len, [*grid.columns, *grid.to_numpy().ravel()]))

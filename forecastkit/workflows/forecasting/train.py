@@ -175,6 +175,7 @@ def publish_round(
     report_notes(outputs)
     earlier = store.results.details("runs", outputs.forecasts.model_id)
     if earlier is not None and plain is None:
+        earlier = earlier[earlier["reference_date"] <= outputs.forecasts.rounds[-1]]
         same = earlier.merge(outputs.details["runs"][["target", "fingerprint"]])
         if len(same):
             log.warning(

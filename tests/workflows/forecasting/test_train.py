@@ -105,3 +105,8 @@ def test_several_signals_need_a_target(weekly):
 def test_settings_for_a_misspelt_model_are_refused(weekly):
     Path(weekly.project, "forecastkit.toml").write_text("[models.camel]\nhidden = 8\n")
     assert "camul" in weekly("train --model baseline", code=2).stderr
+
+
+def test_a_later_round_of_the_same_data_does_not_make_this_one_a_repeat(loaded):
+    loaded("train --model baseline --as-of 2025-01-15")
+    assert "only repeats" not in loaded("train --model baseline").stderr
