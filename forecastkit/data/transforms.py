@@ -90,6 +90,10 @@ class Transform(NamedTuple):
         return found
 
 
+GROWTH_RATES = dict.fromkeys(["growth", "pca"], "annualised growth") | {"pch": "percent change"}
+"""The transforms that are themselves a usual way to quote a series, with their names in words."""
+
+
 def grows(values: np.ndarray) -> bool:
     """Whether a series is a trending level that is usually quoted by its growth, as output and
     prices are. A rate, such as unemployment, is not."""

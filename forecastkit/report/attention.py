@@ -139,7 +139,8 @@ def _far(forecasts: Forecasts, signal: Signal) -> Iterator[Notice]:
     far = _worst(rows, change, outside | (rows["low"].isna() & (change > FAR_WITHOUT_INTERVALS)))
     if len(far):
         how = "left the previous round's 95% interval" if outside.any() else "moved by over half"
-        text = f"The median of {forecasts.model_id} has {how} in {counted(len(far), 'location')}."
+        where = f" in {counted(len(far), 'location')}" if len(signal.locations) > 1 else ""
+        text = f"The median of {forecasts.model_id} for {signal.name} has {how}{where}."
         yield Notice("Far from the last forecast", text, _moves(far, "before", "median"))
 
 

@@ -46,7 +46,7 @@ TEMPLATE = """\
 # [views.neighbours]
 # kind = "graph"
 
-# Targets that follow from the target's paths: see docs/how-to/derived-targets.md.
+# Targets that follow from the target's paths: see --derive in `forecastkit train --help`.
 # [derived."peak week"]
 # kind = "peak_week"
 # of = "admissions"

@@ -95,7 +95,9 @@ def backfill_stats(
     tabulate = _tabulator(by, show, epsilon, patterns, seed)
     found = [scope.of(each, epsilon) for each in track(archive.signals.values(), "Measuring")]
     if by != "sequence" and show != "unusual":
-        found = followed(found, opened, keep_backlog=start is not None)
+        kept = followed(found, opened, keep_backlog=start is not None)
+        _say_what_is_left_out(found, kept, backlog=start is not None)
+        found = kept
     found = [each for each in found if len(each.table)]
     if not found:
         raise NotEnoughDataError("no released value lies within the options. Widen --from or --to.")
@@ -164,13 +166,16 @@ def followed(found: list[Sequences], project: Project, keep_backlog: bool) -> li
                 each.signal.name,
             )
         watched.append(each.where(keep.to_numpy()) if keep.any() else each)
-    if left := sum(len(each.table) for each in found) - sum(len(each.table) for each in watched):
+    return watched
+
+
+def _say_what_is_left_out(found: list[Sequences], kept: list[Sequences], backlog: bool) -> None:
+    if left := sum(len(each.table) for each in found) - sum(len(each.table) for each in kept):
         log.info(
-            "Values left out as too new to have been revised%s: %s.",
-            "" if keep_backlog else ", or as old when the archive began",
+            "These figures leave out the values that are too new to have been revised%s: %s.",
+            "" if backlog else ", or were already old when the archive began",
             f"{left:,}",
         )
-    return watched
 
 
 def _tabulator(

@@ -152,7 +152,8 @@ def stand_in(model: Forecaster, archive: Archive, reference: int, samples: int) 
 def stand_in_notes(locations: Sequence[str]) -> tuple[str, ...]:
     """The note that tells the user which locations got `stand_in`, if any did."""
     names = listed(map(readable, locations))
-    return (f"Too little recent data, so the baseline stands in: {names}.",) if locations else ()
+    note = f"Too little recent data, so the baseline stands in. Locations: {names}."
+    return (note,) if locations else ()
 
 
 def _nowcast_errors(

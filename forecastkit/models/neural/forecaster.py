@@ -144,7 +144,7 @@ class NeuralForecaster(Forecaster):
         if short.any():
             paths[short] = stand_in(self, archive, reference, paths.shape[-1]).paths[short]
             names = listed(map(readable, np.array(signal.locations)[short]))
-            notes.append(f"Too little data, so the baseline stands in: {names}.")
+            notes.append(f"Too little data, so the baseline stands in. Locations: {names}.")
         low = -np.inf if signal.signed else 0
         prediction = Prediction.from_paths(
             signal.locations,

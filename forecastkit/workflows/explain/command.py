@@ -8,6 +8,7 @@ import pandas as pd
 
 from forecastkit.data.keys import aliased, place_of, readable, split_keys
 from forecastkit.data.periods import When, spell, timestamp
+from forecastkit.data.transforms import GROWTH_RATES
 from forecastkit.errors import InputError, NotEnoughDataError, listed, unknown
 from forecastkit.models.attribution import Round, parts
 from forecastkit.report import impacts
@@ -66,9 +67,11 @@ def explain(
 
     table = parts(record.state(new), old, new, time, locations)
     before, after = table[["before", "after"]].iloc[0]
+    units = GROWTH_RATES.get(record.signal.transform or "")
+    what = f'"{record.signal.name}"' + (f" ({units})" if units else "")
     log.info(
-        '%s: "%s" for %s, from the round %s to %s%s',
-        *(record.name, record.signal.name, spell(time), spell(old.date), spell(new.date)),
+        "%s: %s for %s, from the round %s to %s%s",
+        *(record.name, what, spell(time), spell(old.date), spell(new.date)),
         f": {amount(before)} to {amount(after)}." if len(locations) == 1 else ".",
     )
     title = f"{record.name}: what moved {spell(time)}, from {spell(old.date)} to {spell(new.date)}"

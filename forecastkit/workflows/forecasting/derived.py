@@ -211,7 +211,7 @@ class DerivedRound:
             raise NotEnoughDataError(f"no period ends from {' to '.join(target.season)}")
         ids = [spell(each) for each in signal.frequency.label(season)]
         if target.kind == "peak_week" and dates and not set(ids) <= set(dates):
-            raise NotEnoughDataError(f"the hub lists another season's, {dates[0]} to {dates[-1]}")
+            raise NotEnoughDataError(f"the hub lists only the weeks {dates[0]} to {dates[-1]}")
         if (key := (target.season, target.prior)) not in self._peaks:
             pool = [self.known[each] for each in self.model.task.pool if each in self.known.signals]
             prior = _prior(target, signal, self.reference)

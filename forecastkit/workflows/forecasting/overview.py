@@ -10,6 +10,7 @@ from forecastkit.data.forecasts import Forecasts
 from forecastkit.data.keys import join_keys, readable
 from forecastkit.data.periods import spell
 from forecastkit.data.questions import EVENT
+from forecastkit.data.transforms import GROWTH_RATES
 from forecastkit.formats.names import WHOLE
 from forecastkit.report.chart import amount, clipped
 from forecastkit.report.fans import bands, quantiles_at
@@ -25,7 +26,7 @@ _INTERVALS = {"95%": ("low", "high"), "50%": ("lower", "upper")}
 def overview(outputs: Outputs, signals: Mapping[str, Signal]) -> Overview:
     """Shows the first target by location, or else each target of a single location."""
     signal = next(iter(signals.values()))
-    rows = _figures(outputs, signal)
+    rows = _figures(outputs, signals)
     if len(signal.locations) > 1 or set(rows["target"]) == {signal.name}:
         return _by_location(outputs.forecasts, signal)
     counts = _counts(rows, signals)
@@ -41,7 +42,7 @@ def beside_plain(
     signal = next(iter(signals.values()))
     keys, sides = ["target", "location", "target_end_date"], {"plain": plain, "scenario": given}
     old, new = (
-        _figures(each, signal, True)[[*keys, "median"]].rename(columns={"median": n})
+        _figures(each, signals, True)[[*keys, "median"]].rename(columns={"median": n})
         for n, each in sides.items()
     )
     both = old.merge(new).eval("difference = scenario - plain")
@@ -49,7 +50,7 @@ def beside_plain(
         largest = both["difference"].abs().groupby(both["location"]).transform("max")
         shown = both.loc[largest.sort_values(ascending=False, kind="stable").index[:_MOST_ROWS]]
         return both, Overview("Medians, where the scenario moves them most", shown)
-    shown = both[both["target"].isin(_figures(given, signal)["target"])]
+    shown = both[both["target"].isin(_figures(given, signals)["target"])]
     counts = _counts(shown, signals)
     text = _text(shown["plain"], counts) + " -> " + _text(shown["scenario"], counts)
     return both, _by_target(
@@ -68,12 +69,15 @@ def _text(values: pd.Series, counts: pd.Series | bool) -> pd.Series:
     return pd.Series(shown, values.index).map(amount)
 
 
-def _figures(outputs: Outputs, lead: Signal, levels_too: bool = False) -> pd.DataFrame:
+def _figures(
+    outputs: Outputs, signals: Mapping[str, Signal], levels_too: bool = False
+) -> pd.DataFrame:
     """A table of `target,location,target_end_date,low,median,high`.
 
     An event's `median` is its probability. A level that is usually quoted by its growth is replaced
-    by that growth, unless `levels_too` is set.
+    by that growth, unless `levels_too` is set. A target that is stored as a growth rate stays.
     """
+    lead = next(iter(signals.values()))
     table, parts = outputs.forecasts.table.dropna(subset="target_end_date"), []
     chances = table[table["output_type_id"] == EVENT[1]]
     numbers = Forecasts("", table[table["output_type"].isin(NUMERIC_TYPES)])
@@ -86,7 +90,8 @@ def _figures(outputs: Outputs, lead: Signal, levels_too: bool = False) -> pd.Dat
     )
     if (usual := outputs.details.get("outlook")) is not None:
         usual = usual[usual["units"] == "yoy"].rename(columns={"q05": "low", "q95": "high"})
-        rows = rows if levels_too else rows[~rows["target"].isin(usual["target"])]
+        rates = {name for name, each in signals.items() if each.transform in GROWTH_RATES}
+        rows = rows if levels_too else rows[~rows["target"].isin(set(usual["target"]) - rates)]
         rows = pd.concat([usual.assign(target=usual["target"] + " yoy"), rows], ignore_index=True)
     return rows.drop_duplicates(["target", "location", "target_end_date"])
 

@@ -101,7 +101,7 @@ class Submitter:
             own = own[own["location"].isin(taken)] if taken else own
             types = list(own["output_type"].unique())
             gaps = self._gaps(name, own, doubtful.get(name, set()) & taken)
-            left_out = "; ".join(gaps) if len(own) else f"all, since {self._reason(name)}"
+            left_out = "; ".join(gaps) if len(own) else f"everything, since {self._reason(name)}"
             if left_out:
                 log.warning('left out of "%s": %s.', name, left_out)
             counts = own["reference_date"].nunique(), own["location"].nunique()

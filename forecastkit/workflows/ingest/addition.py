@@ -116,8 +116,8 @@ class _Addition:
             later = f"{lag} days after" if lag else "at"
             self.notes.info(
                 self.subject,
-                f"the first load without versions is history: each value counts as released {later}"
-                " its period's end (--release-lag), unless that period has a real version.",
+                "this first load has no dates of release, so it is history: each value counts as "
+                f"released {later} its period's end. If values come later, pass --release-lag.",
             )
         if known.any():
             self._note_reload(ledger, rows[known], loaded)

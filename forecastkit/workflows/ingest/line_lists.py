@@ -181,8 +181,8 @@ class _Extract:
         lost = np.nansum((old.values - np.nan_to_num(new.values)).clip(0))
         self.notes.info(
             self.file,
-            f"it is the vintage of {spell(date)} (--as-of), and takes {lost:,.0f} corrected or "
-            "withdrawn cases off earlier counts."
+            f"it is the vintage of {spell(date)}, and takes {lost:,.0f} corrected or withdrawn "
+            "cases off earlier counts. To date it otherwise, pass --as-of."
             if len(rows)
             else "it changes no count.",
         )

@@ -37,7 +37,7 @@ from forecastkit.workflows.common.selection import (
     load_packed,
     obvious_baseline,
 )
-from forecastkit.workflows.score.notes import report_inputs, report_unscored
+from forecastkit.workflows.score.notes import report_inputs, report_lone_model, report_unscored
 from forecastkit.workflows.score.sources import ORACLE, Sources
 from forecastkit.workflows.score.tables import DIAGNOSTICS, TABLES, shown
 
@@ -133,6 +133,7 @@ def score(
     report_inputs(board.cards, horizons is not None or "horizon" in board.by)
     table = shown(show, boards, metrics, seed)
     report_unscored(board.cards)
+    report_lone_model(board.cards, table)
     figure.save(figures.leaderboard, board, baseline_id, show)
     return table
 

@@ -30,7 +30,7 @@ def report_inputs(cards: Sequence[Scorecard], horizons_chosen: bool) -> None:
     horizons = pd.concat([card.tasks["horizon"] for card in cards]).dropna()
     if not horizons_chosen and (horizons < 0).any() and (horizons >= 0).any():
         log.info(
-            "Negative horizons are included; hubs leave them out, with --horizons 0..%d.",
+            "The scores include nowcasts. For a hub's, which do not, pass --horizons 0..%d.",
             horizons.max(),
         )
 
@@ -50,6 +50,11 @@ def _report_levels(cards: Sequence[Scorecard]) -> None:
     shared = tuple(sorted(set.intersection(*map(set, counts))))
     remedy = f"Pass --levels {spell_levels(shared)}." if shared else "They share no level."
     log.warning("the levels differ, so WIS is not like for like: %s. %s", "; ".join(sets), remedy)
+
+
+def report_lone_model(cards: Sequence[Scorecard], table: pd.DataFrame) -> None:
+    if len(cards) == 1 and "relative_wis" in table:
+        log.info("A lone model's relative_wis is 1. To measure its skill, pass --baseline.")
 
 
 def report_unscored(cards: Sequence[Scorecard]) -> None:

@@ -99,3 +99,19 @@ def test_business_days_get_no_forecast_for_a_weekend(cli):
     cli("ingest rate.csv")
     rows = cli.csv("train --model baseline --horizons 0..4 --out -")
     assert set(rows["target_end_date"]) == {"2023-12-29", "2024-01-01", "2024-01-02"}
+
+
+def test_a_target_stored_as_growth_is_shown_as_that_growth_too(cli):
+    pd.DataFrame({"time": QUARTERS, "gdp": LEVELS}).to_csv("gdp.csv", index=False)
+    cli("ingest gdp.csv --derive pca")
+    median = of(cli.csv("train --model ar --horizons 0 --out -"), "gdp", "quantile", "0.5")
+    _, header, _, row = cli("train --model ar --horizons 0").stdout.splitlines()
+    assert header.split() == ["target_end_date", "gdp", "yoy", "gdp"]
+    assert float(row.split()[-4]) == pytest.approx(median["value"].item(), rel=0.01)
+
+
+def test_a_lone_models_relative_score_is_explained(economy):
+    economy("backtest --model ar --from 2018-03-31 --to 2018-03-31 --horizons 0")
+    assert "pass --baseline" in economy("score ar").stderr
+    economy("backtest --model baseline --from 2018-03-31 --to 2018-03-31 --horizons 0")
+    assert "pass --baseline" not in economy("score ar --baseline baseline").stderr
