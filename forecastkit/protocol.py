@@ -23,7 +23,7 @@ class Forecaster(Protocol):
         ...     centre = tasks["location"].map(own.last())
         ...     move = tasks["location"].map(own.agg(lambda values: values.diff().std()))
         ...     spread = move * tasks["step"] ** 0.5
-        ...     return tasks.join(pd.DataFrame({p: norm.ppf(p, centre, spread) for p in levels}))
+        ...     return tasks.join(pd.DataFrame({p: centre + spread * norm.ppf(p) for p in levels}))
         >>> result = forecastkit.train(model=last_value)
     """
 

@@ -63,11 +63,17 @@ def level(now: Situation) -> str:
     )
 
 
+def _in_a_sentence(category: str) -> str:
+    """A director would take "not changing" for flat, when the direction cannot be told."""
+    return "unclear" if category == "not changing" else category
+
+
 def direction(now: Situation) -> str:
     row, places = now.table.loc[now.whole], now.by_concern
     if pd.isna(row["category"]):
         return "There is too little data to tell the direction."
-    text = f"The trend is {row['category']} (the chance of growth is {percent(row['p_growing'])})"
+    trend = _in_a_sentence(row["category"])
+    text = f"The trend is {trend} (the chance of growth is {percent(row['p_growing'])})"
     if row["category"] != "not changing":
         weekly, days = np.expm1(7 * row["growth_rate"]), abs(row["doubling_time"])
         text += f", {'up' if weekly > 0 else 'down'} about {abs(weekly):.0%} a week"
@@ -131,7 +137,7 @@ def places(now: Situation) -> Table:
 def changes(now: Situation, before: Situation) -> Iterator[str]:
     new, old = now.table.loc[now.whole], before.table.reindex([now.whole]).iloc[0]
     if pd.notna(old["category"]) and pd.notna(new["category"]):
-        was, is_now = old["category"], new["category"]
+        was, is_now = _in_a_sentence(old["category"]), _in_a_sentence(new["category"])
         trend = f"is still {is_now}" if was == is_now else f"from {was} to {is_now}"
         yield (
             f"The estimate of the latest level went from {_number(now, old['level'])} to "

@@ -170,11 +170,12 @@ def followed(found: list[Sequences], project: Project, keep_backlog: bool) -> li
 
 
 def _say_what_is_left_out(found: list[Sequences], kept: list[Sequences], backlog: bool) -> None:
-    if left := sum(len(each.table) for each in found) - sum(len(each.table) for each in kept):
+    total = sum(len(each.table) for each in found)
+    if left := total - sum(len(each.table) for each in kept):
         log.info(
-            "These figures leave out the values that are too new to have been revised%s: %s.",
+            "These figures leave out %s values, which are too new to have been revised%s.",
+            f"{left:,} of {total:,}",
             "" if backlog else ", or were already old when the archive began",
-            f"{left:,}",
         )
 
 
