@@ -7,7 +7,7 @@ import numpy as np
 
 from forecastkit.data.archive import Archive, Signal
 from forecastkit.data.derivation import parts_of
-from forecastkit.data.panel import Panel
+from forecastkit.data.panel import Panel, carry_forward
 from forecastkit.data.periods import Frequency
 from forecastkit.data.transforms import TRANSFORMS
 from forecastkit.models.base import Forecaster
@@ -19,6 +19,9 @@ from forecastkit.models.linear.indicators import indicators_of
 from forecastkit.models.linear.volatility import Volatility
 
 _MOST_STEPS = 400
+_LEAST_SHARE = 0.5
+"""The lowest nowcast of a logged variable, as a share of its last released value. After a shock, a
+nowcast's draws can reach a fall of 100% or more, and such a level has no logarithm."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,8 +153,11 @@ class Series:
         wide = replace(nowcast, start=wide.start, values=wide.values.repeat(len(nowcast.values), 0))
         if variable.on_levels:
             signal = self.archive[variable.signal]
-            return TRANSFORMS[str(signal.transform)].undone(nowcast, wide, signal.cadence)
+            nowcast = TRANSFORMS[str(signal.transform)].undone(nowcast, wide, signal.cadence)
         drawn = nowcast.between(wide.start, wide.stop).values
+        if variable.form != "level":
+            least = _LEAST_SHARE * carry_forward(wide.values[:1])
+            drawn = np.where(drawn < least, least, drawn)
         return replace(wide, values=np.where(np.isnan(drawn), wide.values, drawn))
 
     def _means(self, variable: Variable, own: Panel, stop: int) -> np.ndarray:

@@ -181,7 +181,14 @@ def replay(
         _Stretch(job, archive, schedule[at : at + refit_every], signature)
         for at in range(0, len(schedule), refit_every)
     ]
-    return _run(stretches, cache, _group(job.model_id), choose_jobs(jobs, job.model), scheduler)
+    outputs = _run(stretches, cache, _group(job.model_id), choose_jobs(jobs, job.model), scheduler)
+    made = set(map(spell, outputs.forecasts.rounds))
+    if empty := [date for date in map(spell, schedule.reference_dates) if date not in made]:
+        log.warning(
+            '"%s" has no forecast in these rounds, so its scores leave them out: %s.',
+            *(job.model_id, listed(empty)),
+        )
+    return outputs
 
 
 def forget_progress(cache: Cache, model_id: str) -> None:
