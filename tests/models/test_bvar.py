@@ -143,3 +143,18 @@ def test_it_starts_from_the_months_of_the_unreleased_quarter():
 def test_a_tight_prior_on_a_large_level_survives_rounding():
     prior = Prior(4, torch.ones(2).double(), torch.tensor([1e6, 3e5]).double())
     assert prior.at(torch.tensor([5, 1e-3, 1e-3]).double()).log_normaliser.isfinite()
+
+
+def test_a_nowcast_that_reaches_a_fall_of_100_percent_still_gives_a_forecast(
+    cli, real_data, monkeypatch
+):
+    folder = real_data / "us-macro/weekly"
+    cli(f"ingest {folder}/vintages.csv.gz --derive {folder}/series.csv")
+    replay = "backtest --target GDPC1 --every week --from 2020-05-08 --to 2020-05-15 --jobs 1"
+    rows = cli.csv(f"{replay} --out -")
+    medians = rows[rows["output_type_id"] == 0.5].set_index(["reference_date", "horizon"])["value"]
+    assert list(medians["2020-05-15"].index) == list(medians["2020-05-08"].index)
+    assert -60 < medians["2020-05-15", 0] < -10  # The first release was -32.9.
+
+    monkeypatch.setattr("forecastkit.models.bvar.series._LEAST_SHARE", 0)
+    assert "leave them out: 2020-05-15" in cli(f"{replay} --name lacking").stderr
