@@ -60,6 +60,8 @@ def errors(project: Path, target: str, forecasts: dict[str, pd.DataFrame]) -> pd
     for name, quantiles in forecasts.items():
         quantiles = quantiles.reindex(truth.index)
         error = (quantiles[0.5] - truth).abs()
+        if lacking := list(error.index[error.isna()].strftime("%Y-%m")):
+            print(f"{name} has no forecast for {', '.join(lacking)}, so its errors leave them out.")
         rows[name] = {
             "2017-19, 2021-22": error[ordinary].mean(),
             "2020": error[~ordinary].mean(),
